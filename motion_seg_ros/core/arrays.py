@@ -1,0 +1,96 @@
+"""Small array operations that the stages share.
+
+Vector fields are channel-first, (2, H, W) or (3, H, W), so that each component is contiguous.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@lru_cache(maxsize=8)
+def pixel_grid(shape: tuple[int, ...]) -> Array:
+    """(2, H, W): each pixel's x and y. Shared, so never written to."""
+    return np.indices(shape, dtype=np.float32)[::-1].copy()
+
+
+def warp(image: Array, source: Array, interpolation: int = cv2.INTER_LINEAR) -> Array:
+    """`image` read at the (2, H, W) positions `source`."""
+    return cv2.remap(image, source[0], source[1], interpolation, borderMode=cv2.BORDER_REPLICATE)
+
+
+def inside(source: Array, shape: tuple[int, ...]) -> Array:
+    """Which of the positions `source` lie on an image of this shape."""
+    x, y = source
+    return (x >= -0.5) & (x <= shape[1] - 0.5) & (y >= -0.5) & (y <= shape[0] - 0.5)
+
+
+def resize(image: Array, shape: tuple[int, ...], interpolation: int = cv2.INTER_LINEAR) -> Array:
+    return cv2.resize(image, (shape[1], shape[0]), interpolation=interpolation)
+
+
+def shrink(image: Array, shape: tuple[int, ...]) -> Array:
+    """`image` at a smaller size, without aliasing."""
+    # Exact halving has a vector kernel; INTER_AREA at other ratios is several times slower.
+    while image.shape[0] >= 2 * shape[0] and image.shape[1] >= 2 * shape[1]:
+        image = resize(image, (image.shape[0] // 2, image.shape[1] // 2))
+    return image if image.shape[:2] == shape else resize(image, shape)
+
+
+def box(image: Array, size: int) -> Array:
+    return cv2.blur(image, (size, size))
+
+
+def dilate(image: Array, radius: int) -> Array:
+    return cv2.dilate(image, np.ones((2 * radius + 1, 2 * radius + 1), np.uint8))
+
+
+def length(vectors: Array) -> Array:
+    return np.sqrt(dot(vectors, vectors))
+
+
+def dot(a: Array, b: Array) -> Array:
+    """The dot product along the first axis."""
+    total = a[0] * b[0]
+    for axis in range(1, len(a)):
+        total += a[axis] * b[axis]
+    return total
+
+
+def cross(a: Array, b: Array) -> Array:
+    """The cross product along the first axis; np.cross is slow on small arrays."""
+    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+
+
+def transform(matrix: Array, vectors: Array) -> Array:
+    """`matrix @ vectors` for a (3, ...) field, without waking BLAS's threads."""
+    return np.einsum("ij,j...->i...", matrix.astype(vectors.dtype), vectors)
+
+
+def sigmoid(log_odds: Array) -> Array:
+    return 1 / (1 + np.exp(-np.clip(log_odds, -30, 30)))
+
+
+def quantile(values: Array, weights: Array, share: float) -> float:
+    """The value below which `share` of the total weight lies."""
+    order = np.argsort(values)
+    total = np.cumsum(weights[order])
+    return float(values[order[min(int(np.searchsorted(total, share * total[-1])), len(order) - 1)]])
+
+
+def fill(values: Array, weights: Array) -> Array:
+    """`values` smoothed, and spread from where `weights` is high into where it is low."""
+    weighted, total = cv2.pyrDown(values * weights), cv2.pyrDown(weights)
+    if min(total.shape) <= 2:
+        return np.full_like(values, weighted.sum() / (total.sum() + 1e-12))
+    local = weighted / (total + 1e-9)
+    wider = fill(local, total)
+    sure = np.minimum(2 * total, 1)
+    return resize(sure * local + (1 - sure) * wider, values.shape)

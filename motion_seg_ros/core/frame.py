@@ -1,0 +1,137 @@
+"""An input image at the working size, with what the stages need of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array, box, dilate, resize, shrink
+from motion_seg_ros.core.camera import Camera
+from motion_seg_ros.errors import MotionSegError
+
+MIN_SIDE = 32  # px: DIS flow needs a few patches each way
+MAX_SIDE = 16384
+MAX_PIXELS = 64_000_000  # about twice 8K
+BLANK_CONTRAST = 1.5  # grey levels: an image with less shows only sensor noise
+TEXTURE_GRADIENT = 2.0  # grey levels a pixel at which flow is half believed
+
+
+def check_size(width: int, height: int) -> None:
+    if min(width, height) < MIN_SIDE:
+        raise MotionSegError(f"the image is {width}x{height}; each side needs {MIN_SIDE} px or more")
+    if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
+        raise MotionSegError(
+            f"the image is {width}x{height}; scale it to at most {MAX_SIDE} px a side "
+            f"and {MAX_PIXELS // 10**6} megapixels"
+        )
+
+
+def checked_image(image: Array) -> Array:
+    """`image` as (H, W) or (H, W, 3), in a type that OpenCV resizes."""
+    image = np.asarray(image)
+    if image.ndim not in (2, 3) or image.shape[2:] not in ((), (1,), (3,), (4,)):
+        raise MotionSegError(f"the image has shape {image.shape}; give grey (H, W) or BGR (H, W, 3)")
+    if image.dtype.kind not in "uif":
+        raise MotionSegError(f"the image holds {image.dtype}; give integers or floats")
+    check_size(image.shape[1], image.shape[0])
+    if image.ndim == 3:
+        image = image[..., 0] if image.shape[2] == 1 else image[..., :3]
+    if image.dtype != np.uint8:
+        image = np.nan_to_num(image.astype(np.float32), posinf=0, neginf=0)
+    return np.ascontiguousarray(image)
+
+
+def working_shape(shape: tuple[int, ...], pixels: int) -> tuple[int, int]:
+    scale = min(1.0, math.sqrt(pixels / (shape[0] * shape[1])))
+    return max(MIN_SIDE, round(shape[0] * scale)), max(MIN_SIDE, round(shape[1] * scale))
+
+
+def value_range(image: Array) -> tuple[float, float]:
+    """The values that map to 0 and 255. Deep images rarely fill their type, so they stretch."""
+    if image.dtype == np.uint8:
+        return 0.0, 255.0
+    low, high = np.percentile(image[::3, ::3], [0.5, 99.5])
+    return float(low), float(max(high, low + 1e-6))
+
+
+def to_bytes(image: Array, low: float, high: float) -> Array:
+    if image.dtype == np.uint8:
+        return image
+    return np.clip((image - low) * (255 / (high - low)) + 0.5, 0, 255).astype(np.uint8)
+
+
+def to_grey(image: Array) -> Array:
+    return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image
+
+
+@dataclass(frozen=True)
+class Frame:
+    pixels: Array  # grey or BGR, in the input's own units
+    camera: Camera  # at the working size
+    input_shape: tuple[int, int]
+    usable: Array  # bool: not ignored
+    distance: Array | None  # metres along each ray, 0 where unknown
+
+    @classmethod
+    def of(cls, image: Array, camera: Camera, ignore: Array | None, depth: Array | None) -> Frame:
+        # The copy protects us from callers that reuse their buffer.
+        pixels = shrink(image, camera.shape).copy()
+        usable = np.ones(camera.shape, bool)
+        if ignore is not None:
+            usable = dilate(shrink((ignore != 0).view(np.uint8) * 255, camera.shape), 1) == 0
+        distance = None if depth is None else _distance(depth, camera)
+        return cls(pixels, camera, (image.shape[0], image.shape[1]), usable, distance)
+
+    @property
+    def scale(self) -> float:
+        """Input pixels in one working pixel."""
+        return self.input_shape[1] / self.camera.width
+
+    @cached_property
+    def value_range(self) -> tuple[float, float]:
+        return value_range(self.pixels)
+
+    @cached_property
+    def picture(self) -> Array:
+        """8-bit grey or BGR."""
+        return to_bytes(self.pixels, *self.value_range)
+
+    @cached_property
+    def grey(self) -> Array:
+        return to_grey(self.picture)
+
+    def grey_like(self, other: Frame) -> Array:
+        """Grey on the scale of `other`, so that both frames of a pair share one."""
+        if self.pixels.dtype == np.uint8:
+            return self.grey
+        return to_grey(to_bytes(self.pixels, *other.value_range))
+
+    @property
+    def blank(self) -> bool:
+        spread = cv2.meanStdDev(box(self.grey, 3), mask=self.usable.view(np.uint8))[1]
+        return bool(spread[0, 0] < BLANK_CONTRAST)
+
+    @cached_property
+    def texture(self) -> Array:
+        """0 to 1: how well the pixels round here pin the flow down, in its weaker direction."""
+        # cornerMinEigenVal works on Sobel gradients divided by 4 * 255: half a grey level's worth.
+        weakest = cv2.cornerMinEigenVal(self.grey, 7) * (255 / 2) ** 2
+        weakest = np.maximum(weakest, 0)
+        return weakest / (weakest + TEXTURE_GRADIENT**2)
+
+
+def _distance(depth: Array, camera: Camera) -> Array:
+    """A depth image in metres (or uint16 millimetres) as distance along the working rays."""
+    depth = np.asarray(depth)
+    if depth.ndim != 2 or depth.size == 0 or not (depth.dtype == np.uint16 or depth.dtype.kind == "f"):
+        raise MotionSegError(
+            f"the depth is {depth.dtype} {depth.shape}; give (H, W) float metres or uint16 mm"
+        )
+    unit = 0.001 if depth.dtype == np.uint16 else 1.0
+    metres = resize(depth.astype(np.float32), camera.shape, cv2.INTER_NEAREST_EXACT) * unit
+    metres[~(np.isfinite(metres) & (metres > 0))] = 0
+    return metres / np.maximum(camera.rays[2], 0.05)

@@ -1,0 +1,61 @@
+"""What the segmenter says of one frame."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array, dilate, resize
+
+
+class Status(str, Enum):
+    """Why a frame has a mask or has none. Each compares equal to its text."""
+
+    OK = "ok"
+    REPEATED = "repeated"  # the same picture again, so the same mask
+    FIRST_FRAME = "first_frame"  # nothing to compare with
+    BLANK = "blank"  # too little contrast
+    CUT = "cut"  # unrelated to the frame before
+    LATE = "late"  # stamped no later than the frame before
+    BAD_FRAME = "bad_frame"  # could not be decoded
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Images have the input's size. They and the vectors are None when it cannot tell."""
+
+    status: Status
+    translation: Array | None = None  # unit direction of the camera's travel, or zero
+    rotation: Array | None = None  # the camera's rotation vector since the last frame, rad
+    rotation_source: str = "none"  # "vision", "imu" or "none"
+    _shape: tuple[int, int] = field(default=(0, 0), repr=False)
+    _moving: Array | None = field(default=None, repr=False)  # uint8, at the working size
+    _owner: Array | None = field(default=None, repr=False)
+    _vision_rotation: Array | None = field(default=None, repr=False)  # what a gyro is judged by
+
+    @cached_property
+    def probability(self) -> Array | None:
+        """uint8: the posterior of "moving", 0 to 255."""
+        return None if self._moving is None else resize(self._moving, self._shape)
+
+    @cached_property
+    def mask(self) -> Array | None:
+        """uint8: 255 moving, 0 static."""
+        if self.probability is None:
+            return None
+        return cv2.threshold(self.probability, 127, 255, cv2.THRESH_BINARY)[1]
+
+    @cached_property
+    def labels(self) -> Array | None:
+        """uint8: on the mask, an id for each object that holds from frame to frame; else 0."""
+        if self._owner is None or self.mask is None:
+            return None
+        grown = np.where(self._owner > 0, self._owner, dilate(self._owner, 1))
+        return resize(grown, self._shape, cv2.INTER_NEAREST_EXACT) & self.mask

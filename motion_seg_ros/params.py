@@ -1,0 +1,192 @@
+"""Every parameter, once. ROS descriptors, config/params.yaml and the docs page come from here."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import reprlib
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from motion_seg_ros.errors import MotionSegError
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What a parameter is. Its type is that of its default."""
+
+    default: Any
+    help: str
+    limits: tuple[float, float] | None = None
+    unit: str = ""
+    choices: tuple[str, ...] = ()
+    live: bool = True  # may change while the node runs
+
+    @property
+    def allowed(self) -> str:
+        """The accepted values, in words."""
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        if isinstance(self.default, tuple):
+            return f"a list of {len(self.default)} numbers"
+        if self.limits:
+            kind = "a whole number" if isinstance(self.default, int) else "a number"
+            return f"{kind} from {self.limits[0]} to {self.limits[1]}"
+        return "true or false" if isinstance(self.default, bool) else "text"
+
+    def accepts(self, value: Any) -> bool:
+        if isinstance(self.default, tuple):
+            listed = hasattr(value, "__len__") and not isinstance(value, (str, bytes, dict))
+            return listed and len(value) == len(self.default) and all(map(_is_number, value))
+        if self.limits:
+            inside = _is_number(value) and self.limits[0] <= value <= self.limits[1]
+            return inside and (isinstance(self.default, float) or value == int(value))
+        return isinstance(value, type(self.default)) and value in (self.choices or (value,))
+
+
+def _is_number(value: Any) -> bool:
+    if isinstance(value, Integral):
+        return not isinstance(value, bool) and abs(int(value)) < 2**63
+    return isinstance(value, Real) and math.isfinite(value)
+
+
+def _param(default: Any, help: str, *args: Any, **kwargs: Any) -> Any:
+    return field(default=default, metadata={"spec": Spec(default, help, *args, **kwargs)})
+
+
+CUES = (
+    "robust_fit",
+    "flow_check",
+    "still_camera",
+    "magnitude",
+    "whole_objects",
+    "colour",
+    "edges",
+    "recovery",
+)
+
+PROFILES: dict[str, dict[str, Any]] = {
+    "default": {},
+    "fast": {"work_pixels": 30000},
+    "paper": {
+        "flow": "smooth",
+        "kappa_a": 4.0,
+        "kappa_b": 1.0,
+        "ransac_trials": 5000,
+        **dict.fromkeys(CUES, False),
+    },
+}
+
+
+@dataclass(frozen=True, init=False)
+class Params:
+    """A profile's values with any overrides: `Params(profile="fast", max_objects=4)`."""
+
+    profile: str = _param("default", "Preset for the other parameters.", choices=tuple(PROFILES))
+
+    # The paper's model
+    work_pixels: int = _param(
+        76800, "Larger images are shrunk to this area first.", (4096, 2100000), "px"
+    )
+    flow: str = _param(
+        "fine",
+        "DIS flow: at the working size, at half of it, or with variational refinement.",
+        choices=("fine", "coarse", "smooth"),
+    )
+    kappa_a: float = _param(1.0, "a in the concentration kappa = a r^b.", (0.01, 100.0))
+    kappa_b: float = _param(2.0, "b in kappa = a r^b; 0 makes kappa constant.", (0.0, 3.0))
+    ransac_trials: int = _param(
+        0, "Constrained RANSAC trials on the first frame; 0 fits all pixels.", (0, 100000)
+    )
+    ransac_threshold: float = _param(
+        0.1, "Flow error above which RANSAC counts an outlier.", (0.001, 10.0), "px"
+    )
+    otsu_effectiveness: float = _param(
+        0.6, "The first frame is split until Otsu's effectiveness is below this.", (0.0, 1.0)
+    )
+    max_objects: int = _param(16, "Most objects tracked at once.", (1, 100))
+    seed: int = _param(0, "Seed of RANSAC's random choices.", (0, 2**31 - 1))
+
+    # Cues beyond the paper
+    robust_fit: bool = _param(True, "Fit the camera robustly, and measure the flow's noise.")
+    flow_check: bool = _param(True, "Believe flow only where the pixels confirm it.")
+    still_camera: bool = _param(True, "Treat a still or purely turning camera as its own case.")
+    magnitude: bool = _param(True, "Use flow too short or too long for the static scene.")
+    whole_objects: bool = _param(True, "Grow objects over what moves with them; fade stopped ones.")
+    colour: bool = _param(True, "Learn the colours of objects and of their surroundings.")
+    edges: bool = _param(True, "Snap the posterior to the image's edges.")
+    recovery: bool = _param(True, "Start again after a cut, or when locked on to an object.")
+
+    # Camera
+    camera_file: str = _param("", "Calibration YAML. It wins over CameraInfo.")
+    rectified: bool = _param(False, "The images are rectified: use P, not K and D.")
+    field_of_view: float = _param(
+        63.25, "Horizontal field of view, used without a calibration.", (5.0, 160.0), "deg"
+    )
+    ignore_mask: str = _param("", "Image that is non-zero on pixels to ignore, such as the robot.")
+    frame_rate: float = _param(
+        30.0, "Assumed for frames that carry no time.", (0.1, 1000.0), "Hz"
+    )
+    max_gap: float = _param(1.0, "A larger jump between stamps starts again.", (0.01, 60.0), "s")
+
+    # Gyro and depth
+    use_imu: bool = _param(True, "Use the IMU as a rotation hint.")
+    imu_orientation: tuple[float, ...] = _param(
+        (0.0, 0.0, 0.0, 0.0),
+        "Quaternion x, y, z, w of the IMU in the optical frame. Zeros: from /tf_static.",
+    )
+    imu_time_offset: float = _param(
+        0.0, "Added to IMU stamps to put them on the camera's clock.", (-5e9, 5e9), "s"
+    )
+    use_depth: bool = _param(True, "Use the registered depth image.")
+    sensor_wait: float = _param(
+        0.02, "Longest that the node holds a frame for its gyro or depth.", (0.0, 1.0), "s"
+    )
+
+    # Scan
+    base_frame: str = _param("base_link", "Frame of the scan: x forward, y left, z up.")
+    base_height: float = _param(0.0, "Height of base_frame above the floor.", (-5.0, 5.0), "m")
+    camera_position: tuple[float, ...] = _param(
+        (0.0, 0.0, 0.0), "x, y, z of the camera in base_frame. Zeros: from /tf_static.", unit="m"
+    )
+    camera_rpy: tuple[float, ...] = _param(
+        (0.0, 0.0, 0.0),
+        "Roll, pitch, yaw that go with camera_position. Zeros look ahead; +pitch looks down.",
+        unit="rad",
+    )
+    scan_range: float = _param(10.0, "The scan's range_max.", (0.5, 100.0), "m")
+
+    # Node
+    reliability: str = _param(
+        "auto",
+        "Reliability of the input subscriptions; auto follows each publisher.",
+        choices=("auto", "reliable", "best_effort"),
+    )
+    threads: int = _param(0, "OpenCV threads in the node; 0 is one a core.", (0, 64), live=False)
+
+    def __init__(self, profile: str = "default", **overrides: Any) -> None:
+        values = {name: spec.default for name, spec in SPECS.items()}
+        values.update(PROFILES[checked("profile", profile)], profile=profile)
+        values.update({name: checked(name, value) for name, value in overrides.items()})
+        self.__dict__.update(values)
+
+    def as_dict(self) -> dict[str, Any]:
+        """All values, as YAML and JSON hold them."""
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in self.__dict__.items()}
+
+
+SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Params)}
+
+
+def checked(name: str, value: Any) -> Any:
+    """`value` in the parameter's own type, or an error that names what is wrong."""
+    if name not in SPECS:
+        nearest = difflib.get_close_matches(str(name), SPECS, n=1, cutoff=0)[0]
+        raise MotionSegError(f"unknown parameter {name!r}; the nearest known one is {nearest!r}")
+    spec = SPECS[name]
+    if not spec.accepts(value):
+        raise MotionSegError(f"parameter {name!r} must be {spec.allowed}, not {reprlib.repr(value)}")
+    if isinstance(spec.default, tuple):
+        return tuple(float(number) for number in value)
+    return type(spec.default)(value)

@@ -1,0 +1,1 @@
+"""Message fields to arrays. rclpy's messages and rosbags' have the same fields, so both fit."""
