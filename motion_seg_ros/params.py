@@ -21,7 +21,7 @@ class Spec:
     limits: tuple[float, float] | None = None
     unit: str = ""
     choices: tuple[str, ...] = ()
-    live: bool = True  # may change while the node runs
+    restarts: bool = True  # a change forgets the posterior
 
     @property
     def allowed(self) -> str:
@@ -51,8 +51,14 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and math.isfinite(value)
 
 
-def _param(default: Any, help: str, *args: Any, **kwargs: Any) -> Any:
-    return field(default=default, metadata={"spec": Spec(default, help, *args, **kwargs)})
+def _param(*args: Any, **kwargs: Any) -> Any:
+    spec = Spec(*args, **kwargs)
+    return field(default=spec.default, metadata={"spec": spec})
+
+
+def _setting(*args: Any, **kwargs: Any) -> Any:
+    """A parameter outside the model, whose change keeps the posterior."""
+    return _param(*args, **kwargs, restarts=False)
 
 
 CUES = (
@@ -60,8 +66,10 @@ CUES = (
     "flow_check",
     "still_camera",
     "magnitude",
+    "slow_movers",
     "whole_objects",
     "colour",
+    "background_memory",
     "edges",
     "recovery",
 )
@@ -113,57 +121,59 @@ class Params:
     flow_check: bool = _param(True, "Believe flow only where the pixels confirm it.")
     still_camera: bool = _param(True, "Treat a still or purely turning camera as its own case.")
     magnitude: bool = _param(True, "Use flow too short or too long for the static scene.")
+    slow_movers: bool = _param(True, "Add up small excesses of flow over time.")
     whole_objects: bool = _param(True, "Grow objects over what moves with them; fade stopped ones.")
     colour: bool = _param(True, "Learn the colours of objects and of their surroundings.")
+    background_memory: bool = _param(True, "Remember the background behind the objects.")
     edges: bool = _param(True, "Snap the posterior to the image's edges.")
     recovery: bool = _param(True, "Start again after a cut, or when locked on to an object.")
 
     # Camera
-    camera_file: str = _param("", "Calibration YAML. It wins over CameraInfo.")
-    rectified: bool = _param(False, "The images are rectified: use P, not K and D.")
-    field_of_view: float = _param(
+    camera_file: str = _setting("", "Calibration YAML. It wins over CameraInfo.")
+    rectified: bool = _setting(False, "The images are rectified: use P, not K and D.")
+    field_of_view: float = _setting(
         63.25, "Horizontal field of view, used without a calibration.", (5.0, 160.0), "deg"
     )
     ignore_mask: str = _param("", "Image that is non-zero on pixels to ignore, such as the robot.")
-    frame_rate: float = _param(
+    frame_rate: float = _setting(
         30.0, "Assumed for frames that carry no time.", (0.1, 1000.0), "Hz"
     )
-    max_gap: float = _param(1.0, "A larger jump between stamps starts again.", (0.01, 60.0), "s")
+    max_gap: float = _setting(1.0, "A larger jump between stamps starts again.", (0.01, 60.0), "s")
 
     # Gyro and depth
-    use_imu: bool = _param(True, "Use the IMU as a rotation hint.")
-    imu_orientation: tuple[float, ...] = _param(
+    use_imu: bool = _setting(True, "Use the IMU as a rotation hint.")
+    imu_orientation: tuple[float, ...] = _setting(
         (0.0, 0.0, 0.0, 0.0),
         "Quaternion x, y, z, w of the IMU in the optical frame. Zeros: from /tf_static.",
     )
-    imu_time_offset: float = _param(
+    imu_time_offset: float = _setting(
         0.0, "Added to IMU stamps to put them on the camera's clock.", (-5e9, 5e9), "s"
     )
-    use_depth: bool = _param(True, "Use the registered depth image.")
-    sensor_wait: float = _param(
+    use_depth: bool = _setting(True, "Use the registered depth image.")
+    sensor_wait: float = _setting(
         0.02, "Longest that the node holds a frame for its gyro or depth.", (0.0, 1.0), "s"
     )
 
     # Scan
-    base_frame: str = _param("base_link", "Frame of the scan: x forward, y left, z up.")
-    base_height: float = _param(0.0, "Height of base_frame above the floor.", (-5.0, 5.0), "m")
-    camera_position: tuple[float, ...] = _param(
+    base_frame: str = _setting("base_link", "Frame of the scan: x forward, y left, z up.")
+    base_height: float = _setting(0.0, "Height of base_frame above the floor.", (-5.0, 5.0), "m")
+    camera_position: tuple[float, ...] = _setting(
         (0.0, 0.0, 0.0), "x, y, z of the camera in base_frame. Zeros: from /tf_static.", unit="m"
     )
-    camera_rpy: tuple[float, ...] = _param(
+    camera_rpy: tuple[float, ...] = _setting(
         (0.0, 0.0, 0.0),
         "Roll, pitch, yaw that go with camera_position. Zeros look ahead; +pitch looks down.",
         unit="rad",
     )
-    scan_range: float = _param(10.0, "The scan's range_max.", (0.5, 100.0), "m")
+    scan_range: float = _setting(10.0, "The scan's range_max.", (0.5, 100.0), "m")
 
     # Node
-    reliability: str = _param(
+    reliability: str = _setting(
         "auto",
         "Reliability of the input subscriptions; auto follows each publisher.",
         choices=("auto", "reliable", "best_effort"),
     )
-    threads: int = _param(0, "OpenCV threads in the node; 0 is one a core.", (0, 64), live=False)
+    threads: int = _setting(0, "OpenCV threads in the node; 0 is one a core.", (0, 64))
 
     def __init__(self, profile: str = "default", **overrides: Any) -> None:
         values = {name: spec.default for name, spec in SPECS.items()}

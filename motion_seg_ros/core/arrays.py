@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Window = tuple[slice, slice]
 
 
 @lru_cache(maxsize=8)
@@ -75,7 +76,22 @@ def transform(matrix: Array, vectors: Array) -> Array:
 
 
 def sigmoid(log_odds: Array) -> Array:
-    return 1 / (1 + np.exp(-np.clip(log_odds, -30, 30)))
+    return 1 / (1 + cv2.exp(-np.clip(log_odds, -30, 30)))
+
+
+def logit(probability: Array) -> Array:
+    return cv2.log((probability + 1e-6) / (1.000002 - probability))
+
+
+def ramp(values: Array, low: float, high: float) -> Array:
+    """0 up to `low`, 1 from `high` on, and a straight line between."""
+    return np.clip((values - low) * (1 / (high - low)), 0, 1)
+
+
+def difference(a: Array, b: Array) -> Array:
+    """uint8: how far apart two 8-bit pictures, grey or BGR, are at each pixel."""
+    apart = cv2.absdiff(a, b)
+    return apart if apart.ndim == 2 else cv2.cvtColor(apart, cv2.COLOR_BGR2GRAY)
 
 
 def quantile(values: Array, weights: Array, share: float) -> float:
@@ -85,12 +101,19 @@ def quantile(values: Array, weights: Array, share: float) -> float:
     return float(values[order[min(int(np.searchsorted(total, share * total[-1])), len(order) - 1)]])
 
 
-def fill(values: Array, weights: Array) -> Array:
-    """`values` smoothed, and spread from where `weights` is high into where it is low."""
-    weighted, total = cv2.pyrDown(values * weights), cv2.pyrDown(weights)
-    if min(total.shape) <= 2:
-        return np.full_like(values, weighted.sum() / (total.sum() + 1e-12))
-    local = weighted / (total + 1e-9)
-    wider = fill(local, total)
-    sure = np.minimum(2 * total, 1)
-    return resize(sure * local + (1 - sure) * wider, values.shape)
+def local_mean(values: Array, weights: Array, breadth: float) -> Array:
+    """The weighted mean of (H, W, C) `values` round each pixel, reaching further over holes.
+
+    What lies twice as far away counts `breadth` times as much.
+    """
+    sums = np.dstack([values * weights[..., None], weights])
+    sums = _fill_holes(cv2.GaussianBlur(sums, (5, 5), 1.2), breadth)
+    return sums[..., :-1] / (sums[..., -1:] + 1e-20)
+
+
+def _fill_holes(sums: Array, breadth: float) -> Array:
+    """Each level of a pyramid, plus a little of the next coarser one."""
+    if max(sums.shape[:2]) <= 2:
+        return sums + sums.mean(axis=(0, 1))
+    coarser = _fill_holes(cv2.pyrDown(sums), breadth)
+    return cv2.scaleAdd(resize(coarser, sums.shape), breadth, sums)

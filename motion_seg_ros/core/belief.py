@@ -8,16 +8,14 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, box, dilate, warp
+from motion_seg_ros.core.arrays import Array, dilate, sigmoid, warp
 from motion_seg_ros.core.flow import Flow
 
 PRIOR_SIGMA = 1.75  # input pixels
 UNCOVERED = 0.1  # prior of "moving" on pixels that enter the view
 REACH = 8  # working pixels by which a whole object may grow in a frame
-PERSISTENCE = 0.85  # prior that a moving pixel still moves a frame later
-SPREAD = 0.15  # prior of belonging to an object, just outside it
-BIRTH = 0.02  # prior of a new motion, where nothing moved before
-NEW_PERSISTENCE = 0.3
+STATIC_ODDS = -0.9  # log-odds that a pixel moves, if it did not a frame before
+MOVING_ODDS = -0.6  # and if it did: low, because the layer terms say much the same again
 
 
 @dataclass(frozen=True)
@@ -51,9 +49,9 @@ class Belief:
 def carry(belief: Belief, flow: Flow, whole_objects: bool) -> Belief:
     """The last posterior moved along the flow and blurred."""
     sigma = PRIOR_SIGMA / flow.frame.scale
-    tracked, new = (warp(mass, flow.source) for mass in (belief.tracked, belief.new))
+    layers = cv2.merge([belief.tracked, belief.new, belief.support])
+    tracked, new, support = cv2.split(warp(layers, flow.source))
     owner = warp(belief.owner, flow.source, cv2.INTER_NEAREST)
-    support = warp(belief.support, flow.source, cv2.INTER_NEAREST)
     if not whole_objects:
         tracked[~flow.seen] = UNCOVERED
     near = dilate(owner, REACH if whole_objects else int(3 * sigma) + 1)
@@ -68,17 +66,16 @@ def paper_prior(carried: Belief, objects: int) -> Belief:
     return replace(carried, tracked=tracked, new=np.full_like(tracked, new))
 
 
-def growing_prior(carried: Belief) -> Belief:
-    """A prior in which new motion is rare, objects may grow, and no pixel is ever certain."""
-    nearby = np.minimum(3 * box(carried.tracked, 2 * REACH + 1), 1) * (carried.owner > 0)
-    tracked = np.maximum(PERSISTENCE * carried.tracked, SPREAD * nearby)
-    return replace(carried, tracked=tracked, new=(BIRTH + NEW_PERSISTENCE * carried.new) * (1 - tracked))
+def doubting_prior(carried: Belief) -> Belief:
+    """A prior that is never certain, so that outlines can move and a mistake does not last."""
+    moving = sigmoid(STATIC_ODDS + (MOVING_ODDS - STATIC_ODDS) * carried.moving)
+    tracked = moving * (carried.owner > 0)
+    return replace(carried, tracked=tracked, new=moving - tracked)
 
 
 def bayes(prior: Belief, tracked: Array, new: Array) -> Belief:
     """The posterior, from log-likelihood ratios against the background."""
-    background = prior.background + 1e-12
-    tracked = prior.tracked * np.exp(np.clip(tracked, -40, 40))
-    new = prior.new * np.exp(np.clip(new, -40, 40))
-    total = background + tracked + new
+    tracked = prior.tracked * cv2.exp(np.clip(tracked, -40, 40))
+    new = prior.new * cv2.exp(np.clip(new, -40, 40))
+    total = prior.background + tracked + new + 1e-30
     return replace(prior, tracked=tracked / total, new=new / total)

@@ -1,4 +1,4 @@
-"""The likelihood of each component at each pixel: the paper's angle term, and the cues beside it."""
+"""The motion terms: the paper's angle likelihood, and the cues that weigh and extend it."""
 
 from __future__ import annotations
 
@@ -6,25 +6,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, box
+from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.belief import Belief
-from motion_seg_ros.core.cues.layers import layer_evidence
+from motion_seg_ros.core.cues.drift import Drift
 from motion_seg_ros.core.cues.magnitude import static_range
 from motion_seg_ros.core.cues.photometric import Photometry
 from motion_seg_ros.core.field import Field
 from motion_seg_ros.core.likelihood import background_likelihood, concentration, object_likelihood
 from motion_seg_ros.params import Params
 
-NOISE_FLOOR = 0.05  # working pixels
+# The flow's standard error in working pixels: a floor, a multiple of the background's median
+# error, and a share of the flow's own length.
+NOISE_FLOOR = 0.05
 NOISE_GAIN = 2.5
-NOISE_SLOPE = 0.03  # long flow is less exact
-LIMIT = 6.0
-AGREEMENT = 0.5
-CHECK_LOW = 0.15
-CHECK_HIGH = 0.7
-CLEAR = 3.0
-TRACKED_WEIGHT = 0.5
-TRACKED_BIAS = -0.5
+NOISE_SLOPE = 0.03
+LIMIT = 6.0  # flow errors have heavy tails, so no pixel's evidence counts for more
+AGREEMENT = 0.5  # evidence for the background where nothing speaks against it
+LENGTH_ALLOWANCE = 2.0  # a length within two standard errors is no evidence
 
 
 @dataclass(frozen=True)
@@ -33,43 +31,47 @@ class Evidence:
 
     tracked: Array
     new: Array
-
-    @property
-    def clear(self) -> Array:
-        """Pixels whose flow no static point could have."""
-        return self.new > CLEAR
+    noise: Array  # the unit of the r in kappa = a r^b, in working pixels
+    clear: Array  # 0 to 1: no static point could have this flow
 
 
-def weigh(
-    field: Field, prior: Belief, photometry: Photometry, weights: Array, params: Params
+def weigh_motion(
+    field: Field, prior: Belief, photometry: Photometry, weights: Array, drift: Drift, dt: float, params: Params
 ) -> Evidence:
-    """The motion terms. `weights` says which pixels are believed to show the background."""
+    """`weights` says how far each pixel is believed to show the background's true flow."""
     noise = _noise(field, params)
     kappa = concentration(field.magnitude / noise, params.kappa_a, params.kappa_b)
-    angle = -background_likelihood(field, kappa)
-    new, along = angle, np.maximum(field.along, 0)
-    if not field.motion.translating:
-        new, along = kappa / 2 - 1, np.zeros_like(along)
-    elif params.magnitude:
-        allowed = np.clip(along, *static_range(field, weights))
-        new = np.maximum(angle, ((along - allowed) / noise) ** 2 / 2 - 2)
-        along = allowed
+    if field.motion.translating:
+        new, source = _against_travel(field, kappa, noise, photometry, weights, params)
+    else:
+        new, source = kappa / 2 - 1, field.far  # any flow at all is the object's own
     if params.flow_check:
-        advantage = photometry.advantage(photometry.measured, field.static_source(along))
-        trust = np.clip((advantage - CHECK_LOW) / (CHECK_HIGH - CHECK_LOW), 0, 1)
-        new = np.clip(new, 0, LIMIT) * trust - AGREEMENT
-    new = new * field.flow.seen
+        new = np.clip(new, 0, LIMIT) * photometry.trust(source, noise) - AGREEMENT
+    if params.slow_movers:
+        drifting = drift.update(field.flow, field.flow.source - source, noise, photometry, dt)
+        new = np.maximum(new, LIMIT * drifting - AGREEMENT)
+    tracked = new = new * field.flow.seen
+    # Whole objects bend and swing their limbs, so their layer stands in for one translation.
+    if not params.whole_objects and prior.owner.any():
+        tracked = new + object_likelihood(field, kappa, prior.owner, prior.tracked) * field.flow.seen
+    return Evidence(tracked, new, noise, np.clip(new / (LIMIT - AGREEMENT), 0, 1))
 
-    if not prior.owner.any():
-        return Evidence(new, new)
-    if params.whole_objects:
-        moving = np.maximum(prior.tracked / 0.85, np.clip(new / LIMIT, 0, 1)).clip(0, 1)
-        return Evidence(TRACKED_WEIGHT * new + TRACKED_BIAS + layer_evidence(field, photometry, moving, noise) * field.flow.seen, new)
-    return Evidence(new + object_likelihood(field, kappa, prior.owner, prior.tracked) * field.flow.seen, new)
+
+def _against_travel(
+    field: Field, kappa: Array, noise: Array, photometry: Photometry, weights: Array, params: Params
+) -> tuple[Array, Array]:
+    """The evidence against a translating background, and the static flow that comes closest."""
+    against = -background_likelihood(field, kappa)
+    fitting = np.maximum(photometry.best_along(field) if params.flow_check else field.along, 0)
+    if params.magnitude:
+        shortest, longest = static_range(field, weights)
+        excess = np.maximum(np.maximum(shortest - field.along, field.along - longest), 0)
+        against = np.maximum(against, (excess / noise) ** 2 / 2 - LENGTH_ALLOWANCE)
+        fitting = np.minimum(np.maximum(fitting, shortest), longest)
+    return against, field.static_source(fitting)
 
 
 def _noise(field: Field, params: Params) -> Array:
-    """The unit, in working pixels, of the r in kappa = a r^b. The paper's is one input pixel."""
-    if not params.robust_fit:
+    if not params.robust_fit:  # the paper's unit is one input pixel
         return np.full_like(field.magnitude, 1 / field.flow.frame.scale)
     return NOISE_FLOOR + NOISE_GAIN * field.motion.noise + NOISE_SLOPE * field.magnitude

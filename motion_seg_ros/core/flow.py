@@ -29,6 +29,7 @@ class Flow:
     old: Frame
     new_grey: Array  # the two pictures as they were compared
     old_grey: Array
+    gain: float  # how much brighter the new frame is exposed
     source: Array  # (2, H, W) positions in the old frame
 
     @cached_property
@@ -60,27 +61,26 @@ def measure_flow(
 ) -> Flow:
     """The flow of a pair. `turn`, a rotation hint, is taken out first if the pictures bear it out."""
     new_grey, old_grey = frame.grey, old.grey_like(frame)
-    if match_exposure:
-        new_grey, old_grey = _same_exposure(new_grey, old_grey)
+    gain = _exposure_gain(new_grey, old_grey) if match_exposure else 1.0
+    # Brightening the darker picture makes the two saturate alike, too.
+    new_grey = cv2.convertScaleAbs(new_grey, alpha=max(1 / gain, 1))
+    old_grey = cv2.convertScaleAbs(old_grey, alpha=max(gain, 1))
     grid = pixel_grid(new_grey.shape)
     if turn is not None and np.linalg.norm(turn) * frame.camera.fx > MIN_TURN:
         unturned = warp(old_grey, turned_pixels(frame.camera, turn, frame.camera.rays))
         if cv2.norm(new_grey, unturned, cv2.NORM_L1) < cv2.norm(new_grey, old_grey, cv2.NORM_L1):
             rest = grid + _checked(function(new_grey, unturned), new_grey.shape)
             source = turned_pixels(frame.camera, turn, frame.camera.unproject(rest))
-            return Flow(frame, old, new_grey, old_grey, source)
+            return Flow(frame, old, new_grey, old_grey, gain, source)
     source = grid + _checked(function(new_grey, old_grey), new_grey.shape)
-    return Flow(frame, old, new_grey, old_grey, source)
+    return Flow(frame, old, new_grey, old_grey, gain, source)
 
 
-def _same_exposure(new: Array, old: Array) -> tuple[Array, Array]:
-    """The pair with the darker one brightened, so that both also saturate alike."""
-    gain = (np.median(new[::8, ::8]) + 1) / (np.median(old[::8, ::8]) + 1)
-    if gain > 1.05:
-        return new, cv2.convertScaleAbs(old, alpha=min(gain, 3))
-    if gain < 1 / 1.05:
-        return cv2.convertScaleAbs(new, alpha=min(1 / gain, 3)), old
-    return new, old
+def _exposure_gain(new: Array, old: Array) -> float:
+    ratios = (new[::8, ::8] + 1.0) / (old[::8, ::8] + 1.0)
+    gain = float(np.clip(np.median(ratios), 1 / 3, 3))
+    # A small ratio is more likely the scene's change than the camera's, and does no harm.
+    return gain if abs(gain - 1) > 0.05 else 1.0
 
 
 def _checked(flow: Array, shape: tuple[int, ...]) -> Array:

@@ -17,12 +17,9 @@ MIN_SIDE = 32  # px: DIS flow needs a few patches each way
 MAX_SIDE = 16384
 MAX_PIXELS = 64_000_000  # about twice 8K
 BLANK_CONTRAST = 1.5  # grey levels: an image with less shows only sensor noise
-TEXTURE_GRADIENT = 2.0  # grey levels a pixel at which flow is half believed
 
 
-def check_size(width: int, height: int) -> None:
-    if min(width, height) < MIN_SIDE:
-        raise MotionSegError(f"the image is {width}x{height}; each side needs {MIN_SIDE} px or more")
+def check_not_huge(width: int, height: int) -> None:
     if max(width, height) > MAX_SIDE or width * height > MAX_PIXELS:
         raise MotionSegError(
             f"the image is {width}x{height}; scale it to at most {MAX_SIDE} px a side "
@@ -37,11 +34,15 @@ def checked_image(image: Array) -> Array:
         raise MotionSegError(f"the image has shape {image.shape}; give grey (H, W) or BGR (H, W, 3)")
     if image.dtype.kind not in "uif":
         raise MotionSegError(f"the image holds {image.dtype}; give integers or floats")
-    check_size(image.shape[1], image.shape[0])
+    height, width = image.shape[:2]
+    check_not_huge(width, height)
+    if min(width, height) < MIN_SIDE:
+        raise MotionSegError(f"the image is {width}x{height}; each side needs {MIN_SIDE} px or more")
     if image.ndim == 3:
         image = image[..., 0] if image.shape[2] == 1 else image[..., :3]
     if image.dtype != np.uint8:
-        image = np.nan_to_num(image.astype(np.float32), posinf=0, neginf=0)
+        image = np.nan_to_num(image, posinf=0, neginf=0).astype(np.float64 if image.itemsize > 4 else np.float32)
+        image = image.clip(-1e18, 1e18).astype(np.float32, copy=False)
     return np.ascontiguousarray(image)
 
 
@@ -114,14 +115,6 @@ class Frame:
     def blank(self) -> bool:
         spread = cv2.meanStdDev(box(self.grey, 3), mask=self.usable.view(np.uint8))[1]
         return bool(spread[0, 0] < BLANK_CONTRAST)
-
-    @cached_property
-    def texture(self) -> Array:
-        """0 to 1: how well the pixels round here pin the flow down, in its weaker direction."""
-        # cornerMinEigenVal works on Sobel gradients divided by 4 * 255: half a grey level's worth.
-        weakest = cv2.cornerMinEigenVal(self.grey, 7) * (255 / 2) ** 2
-        weakest = np.maximum(weakest, 0)
-        return weakest / (weakest + TEXTURE_GRADIENT**2)
 
 
 def _distance(depth: Array, camera: Camera) -> Array:

@@ -9,18 +9,12 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array, dilate
 from motion_seg_ros.core.belief import Belief
+from motion_seg_ros.core.blobs import Blobs, judge
 from motion_seg_ros.core.field import Field
 from motion_seg_ros.params import Params
 
 MIN_AREA = 10  # input pixels
 MERGE_DIFFERENCE = 0.5  # touching objects whose mean flows differ by less than this share are one
-FADE_TIME = 0.2  # s: time constant of a blob's support
-CLEAR_SHARE = 0.3  # a blob with this share of clearly moving pixels has full support
-CLEAR_AREA = 0.002  # and it needs this share of the image
-BORN = 0.5  # support at which a blob becomes an object
-KEPT = 0.2
-AT_ONCE = 0.9
-FIRST_SIGHT = 0.6
 
 
 class Objects:
@@ -37,11 +31,11 @@ class Objects:
         self._next = len(self.ids) + 1
 
     def update(
-        self, posterior: Belief, carried: Belief, field: Field, clear: Array, dt: float
+        self, posterior: Belief, carried: Belief, field: Field, clear: Array, apart: Array, dt: float
     ) -> Belief:
         """The posterior with every moving pixel that counts given to an object."""
         if self._params.whole_objects:
-            owner, support = self._whole_blobs(posterior, carried, clear, dt)
+            owner, support = self._whole_blobs(posterior, carried, clear, apart, dt)
         else:
             owner, support = self._winning_pixels(posterior, carried, field), posterior.support
         owner = self._capped(self._merged(owner, field), field.flow.frame.scale)
@@ -62,29 +56,18 @@ class Objects:
         return owner + self._born(area * (area > MIN_AREA))[blobs]
 
     def _whole_blobs(
-        self, posterior: Belief, carried: Belief, clear: Array, dt: float
+        self, posterior: Belief, carried: Belief, clear: Array, apart: Array, dt: float
     ) -> tuple[Array, Array]:
-        """Labels that keep or drop each blob whole, by how clearly it has been moving."""
-        count, blobs = cv2.connectedComponents((posterior.moving > 0.5).view(np.uint8))
-        index = np.flatnonzero(blobs)
-        blob, former = blobs.ravel()[index], carried.owner.ravel()[index]
-        area = np.bincount(blob, minlength=count)
-        needed = np.maximum(CLEAR_SHARE * area, CLEAR_AREA * blobs.size)
-        now = np.minimum(np.bincount(blob, clear.ravel()[index], count) / needed, 1)
-        before = np.zeros(count)
-        earlier = carried.support.ravel()[index]
-        before = np.bincount(blob, earlier, count) / np.maximum(np.bincount(blob, earlier > 0, count), 0.3 * area + 1e-9)
-        support = before + (now - before) * (1 - math.exp(-dt / FADE_TIME))
-        support = np.maximum(support, FIRST_SIGHT * now * (now >= AT_ONCE))
-
-        heir = np.zeros(count, np.uint8)
-        heir[blob[former > 0]] = former[former > 0]
-        was_object = np.bincount(blob, carried.tracked.ravel()[index], count) > 0.2 * area
-        kept = support > np.where(was_object, KEPT, BORN)
-        heir += self._born(area * (kept & (heir == 0)))
-        owner = np.zeros(blobs.shape, np.uint8)
-        owner.ravel()[index] = np.where(former > 0, former, heir[blob]) * kept[blob]
-        return owner, support.astype(np.float32)[blobs]
+        """Labels and support. Pixels keep their owner, and new ones join their blob's."""
+        blobs = Blobs.of(posterior.moving > 0.5)
+        support, kept = judge(blobs, carried, clear, apart, dt)
+        former = blobs.pick(carried.owner)
+        heir = np.zeros(len(kept), np.uint8)
+        heir[blobs.number[former > 0]] = former[former > 0]
+        heir += self._born(blobs.area * (kept & (heir == 0)))
+        owner = np.where(former > 0, former, heir[blobs.number]) * kept[blobs.number]
+        weighted = support.astype(np.float32)[blobs.number] * blobs.pick(posterior.moving)
+        return blobs.paint(owner), blobs.paint(weighted)
 
     def _born(self, area: Array) -> Array:
         """A new id for each of the largest blobs with an area, and 0 for the others."""

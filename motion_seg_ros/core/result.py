@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, dilate, resize
+from motion_seg_ros.core.frame import Frame
 
 
 class Status(str, Enum):
@@ -20,7 +21,7 @@ class Status(str, Enum):
     FIRST_FRAME = "first_frame"  # nothing to compare with
     BLANK = "blank"  # too little contrast
     CUT = "cut"  # unrelated to the frame before
-    LATE = "late"  # stamped no later than the frame before
+    LATE = "late"  # stamped earlier than the frame before
     BAD_FRAME = "bad_frame"  # could not be decoded
 
     def __str__(self) -> str:
@@ -38,6 +39,7 @@ class Result:
     _shape: tuple[int, int] = field(default=(0, 0), repr=False)
     _moving: Array | None = field(default=None, repr=False)  # uint8, at the working size
     _owner: Array | None = field(default=None, repr=False)
+    _frame: Frame | None = field(default=None, repr=False)  # what the scan is ranged with
     _vision_rotation: Array | None = field(default=None, repr=False)  # what a gyro is judged by
 
     @cached_property

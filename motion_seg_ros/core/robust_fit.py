@@ -11,7 +11,9 @@ from motion_seg_ros.core.bruss_horn import modified_error, rotation_effect, spli
 from motion_seg_ros.core.motion import Motion, Samples, rotation_matrix, rotation_vector
 
 # Flow errors, in working pixels, at which a match counts half. Each fit tightens in these steps.
-TOLERANCES = (1.0, 0.5, 0.25, 0.25, 0.25)
+TOLERANCES = (1.0, 0.4, 0.2, 0.15)
+THINNING = 3  # the searches use every third match
+GOOD_SUPPORT = 0.6  # with less, the search is widened
 GYRO_ERROR = 0.0005  # rad between two frames: what is left of bias, timing and mounting
 FIT_ERROR = 0.03  # px: flow errors are correlated, so no number of matches does better
 STILL_SHARE = 0.7
@@ -26,20 +28,31 @@ def _hemisphere(count: int) -> Array:
     return np.stack([radius * np.cos(angle), radius * np.sin(angle), z], axis=1)
 
 
-DIRECTIONS = _hemisphere(40)
+DIRECTIONS = _hemisphere(24)
 
 
 def robust_fit(samples: Samples, last: Motion, hint: Array | None, may_be_still: bool) -> Motion:
     """The motion that most matches agree with. `hint` holds the rotation near a gyro's."""
-    turn = _fit_turn(samples, last.rotation, hint)
-    starts = [_search_directions(samples.every(3), turn.rotation, hint is not None)]
+    few = samples.every(THINNING)
+    turn = _fit_turn(few, last.rotation, hint)
+    starts = [_search_directions(few, turn.rotation, 1, hint is not None)]
     if last.translating:
         starts.append(replace(last, rotation=last.rotation if hint is None else hint))
-    fits = [_refine(samples, start, hint) for start in starts]
-    travel = max(fits, key=lambda fit: support(samples, fit))
+    travel = _best_refined(samples, starts, hint)
+    if support(samples, travel) < GOOD_SUPPORT:
+        # A big mover may have pulled every start. Some half of the view is likely free of it.
+        halves = [few.new[0] < 0, few.new[0] > 0, few.new[1] < 0, few.new[1] > 0]
+        starts = [_search_directions(few, turn.rotation, half, hint is not None) for half in halves]
+        travel = _best_refined(samples, [travel, *starts], hint)
     best = turn if may_be_still and _no_parallax(samples, turn, travel) else travel
     noise = quantile(errors(samples, travel), samples.weights, 0.5)
     return replace(best, noise=noise, from_gyro=hint is not None)
+
+
+def _best_refined(samples: Samples, starts: list[Motion], hint: Array | None) -> Motion:
+    rough = [_refine(samples.every(THINNING), start, hint, TOLERANCES[:2]) for start in starts]
+    best = max([*starts, *rough], key=lambda fit: support(samples, fit))
+    return _refine(samples, best, hint, TOLERANCES[1:])
 
 
 def errors(samples: Samples, motion: Motion) -> Array:
@@ -68,7 +81,7 @@ def _no_parallax(samples: Samples, turn: Motion, travel: Motion) -> bool:
 
 def _fit_turn(samples: Samples, last: Array, hint: Array | None) -> Motion:
     """The best motion without translation."""
-    motion = Motion(_likeliest_turn(samples.every(3), last) if hint is None else hint)
+    motion = Motion(_likeliest_turn(samples, last) if hint is None else hint)
     for tolerance in TOLERANCES:
         old = samples.derotated(motion.rotation)
         error = length(old - samples.new) * samples.focal
@@ -88,16 +101,19 @@ def _likeliest_turn(samples: Samples, last: Array) -> Array:
     return turns[(_agreement(error, TOLERANCES[0]) @ samples.weights).argmax()]
 
 
-def _search_directions(samples: Samples, rotation: Array, hold_rotation: bool) -> Motion:
-    """The best of a fixed set of directions, each with the rotation that suits it."""
+def _search_directions(samples: Samples, rotation: Array, first: Array | int, hold_rotation: bool) -> Motion:
+    """The best of a fixed set of directions, each with the rotation that suits it.
+
+    Each rotation is first fitted to the matches that `first` selects, and then to all that agree.
+    """
     new, old = samples.new, samples.derotated(rotation)
     along, across = split_flow(new, old, DIRECTIONS)
     cosine = DIRECTIONS @ new
     sine = np.sqrt(np.maximum(1 - cosine * cosine, 1e-6))
     slopes = (cosine[:, None] * new - DIRECTIONS[:, :, None]) / sine[:, None]  # across by rotation
     turns, error = np.zeros((len(DIRECTIONS), 3)), across
-    for tolerance in () if hold_rotation else (4.0, 1.0, 0.5):
-        weights = samples.weights * _agreement(error * samples.focal, tolerance) ** 2
+    for tolerance, chosen in () if hold_rotation else ((8.0, first), (1.5, first), (0.5, 1)):
+        weights = samples.weights * chosen * _agreement(error * samples.focal, tolerance) ** 2
         weighted = slopes * weights[:, None]
         normal = weighted @ slopes.transpose(0, 2, 1) + 1e-9 * np.eye(3)
         turns = -np.linalg.solve(normal, weighted @ across[:, :, None])[:, :, 0]
@@ -108,10 +124,10 @@ def _search_directions(samples: Samples, rotation: Array, hold_rotation: bool) -
     return Motion(_turned(rotation, turns[best]), DIRECTIONS[best] * (1 - 2 * sign))
 
 
-def _refine(samples: Samples, motion: Motion, hint: Array | None) -> Motion:
+def _refine(samples: Samples, motion: Motion, hint: Array | None, tolerances: tuple[float, ...]) -> Motion:
     """Gauss-Newton on the modified Bruss-Horn error, over rotation and direction together."""
     new = samples.new
-    for tolerance in TOLERANCES:
+    for tolerance in tolerances:
         t, old = motion.direction, samples.derotated(motion.rotation)
         along, across = split_flow(new, old, t)
         error = modified_error(along, across) * samples.focal

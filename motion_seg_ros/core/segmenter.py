@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.belief import Belief, bayes, carry, growing_prior, paper_prior
+from motion_seg_ros.core.belief import Belief, bayes, carry, doubting_prior, paper_prior
 from motion_seg_ros.core.camera import Camera
-from motion_seg_ros.core.cues.colour import Colours
-from motion_seg_ros.core.cues.edges import snap_to_edges
+from motion_seg_ros.core.cues.drift import Drift
+from motion_seg_ros.core.outline import Outliner
 from motion_seg_ros.core.cues.photometric import Photometry
 from motion_seg_ros.core.cues.recovery import is_cut, locked_on
 from motion_seg_ros.core.egomotion import fit_camera
-from motion_seg_ros.core.evidence import weigh
+from motion_seg_ros.core.evidence import weigh_motion
 from motion_seg_ros.core.field import remove_rotation
 from motion_seg_ros.core.flow import Flow, FlowFunction, dis_flow, measure_flow
 from motion_seg_ros.core.frame import Frame, checked_image, working_shape
@@ -48,7 +48,7 @@ class Segmenter:
         ignore: Array | None = None,
     ) -> None:
         self._params = params or Params()
-        self._camera, self._ignore = camera, ignore
+        self.camera, self._ignore = camera, ignore
         self._flow = flow or dis_flow(self._params.flow)
         self._watch = Stopwatch()
         self.reset()
@@ -79,7 +79,7 @@ class Segmenter:
         if frame.blank:
             self.reset()
             return Result(Status.BLANK)
-        if old is None or old.input_shape != frame.input_shape:
+        if old is None or (old.input_shape, old.pixels.shape, old.pixels.dtype) != (frame.input_shape, frame.pixels.shape, frame.pixels.dtype):
             self.reset()
         elif self._last.status == Status.OK and np.array_equal(frame.pixels, old.pixels):
             # One repeat is a driver's hiccup. More are a scene that is truly still.
@@ -98,7 +98,7 @@ class Segmenter:
             self._forget()
             return Result(Status.CUT)
         carried = self._first_belief(flow) if self._belief is None else carry(self._belief, flow, params.whole_objects)
-        prior = growing_prior(carried) if params.whole_objects else paper_prior(carried, len(self._objects.ids))
+        prior = doubting_prior(carried) if params.whole_objects else paper_prior(carried, len(self._objects.ids))
         lap("prior")
         weights = carried.background * flow.seen
         if params.flow_check:
@@ -106,20 +106,19 @@ class Segmenter:
         self._motion, vision = fit_camera(flow, weights, self._motion, hint, params)
         field = remove_rotation(flow, self._motion)
         lap("camera")
-        evidence = weigh(field, prior, photometry, weights, params)
-        tracked = evidence.tracked
-        if params.colour:
-            tracked = tracked + self._colours.evidence(flow.frame.picture)
+        evidence = strict = weigh_motion(field, prior, photometry, weights, self._drift, dt, params)
         lap("likelihood")
-        posterior = bayes(prior, tracked, evidence.new)
-        if params.edges:
-            posterior = posterior.with_moving(snap_to_edges(posterior.moving, flow.frame.picture))
-        posterior = posterior.with_moving(posterior.moving * flow.frame.usable)
+        apart = evidence.clear
+        if params.whole_objects:
+            evidence, apart = self._outliner.add_terms(evidence, field, photometry, carried)
+        posterior = self._outliner.snap(bayes(prior, evidence.tracked, evidence.new), flow.frame.picture)
+        if not flow.frame.usable.all():
+            posterior = posterior.with_moving(posterior.moving * flow.frame.usable)
         lap("posterior")
-        self._belief = belief = self._objects.update(posterior, carried, field, evidence.clear, dt)
-        self._debug = (field, evidence, prior, posterior, photometry, tracked)
-        if params.colour:
-            self._colours.learn(belief.owner > 0, dt)
+        self._belief = belief = self._objects.update(posterior, carried, field, evidence.clear, apart, dt)
+        self._debug = (field, strict, prior, posterior, photometry, evidence.tracked, carried)
+        if params.whole_objects:
+            self._outliner.learn(belief, flow.frame.picture, dt)
         result = _result(flow.frame, belief, self._motion, vision)
         if params.recovery and locked_on(belief.moving):
             self._forget()
@@ -142,16 +141,16 @@ class Segmenter:
         self._belief: Belief | None = None
         self._motion = Motion()
         self._objects = Objects(self._params)
-        self._colours = Colours()
+        self._drift = Drift()
+        self._outliner = Outliner(self._params)
 
     def _prepare(self, image: Array, depth: Array | None) -> Frame:
         height, width = image.shape[:2]
-        if self._old is not None and self._old.input_shape == (height, width):
+        full = self.camera or Camera.from_field_of_view(width, height, self._params.field_of_view)
+        rows, columns = working_shape(image.shape, self._params.work_pixels)
+        camera = full.for_image(width, height).resized(columns, rows)
+        if self._old is not None and self._old.camera == camera:
             camera = self._old.camera  # it has its rays already
-        else:
-            full = self._camera or Camera.from_field_of_view(width, height, self._params.field_of_view)
-            rows, columns = working_shape(image.shape, self._params.work_pixels)
-            camera = full.for_image(width, height).resized(columns, rows)
         return Frame.of(image, camera, self._ignore, depth)
 
     def _checked_dt(self, dt: float | None) -> float:
@@ -182,5 +181,6 @@ def _result(frame: Frame, belief: Belief, motion: Motion, vision: Motion) -> Res
         frame.input_shape,
         level,
         belief.owner,
+        frame,
         vision.rotation,
     )

@@ -5,27 +5,22 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, sigmoid
+from motion_seg_ros.core.arrays import Array, difference
 
 STEPS = (1, 2, 4)  # px between neighbours, one pass each
-CONTRAST = 12.0  # mean difference in levels at which a neighbour counts 1 / e
-LIMIT = 5.0
-FLOOR = 0.02
+CONTRAST = 12.0  # difference in grey levels at which a neighbour counts 1 / e
+FLOOR = 0.02  # so that strong texture is still smoothed a little
 
 
-def snap_to_edges(probability: Array, picture: Array) -> Array:
-    """`probability` after an edge-avoiding a-trous filter of its log-odds."""
-    odds = np.clip(np.log((probability + 1e-6) / (1.000001 - probability)), -LIMIT, LIMIT)
+def smooth_within_edges(values: Array, picture: Array) -> Array:
+    """An edge-avoiding a-trous filter."""
     likeness = (np.exp(-np.arange(256) / CONTRAST) + FLOOR).astype(np.float32)
     for step in STEPS:
-        total, weight = odds.copy(), np.ones_like(odds)
+        total, weight = values.copy(), np.ones_like(values)
         for here, there in (np.s_[:, step:], np.s_[:, :-step]), (np.s_[step:], np.s_[:-step]):
-            difference = cv2.absdiff(picture[here], picture[there])
-            if difference.ndim == 3:
-                difference = cv2.cvtColor(difference, cv2.COLOR_BGR2GRAY)
-            alike = cv2.LUT(difference, likeness)
+            alike = cv2.LUT(difference(picture[here], picture[there]), likeness)
             for to, source in (here, there), (there, here):
-                total[to] += alike * odds[source]
-                weight[to] += alike
-        odds = total / weight
-    return sigmoid(odds)
+                cv2.accumulateProduct(alike, values[source], total[to])
+                cv2.accumulate(alike, weight[to])
+        values = total / weight
+    return values

@@ -6,37 +6,53 @@ background round it, and agrees with the rest of the mover.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
+import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, dot, fill, resize, shrink
+from motion_seg_ros.core.arrays import Array, box, dilate, dot, warp
+from motion_seg_ros.core.cues.focus import Focus
 from motion_seg_ros.core.cues.photometric import Photometry
 from motion_seg_ros.core.field import Field
 
-COARSE = 4  # layers are smooth, so they are estimated on pixels this many times larger
-FLOW_WEIGHT = 1.5
-PIXEL_WEIGHT = 1.5
-OWN_WEIGHT = 1.0
-TOLERANCE = 2.0
-PIXEL_LIMIT = 2.0
+BREADTH = 0.4
+TOLERANCE = 2.0  # in units of the flow's noise
 
 
-def layer_evidence(field: Field, photometry: Photometry, moving: Array, noise: Array) -> Array:
-    """The log-likelihood ratio of the objects' layer against the background's."""
-    shape = (moving.shape[0] // COARSE, moving.shape[1] // COARSE)
-    vectors = [shrink(part, shape) for part in field.vectors]
-    believed = shrink(photometry.match * field.flow.seen, shape) + 0.01
-    share = shrink(moving, shape)
+@dataclass(frozen=True)
+class Layers:
+    """Maps within the focus."""
+
+    behind: Array  # (2, h, w): where each pixel was, if it is background
+    apart: Array  # 0 to 1: the flow differs from the background's
+    closer: Array  # -1 to 1: it is nearer to the objects' than to the background's
+
+
+def split_layers(field: Field, photometry: Photometry, focus: Focus, noise: Array) -> Layers:
+    vectors = focus.cut(field.vectors)
+    coarse, share = focus.coarse(cv2.merge(list(vectors))), focus.coarse(focus.seed)
+    believed = focus.coarse(focus.cut(photometry.match) * focus.cut(field.flow.seen)) + 0.01
     behind, ahead = (
-        np.array([resize(fill(part, weights), moving.shape) for part in vectors])
-        for weights in (believed * (1 - dilate(share, 1)) ** 4, believed * share**4)
+        np.array(cv2.split(focus.layer(coarse, believed * weights**4, BREADTH)))
+        for weights in (1 - dilate(share, 1), share)
     )
-    off_behind, off_ahead = (dot(d, d) for d in (field.vectors - behind, field.vectors - ahead))
-    slack = (TOLERANCE * noise) ** 2
-    by_flow = (off_behind - off_ahead) / (off_behind + off_ahead + slack)
-    own = photometry.advantage(photometry.measured, field.far + behind)
-    by_pixels = own - photometry.advantage(photometry.measured, field.far + ahead)
-    return (
-        FLOW_WEIGHT * by_flow
-        + PIXEL_WEIGHT * np.clip(by_pixels, -PIXEL_LIMIT, PIXEL_LIMIT)
-        + OWN_WEIGHT * np.clip(own, -PIXEL_LIMIT, PIXEL_LIMIT)
+    off_behind, off_ahead = (dot(off, off) for off in (vectors - behind, vectors - ahead))
+    slack = (TOLERANCE * focus.cut(noise)) ** 2
+    return Layers(
+        focus.cut(field.far) + behind,
+        off_behind / (off_behind + slack),
+        (off_behind - off_ahead) / (off_behind + off_ahead + slack),
     )
+
+
+def changed(field: Field, photometry: Photometry, focus: Focus, layers: Layers, before: Array) -> Array:
+    """0 to 2: the background's flow fails to explain a pixel that no object has just uncovered."""
+    flow = field.flow
+    error = box(cv2.absdiff(focus.cut(flow.new_grey), warp(flow.old_grey, layers.behind)), 3)
+    return surprise(error, photometry.noise) * (1 - warp(before, layers.behind))
+
+
+def surprise(error: Array, noise: float) -> Array:
+    """0 to 2: how far a uint8 difference lies beyond the noise."""
+    return cv2.LUT(error, np.minimum(np.log1p(np.arange(256) / noise), 2).astype(np.float32))

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dot, quantile
+from motion_seg_ros.core.arrays import Array, dilate, dot, quantile
 from motion_seg_ros.core.field import Field
 from motion_seg_ros.core.motion import lattice
 
 SAMPLES = 600
-NEAR_SHARE = 0.9
-NEAR_FACTOR = 3.0
+NEAR_SHARE = 0.7
+NEAR_FACTOR = 2.0
+FOOT_FACTOR = 1.3
 FAR_SHARE = 0.1
 FAR_FACTOR = 0.7
+SPREAD_SHARE = 0.5
+SPREAD_FACTOR = 2.0
 ROUNDS = 8
 
 
@@ -28,10 +31,21 @@ def static_range(field: Field, weights: Array) -> tuple[Array, Array]:
     # Near the focus of expansion, flow says little about depth.
     weight = weights.ravel()[index] * np.minimum(reach / np.median(reach), 1) ** 2 + 1e-9
     rays = field.flow.frame.camera.rays
-    plane = _farthest_plane(rays.reshape(3, -1)[:, index], rho, weight)
-    farthest = FAR_FACTOR * np.maximum(dot(plane.astype(np.float32), rays), 0)
-    nearest = NEAR_FACTOR * max(quantile(rho, weight, NEAR_SHARE), 0)
-    return farthest * field.reach, np.maximum(farthest, nearest) * field.reach
+    sampled = rays.reshape(3, -1)[:, index]
+    plane = _farthest_plane(sampled, rho, weight)
+    # Where little of the scene lies on the plane, it is no real surface and bounds less.
+    spread = SPREAD_FACTOR * quantile(np.abs(rho - plane @ sampled), weight, SPREAD_SHARE)
+    farthest = np.maximum(dot((FAR_FACTOR * plane).astype(np.float32), rays) - spread, 0)
+    most = NEAR_FACTOR * max(quantile(rho, weight, NEAR_SHARE), 0)
+    standing = FOOT_FACTOR * np.maximum(_bottom_rho(field), float((plane @ sampled).max()))
+    return farthest * field.reach, np.maximum(standing, most) * field.reach
+
+
+def _bottom_rho(field: Field) -> Array:
+    """(1, W): the nearest thing at the bottom of each column. What stands there is no nearer."""
+    rows = max(2, len(field.reach) // 10)
+    rho = np.median(field.along[-rows:] / field.reach[-rows:], axis=0, keepdims=True)
+    return dilate(rho, rho.size // 10)
 
 
 def _farthest_plane(rays: Array, rho: Array, weights: Array) -> Array:

@@ -1,0 +1,33 @@
+"""Slow movers. A flow error points anywhere; a slow mover's small excess points one way and adds up."""
+
+from __future__ import annotations
+
+import math
+
+import cv2
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array, length, ramp, warp
+from motion_seg_ros.core.cues.photometric import Photometry
+from motion_seg_ros.core.flow import Flow
+
+MEMORY = 0.15  # s
+STEP_LIMIT = 2.0  # standard errors that one frame may add, so that no single outlier counts
+SIGNIFICANT = (2.5, 4.0)  # standard errors of drift at which evidence begins, and is full
+MATCH = (0.6, 0.9)
+
+
+class Drift:
+    def __init__(self) -> None:
+        self._total: Array | None = None  # (H, W, 2), in standard errors
+
+    def update(
+        self, flow: Flow, excess: Array, noise: Array, photometry: Photometry, dt: float
+    ) -> Array:
+        """0 to 1, from `excess`: the (2, H, W) flow that the static scene leaves unexplained."""
+        weight = ramp(photometry.match, *MATCH) * flow.seen
+        total = cv2.merge(list(excess * (weight / np.maximum(noise, length(excess) / STEP_LIMIT))))
+        if self._total is not None:
+            total = cv2.scaleAdd(warp(self._total, flow.source), math.exp(-dt / MEMORY), total)
+        self._total = total
+        return ramp(photometry.visible(total.transpose(2, 0, 1)), *SIGNIFICANT) * weight
