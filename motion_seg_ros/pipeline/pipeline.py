@@ -1,0 +1,153 @@
+"""One camera's stream of messages, turned into one Output a frame."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.camera import Camera
+from motion_seg_ros.core.frame import checked_image
+from motion_seg_ros.core.result import Result, Status
+from motion_seg_ros.core.segmenter import Segmenter
+from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.params import SPECS, Params
+from motion_seg_ros.pipeline.depth_match import DepthMatch
+from motion_seg_ros.pipeline.notices import Notices
+from motion_seg_ros.pipeline.optics import Optics
+from motion_seg_ros.pipeline.rotation_hint import RotationHint
+from motion_seg_ros.pipeline.scan import Scan, make_scan
+from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
+from motion_seg_ros.sensors.transforms import Mounting
+
+SENSORS = ("camera_info", "imu", "depth", "tf_static")
+
+
+class Engine(Protocol):
+    """A Segmenter, or a baseline that is compared with it."""
+
+    camera: Camera | None
+
+    def step(self, image: Array, rotation: Array | None, depth: Array | None, dt: float | None) -> Result: ...
+
+    def reset(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Shot:
+    """A frame as it arrives. Decoding waits, so that a dropped frame costs nothing."""
+
+    stamp: int
+    frame_id: str
+    decode: Callable[[], Array]
+
+
+@dataclass(frozen=True)
+class Output:
+    stamp: int
+    frame_id: str
+    result: Result
+    image: Array | None = None
+    dt: float = 0.0  # s that the result's rotation took
+    scan: Scan | None = None
+    seconds: float = 0.0  # spent on it, decoding aside
+
+
+class Pipeline:
+    """Not for use from two threads at once."""
+
+    def __init__(self, params: Params, warn: Callable[[str], None], engine: Callable[..., Engine] = Segmenter) -> None:
+        self.notices = Notices(warn)
+        self.params, self.optics = params, Optics(params)
+        self._make_engine, self._engine = engine, engine(params, ignore=self.optics.ignore)
+        self._mounting, self._timeline = Mounting(), Timeline()
+        self.hint, self._depth = RotationHint(self._mounting, self.notices), DepthMatch(self.notices)
+        self.scanning = True
+        self._info: Any = None
+        self._compared: Output | None = None  # the frame that the next is compared with
+
+    def configure(self, params: Params, optics: Optics) -> None:
+        """Change the parameters. The posterior survives unless the model itself changes."""
+        changed = [name for name in SPECS if getattr(params, name) != getattr(self.params, name)]
+        self.params, self.optics = params, optics
+        if any(name.startswith("imu_") for name in changed):
+            self.hint.reset()
+        if any(SPECS[name].restarts for name in changed):
+            self._engine = self._make_engine(params, ignore=optics.ignore)
+            self._compared = None
+
+    def reset(self) -> None:
+        self._engine.reset()
+        self.hint.reset()
+        self._compared = None
+
+    def add(self, sensor: str, message: Any) -> None:
+        """Take in a message of one of SENSORS."""
+        if sensor == "camera_info":
+            self._info = message
+        else:
+            {"imu": self.hint.gyro, "depth": self._depth, "tf_static": self._mounting}[sensor].add(message)
+
+    def awaits_sensors(self, stamp: int) -> bool:
+        """Whether waiting a little would bring the gyro or the depth of a frame with this stamp."""
+        return self.hint.awaited(stamp, self.params) or (self.params.use_depth and self._depth.awaited(stamp))
+
+    def process(self, shot: Shot) -> Output:
+        try:
+            image = checked_image(shot.decode())
+        except MotionSegError as error:
+            self.notices.report("image", f"frame skipped: {error}")
+            return Output(shot.stamp, shot.frame_id, Result(Status.BAD_FRAME))
+        self.notices.clear("image")
+        if self._place(shot.stamp) == Order.LATE:
+            return Output(shot.stamp, shot.frame_id, Result(Status.LATE), image)
+        start = time.perf_counter()
+        output = self._segment(shot, image)
+        scan = self._scan(output)
+        return replace(output, scan=scan, seconds=time.perf_counter() - start)
+
+    def _place(self, stamp: int) -> Order:
+        order = self._timeline.place(stamp, self.params.max_gap)
+        if order == Order.LATE:
+            self.notices.mention("frame dropped: it is stamped earlier than the one before")
+        elif order == Order.JUMP:
+            gap = f" by {(stamp - self._compared.stamp) / SECOND:+.2f} s" if self._compared else ""
+            self.notices.mention(f"stamps jumped{gap}, so starting again; a slow camera needs a larger max_gap")
+            self.reset()
+        return order
+
+    def _segment(self, shot: Shot, image: Array) -> Output:
+        params, before = self.params, self._compared
+        span = (before.stamp, shot.stamp) if before and before.stamp < shot.stamp else None
+        dt = (span[1] - span[0]) / SECOND if span else 1 / params.frame_rate
+        self._engine.camera = self.optics.camera(image.shape[1], image.shape[0], self._info, self.notices)
+        rotation = self.hint.between(span, shot.frame_id, params)
+        depth = self._depth.at(shot.stamp, image.shape) if params.use_depth else None
+        result = self._engine.step(image, rotation, depth, dt)
+        if result.status == Status.REPEATED and before:
+            # The picture is as old as the one before, so the next is timed from that one.
+            return Output(shot.stamp, shot.frame_id, result, image, before.dt)
+        self.hint.check(result._vision_rotation)
+        if span:
+            self.notices.clear("stamps")
+        elif before and result.status == Status.OK:
+            self.notices.report("stamps", "stamps do not advance: running in arrival order at frame_rate, without the gyro")
+        self._compared = Output(shot.stamp, shot.frame_id, result, image, dt)
+        return self._compared
+
+    def _scan(self, output: Output) -> Scan | None:
+        params, result = self.params, output.result
+        if not self.scanning or result._frame is None or result._owner is None:
+            return None
+        camera = self._mounting.camera_in_base(params, output.frame_id)
+        if camera is None:
+            self.notices.report(
+                "scan",
+                f"no scan: /tf_static does not place {output.frame_id!r} in {params.base_frame!r}; "
+                "publish that, or set camera_position and camera_rpy",
+            )
+            return None
+        self.notices.clear("scan")
+        return make_scan(result._owner > 0, result._frame, camera, -params.base_height, params.scan_range)

@@ -1,0 +1,21 @@
+"""What the node and the command line ask of their process, before NumPy and OpenCV load."""
+
+from __future__ import annotations
+
+import os
+import signal
+from collections.abc import Callable
+
+
+def quieten_libraries() -> None:
+    # Our matrices are small, so BLAS's threads would only spin and take cores from OpenCV's.
+    for name in "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
+        os.environ.setdefault(name, "1")
+    # We name the cause of a bad picture ourselves, in one line.
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
+    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
+
+
+def on_stop_signal(action: Callable[[], None]) -> None:
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: action())

@@ -1,0 +1,109 @@
+"""A recording's messages: MCAP, sqlite3 or ROS 1, split or compressed, whole or cut short.
+
+The storage files are read directly, so a missing or stale metadata.yaml does not matter.
+"""
+
+from __future__ import annotations
+
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from motion_seg_ros.errors import MotionSegError, one_line
+from motion_seg_ros.replay.names import plain_link, visible
+from motion_seg_ros.replay.salvage import Record, salvage, zstd
+
+ROS2_FILES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+ROS1_FILES = (".bag", ".bag.active")
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"  # a CDR message starts with a zero, so this cannot be one
+
+
+def bag_files(path: Path) -> list[Path]:
+    """The storage files of a bag, or none if `path` is not one."""
+    if not path.is_dir():
+        return [path] if path.name.lower().endswith(ROS2_FILES + ROS1_FILES) else []
+    files = [file for file in visible(path) if file.name.lower().endswith(ROS2_FILES) and file.is_file()]
+    # Playing a compressed bag leaves each file beside its compressed form.
+    return [file for file in files if file.with_suffix("") not in files]
+
+
+@cache
+def typestore(ros1: bool = False) -> Typestore:
+    """We read only standard messages, so a bag needs no type definitions of its own."""
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    if "tf2_msgs/msg/TFMessage" not in store.types:
+        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"))
+    return store
+
+
+class Bag:
+    def __init__(self, path: Path, stack: ExitStack, warn: Callable[[str], None]) -> None:
+        """Its files stay open until `stack` closes."""
+        self.path, self._warn = path, warn
+        self._ros1 = path.is_file() and path.name.lower().endswith(ROS1_FILES)
+        self.types: dict[str, str] = {}
+        self.counts: Counter[str] = Counter()
+        self._parts = [self._open(self._plain(file, stack), file, stack) for file in bag_files(path)]
+        if not self.counts:
+            raise MotionSegError(f"{path} holds no readable message; it is empty, damaged or not a bag")
+
+    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, Any]]:
+        """Each message of these topics in recorded order, or None for one that cannot be read."""
+        for part in self._parts:
+            try:
+                for record in _records(part, topics):
+                    yield record.topic, self._deserialise(record)
+            except Exception as error:  # rosbags passes on whatever its storage libraries raise
+                self._warn(f"{self.path} is damaged ({one_line(error)}); using what comes before")
+
+    def first(self, topic: str) -> Any:
+        return next(self.messages([topic]), (topic, None))[1]
+
+    def _deserialise(self, record: Record) -> Any:
+        store, data = typestore(self._ros1), record.data
+        try:
+            if self._ros1:
+                return store.deserialize_ros1(data, record.type)
+            return store.deserialize_cdr(zstd.decompress(data) if data[:4] == ZSTD_MAGIC else data, record.type)
+        except Exception:  # one bad message must not end the replay
+            return None
+
+    def _plain(self, file: Path, stack: ExitStack) -> Path:
+        if file.suffix.lower() != ".zstd":
+            return stack.enter_context(plain_link(file))
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        plain = Path(folder, "part" + file.with_suffix("").suffix.lower())
+        with zstd.open(file) as source, plain.open("wb") as target, suppress(EOFError, zstd.ZstdError):
+            while block := source.read1(1 << 20):
+                target.write(block)
+        return plain
+
+    def _open(self, plain: Path, file: Path, stack: ExitStack) -> Any:
+        """A rosbags reader, or the path itself if the file can only be salvaged."""
+        try:
+            reader: Any = stack.enter_context(rosbag1.Reader(plain) if self._ros1 else rosbag2.Reader(plain))
+            found = [(c.topic, c.msgtype, c.msgcount) for c in reader.connections if c.msgcount]
+        except Exception:  # as in `messages`
+            reader, tally = plain, Counter(record[:2] for record in salvage(plain))
+            found = [(topic, kind, count) for (topic, kind), count in tally.items()]
+            if found or file != self.path:
+                self._warn(f"{file} is cut short; using its {tally.total()} readable messages")
+        for topic, kind, count in found:
+            self.types[topic] = kind
+            self.counts[topic] += count
+        return reader
+
+
+def _records(part: Any, topics: Collection[str]) -> Iterator[Record]:
+    if isinstance(part, Path):
+        yield from (record for record in salvage(part) if record.topic in topics)
+    elif connections := [connection for connection in part.connections if connection.topic in topics]:
+        yield from (Record(c.topic, c.msgtype, data) for c, _, data in part.messages(connections))

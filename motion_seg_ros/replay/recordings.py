@@ -1,0 +1,97 @@
+"""From the paths that users give to recordings, with whatever truth lies beside them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.params import Params
+from motion_seg_ros.replay.bag import bag_files
+from motion_seg_ros.replay.names import UniqueNames, pictures_in, visible
+
+VIDEOS = (".mp4", ".avi", ".mkv", ".mov", ".webm", ".m4v", ".mpg", ".mpeg")
+MAX_NESTING = 4  # folders within the one given
+NOT_INPUT = ("masks", "Annotations", "GroundTruth")
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    frames: Path  # a bag, a video or a folder of images
+    masks: Path | None = None
+    camera: Path | None = None
+    motion: Path | None = None  # truth.csv
+
+    def calibrated(self, params: Params) -> Params:
+        """`params` with the calibration that lies beside the frames, unless they name one."""
+        if params.camera_file or self.camera is None:
+            return params
+        return Params(**{**params.as_dict(), "camera_file": str(self.camera)})
+
+
+def find_recordings(paths: list[Path]) -> list[Recording]:
+    """One for each path, or all those within it. Their names are unique."""
+    found = []
+    for path in paths:
+        if not path.exists():
+            raise MotionSegError(f"{path} does not exist; give a bag, a video or a folder of images")
+        within = _search(path.absolute(), 0) if path.is_dir() else [_beside(path.absolute(), path.stem)]
+        if not within:
+            raise MotionSegError(f"{path} holds no bag, video or images; give a folder that does")
+        found += within
+    unique = UniqueNames()
+    return [replace(recording, name=unique(recording.name)) for recording in found]
+
+
+def _search(folder: Path, depth: int) -> list[Recording]:
+    name = folder.resolve().name
+    for inner in folder / "frames", folder / "bag":
+        if inner.is_dir():
+            return [_beside(inner, name)]
+    if (folder / "JPEGImages").is_dir():
+        sizes = folder / "JPEGImages"
+        return _search(sizes / "480p" if (sizes / "480p").is_dir() else sizes, depth + 1)
+    if _is_one_bag(folder):
+        return [_beside(folder, folder.parent.name if name == "bag" else name)]
+    entries = visible(folder) if depth < MAX_NESTING else []
+    folders = [entry for entry in entries if entry.is_dir() and entry.name not in NOT_INPUT]
+    files = [e for e in entries if e.is_file() and (bag_files(e) or e.suffix.lower() in VIDEOS)]
+    pictures = pictures_in(folder)
+    # A few pictures beside sequences are previews; a video beside many pictures is a stray.
+    if len(pictures) <= max(2, len(folders) + len(files)):
+        inner_ones = [recording for entry in folders for recording in _search(entry, depth + 1)]
+        if files or inner_ones:
+            return inner_ones + [_beside(file, file.stem, len(files) == 1) for file in files]
+    return [_of_pictures(folder, name)] if pictures else []
+
+
+def _is_one_bag(folder: Path) -> bool:
+    """Files such as a_0.mcap and a_1.mcap are one split bag; a.mcap and b.mcap are two bags."""
+    stems = {file.name.split(".")[0].rstrip("0123456789") for file in bag_files(folder)}
+    split = len(stems) == 1 and (len(bag_files(folder)) == 1 or min(stems).endswith("_"))
+    return split or (bool(stems) and (folder / "metadata.yaml").is_file())
+
+
+def _of_pictures(folder: Path, name: str) -> Recording:
+    if name == "frames":
+        return _beside(folder, folder.parent.name)
+    parts = folder.resolve().parts
+    if "JPEGImages" in parts:  # DAVIS
+        labels = Path(*("Annotations" if part == "JPEGImages" else part for part in parts))
+        return Recording(name, folder, _existing(labels))
+    masks = _existing(folder / "GroundTruth") or _existing(folder / "masks")
+    return Recording(name, folder, masks, _existing(folder / "camera.yaml"), _existing(folder / "truth.csv"))
+
+
+def _beside(frames: Path, name: str, alone: bool = True) -> Recording:
+    """The truth in the same folder belongs to `frames`, unless other recordings are there too."""
+    if not alone:
+        return Recording(name, frames)
+    inside = frames.is_dir() and frames.name not in ("frames", "bag")
+    home = frames if inside else frames.parent
+    return Recording(name, frames, *(_existing(home / file) for file in ("masks", "camera.yaml", "truth.csv")))
+
+
+def _existing(path: Path) -> Path | None:
+    return path if path.exists() else None

@@ -1,0 +1,91 @@
+"""An IMU's samples, and the turn that they add up to between two stamps."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from typing import Any
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.motion import rotation_matrix, rotation_vector
+from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from motion_seg_ros.sensors.transforms import from_quaternion
+
+KEPT = 4000  # samples: 4 s at 1 kHz
+MAX_HOLE = SECOND // 8  # between two samples; a 10 Hz IMU still counts
+MAX_RATE = 1000.0  # rad/s: beyond any gyro, even one that reports degrees
+
+
+class Gyro:
+    def __init__(self) -> None:
+        self.frame_id: str | None = None  # None until a message has come
+        self._stamps: list[int] = []
+        self._rates: list[tuple[float, ...]] = []  # rad/s in the IMU's axes
+        self._attitude: tuple[int, Array] | None = None
+        self._has_turned = False
+
+    @property
+    def newest(self) -> int | None:
+        return self._stamps[-1] if self._stamps else None
+
+    def add(self, message: Any) -> None:
+        self.frame_id, stamp = message.header.frame_id, stamp_of(message)
+        rate = message.angular_velocity.x, message.angular_velocity.y, message.angular_velocity.z
+        usable = message.angular_velocity_covariance[0] != -1 and math.hypot(*rate) < MAX_RATE
+        # Drivers that give only orientation often leave the rates zero without saying so.
+        self._has_turned |= usable and any(rate)
+        attitude = None if usable and self._has_turned else _attitude(message)
+        if attitude is not None:
+            self._add_attitude(stamp, attitude)
+        elif usable:
+            self._insert(stamp, rate)
+
+    def turn(self, start: int, end: int) -> Array:
+        """The rotation vector from `start` to `end`, in the IMU's axes."""
+        first, last = bisect_right(self._stamps, start) - 1, bisect_left(self._stamps, end)
+        if first < 0 or last == len(self._stamps):
+            raise MotionSegError(self._why_not(start, end))
+        stamps = np.array([stamp - start for stamp in self._stamps[first : last + 1]], float)
+        if np.diff(stamps).max() > MAX_HOLE:
+            raise MotionSegError(f"its samples have a hole of {np.diff(stamps).max() / SECOND:.2f} s")
+        edges = stamps.clip(0, end - start)
+        middles, lengths = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / SECOND
+        rates = np.array([np.interp(middles, stamps, axis) for axis in np.transpose(self._rates[first : last + 1])])
+        total = np.eye(3)
+        for step in (rates * lengths).T:
+            total = total @ rotation_matrix(step)
+        return rotation_vector(total)
+
+    def _why_not(self, start: int, end: int) -> str:
+        if not self._stamps:
+            return "its messages hold no usable rate or orientation (NaN, or covariance -1)"
+        lag = (end - self._stamps[-1]) / SECOND
+        if lag > 0:
+            return f"its newest sample is {lag:.3f} s older than the image; if the clocks differ, set imu_time_offset"
+        lead = (self._stamps[0] - start) / SECOND
+        return f"its samples begin {lead:.3f} s after the image; if the clocks differ, set imu_time_offset"
+
+    def _add_attitude(self, stamp: int, attitude: Array) -> None:
+        before, self._attitude = self._attitude, (stamp, attitude)
+        if before is not None and 0 < stamp - before[0] <= MAX_HOLE:
+            rate = tuple(rotation_vector(before[1].T @ attitude) * SECOND / (stamp - before[0]))
+            # The rate holds over the whole interval, so it goes at both ends.
+            self._insert(before[0] + 1, rate)
+            self._insert(stamp, rate)
+
+    def _insert(self, stamp: int, rate: tuple[float, ...]) -> None:
+        if self._stamps and stamp < self._stamps[-1] - MAX_HOLE:  # the clock has started again
+            self._stamps, self._rates = [], []
+        index = bisect_right(self._stamps, stamp)
+        self._stamps.insert(index, stamp)
+        self._rates.insert(index, rate)
+        del self._stamps[:-KEPT], self._rates[:-KEPT]
+
+
+def _attitude(message: Any) -> Array | None:
+    turn = message.orientation
+    given = message.orientation_covariance[0] != -1
+    return from_quaternion([turn.x, turn.y, turn.z, turn.w]) if given else None

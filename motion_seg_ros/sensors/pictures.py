@@ -1,0 +1,89 @@
+"""The one door for JPEG, PNG and other encoded pictures, from a message or a file."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from pathlib import Path
+
+import cv2
+import numpy as np
+from PIL import Image
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.frame import MAX_PIXELS, check_not_huge
+from motion_seg_ros.errors import MotionSegError, one_line
+
+FORMATS = ("JPEG", "PNG", "BMP", "PPM", "TIFF", "WEBP")
+MAX_FILE_BYTES = 8 * MAX_PIXELS + (1 << 20)  # 16-bit RGBA without compression
+
+
+def decode_picture(data: bytes) -> Array:
+    """Grey, BGR or BGRA at the stored depth. Exif is ignored, so masks lie on the stored pixels."""
+    with _opened(data) as header:
+        size = f"{header.width}x{header.height} {header.format}"
+        # libjpeg would paint the missing rows grey, and they would look like motion.
+        whole = header.format not in ("JPEG", "MPO") or data.rfind(b"\xff\xd9") > data.rfind(b"\xff\xda")
+    try:
+        picture = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED) if whole else None
+    except cv2.error:
+        picture = None
+    if picture is None:
+        raise MotionSegError(f"the {size} is broken or cut short at {len(data)} bytes")
+    return picture
+
+
+def read_picture(path: Path) -> Array:
+    try:
+        return decode_picture(_file_bytes(path))
+    except MotionSegError as error:
+        raise MotionSegError(f"{path}: {error}") from None
+
+
+def read_mask(path: Path) -> Array:
+    """bool: where a picture of any kind is not black, or not entry 0 of its palette."""
+    try:
+        data = _file_bytes(path)
+        with _opened(data) as header:
+            if header.mode == "P" and not _is_grey_palette(header):
+                return np.asarray(header) != 0
+            lossy = header.format == "JPEG"
+        return as_mask(decode_picture(data), 127 if lossy else 0)
+    except (MotionSegError, OSError) as error:
+        raise MotionSegError(f"{path}: {one_line(error)}") from None
+
+
+def as_mask(picture: Array, above: int = 0) -> Array:
+    return np.asarray((picture if picture.ndim == 2 else picture[..., :3].max(axis=2)) > above)
+
+
+def _is_grey_palette(picture: Image.Image) -> bool:
+    """Editors save a black and white mask with its two colours in either order."""
+    palette = np.reshape(picture.getpalette() or [], (-1, 3))[:2]
+    return len(palette) == 2 and not np.ptp(palette, axis=1).any() and bool(palette.any())
+
+
+def _file_bytes(path: Path) -> bytes:
+    try:
+        if path.expanduser().stat().st_size > MAX_FILE_BYTES:
+            raise ValueError(f"it is larger than {MAX_FILE_BYTES >> 20} MB")
+        return path.expanduser().read_bytes()
+    except (OSError, ValueError, RuntimeError) as error:
+        raise MotionSegError(f"cannot read it: {one_line(error)}") from None
+
+
+def _opened(data: bytes) -> Image.Image:
+    """Pillow reads only the header here, so a huge size is refused before it is allocated."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            header = Image.open(io.BytesIO(data), formats=FORMATS)
+    except Image.DecompressionBombError as error:
+        pixels = "".join(filter(str.isdigit, str(error).split("exceeds")[0]))
+        raise MotionSegError(
+            f"the image declares {pixels} pixels; scale it to at most {MAX_PIXELS // 10**6} megapixels"
+        ) from None
+    except (OSError, ValueError, SyntaxError, LookupError):
+        raise MotionSegError(f"the {len(data)} bytes are none of {', '.join(FORMATS)}") from None
+    check_not_huge(header.width, header.height)
+    return header

@@ -1,0 +1,48 @@
+"""The stamp rules: what a frame's stamp means after those before it. Stamps are nanoseconds."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+from typing import Any
+
+SECOND = 1_000_000_000
+LATE_IN_A_ROW = 2  # one more, and it was the frame before them whose stamp was wrong
+
+
+def stamp_of(message: Any) -> int:
+    return int(message.header.stamp.sec) * SECOND + int(message.header.stamp.nanosec)
+
+
+class Order(Enum):
+    NEXT = auto()
+    UNTIMED = auto()  # the same stamp again, so only the order of arrival is known
+    LATE = auto()
+    JUMP = auto()
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self._first = 0
+        self._newest: int | None = None
+        self._late = 0
+
+    def place(self, stamp: int, max_gap: float) -> Order:
+        """Judge a stamp, and move on to it unless it is late."""
+        order = self._judge(stamp, max_gap)
+        self._late = self._late + 1 if order == Order.LATE else 0
+        if order == Order.JUMP or self._newest is None:
+            self._first = stamp
+        if order != Order.LATE:
+            self._newest = stamp
+        return order
+
+    def _judge(self, stamp: int, max_gap: float) -> Order:
+        if self._newest is None:
+            return Order.NEXT
+        gap = stamp - self._newest
+        if abs(gap) > max_gap * SECOND:
+            return Order.JUMP
+        if gap >= 0:
+            return Order.NEXT if gap else Order.UNTIMED
+        looped = stamp == self._first
+        return Order.JUMP if looped or self._late >= LATE_IN_A_ROW else Order.LATE

@@ -1,0 +1,1 @@
+"""Settings as people save them: YAML text, and ROS parameter files."""
