@@ -1,0 +1,1 @@
+"""The `motion-seg` command. Heavy imports wait until a command is chosen."""

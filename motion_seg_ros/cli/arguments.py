@@ -1,0 +1,117 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from motion_seg_ros import __version__
+from motion_seg_ros.params import PROFILES
+
+INPUT_HELP = "a bag, a video, a folder of images, or a folder holding frames/ or bag/"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # A shortened flag that works today would break when a new flag is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"motion-seg: error: {message}; see {self.prog} --help\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="motion-seg", description="Which pixels move by themselves, from one moving camera.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, add_flags in (
+        ("demo", "Segment a rendered robot scene, and score the result.", _demo),
+        ("run", "Write the masks and the camera's motion for a recording.", _run),
+        ("eval", "Score recordings against their truth.", _eval),
+        ("tune", "Search a grid of parameters, leaving one sequence out.", _tune),
+        ("bench", "Measure time and memory, beside a yardstick.", _bench),
+    ):
+        command = commands.add_parser(name, help=summary, description=summary)
+        add_flags(command)
+        _settings(command)
+        if name != "demo":
+            _topics(command)
+    return parser
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, default=Path("demo_out"), metavar="DIR", help="default: demo_out")
+    _overwrite(parser)
+
+
+def _run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT", help=INPUT_HELP)
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
+    parser.add_argument("--video", action="store_true", help="also write overlay.mp4")
+    parser.add_argument("--bag", action="store_true", help="also write the node's output topics to bag/")
+    _overwrite(parser)
+
+
+def _eval(parser: argparse.ArgumentParser) -> None:
+    _scoring(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write scores.json, scores.csv and report.html")
+    parser.add_argument("--masks", type=Path, action="append", default=[], metavar="DIR",
+                        help="score the masks that a run or another tool wrote; may be repeated")
+    parser.add_argument("--compare", nargs="+", action="extend", default=[], metavar="METHOD",
+                        help="side by side: profiles, parameter files, NAME=VALUE, homography, epipolar")
+
+
+def _tune(parser: argparse.ArgumentParser) -> None:
+    _scoring(parser)
+    parser.add_argument("--out", type=Path, default=Path("tuned.yaml"), metavar="FILE", help="default: tuned.yaml")
+    parser.add_argument("--grid", action="append", default=[], metavar="NAME=A,B,...",
+                        help="values to try; may be repeated (default: the paper's kappa_a and kappa_b)")
+
+
+def _bench(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, nargs="?", metavar="INPUT", help="default: a rendered scene")
+    parser.add_argument("--sizes", type=_size, nargs="+", metavar="WxH",
+                        default=[(640, 480), (1280, 720), (1920, 1080)], help="default: 640x480, 720p, 1080p")
+    parser.add_argument("--frames", type=_count, default=40, metavar="N", help="default: 40")
+    parser.add_argument("--movers", type=int, choices=(1, 10), default=1, help="in the rendered scene")
+
+
+def _scoring(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help=f"{INPUT_HELP}; or a folder of these")
+    parser.add_argument("--truth", default="", metavar="DIR_OR_TOPIC", help="default: masks/ beside the input")
+    parser.add_argument("--jobs", type=_count, default=1, metavar="N", help="processes to spread the sequences over")
+    _overwrite(parser)
+
+
+def _overwrite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result in --out")
+
+
+def _settings(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("settings (flags win over the file, and the file over the profile)")
+    group.add_argument("--params", type=Path, action="append", default=[], metavar="FILE", help="a ROS parameter file")
+    group.add_argument("--profile", choices=PROFILES)
+    group.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="may be repeated")
+    group.add_argument("--camera", type=Path, metavar="FILE", help="a calibration file")
+    group.add_argument("--no-imu", action="store_true", help="ignore the IMU")
+    group.add_argument("--no-depth", action="store_true", help="ignore the depth image")
+
+
+def _topics(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("topics of a bag (default: found by type)")
+    for role in "image", "imu", "depth":
+        group.add_argument(f"--{role}-topic", default="", metavar="TOPIC")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _size(text: str) -> tuple[int, int]:
+    if not (sides := re.fullmatch(r"([1-9]\d*)x([1-9]\d*)", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size like 640x480")
+    return int(sides[1]), int(sides[2])

@@ -1,0 +1,76 @@
+"""`motion-seg demo`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from contextlib import ExitStack
+from importlib.util import find_spec
+from pathlib import Path
+
+from motion_seg_ros.cli import options
+from motion_seg_ros.cli.eval import print_scores
+from motion_seg_ros.cli.main import printable
+from motion_seg_ros.evaluation.scoring import Method, score
+from motion_seg_ros.outputs.overlay import draw_overlay
+from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.pipeline import Pipeline
+from motion_seg_ros.replay.bag import Bag
+from motion_seg_ros.replay.files import claim_folder, write_png, write_whole
+from motion_seg_ros.replay.player import play
+from motion_seg_ros.replay.sources import open_source
+from motion_seg_ros.replay.topics import TopicChoice
+from motion_seg_ros.replay.video_writer import video_writer
+from motion_seg_ros.sensors.images import decode_image
+from motion_seg_ros.sensors.stamps import stamp_of
+from motion_seg_ros.settings.param_file import dump_params
+from motion_seg_ros.sim.recording import NAMES, TYPES, record
+from motion_seg_ros.sim.scenes import make_scene
+from motion_seg_ros.sim.sensors import Sensors
+
+OUTPUTS = ("demo.yaml", "bag", "masks", "truth.csv", "found", "overlay.mp4")
+FRAMES = 45
+
+
+def command(args: Namespace) -> int:
+    folder, sensors = args.out, Sensors(make_scene("crossing"))
+    values = {**sensors.mounting(), **options.chosen_values(args)}
+    params = options.usable_params(values)
+    # What the demo leaves in its own folder is always the same, so it needs no --overwrite there.
+    claim_folder(folder, OUTPUTS, args.overwrite or folder == Path("demo_out"))
+    write_whole(folder / "demo.yaml", dump_params(values))
+    print(f"Rendering {FRAMES} frames: a robot drives while a person and a cart cross.", flush=True)
+    record(folder, sensors, FRAMES)
+    (folder / "found").mkdir()
+    (_through_node if find_spec("rclpy") else _through_replay)(folder, params, sensors.scene.rate)
+    result = score(options.one_recording(folder), Method(params.profile, params, stored=folder / "found"), TopicChoice())
+    options.report_trouble([result])
+    print_scores([result])
+    print(printable(f"Watch {folder / 'overlay.mp4'}. Replay {folder / 'bag'}, or try: motion-seg eval {folder}"))
+    return int(bool(result.error))
+
+
+def _through_node(folder: Path, params: Params, rate: float) -> None:
+    from motion_seg_ros.ros.playback import LOCKSTEP, play_to_node
+    from motion_seg_ros.ros.rig import running_node
+
+    print("Playing them to the real node, over DDS on loopback.", flush=True)
+    inputs = {NAMES[role]: role for role in ("image", "camera_info", "imu")}
+    with ExitStack() as stack:
+        bag = Bag(folder / "bag", stack, options.warn)
+        rig = stack.enter_context(running_node({**params.as_dict(), **LOCKSTEP}))
+        film = stack.enter_context(video_writer(folder / "overlay.mp4", rate))
+        messages = ((inputs[topic], message) for topic, message in bag.messages(inputs))
+        for overlay, mask in play_to_node(rig, messages, {role: TYPES[role] for role in inputs.values()}):
+            film(decode_image(overlay))
+            if mask is not None:
+                write_png(folder / "found" / f"{stamp_of(mask)}.png", decode_image(mask))
+
+
+def _through_replay(folder: Path, params: Params, rate: float) -> None:
+    print("There is no ROS here, so replaying them without the node. `make demo` brings one.", flush=True)
+    with open_source(folder / "bag", TopicChoice(), params, options.warn) as source, video_writer(folder / "overlay.mp4", rate) as film:
+        for name, output in play(source, Pipeline(params, options.warn)):
+            if output.image is not None:
+                film(draw_overlay(output.image, output.result))
+            if output.result.mask is not None:
+                write_png(folder / "found" / f"{name}.png", output.result.mask)

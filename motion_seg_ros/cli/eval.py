@@ -1,0 +1,73 @@
+"""`motion-seg eval`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from motion_seg_ros.cli import options
+from motion_seg_ros.cli.main import printable
+from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.evaluation.baselines import THRESHOLDS
+from motion_seg_ros.evaluation.batch import score_all
+from motion_seg_ros.evaluation.scoring import Method, Score
+from motion_seg_ros.evaluation.table import aligned, as_csv, as_json, display_rows
+from motion_seg_ros.params import PROFILES, Params
+from motion_seg_ros.replay.files import check_folder, claim_folder, write_json, write_whole
+from motion_seg_ros.settings.param_file import read_params
+
+OUTPUTS = ("scores.json", "scores.csv", "report.html")
+
+
+def command(args: Namespace) -> int:
+    methods, recordings = _methods(args), options.labelled_recordings(args)
+    if args.out:
+        check_folder(args.out, OUTPUTS, args.overwrite)
+    scores = score_all(recordings, methods, options.chosen_topics(args), args.jobs)
+    options.report_trouble(scores)
+    if not all(score.error for score in scores):
+        print_scores(scores)
+        if args.out:
+            _write(args.out, scores, methods)
+    return int(any(score.error for score in scores))
+
+
+def print_scores(scores: list[Score]) -> None:
+    print(aligned([[printable(cell) for cell in row] for row in display_rows(scores)]))
+
+
+def _write(folder: Path, scores: list[Score], methods: list[Method]) -> None:
+    from motion_seg_ros.evaluation.report import render_report  # matplotlib is slow to import
+
+    report = render_report(scores)
+    claim_folder(folder, OUTPUTS, overwrite=True)
+    write_json(folder / "scores.json", as_json(scores, methods))
+    write_whole(folder / "scores.csv", as_csv(scores))
+    write_whole(folder / "report.html", report)
+    print(printable(f"Report: {folder / 'report.html'}"))
+
+
+def _methods(args: Namespace) -> list[Method]:
+    values = options.chosen_values(args)
+    methods = [_compared(name, values) for name in dict.fromkeys(args.compare)]
+    for folder in dict.fromkeys(args.masks):
+        if not folder.is_dir():
+            raise MotionSegError(f"{folder} is not a folder; give --masks a run folder or a folder of masks")
+        methods.append(Method(f"{folder}/", Params(use_imu=False, use_depth=False), stored=folder))
+    return methods or [Method(values.get("profile", "default"), options.usable_params(values))]
+
+
+def _compared(name: str, values: dict[str, Any]) -> Method:
+    if name in THRESHOLDS:
+        return Method(name, options.usable_params(values), baseline=(name, THRESHOLDS[name]))
+    if name in PROFILES:
+        changes = {"profile": name}
+    elif Path(name).is_file():
+        changes = read_params(Path(name))
+    elif "=" in name:
+        changes = dict([options.assignment(name)])
+    else:
+        known = ", ".join([*PROFILES, *THRESHOLDS])
+        raise MotionSegError(f"cannot compare {name!r}; give a parameter file, NAME=VALUE, or one of {known}")
+    return Method(name, options.usable_params({**values, **changes}))

@@ -1,0 +1,89 @@
+"""From the flags that commands share to parameters, topics and recordings."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from motion_seg_ros.cli.main import say
+from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.evaluation.scoring import Score
+from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.optics import Optics
+from motion_seg_ros.replay.recordings import Recording, find_recordings
+from motion_seg_ros.replay.topics import TopicChoice
+from motion_seg_ros.settings.param_file import parse_value, read_params
+
+
+def chosen_values(args: Namespace) -> dict[str, Any]:
+    """What the user set, without the profile's own values."""
+    values: dict[str, Any] = {}
+    for file in args.params:
+        values.update(read_params(file))
+    flags = {
+        "profile": args.profile,
+        "camera_file": args.camera and str(args.camera),
+        "use_imu": False if args.no_imu else None,
+        "use_depth": False if args.no_depth else None,
+    }
+    values.update({name: value for name, value in flags.items() if value is not None})
+    values.update(map(assignment, args.set))
+    return values
+
+
+def usable_params(values: dict[str, Any]) -> Params:
+    params = Params(**values)
+    Optics(params)  # a missing file is reported now, before anything is written
+    return params
+
+
+def assignment(text: str) -> tuple[str, Any]:
+    name, value = split_assignment(text)
+    return name, parse_value(name, value)
+
+
+def split_assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise MotionSegError(f"{text!r} has no '='; write NAME=VALUE")
+    return name.strip().removesuffix(":"), value.strip()
+
+
+def chosen_topics(args: Namespace) -> TopicChoice:
+    truth = getattr(args, "truth", "")
+    return TopicChoice(args.image_topic, args.imu_topic, args.depth_topic, "" if Path(truth).is_dir() else truth)
+
+
+def one_recording(path: Path) -> Recording:
+    first, *others = find_recordings([path])
+    if others:
+        raise MotionSegError(f"{path} holds {1 + len(others)} recordings; give one, such as {first.frames}")
+    return first
+
+
+def labelled_recordings(args: Namespace) -> list[Recording]:
+    recordings = find_recordings(args.inputs)
+    if not args.truth or not Path(args.truth).is_dir():
+        return recordings
+    return [replace(one, masks=_truth_within(Path(args.truth), one.name, len(recordings))) for one in recordings]
+
+
+def _truth_within(root: Path, name: str, recordings: int) -> Path:
+    folder = root / name if recordings > 1 or (root / name).is_dir() else root
+    return folder / "masks" if (folder / "masks").is_dir() else folder
+
+
+def warn(text: str) -> None:
+    with tqdm.external_write_mode():
+        say(f"warning: {text}")
+
+
+def report_trouble(scores: list[Score]) -> None:
+    lines = [f"warning: {score.sequence}: {text}" for score in scores for text in score.warnings]
+    lines += [f"error: {score.sequence}: {score.error}" for score in scores if score.error]
+    for line in dict.fromkeys(lines):
+        say(line)

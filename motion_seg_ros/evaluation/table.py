@@ -1,0 +1,84 @@
+"""The table of scores, as text, JSON and CSV."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from motion_seg_ros import __version__
+from motion_seg_ros.evaluation.metrics import Scores, mean
+from motion_seg_ros.evaluation.scoring import Method, Score
+from motion_seg_ros.replay.files import csv_line
+
+FORMAT_VERSION = 1
+MEAN = "mean"
+# Each measure's key, its heading, and the factor that it is shown with.
+COLUMNS = {
+    "mcc": ("MCC", 1),
+    "f": ("F", 1),
+    "j": ("J", 1),
+    "precision": ("precision", 1),
+    "recall": ("recall", 1),
+    "false_pixels": ("false%", 100),
+    "movers_found": ("found", 1),
+    "frames_to_find": ("delay", 1),
+    "false_object_frames": ("ghosts", 1),
+    "direction_error_deg": ("dir.deg", 1),
+    "rotation_error_deg": ("rot.deg", 1),
+    "ms_per_frame": ("ms", 1),
+}
+
+
+def means(scores: list[Score]) -> dict[str, Scores]:
+    """For each method, each measure averaged over the sequences that define it."""
+    return {
+        method: {key: mean(s.scores.get(key) for s in scores if s.method == method) for key in COLUMNS}
+        for method in dict.fromkeys(score.method for score in scores)
+    }
+
+
+def display_rows(scores: list[Score]) -> list[list[str]]:
+    """The headings, a row for each score, and a row of means for each method."""
+    rows = [[s.sequence, s.method, *(["failed"] + ["-"] * (len(COLUMNS) - 1) if s.error else _cells(s.scores))] for s in scores]
+    averages = [[MEAN, method, *_cells(values)] for method, values in means(scores).items()]
+    return [["sequence", "method", *(heading for heading, _ in COLUMNS.values())], *rows, *averages]
+
+
+def aligned(rows: list[list[str]], left: int = 2) -> str:
+    """Rows as text, with the first `left` columns flush left and the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(cell.ljust(w) if n < left else cell.rjust(w) for n, (cell, w) in enumerate(zip(row, widths, strict=True)))
+        for row in rows
+    )
+
+
+def as_csv(scores: list[Score]) -> str:
+    rows = [("sequence", s.sequence, s.method, s.scores, s.error) for s in scores]
+    rows += [(MEAN, MEAN, method, values, None) for method, values in means(scores).items()]
+    lines = [[FORMAT_VERSION, kind, name, method, *map(values.get, COLUMNS), error] for kind, name, method, values, error in rows]
+    return "".join(map(csv_line, [["format_version", "row", "sequence", "method", *COLUMNS, "error"], *lines]))
+
+
+def as_json(scores: list[Score], methods: list[Method]) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "methods": {method.name: _described(method) for method in methods},
+        "sequences": [
+            {"sequence": s.sequence, "method": s.method, **s.scores, "warnings": s.warnings, "error": s.error}
+            for s in scores
+        ],
+        MEAN: means(scores),
+    }
+
+
+def _described(method: Method) -> dict[str, Any]:
+    if method.stored:
+        return {"masks": str(method.stored)}
+    if method.baseline:
+        return {"baseline": method.baseline[0], "threshold": method.baseline[1]}
+    return {"parameters": method.params.as_dict()}
+
+
+def _cells(scores: Scores) -> list[str]:
+    return ["-" if (value := scores[key]) is None else f"{value * factor:.3f}" for key, (_, factor) in COLUMNS.items()]

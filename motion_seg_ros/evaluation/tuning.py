@@ -1,0 +1,39 @@
+"""The paper's leave-one-out choice of parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.evaluation.scoring import Score
+
+PAPER_GRID: dict[str, list[Any]] = {"kappa_a": [0.5, 1.0, 2.0, 4.0], "kappa_b": [0.0, 0.5, 1.0, 2.0]}
+
+
+@dataclass(frozen=True)
+class Choice:
+    best: int  # the setting with the best mean over all sequences
+    without: list[int]  # for each sequence, the best setting on the others
+    left_out: list[float]  # and the sequence's merit with that setting
+
+
+def settings_of(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+
+
+def merit(score: Score) -> float:
+    """MCC. Where nothing moves that is undefined, so: the share of frames without a false object."""
+    mcc = score.scores["mcc"]
+    return 1 - (score.scores["false_object_frames"] or 0) if mcc is None else mcc
+
+
+def leave_one_out(merits: Array) -> Choice:
+    """`merits` is (sequences, settings). One sequence leaves nothing to leave out."""
+    others = [np.delete(merits, index, axis=0) for index in range(len(merits))]
+    without = [int(rest.mean(axis=0).argmax()) for rest in others if len(rest)]
+    left_out = [float(row[choice]) for row, choice in zip(merits, without, strict=False)]
+    return Choice(int(merits.mean(axis=0).argmax()), without, left_out)
