@@ -1,0 +1,87 @@
+"""What the node says of itself on /diagnostics."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter, deque
+from statistics import median
+from typing import NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
+from motion_seg_ros.core.result import Status
+from motion_seg_ros.pipeline.pipeline import Output, Pipeline
+from motion_seg_ros.ros.worker import Worker
+
+RECENT = 30  # frames over which rate and latency are taken
+STALE_TIME = 1.0  # s, or max_gap if that is longer
+
+
+class _Frame(NamedTuple):
+    time: float
+    latency: float
+    seconds: float
+    status: Status
+    rotation_source: str
+
+
+class Health:
+    """`record` is the worker's; the rest is the executor's."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.counts: Counter[str] = Counter()
+        self._pipeline = pipeline
+        self._recent: deque[_Frame] = deque(maxlen=RECENT)
+        self._faults = 0
+
+    def record(self, output: Output, latency: float) -> None:
+        result = output.result
+        self.counts[result.status] += 1
+        self._recent.append(_Frame(time.monotonic(), latency, output.seconds, result.status, result.rotation_source))
+
+    def status(self, name: str, worker: Worker, refused: list[str]) -> DiagnosticStatus:
+        recent = list(self._recent.copy())
+        silent = not recent or time.monotonic() - recent[-1].time > max(STALE_TIME, self._pipeline.params.max_gap)
+        state = "waiting" if not recent else "stale" if silent else str(recent[-1].status)
+        notices = self._pipeline.notices.active.copy()
+        scan = notices.pop("scan", "on" if recent else "waiting")  # many users want no scan
+        level, text = self._verdict(state, [*refused, *notices.values()], worker.faults)
+        values = {
+            "state": state,
+            **_pace([] if silent else recent),
+            "frames_received": worker.received,
+            "frames_dropped": worker.dropped,
+            "frames_late": self.counts[Status.LATE],
+            "frames_bad": self.counts[Status.BAD_FRAME],
+            "internal_errors": worker.faults,
+            "imu_samples": self.counts["imu"],
+            "gyro_bias": " ".join(f"{rate:.4f}" for rate in self._pipeline.hint.trust.bias),
+            "rotation_source": "none" if silent else recent[-1].rotation_source,
+            "calibration_source": self._pipeline.optics.source,
+            "scan": scan,
+        }
+        pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+        return DiagnosticStatus(level=level, name=name, message=text, hardware_id="none", values=pairs)
+
+    def _verdict(self, state: str, problems: list[str], faults: int) -> tuple[bytes, str]:
+        failed, self._faults = faults > self._faults, faults
+        if failed:
+            return DiagnosticStatus.ERROR, "internal error; see the log"
+        if state in ("waiting", "stale"):
+            return DiagnosticStatus.STALE, "no image yet" if state == "waiting" else "stale: images have stopped"
+        if state not in (Status.OK, Status.REPEATED):
+            problems = [f"cannot tell: {state}", *problems]
+        if problems:
+            return DiagnosticStatus.WARN, " | ".join(problems)
+        guessed = self._pipeline.optics.source == "field_of_view"
+        return DiagnosticStatus.OK, "segmenting" + ", uncalibrated: using field_of_view" * guessed
+
+
+def _pace(frames: list[_Frame]) -> dict[str, str]:
+    if len(frames) < 2:
+        return {"rate_hz": "0.0", "latency_ms": "nan", "processing_ms": "nan"}
+    return {
+        "rate_hz": f"{(len(frames) - 1) / (frames[-1].time - frames[0].time):.1f}",
+        "latency_ms": f"{1000 * median(frame.latency for frame in frames):.1f}",
+        "processing_ms": f"{1000 * median(frame.seconds for frame in frames):.1f}",
+    }

@@ -1,0 +1,119 @@
+"""The node: it wires topics to the pipeline and holds no logic of its own."""
+
+from __future__ import annotations
+
+import time
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import cv2
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, TOPICS, output_messages
+from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.optics import Optics
+from motion_seg_ros.pipeline.pipeline import Output, Pipeline, Shot
+from motion_seg_ros.ros.convert import image_unpacker, message_class, to_message
+from motion_seg_ros.ros.health import Health
+from motion_seg_ros.ros.inputs import Input
+from motion_seg_ros.ros.parameters import NodeParameters
+from motion_seg_ros.ros.worker import Worker
+from motion_seg_ros.sensors.images import decode_image
+from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from motion_seg_ros.settings.param_file import NODE_NAME
+
+QUEUES = {"image": 3, "camera_info": 3, "imu": 1000, "depth": 3, "tf_static": 100}
+PATIENCE = 3.0  # s without an image before the first warning
+REMINDER = 15.0  # s between warnings
+
+
+class MotionSegNode(Node):
+    def __init__(self, param_files: list[Path]) -> None:
+        super().__init__(NODE_NAME)
+        log = self.get_logger()
+        self._settings = NodeParameters(self, param_files, self._on_params)
+        # rclpy ties a severity to the line that logs, so each gets a line of its own.
+        self._pipeline = Pipeline(self._settings.params, lambda text: log.warning(text))
+        self._unpack = image_unpacker(lambda text: log.info(text))
+        self._health = Health(self._pipeline)
+        self._outputs = {name: self.create_publisher(message_class(kind), f"~/{name}", 5) for name, kind in TOPICS.items()}
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 5)
+        self._worker = Worker(self._pipeline, self._publish, lambda text: log.error(text, throttle_duration_sec=5))
+        self._on_params(self._settings.params, self._pipeline.optics)
+        self._inputs = self._make_inputs()
+        self._complain_at = time.monotonic() + PATIENCE
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        # Under use_sim_time the node's own clock stands still until a bag plays.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(0.2, self._look_around, clock=steady)
+        self.create_timer(0.5, self._report, clock=steady)
+        self._look_around()
+        log.info(f"segmenting {self._inputs[0].topic} with profile {self._settings.params.profile}")
+
+    def stop(self) -> bool:
+        """Whether the worker ended in time."""
+        return self._worker.stop(timeout=0.5)
+
+    def _make_inputs(self) -> list[Input]:
+        inputs = [Input(self, "image", IMAGE, QUEUES["image"], self._on_image)]
+        for sensor, kind in SENSOR_TYPES.items():
+            if find_spec(kind.split("/")[0]):
+                name = "/tf_static" if sensor == "tf_static" else sensor
+                inputs.append(Input(self, name, kind, QUEUES[sensor], partial(self._on_sensor, sensor)))
+            else:
+                self.get_logger().info(f"this ROS has no {kind}, so mountings come from parameters only")
+        return inputs
+
+    def _on_image(self, message: Any) -> None:
+        self._complain_at = time.monotonic() + PATIENCE + self._settings.params.max_gap
+        decode = partial(decode_image, message, self._unpack)
+        self._worker.offer(Shot(stamp_of(message), message.header.frame_id, decode))
+
+    def _on_sensor(self, sensor: str, message: Any) -> None:
+        self._health.counts[sensor] += 1
+        self._worker.post(partial(self._pipeline.add, sensor, message))
+
+    def _on_params(self, params: Params, optics: Optics) -> None:
+        self._worker.post(partial(self._pipeline.configure, params, optics))
+        self._worker.post(partial(cv2.setNumThreads, params.threads or cv2.getNumberOfCPUs()))
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._worker.post(self._pipeline.reset)
+        response.success, response.message = True, "the next frame starts afresh"
+        return response
+
+    def _publish(self, output: Output) -> None:
+        def wanted(name: str) -> bool:
+            return bool(self._outputs[name].get_subscription_count())
+
+        for name, fields in output_messages(output, self._pipeline.params.base_frame, wanted):
+            self._outputs[name].publish(to_message(TOPICS[name], fields))
+        self._health.record(output, (self.get_clock().now().nanoseconds - output.stamp) / SECOND)
+
+    def _look_around(self) -> None:
+        self._settings.show()
+        for one in self._inputs:
+            one.follow("auto" if one.topic == "/tf_static" else self._settings.params.reliability)
+        if time.monotonic() > self._complain_at:
+            self._complain_at = time.monotonic() + REMINDER
+            self.get_logger().warning(
+                f"no image on {self._inputs[0].topic}; set image:=TOPIC. "
+                f"Image topics now: {', '.join(self._image_topics()) or 'none'}"
+            )
+
+    def _image_topics(self) -> list[str]:
+        own = {publisher.topic_name for publisher in self._outputs.values()}
+        topics = [name for name, _ in self.get_topic_names_and_types() if name not in own]
+        offers = ((name, info.topic_type) for name in topics for info in self.get_publishers_info_by_topic(name))
+        return sorted({name for name, kind in offers if kind in (IMAGE, COMPRESSED)})
+
+    def _report(self) -> None:
+        status = self._health.status(self.get_fully_qualified_name(), self._worker, self._settings.refused)
+        report = DiagnosticArray(status=[status])
+        report.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(report)

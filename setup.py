@@ -1,0 +1,45 @@
+"""Builds with colcon and with pip."""
+
+import os
+from glob import glob
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "motion_seg_ros"
+MANIFEST = ElementTree.parse("package.xml")
+
+# With ROS sourced these come from rosdep. pip does not know that apt's OpenCV is OpenCV, and
+# would put a second one, and NumPy 2 with it, over those that cv_bridge was built for.
+FROM_ROSDEP = [
+    "numpy>=1.21",
+    "scipy>=1.8",
+    "opencv-python-headless>=4.5.4",
+    "scikit-image>=0.18",
+    "pillow>=9",
+    "matplotlib>=3.5",
+]
+ALWAYS = ["PyYAML>=5.4", "rosbags>=0.11.9", "tqdm>=4.57"]
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    install_requires=ALWAYS if os.environ.get("AMENT_PREFIX_PATH") and os.environ.get("ROS_DISTRO") else ALWAYS + FROM_ROSDEP,
+    extras_require={"test": ["pytest", "hypothesis", "scikit-learn"]},
+    entry_points={
+        "console_scripts": [f"motion-seg = {NAME}.cli.main:main", f"seg_node = {NAME}.ros.main:main"]
+    },
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*")),
+        # `ros2 run` looks here. Sending all scripts here would take motion-seg off the PATH.
+        (f"lib/{NAME}", ["scripts/seg_node"]),
+    ],
+)
