@@ -29,10 +29,15 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed"]},
-    install_requires=ALWAYS if os.environ.get("AMENT_PREFIX_PATH") and os.environ.get("ROS_DISTRO") else ALWAYS + FROM_ROSDEP,
+    install_requires=ALWAYS
+    if os.environ.get("AMENT_PREFIX_PATH") and os.environ.get("ROS_DISTRO")
+    else ALWAYS + FROM_ROSDEP,
     extras_require={"test": ["pytest", "hypothesis", "scikit-learn"]},
     entry_points={
-        "console_scripts": [f"motion-seg = {NAME}.cli.main:main", f"seg_node = {NAME}.ros.main:main"]
+        "console_scripts": [
+            f"motion-seg = {NAME}.cli.main:main",
+            f"seg_node = {NAME}.ros.main:main",
+        ]
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

@@ -1,4 +1,4 @@
-"""Start the motion segmentation node: ros2 launch motion_seg_ros seg.launch.py image:=/camera/image_raw"""
+"""Start the node: ros2 launch motion_seg_ros seg.launch.py image:=/camera/image_raw"""
 
 from __future__ import annotations
 
@@ -25,7 +25,10 @@ def generate_launch_description() -> LaunchDescription:
         "params_file": (str(shipped), "A ROS parameter file."),
         "profile": ("", "default, fast or paper. Wins over the file's."),
         "namespace": ("", "The node's namespace, such as one for each camera."),
-        "use_sim_time": ("", "true when a bag or a simulator publishes /clock. Wins over the file's."),
+        "use_sim_time": (
+            "",
+            "true when a bag or a simulator publishes /clock. Wins over the file's.",
+        ),
     }
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=text)

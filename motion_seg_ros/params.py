@@ -196,7 +196,9 @@ def checked(name: str, value: Any) -> Any:
         raise MotionSegError(f"unknown parameter {name!r}; the nearest known one is {nearest!r}")
     spec = SPECS[name]
     if not spec.accepts(value):
-        raise MotionSegError(f"parameter {name!r} must be {spec.allowed}, not {reprlib.repr(value)}")
+        raise MotionSegError(
+            f"parameter {name!r} must be {spec.allowed}, not {reprlib.repr(value)}"
+        )
     if isinstance(spec.default, tuple):
         return tuple(float(number) for number in value)
     return type(spec.default)(value)

@@ -23,7 +23,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="motion-seg", description="Which pixels move by themselves, from one moving camera.")
+    parser = _Parser(
+        prog="motion-seg", description="Which pixels move by themselves, from one moving camera."
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, add_flags in (
@@ -42,58 +44,114 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _demo(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, default=Path("demo_out"), metavar="DIR", help="default: demo_out")
+    parser.add_argument(
+        "--out", type=Path, default=Path("demo_out"), metavar="DIR", help="default: demo_out"
+    )
     _overwrite(parser)
 
 
 def _run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT", help=INPUT_HELP)
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="the folder to write"
+    )
     parser.add_argument("--video", action="store_true", help="also write overlay.mp4")
-    parser.add_argument("--bag", action="store_true", help="also write the node's output topics to bag/")
+    parser.add_argument(
+        "--bag", action="store_true", help="also write the node's output topics to bag/"
+    )
     _overwrite(parser)
 
 
 def _eval(parser: argparse.ArgumentParser) -> None:
     _scoring(parser)
-    parser.add_argument("--out", type=Path, metavar="DIR", help="write scores.json, scores.csv and report.html")
-    parser.add_argument("--masks", type=Path, action="append", default=[], metavar="DIR",
-                        help="score the masks that a run or another tool wrote; may be repeated")
-    parser.add_argument("--compare", nargs="+", action="extend", default=[], metavar="METHOD",
-                        help="side by side: profiles, parameter files, NAME=VALUE, homography, epipolar")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="write scores.json, scores.csv and report.html"
+    )
+    parser.add_argument(
+        "--masks",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="score the masks that a run or another tool wrote; may be repeated",
+    )
+    parser.add_argument(
+        "--compare",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="METHOD",
+        help="side by side: profiles, parameter files, NAME=VALUE, homography, epipolar",
+    )
 
 
 def _tune(parser: argparse.ArgumentParser) -> None:
     _scoring(parser)
-    parser.add_argument("--out", type=Path, default=Path("tuned.yaml"), metavar="FILE", help="default: tuned.yaml")
-    parser.add_argument("--grid", action="append", default=[], metavar="NAME=A,B,...",
-                        help="values to try; may be repeated (default: the paper's kappa_a and kappa_b)")
+    parser.add_argument(
+        "--out", type=Path, default=Path("tuned.yaml"), metavar="FILE", help="default: tuned.yaml"
+    )
+    parser.add_argument(
+        "--grid",
+        action="append",
+        default=[],
+        metavar="NAME=A,B,...",
+        help="values to try; may be repeated (default: the paper's kappa_a and kappa_b)",
+    )
 
 
 def _bench(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, nargs="?", metavar="INPUT", help="default: a rendered scene")
-    parser.add_argument("--sizes", type=_size, nargs="+", metavar="WxH",
-                        default=[(640, 480), (1280, 720), (1920, 1080)], help="default: 640x480, 720p, 1080p")
+    parser.add_argument(
+        "input", type=Path, nargs="?", metavar="INPUT", help="default: a rendered scene"
+    )
+    parser.add_argument(
+        "--sizes",
+        type=_size,
+        nargs="+",
+        metavar="WxH",
+        default=[(640, 480), (1280, 720), (1920, 1080)],
+        help="default: 640x480, 720p, 1080p",
+    )
     parser.add_argument("--frames", type=_count, default=40, metavar="N", help="default: 40")
-    parser.add_argument("--movers", type=int, choices=(1, 10), default=1, help="in the rendered scene")
+    parser.add_argument(
+        "--movers", type=int, choices=(1, 10), default=1, help="in the rendered scene"
+    )
 
 
 def _scoring(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help=f"{INPUT_HELP}; or a folder of these")
-    parser.add_argument("--truth", default="", metavar="DIR_OR_TOPIC", help="default: masks/ beside the input")
-    parser.add_argument("--jobs", type=_count, default=1, metavar="N", help="processes to spread the sequences over")
+    parser.add_argument(
+        "inputs", type=Path, nargs="+", metavar="INPUT", help=f"{INPUT_HELP}; or a folder of these"
+    )
+    parser.add_argument(
+        "--truth", default="", metavar="DIR_OR_TOPIC", help="default: masks/ beside the input"
+    )
+    parser.add_argument(
+        "--jobs", type=_count, default=1, metavar="N", help="processes to spread the sequences over"
+    )
     _overwrite(parser)
 
 
 def _overwrite(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--overwrite", action="store_true", help="replace an earlier result in --out")
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace an earlier result in --out"
+    )
 
 
 def _settings(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("settings (flags win over the file, and the file over the profile)")
-    group.add_argument("--params", type=Path, action="append", default=[], metavar="FILE", help="a ROS parameter file")
+    group = parser.add_argument_group(
+        "settings (flags win over the file, and the file over the profile)"
+    )
+    group.add_argument(
+        "--params",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a ROS parameter file",
+    )
     group.add_argument("--profile", choices=PROFILES)
-    group.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="may be repeated")
+    group.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="may be repeated"
+    )
     group.add_argument("--camera", type=Path, metavar="FILE", help="a calibration file")
     group.add_argument("--no-imu", action="store_true", help="ignore the IMU")
     group.add_argument("--no-depth", action="store_true", help="ignore the depth image")

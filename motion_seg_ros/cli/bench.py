@@ -29,7 +29,9 @@ def command(args: Namespace) -> int:
         for count, timing in zip(threads, time_frames(frames, params, threads), strict=True):
             print(f"{width}x{height}, profile {params.profile}, {count} thread{'s' * (count > 1)}")
             print(_described(timing), end="\n\n", flush=True)
-    print("The yardstick is cv2.DISOpticalFlow with PRESET_MEDIUM on the same full-size grey frames.")
+    print(
+        "The yardstick is cv2.DISOpticalFlow with PRESET_MEDIUM on the same full-size grey frames."
+    )
     return 0
 
 
@@ -48,10 +50,13 @@ def _frames(args: Namespace, params: Params, width: int, height: int) -> Iterato
 
 def _described(timing: Timing) -> str:
     spreads = {stage: np.percentile(ms, [50, 95]) for stage, ms in timing.stages.items()}
-    rows = [[f"  {stage}", f"{median:.1f}", f"{slow:.1f}"] for stage, (median, slow) in spreads.items()]
+    rows = [
+        [f"  {stage}", f"{median:.1f}", f"{slow:.1f}"] for stage, (median, slow) in spreads.items()
+    ]
     median, slow = spreads[STEP]
     return (
         f"{aligned([['  stage', 'median ms', 'p95 ms'], *rows], left=1)}\n"
-        f"  step / yardstick {median / spreads[YARDSTICK][0]:.2f}, p95 / median {slow / median:.2f}, "
+        f"  step / yardstick {median / spreads[YARDSTICK][0]:.2f}, "
+        f"p95 / median {slow / median:.2f}, "
         f"first result {timing.first_ms:.0f} ms, peak memory {timing.peak_mb:.0f} MB"
     )

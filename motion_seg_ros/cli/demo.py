@@ -42,10 +42,19 @@ def command(args: Namespace) -> int:
     record(folder, sensors, FRAMES)
     (folder / "found").mkdir()
     (_through_node if find_spec("rclpy") else _through_replay)(folder, params, sensors.scene.rate)
-    result = score(options.one_recording(folder), Method(params.profile, params, stored=folder / "found"), TopicChoice())
+    result = score(
+        options.one_recording(folder),
+        Method(params.profile, params, stored=folder / "found"),
+        TopicChoice(),
+    )
     options.report_trouble([result])
     print_scores([result])
-    print(printable(f"Watch {folder / 'overlay.mp4'}. Replay {folder / 'bag'}, or try: motion-seg eval {folder}"))
+    print(
+        printable(
+            f"Watch {folder / 'overlay.mp4'}. Replay {folder / 'bag'}, or try: "
+            f"motion-seg eval {folder}"
+        )
+    )
     return int(bool(result.error))
 
 
@@ -60,15 +69,23 @@ def _through_node(folder: Path, params: Params, rate: float) -> None:
         rig = stack.enter_context(running_node({**params.as_dict(), **LOCKSTEP}))
         film = stack.enter_context(video_writer(folder / "overlay.mp4", rate))
         messages = ((inputs[topic], message) for topic, message in bag.messages(inputs))
-        for overlay, mask in play_to_node(rig, messages, {role: TYPES[role] for role in inputs.values()}):
+        for overlay, mask in play_to_node(
+            rig, messages, {role: TYPES[role] for role in inputs.values()}
+        ):
             film(decode_image(overlay))
             if mask is not None:
                 write_png(folder / "found" / f"{stamp_of(mask)}.png", decode_image(mask))
 
 
 def _through_replay(folder: Path, params: Params, rate: float) -> None:
-    print("There is no ROS here, so replaying them without the node. `make demo` brings one.", flush=True)
-    with open_source(folder / "bag", TopicChoice(), params, options.warn) as source, video_writer(folder / "overlay.mp4", rate) as film:
+    print(
+        "There is no ROS here, so replaying them without the node. `make demo` brings one.",
+        flush=True,
+    )
+    with (
+        open_source(folder / "bag", TopicChoice(), params, options.warn) as source,
+        video_writer(folder / "overlay.mp4", rate) as film,
+    ):
         for name, output in play(source, Pipeline(params, options.warn)):
             if output.image is not None:
                 film(draw_overlay(output.image, output.result))

@@ -53,7 +53,9 @@ def _methods(args: Namespace) -> list[Method]:
     methods = [_compared(name, values) for name in dict.fromkeys(args.compare)]
     for folder in dict.fromkeys(args.masks):
         if not folder.is_dir():
-            raise MotionSegError(f"{folder} is not a folder; give --masks a run folder or a folder of masks")
+            raise MotionSegError(
+                f"{folder} is not a folder; give --masks a run folder or a folder of masks"
+            )
         methods.append(Method(f"{folder}/", Params(use_imu=False, use_depth=False), stored=folder))
     return methods or [Method(values.get("profile", "default"), options.usable_params(values))]
 
@@ -69,5 +71,7 @@ def _compared(name: str, values: dict[str, Any]) -> Method:
         changes = dict([options.assignment(name)])
     else:
         known = ", ".join([*PROFILES, *THRESHOLDS])
-        raise MotionSegError(f"cannot compare {name!r}; give a parameter file, NAME=VALUE, or one of {known}")
+        raise MotionSegError(
+            f"cannot compare {name!r}; give a parameter file, NAME=VALUE, or one of {known}"
+        )
     return Method(name, options.usable_params({**values, **changes}))

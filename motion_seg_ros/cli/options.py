@@ -55,13 +55,17 @@ def split_assignment(text: str) -> tuple[str, str]:
 
 def chosen_topics(args: Namespace) -> TopicChoice:
     truth = getattr(args, "truth", "")
-    return TopicChoice(args.image_topic, args.imu_topic, args.depth_topic, "" if Path(truth).is_dir() else truth)
+    return TopicChoice(
+        args.image_topic, args.imu_topic, args.depth_topic, "" if Path(truth).is_dir() else truth
+    )
 
 
 def one_recording(path: Path) -> Recording:
     first, *others = find_recordings([path])
     if others:
-        raise MotionSegError(f"{path} holds {1 + len(others)} recordings; give one, such as {first.frames}")
+        raise MotionSegError(
+            f"{path} holds {1 + len(others)} recordings; give one, such as {first.frames}"
+        )
     return first
 
 
@@ -69,7 +73,10 @@ def labelled_recordings(args: Namespace) -> list[Recording]:
     recordings = find_recordings(args.inputs)
     if not args.truth or not Path(args.truth).is_dir():
         return recordings
-    return [replace(one, masks=_truth_within(Path(args.truth), one.name, len(recordings))) for one in recordings]
+    return [
+        replace(one, masks=_truth_within(Path(args.truth), one.name, len(recordings)))
+        for one in recordings
+    ]
 
 
 def _truth_within(root: Path, name: str, recordings: int) -> Path:

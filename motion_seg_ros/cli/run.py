@@ -25,7 +25,9 @@ def command(args: Namespace) -> int:
     recording = one_recording(args.input)
     pipeline = Pipeline(recording.calibrated(Params(**chosen_values(args))), warn)
     pipeline.scanning = args.bag
-    with open_source(recording.frames, chosen_topics(args), pipeline.params, pipeline.notices.mention) as source:
+    with open_source(
+        recording.frames, chosen_topics(args), pipeline.params, pipeline.notices.mention
+    ) as source:
         claim_folder(args.out, OUTPUTS, args.overwrite, recording.frames)
         run = RunFolder(args.out, recording.frames, source, pipeline)
         run.write(_until_stopped(source, pipeline), args.video, args.bag)
@@ -36,7 +38,9 @@ def _until_stopped(source: Source, pipeline: Pipeline) -> Iterator[tuple[str, Ou
     """A signal takes effect between frames, so that it cannot tear a file."""
     stop = threading.Event()
     on_stop_signal(stop.set)
-    for frame in tqdm(play(source, pipeline), total=source.frames or None, unit="frame", disable=None):
+    for frame in tqdm(
+        play(source, pipeline), total=source.frames or None, unit="frame", disable=None
+    ):
         if stop.is_set():
             raise KeyboardInterrupt
         yield frame
@@ -46,6 +50,8 @@ def _summarise(run: RunFolder, folder: Path) -> int:
     masks = run.counts["ok"] + run.counts["repeated"]
     counts = ", ".join(f"{count} {status}" for status, count in run.counts.items()) or "no frames"
     if not masks:
-        raise MotionSegError(f"no frame gave a mask ({counts}); a mask takes two good frames in a row")
+        raise MotionSegError(
+            f"no frame gave a mask ({counts}); a mask takes two good frames in a row"
+        )
     print(printable(f"{masks} masks in {folder} ({counts})"))
     return 0

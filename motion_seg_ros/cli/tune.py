@@ -21,7 +21,10 @@ from motion_seg_ros.settings.param_file import dump_params, parse_value
 
 
 def command(args: Namespace) -> int:
-    values, settings = options.chosen_values(args), settings_of(dict(map(_axis, args.grid)) or PAPER_GRID)
+    values, settings = (
+        options.chosen_values(args),
+        settings_of(dict(map(_axis, args.grid)) or PAPER_GRID),
+    )
     methods = [Method(_label(one), options.usable_params({**values, **one})) for one in settings]
     recordings = options.labelled_recordings(args)
     if args.out.is_dir() or (args.out.exists() and not args.overwrite):
@@ -32,10 +35,17 @@ def command(args: Namespace) -> int:
     broken = {score.sequence for score in scores if score.error}
     names = [recording.name for recording in recordings if recording.name not in broken]
     if names:
-        merits = np.reshape([merit(score) for score in scores if score.sequence in names], (len(names), -1))
+        merits = np.reshape(
+            [merit(score) for score in scores if score.sequence in names], (len(names), -1)
+        )
         choice = leave_one_out(merits)
         write_whole(args.out, dump_params({**values, **settings[choice.best]}))
-        _print(merits, choice, [printable(name) for name in names], [printable(m.name) for m in methods])
+        _print(
+            merits,
+            choice,
+            [printable(name) for name in names],
+            [printable(m.name) for m in methods],
+        )
         print(printable(f"Wrote {args.out}"))
     return int(bool(broken))
 
@@ -51,7 +61,9 @@ def _label(setting: dict[str, Any]) -> str:
 
 
 def _print(merits: Array, choice: Choice, sequences: list[str], labels: list[str]) -> None:
-    overall = [[label, f"{value:.3f}"] for label, value in zip(labels, merits.mean(axis=0), strict=True)]
+    overall = [
+        [label, f"{value:.3f}"] for label, value in zip(labels, merits.mean(axis=0), strict=True)
+    ]
     print(aligned([["setting", "mean score"], *overall], left=1), end="\n\n")
     if choice.left_out:
         rows = zip(sequences, choice.without, choice.left_out, strict=True)
@@ -59,5 +71,8 @@ def _print(merits: Array, choice: Choice, sequences: list[str], labels: list[str
         print(aligned([["left out", "chosen on the others", "score"], *lines]), end="\n\n")
         print(f"Left-out score: {np.mean(choice.left_out):.3f}")
     else:
-        print("No left-out score: that takes two sequences or more, so this choice may not carry over.")
+        print(
+            "No left-out score: that takes two sequences or more, "
+            "so this choice may not carry over."
+        )
     print(f"Best on all sequences: {labels[choice.best]}")

@@ -56,7 +56,9 @@ class Blobs:
         return image
 
 
-def judge(blobs: Blobs, carried: Belief, clear: Array, apart: Array, dt: float) -> tuple[Array, Array]:
+def judge(
+    blobs: Blobs, carried: Belief, clear: Array, apart: Array, dt: float
+) -> tuple[Array, Array]:
     """Each blob's support, 0 to 1, and whether it counts as an object."""
     area = blobs.area + 1e-9
     moved = blobs.total(blobs.pick(clear) > CLEAR)

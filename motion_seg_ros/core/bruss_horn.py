@@ -56,7 +56,9 @@ def nested_search(samples: Samples, start: Array) -> Motion:
         direction = best_translation(samples.new, old, weights)
         return modified_error(*split_flow(samples.new, old, direction)) @ weights * samples.focal
 
-    found = minimize(error, start * samples.focal, method="BFGS", options={"maxiter": 25, "gtol": 1e-4})
+    found = minimize(
+        error, start * samples.focal, method="BFGS", options={"maxiter": 25, "gtol": 1e-4}
+    )
     rotation = found.x / samples.focal
     direction = best_translation(samples.new, samples.derotated(rotation), weights)
     return Motion(rotation, direction, float(found.fun))

@@ -30,14 +30,22 @@ class Camera:
 
     def __post_init__(self) -> None:
         if self.model not in COEFFICIENTS:
-            raise MotionSegError(f"unknown lens model {self.model!r}; use {', '.join(COEFFICIENTS)}")
+            raise MotionSegError(
+                f"unknown lens model {self.model!r}; use {', '.join(COEFFICIENTS)}"
+            )
         sizes = (self.width, self.height, self.fx, self.fy)
         if not np.isfinite([*sizes, self.cx, self.cy, *self.distortion]).all() or min(sizes) <= 0:
-            raise MotionSegError("a camera needs finite values, and a positive size and focal length")
+            raise MotionSegError(
+                "a camera needs finite values, and a positive size and focal length"
+            )
         if any(self.distortion[COEFFICIENTS[self.model] :]):
-            raise MotionSegError(f"{self.model} takes at most {COEFFICIENTS[self.model]} coefficients")
+            raise MotionSegError(
+                f"{self.model} takes at most {COEFFICIENTS[self.model]} coefficients"
+            )
         # Python floats keep float32 images float32, and a tuple keeps the camera hashable.
-        self.__dict__.update({name: float(getattr(self, name)) for name in ("fx", "fy", "cx", "cy")})
+        self.__dict__.update(
+            {name: float(getattr(self, name)) for name in ("fx", "fy", "cx", "cy")}
+        )
         self.__dict__["distortion"] = tuple(map(float, self.distortion))
 
     @classmethod

@@ -36,7 +36,13 @@ class Evidence:
 
 
 def weigh_motion(
-    field: Field, prior: Belief, photometry: Photometry, weights: Array, drift: Drift, dt: float, params: Params
+    field: Field,
+    prior: Belief,
+    photometry: Photometry,
+    weights: Array,
+    drift: Drift,
+    dt: float,
+    params: Params,
 ) -> Evidence:
     """`weights` says how far each pixel is believed to show the background's true flow."""
     noise = _noise(field, params)
@@ -53,7 +59,9 @@ def weigh_motion(
     tracked = new = new * field.flow.seen
     # Whole objects bend and swing their limbs, so their layer stands in for one translation.
     if not params.whole_objects and prior.owner.any():
-        tracked = new + object_likelihood(field, kappa, prior.owner, prior.tracked) * field.flow.seen
+        tracked = (
+            new + object_likelihood(field, kappa, prior.owner, prior.tracked) * field.flow.seen
+        )
     return Evidence(tracked, new, noise, np.clip(new / (LIMIT - AGREEMENT), 0, 1))
 
 

@@ -59,7 +59,7 @@ def dis_flow(setting: str) -> FlowFunction:
 def measure_flow(
     function: FlowFunction, frame: Frame, old: Frame, turn: Array | None, match_exposure: bool
 ) -> Flow:
-    """The flow of a pair. `turn`, a rotation hint, is taken out first if the pictures bear it out."""
+    """The flow of a pair. `turn`, a rotation hint, is taken out first if the pictures agree."""
     new_grey, old_grey = frame.grey, old.grey_like(frame)
     gain = _exposure_gain(new_grey, old_grey) if match_exposure else 1.0
     # Brightening the darker picture makes the two saturate alike, too.

@@ -31,17 +31,23 @@ def checked_image(image: Array) -> Array:
     """`image` as (H, W) or (H, W, 3), in a type that OpenCV resizes."""
     image = np.asarray(image)
     if image.ndim not in (2, 3) or image.shape[2:] not in ((), (1,), (3,), (4,)):
-        raise MotionSegError(f"the image has shape {image.shape}; give grey (H, W) or BGR (H, W, 3)")
+        raise MotionSegError(
+            f"the image has shape {image.shape}; give grey (H, W) or BGR (H, W, 3)"
+        )
     if image.dtype.kind not in "uif":
         raise MotionSegError(f"the image holds {image.dtype}; give integers or floats")
     height, width = image.shape[:2]
     check_not_huge(width, height)
     if min(width, height) < MIN_SIDE:
-        raise MotionSegError(f"the image is {width}x{height}; each side needs {MIN_SIDE} px or more")
+        raise MotionSegError(
+            f"the image is {width}x{height}; each side needs {MIN_SIDE} px or more"
+        )
     if image.ndim == 3:
         image = image[..., 0] if image.shape[2] == 1 else image[..., :3]
     if image.dtype != np.uint8:
-        image = np.nan_to_num(image, posinf=0, neginf=0).astype(np.float64 if image.itemsize > 4 else np.float32)
+        image = np.nan_to_num(image, posinf=0, neginf=0).astype(
+            np.float64 if image.itemsize > 4 else np.float32
+        )
         image = image.clip(-1e18, 1e18).astype(np.float32, copy=False)
     return np.ascontiguousarray(image)
 
@@ -120,7 +126,11 @@ class Frame:
 def _distance(depth: Array, camera: Camera) -> Array:
     """A depth image in metres (or uint16 millimetres) as distance along the working rays."""
     depth = np.asarray(depth)
-    if depth.ndim != 2 or depth.size == 0 or not (depth.dtype == np.uint16 or depth.dtype.kind == "f"):
+    if (
+        depth.ndim != 2
+        or depth.size == 0
+        or not (depth.dtype == np.uint16 or depth.dtype.kind == "f")
+    ):
         raise MotionSegError(
             f"the depth is {depth.dtype} {depth.shape}; give (H, W) float metres or uint16 mm"
         )

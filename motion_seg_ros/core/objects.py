@@ -31,7 +31,13 @@ class Objects:
         self._next = len(self.ids) + 1
 
     def update(
-        self, posterior: Belief, carried: Belief, field: Field, clear: Array, apart: Array, dt: float
+        self,
+        posterior: Belief,
+        carried: Belief,
+        field: Field,
+        clear: Array,
+        apart: Array,
+        dt: float,
     ) -> Belief:
         """The posterior with every moving pixel that counts given to an object."""
         if self._params.whole_objects:
@@ -72,7 +78,9 @@ class Objects:
     def _born(self, area: Array) -> Array:
         """A new id for each of the largest blobs with an area, and 0 for the others."""
         ids = np.zeros(len(area), np.uint8)
-        for blob in np.argsort(-area, kind="stable")[: min(self._params.max_objects, np.count_nonzero(area))]:
+        for blob in np.argsort(-area, kind="stable")[
+            : min(self._params.max_objects, np.count_nonzero(area))
+        ]:
             while self._next in self.ids:
                 self._next = self._next % 255 + 1
             ids[blob] = self._next

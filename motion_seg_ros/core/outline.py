@@ -50,7 +50,7 @@ class Outliner:
         total, apart = np.full_like(evidence.new, OUT_OF_REACH), np.zeros_like(evidence.new)
         self._focus = focus = Focus.around(carried.moving, evidence.clear)
         if focus is not None:
-            self.terms = terms = self._terms(focus, evidence, field, photometry, carried)
+            terms = self._terms(focus, evidence, field, photometry, carried)
             weighted = sum(WEIGHTS[name] * term for name, term in terms.items())
             np.copyto(total[focus.window], weighted, where=focus.near)
             apart[focus.window] = terms["apart"]
@@ -72,7 +72,12 @@ class Outliner:
             self._plate = self._plate.updated(picture, belief.moving)
 
     def _terms(
-        self, focus: Focus, evidence: Evidence, field: Field, photometry: Photometry, carried: Belief
+        self,
+        focus: Focus,
+        evidence: Evidence,
+        field: Field,
+        photometry: Photometry,
+        carried: Belief,
     ) -> dict[str, Array]:
         flow, layers = field.flow, split_layers(field, photometry, focus, evidence.noise)
         before = evidence.clear if self._before is None else self._before

@@ -75,7 +75,9 @@ def _agreement(error: Array, tolerance: float) -> Array:
 
 
 def _no_parallax(samples: Samples, turn: Motion, travel: Motion) -> bool:
-    left, noise = (quantile(errors(samples, m), samples.weights, STILL_SHARE) for m in (turn, travel))
+    left, noise = (
+        quantile(errors(samples, m), samples.weights, STILL_SHARE) for m in (turn, travel)
+    )
     return left < max(STILL_RATIO * noise, STILL_FLOOR)
 
 
@@ -101,7 +103,9 @@ def _likeliest_turn(samples: Samples, last: Array) -> Array:
     return turns[(_agreement(error, TOLERANCES[0]) @ samples.weights).argmax()]
 
 
-def _search_directions(samples: Samples, rotation: Array, first: Array | int, hold_rotation: bool) -> Motion:
+def _search_directions(
+    samples: Samples, rotation: Array, first: Array | int, hold_rotation: bool
+) -> Motion:
     """The best of a fixed set of directions, each with the rotation that suits it.
 
     Each rotation is first fitted to the matches that `first` selects, and then to all that agree.
@@ -124,7 +128,9 @@ def _search_directions(samples: Samples, rotation: Array, first: Array | int, ho
     return Motion(_turned(rotation, turns[best]), DIRECTIONS[best] * (1 - 2 * sign))
 
 
-def _refine(samples: Samples, motion: Motion, hint: Array | None, tolerances: tuple[float, ...]) -> Motion:
+def _refine(
+    samples: Samples, motion: Motion, hint: Array | None, tolerances: tuple[float, ...]
+) -> Motion:
     """Gauss-Newton on the modified Bruss-Horn error, over rotation and direction together."""
     new = samples.new
     for tolerance in tolerances:

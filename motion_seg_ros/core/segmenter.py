@@ -12,7 +12,6 @@ from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.belief import Belief, bayes, carry, doubting_prior, paper_prior
 from motion_seg_ros.core.camera import Camera
 from motion_seg_ros.core.cues.drift import Drift
-from motion_seg_ros.core.outline import Outliner
 from motion_seg_ros.core.cues.photometric import Photometry
 from motion_seg_ros.core.cues.recovery import is_cut, locked_on
 from motion_seg_ros.core.egomotion import fit_camera
@@ -23,6 +22,7 @@ from motion_seg_ros.core.frame import Frame, checked_image, working_shape
 from motion_seg_ros.core.motion import Motion
 from motion_seg_ros.core.objects import Objects
 from motion_seg_ros.core.otsu import split_errors
+from motion_seg_ros.core.outline import Outliner
 from motion_seg_ros.core.ransac import constrained_ransac
 from motion_seg_ros.core.result import Result, Status
 from motion_seg_ros.core.stopwatch import Stopwatch
@@ -79,7 +79,11 @@ class Segmenter:
         if frame.blank:
             self.reset()
             return Result(Status.BLANK)
-        if old is None or (old.input_shape, old.pixels.shape, old.pixels.dtype) != (frame.input_shape, frame.pixels.shape, frame.pixels.dtype):
+        if old is None or (old.input_shape, old.pixels.shape, old.pixels.dtype) != (
+            frame.input_shape,
+            frame.pixels.shape,
+            frame.pixels.dtype,
+        ):
             self.reset()
         elif self._last.status == Status.OK and np.array_equal(frame.pixels, old.pixels):
             # One repeat is a driver's hiccup. More are a scene that is truly still.
@@ -97,8 +101,16 @@ class Segmenter:
         if params.recovery and is_cut(photometry):
             self._forget()
             return Result(Status.CUT)
-        carried = self._first_belief(flow) if self._belief is None else carry(self._belief, flow, params.whole_objects)
-        prior = doubting_prior(carried) if params.whole_objects else paper_prior(carried, len(self._objects.ids))
+        carried = (
+            self._first_belief(flow)
+            if self._belief is None
+            else carry(self._belief, flow, params.whole_objects)
+        )
+        prior = (
+            doubting_prior(carried)
+            if params.whole_objects
+            else paper_prior(carried, len(self._objects.ids))
+        )
         lap("prior")
         weights = carried.background * flow.seen
         if params.flow_check:
@@ -111,11 +123,15 @@ class Segmenter:
         apart = evidence.clear
         if params.whole_objects:
             evidence, apart = self._outliner.add_terms(evidence, field, photometry, carried)
-        posterior = self._outliner.snap(bayes(prior, evidence.tracked, evidence.new), flow.frame.picture)
+        posterior = self._outliner.snap(
+            bayes(prior, evidence.tracked, evidence.new), flow.frame.picture
+        )
         if not flow.frame.usable.all():
             posterior = posterior.with_moving(posterior.moving * flow.frame.usable)
         lap("posterior")
-        self._belief = belief = self._objects.update(posterior, carried, field, evidence.clear, apart, dt)
+        self._belief = belief = self._objects.update(
+            posterior, carried, field, evidence.clear, apart, dt
+        )
         self._debug = (field, strict, prior, posterior, photometry, evidence.tracked, carried)
         if params.whole_objects:
             self._outliner.learn(belief, flow.frame.picture, dt)

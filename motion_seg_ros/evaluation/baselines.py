@@ -21,7 +21,9 @@ SAMPLES = 1500
 class Baseline:
     """It stands where a Segmenter does in the pipeline, and uses the image alone."""
 
-    def __init__(self, model: str, threshold: float, params: Params, ignore: Array | None = None) -> None:
+    def __init__(
+        self, model: str, threshold: float, params: Params, ignore: Array | None = None
+    ) -> None:
         self.camera: Camera | None = None
         self._residual = {"homography": _homography_residual, "epipolar": _epipolar_distance}[model]
         self._threshold, self._pixels, self._ignore = threshold, params.work_pixels, ignore
@@ -31,7 +33,13 @@ class Baseline:
     def reset(self) -> None:
         self._old = None
 
-    def step(self, image: Array, rotation: Array | None = None, depth: Array | None = None, dt: float | None = None) -> Result:
+    def step(
+        self,
+        image: Array,
+        rotation: Array | None = None,
+        depth: Array | None = None,
+        dt: float | None = None,
+    ) -> Result:
         small = shrink(image, working_shape(image.shape, self._pixels))
         old, new = self._old, to_grey(to_bytes(small, *value_range(small))).copy()
         self._old = new

@@ -27,10 +27,15 @@ def frame_key(name: str) -> str:
 
 
 class Labels:
-    def __init__(self, origin: str, files: dict[str, Path], read: Callable[[Path], Array] = read_mask) -> None:
+    def __init__(
+        self, origin: str, files: dict[str, Path], read: Callable[[Path], Array] = read_mask
+    ) -> None:
         self.origin, self._read = origin, read
         keys = Counter(map(frame_key, files))
-        self.files = {**{frame_key(n): file for n, file in files.items() if keys[frame_key(n)] == 1}, **files}
+        self.files = {
+            **{frame_key(n): file for n, file in files.items() if keys[frame_key(n)] == 1},
+            **files,
+        }
 
     def get(self, name: str, shape: tuple[int, ...] | None) -> Array | None:
         """The bool mask of a frame of this shape, if it has one."""
@@ -38,7 +43,8 @@ class Labels:
         mask = None if file is None else self._read(file)
         if mask is not None and shape is not None and mask.shape != shape[:2]:
             raise MotionSegError(
-                f"the mask of frame {name} in {self.origin} is {mask.shape[1]}x{mask.shape[0]} but the frame is "
+                f"the mask of frame {name} in {self.origin} is "
+                f"{mask.shape[1]}x{mask.shape[0]} but the frame is "
                 f"{shape[1]}x{shape[0]}; give masks of the frames' size"
             )
         return mask
@@ -48,7 +54,9 @@ def from_folder(folder: Path, frames: Path) -> Labels:
     definitions = sorted(folder.glob("[!.]*Def.dat"))
     if definitions:
         return _from_fbms(definitions[0], pictures_in(frames))
-    return Labels(str(folder), {file.stem.removesuffix("_gt"): file for file in pictures_in(folder)})
+    return Labels(
+        str(folder), {file.stem.removesuffix("_gt"): file for file in pictures_in(folder)}
+    )
 
 
 def from_topic(bag: Bag, topic: str, scratch: Path) -> Labels:
@@ -57,7 +65,10 @@ def from_topic(bag: Bag, topic: str, scratch: Path) -> Labels:
     for _, message in bag.messages([find_truth(bag, topic)]):
         if message is None:
             raise MotionSegError(f"a label on {topic} cannot be read; record the truth again")
-        name, lossy = unique(str(stamp_of(message))), re.search("jpe?g", getattr(message, "format", ""))
+        name, lossy = (
+            unique(str(stamp_of(message))),
+            re.search("jpe?g", getattr(message, "format", "")),
+        )
         files[name] = scratch / f"{name}.png"
         write_png(files[name], as_mask(decode_image(message), 127 if lossy else 0).view(np.uint8))
     return Labels(topic, files)
@@ -73,7 +84,13 @@ def _from_fbms(definition: Path, frames: list[Path]) -> Labels:
 
     def read(path: Path) -> Array:
         picture = read_picture(path).astype(np.int32)
-        return np.isin(picture if picture.ndim == 2 else picture[..., :3] @ [1, 1 << 8, 1 << 16], regions[1:])
+        return np.isin(
+            picture if picture.ndim == 2 else picture[..., :3] @ [1, 1 << 8, 1 << 16], regions[1:]
+        )
 
-    files = {frames[int(n)].stem: definition.with_name(Path(name).name) for n, name in listed if int(n) < len(frames)}
+    files = {
+        frames[int(n)].stem: definition.with_name(Path(name).name)
+        for n, name in listed
+        if int(n) < len(frames)
+    }
     return Labels(str(definition.parent), files, read)

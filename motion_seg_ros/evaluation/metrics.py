@@ -21,7 +21,9 @@ class Counts(NamedTuple):
 
     @classmethod
     def of(cls, mask: Array, truth: Array) -> Counts:
-        hits, marked, moving = (int(np.count_nonzero(image)) for image in (mask & truth, mask, truth))
+        hits, marked, moving = (
+            int(np.count_nonzero(image)) for image in (mask & truth, mask, truth)
+        )
         return cls(hits, marked - hits, moving - hits, truth.size - marked - moving + hits)
 
     @property

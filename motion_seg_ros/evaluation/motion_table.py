@@ -23,16 +23,20 @@ def read_motion(path: Path) -> dict[str, Array]:
     text = re.sub(r"\A(sep=.\n|\s*\n)+", "", read_text(path, MAX_BYTES))
     delimiter = max(",;\t|", key=text.partition("\n")[0].count)
     try:
-        header, *rows = [*csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), []]
+        rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
         raise MotionSegError(f"{path} is not a CSV file: {error}") from None
-    names = [name.strip().lower() for name in header]
+    names = [name.strip().lower() for name in (rows[0] if rows else [])]
     columns = ["frame" if "frame" in names else "stamp_ns", *DIRECTION, *ROTATION]
     if missing := [name for name in columns if name not in names]:
-        raise MotionSegError(f"{path} has no column {missing[0]}; it needs frame or stamp_ns, dir_* and rot_*")
+        raise MotionSegError(
+            f"{path} has no column {missing[0]}; it needs frame or stamp_ns, dir_* and rot_*"
+        )
     table = {}
-    for line, row in enumerate(rows, 2):
-        name, *cells = ([*row, *[""] * len(names)][names.index(column)].strip() for column in columns)
+    for line, row in enumerate(rows[1:], 2):
+        name, *cells = (
+            [*row, *[""] * len(names)][names.index(column)].strip() for column in columns
+        )
         if all(cells):
             table[frame_key(name.removeprefix("'"))] = _numbers(cells, f"{path}, line {line}")
     return {name: motion for name, motion in table.items() if np.isfinite(motion).all()}

@@ -19,7 +19,8 @@ STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 76rem; margin: 2rem auto; padding: 0 1rem;
        color: #1c2330; background: #fff; overflow-wrap: anywhere }
 .wide { overflow-x: auto }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; white-space: nowrap }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums;
+        white-space: nowrap }
 th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #e2e6ec }
 th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
 tfoot { font-weight: 600; background: #f2f4f8 }
@@ -32,15 +33,20 @@ img { max-width: 100% } figure { margin: 0 } figcaption, .note { color: #566074;
 """
 LEGEND = (
     "MCC, F, precision and recall pool a sequence's labelled frames; J is the mean IoU of a frame. "
-    "false%: pixels wrongly marked. found: share of movers at least half covered. delay: frames until "
-    "a mover is first found. ghosts: share of frames with a false object. dir, rot: median error of "
+    "false%: pixels wrongly marked. found: share of movers at least half covered. delay: "
+    "frames until "
+    "a mover is first found. ghosts: share of frames with a false object. dir, rot: "
+    "median error of "
     "the camera's motion. A dash is undefined."
 )
 
 
 def render_report(scores: list[Score]) -> str:
     sequences = [list(group) for _, group in groupby(scores, key=lambda score: score.sequence)]
-    keys = "".join(_key(f"rgb{bgr[::-1]}", word) for bgr, word in ((HIT, "hit"), (MISS, "missed"), (FALSE, "false")))
+    keys = "".join(
+        _key(f"rgb{bgr[::-1]}", word)
+        for bgr, word in ((HIT, "hit"), (MISS, "missed"), (FALSE, "false"))
+    )
     sections = "\n".join(_section(number, group, keys) for number, group in enumerate(sequences))
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
@@ -59,7 +65,10 @@ def _table(scores: list[Score], sequences: list[str]) -> str:
         row[0] = f'<a href="#s{sequences.index(score.sequence)}">{row[0]}</a>'
     lines = [_row(row, "td") for row in rows]
     body, foot = "\n".join(lines[: len(scores)]), "\n".join(lines[len(scores) :])
-    return f'<div class="wide"><table><thead>{_row(head, "th")}</thead><tbody>{body}</tbody><tfoot>{foot}</tfoot></table></div>'
+    return (
+        f'<div class="wide"><table><thead>{_row(head, "th")}</thead><tbody>{body}</tbody>'
+        f"<tfoot>{foot}</tfoot></table></div>"
+    )
 
 
 def _row(cells: list[str], tag: str) -> str:
@@ -70,7 +79,9 @@ def _section(number: int, scores: list[Score], keys: str) -> str:
     parts = [f'<h2 id="s{number}">{escape(scores[0].sequence)}</h2>']
     if any(score.over_time for score in scores):
         names = "".join(_key(LINES[n % len(LINES)], score.method) for n, score in enumerate(scores))
-        parts.append(f"<figure>{_image(_chart(scores), 'svg+xml', 'J over time')}<figcaption>{names}</figcaption></figure>")
+        parts.append(
+            f"<figure>{_image(_chart(scores), 'svg+xml', 'J over time')}<figcaption>{names}</figcaption></figure>"
+        )
     for score in scores:
         frames = "".join(
             f"<figure>{_image(frame.jpeg, 'jpeg', frame.name)}<figcaption>{escape(frame.name)}: J {frame.iou:.3f}, "
@@ -78,9 +89,14 @@ def _section(number: int, scores: list[Score], keys: str) -> str:
             for frame in score.worst.frames
         )
         if score.error:
-            parts.append(f'<p class="error">{escape(score.method)} failed: {escape(score.error)}</p>')
+            parts.append(
+                f'<p class="error">{escape(score.method)} failed: {escape(score.error)}</p>'
+            )
         else:
-            parts.append(f'<h3>{escape(score.method)}: worst frames <span class="note">{keys}</span></h3><div class="frames">{frames}</div>')
+            parts.append(
+                f'<h3>{escape(score.method)}: worst frames <span class="note">{keys}</span>'
+                f'</h3><div class="frames">{frames}</div>'
+            )
         parts += [f'<p class="note">{escape(warning)}</p>' for warning in score.warnings]
     return "\n".join(parts)
 
@@ -92,7 +108,9 @@ def _chart(scores: list[Score]) -> bytes:
     axes = figure.add_subplot(xlabel="frame", ylabel="J", ylim=(-0.04, 1.04))
     for number, score in enumerate(scores):
         marker = "." if len(score.over_time) < 200 else ""
-        axes.plot(*zip(*score.over_time, strict=True), marker=marker, color=LINES[number % len(LINES)])
+        axes.plot(
+            *zip(*score.over_time, strict=True), marker=marker, color=LINES[number % len(LINES)]
+        )
     axes.grid(alpha=0.3)
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None})
@@ -100,7 +118,10 @@ def _chart(scores: list[Score]) -> bytes:
 
 
 def _image(data: bytes, kind: str, description: str) -> str:
-    return f'<img alt="{escape(description)}" src="data:image/{kind};base64,{base64.b64encode(data).decode()}">'
+    return (
+        f'<img alt="{escape(description)}" '
+        f'src="data:image/{kind};base64,{base64.b64encode(data).decode()}">'
+    )
 
 
 def _key(colour: str, text: str) -> str:

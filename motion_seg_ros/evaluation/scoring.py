@@ -63,23 +63,37 @@ def score(recording: Recording, method: Method, topics: TopicChoice) -> Score:
     result = Score(recording.name, method.name)
     warn, params = Notices(result.warnings.append).mention, recording.calibrated(method.params)
     try:
-        with open_source(recording.frames, topics, params, warn) as source, tempfile.TemporaryDirectory() as scratch:
+        with (
+            open_source(recording.frames, topics, params, warn) as source,
+            tempfile.TemporaryDirectory() as scratch,
+        ):
             truth = _truth(recording, source, topics.truth, Path(scratch))
-            answers = _stored(method.stored, recording, source) if method.stored else _computed(method, params, source, warn)
-            _tally(result, answers, truth, read_motion(recording.motion) if recording.motion else {})
+            answers = (
+                _stored(method.stored, recording, source)
+                if method.stored
+                else _computed(method, params, source, warn)
+            )
+            _tally(
+                result, answers, truth, read_motion(recording.motion) if recording.motion else {}
+            )
     except (MotionSegError, OSError) as error:
         return Score(recording.name, method.name, warnings=result.warnings, error=one_line(error))
     return result
 
 
-def _tally(result: Score, answers: Iterator[_Answer], truth: labels.Labels, motion: dict[str, Array]) -> None:
+def _tally(
+    result: Score, answers: Iterator[_Answer], truth: labels.Labels, motion: dict[str, Array]
+) -> None:
     counts, movers, seconds, errors = [], MoverTally(), [], []
     first, moved = next(answers, None), False  # the first has nothing to be compared with
     for index, answer in enumerate(answers, 1):
         moved |= answer.motion is not None
         if answer.seconds is not None and answer.mask is not None:
             seconds.append(answer.seconds * 1000)
-        if answer.motion is not None and (true := motion.get(labels.frame_key(answer.name))) is not None:
+        if (
+            answer.motion is not None
+            and (true := motion.get(labels.frame_key(answer.name))) is not None
+        ):
             turn = math.degrees(np.linalg.norm(answer.motion[1] - true[1]))
             errors.append((direction_error(answer.motion[0], true[0]), turn))
         label = truth.get(answer.name, None if answer.image is None else answer.image.shape)
@@ -92,7 +106,9 @@ def _tally(result: Score, answers: Iterator[_Answer], truth: labels.Labels, moti
     if not counts:
         raise MotionSegError(_no_match(truth, first))
     if motion and moved and not errors and first:
-        result.warnings.append(f"no row of truth.csv matches a frame, whose names are like {first.name}")
+        result.warnings.append(
+            f"no row of truth.csv matches a frame, whose names are like {first.name}"
+        )
     result.scores = {
         **pixel_scores(counts),
         **movers.scores(),
@@ -107,26 +123,37 @@ def _no_match(masks: labels.Labels, first: _Answer | None) -> str:
     if first is None:
         return "it has no frames; give a recording that does"
     found = f"are named like {next(reversed(masks.files))}" if masks.files else "are missing"
-    return f"no mask in {masks.origin} matches a frame after the first: they {found}; name them as the frames, like {first.name}.png"
+    return (
+        f"no mask in {masks.origin} matches a frame after the first: they {found}; "
+        f"name them as the frames, like {first.name}.png"
+    )
 
 
 def _truth(recording: Recording, source: Source, topic: str, scratch: Path) -> labels.Labels:
     if topic and source.bag:
         return labels.from_topic(source.bag, topic, scratch)
     if topic:
-        raise MotionSegError(f"{topic} is not a folder, and {recording.frames} is not a bag; check --truth")
+        raise MotionSegError(
+            f"{topic} is not a folder, and {recording.frames} is not a bag; check --truth"
+        )
     if recording.masks is None or not recording.masks.is_dir():
         raise MotionSegError("it has no truth; put masks/ beside it, or give --truth")
     return labels.from_folder(recording.masks, recording.frames)
 
 
-def _computed(method: Method, params: Params, source: Source, warn: Callable[[str], None]) -> Iterator[_Answer]:
-    engine: Callable[..., Engine] = partial(Baseline, *method.baseline) if method.baseline else Segmenter
+def _computed(
+    method: Method, params: Params, source: Source, warn: Callable[[str], None]
+) -> Iterator[_Answer]:
+    engine: Callable[..., Engine] = (
+        partial(Baseline, *method.baseline) if method.baseline else Segmenter
+    )
     pipeline = Pipeline(params, warn, engine)
     pipeline.scanning = False
     for name, output in play(source, pipeline):
         result = output.result
-        motion = None if result.translation is None else np.array([result.translation, result.rotation])
+        motion = (
+            None if result.translation is None else np.array([result.translation, result.rotation])
+        )
         yield _Answer(name, output.image, result.mask, motion, output.seconds)
 
 

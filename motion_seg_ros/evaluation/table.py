@@ -31,14 +31,23 @@ COLUMNS = {
 def means(scores: list[Score]) -> dict[str, Scores]:
     """For each method, each measure averaged over the sequences that define it."""
     return {
-        method: {key: mean(s.scores.get(key) for s in scores if s.method == method) for key in COLUMNS}
+        method: {
+            key: mean(s.scores.get(key) for s in scores if s.method == method) for key in COLUMNS
+        }
         for method in dict.fromkeys(score.method for score in scores)
     }
 
 
 def display_rows(scores: list[Score]) -> list[list[str]]:
     """The headings, a row for each score, and a row of means for each method."""
-    rows = [[s.sequence, s.method, *(["failed"] + ["-"] * (len(COLUMNS) - 1) if s.error else _cells(s.scores))] for s in scores]
+    rows = [
+        [
+            s.sequence,
+            s.method,
+            *(["failed"] + ["-"] * (len(COLUMNS) - 1) if s.error else _cells(s.scores)),
+        ]
+        for s in scores
+    ]
     averages = [[MEAN, method, *_cells(values)] for method, values in means(scores).items()]
     return [["sequence", "method", *(heading for heading, _ in COLUMNS.values())], *rows, *averages]
 
@@ -47,7 +56,10 @@ def aligned(rows: list[list[str]], left: int = 2) -> str:
     """Rows as text, with the first `left` columns flush left and the others flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
-        "  ".join(cell.ljust(w) if n < left else cell.rjust(w) for n, (cell, w) in enumerate(zip(row, widths, strict=True)))
+        "  ".join(
+            cell.ljust(w) if n < left else cell.rjust(w)
+            for n, (cell, w) in enumerate(zip(row, widths, strict=True))
+        )
         for row in rows
     )
 
@@ -55,8 +67,12 @@ def aligned(rows: list[list[str]], left: int = 2) -> str:
 def as_csv(scores: list[Score]) -> str:
     rows = [("sequence", s.sequence, s.method, s.scores, s.error) for s in scores]
     rows += [(MEAN, MEAN, method, values, None) for method, values in means(scores).items()]
-    lines = [[FORMAT_VERSION, kind, name, method, *map(values.get, COLUMNS), error] for kind, name, method, values, error in rows]
-    return "".join(map(csv_line, [["format_version", "row", "sequence", "method", *COLUMNS, "error"], *lines]))
+    lines = [
+        [FORMAT_VERSION, kind, name, method, *map(values.get, COLUMNS), error]
+        for kind, name, method, values, error in rows
+    ]
+    headings = ["format_version", "row", "sequence", "method", *COLUMNS, "error"]
+    return csv_line(headings) + "".join(map(csv_line, lines))
 
 
 def as_json(scores: list[Score], methods: list[Method]) -> dict[str, Any]:
@@ -65,7 +81,13 @@ def as_json(scores: list[Score], methods: list[Method]) -> dict[str, Any]:
         "package_version": __version__,
         "methods": {method.name: _described(method) for method in methods},
         "sequences": [
-            {"sequence": s.sequence, "method": s.method, **s.scores, "warnings": s.warnings, "error": s.error}
+            {
+                "sequence": s.sequence,
+                "method": s.method,
+                **s.scores,
+                "warnings": s.warnings,
+                "error": s.error,
+            }
             for s in scores
         ],
         MEAN: means(scores),
@@ -81,4 +103,7 @@ def _described(method: Method) -> dict[str, Any]:
 
 
 def _cells(scores: Scores) -> list[str]:
-    return ["-" if (value := scores[key]) is None else f"{value * factor:.3f}" for key, (_, factor) in COLUMNS.items()]
+    return [
+        "-" if (value := scores[key]) is None else f"{value * factor:.3f}"
+        for key, (_, factor) in COLUMNS.items()
+    ]

@@ -74,7 +74,11 @@ def _beside_yardstick(files: list[Path], segmenter: Segmenter) -> dict[str, list
             start = time.perf_counter()
             yardstick.calc(grey, old, None)  # type: ignore[call-overload]
             laps = {stage: seconds * 1000 for stage, seconds in segmenter._watch.seconds.items()}
-            rest = {"mask": elapsed - sum(laps.values()), STEP: elapsed, YARDSTICK: (time.perf_counter() - start) * 1000}
+            rest = {
+                "mask": elapsed - sum(laps.values()),
+                STEP: elapsed,
+                YARDSTICK: (time.perf_counter() - start) * 1000,
+            }
             for stage, ms in {**laps, **rest}.items():
                 stages[stage].append(ms)
         old, started = grey, started or masked

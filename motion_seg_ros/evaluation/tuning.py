@@ -11,7 +11,10 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.evaluation.scoring import Score
 
-PAPER_GRID: dict[str, list[Any]] = {"kappa_a": [0.5, 1.0, 2.0, 4.0], "kappa_b": [0.0, 0.5, 1.0, 2.0]}
+PAPER_GRID: dict[str, list[Any]] = {
+    "kappa_a": [0.5, 1.0, 2.0, 4.0],
+    "kappa_b": [0.0, 0.5, 1.0, 2.0],
+}
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ def settings_of(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:
 
 
 def merit(score: Score) -> float:
-    """MCC. Where nothing moves that is undefined, so: the share of frames without a false object."""
+    """MCC, or where nothing moves, the share of frames without a false object."""
     mcc = score.scores["mcc"]
     return 1 - (score.scores["false_object_frames"] or 0) if mcc is None else mcc
 

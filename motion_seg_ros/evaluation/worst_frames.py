@@ -29,7 +29,9 @@ class WorstFrame:
 class WorstFrames:
     frames: list[WorstFrame] = field(default_factory=list)
 
-    def offer(self, name: str, counts: Counts, image: Array | None, mask: Array, truth: Array) -> None:
+    def offer(
+        self, name: str, counts: Counts, image: Array | None, mask: Array, truth: Array
+    ) -> None:
         wrong = counts.false + counts.missed
         if len(self.frames) < KEPT or wrong > self.frames[-1].wrong:
             frame = WorstFrame(name, wrong, counts.iou, _picture(image, mask, truth))
@@ -37,7 +39,11 @@ class WorstFrames:
 
 
 def _picture(image: Array | None, mask: Array, truth: Array) -> bytes:
-    grey = np.zeros(mask.shape, np.uint8) if image is None else to_grey(displayable(checked_image(image)))
+    grey = (
+        np.zeros(mask.shape, np.uint8)
+        if image is None
+        else to_grey(displayable(checked_image(image)))
+    )
     picture = displayable(grey)
     for where, colour in (mask & truth, HIT), (truth & ~mask, MISS), (mask & ~truth, FALSE):
         picture[where] = 0.35 * picture[where] + 0.65 * np.array(colour)

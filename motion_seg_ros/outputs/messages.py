@@ -1,4 +1,4 @@
-"""The output topics, described once as plain fields. rclpy and the bag writer each fill in theirs."""
+"""The output topics, described once as plain fields. rclpy and the bag writer both use them."""
 
 from __future__ import annotations
 
@@ -28,7 +28,6 @@ TOPICS = {
     "labels": IMAGE,
     "overlay": IMAGE,
 }
-ON_DEMAND = ("probability", "labels", "overlay")
 SENSOR_TYPES = {
     "camera_info": "sensor_msgs/msg/CameraInfo",
     "imu": "sensor_msgs/msg/Imu",
@@ -37,7 +36,9 @@ SENSOR_TYPES = {
 }
 
 
-def output_messages(output: Output, base_frame: str, wanted: Callable[[str], bool]) -> Iterator[tuple[str, Fields]]:
+def output_messages(
+    output: Output, base_frame: str, wanted: Callable[[str], bool]
+) -> Iterator[tuple[str, Fields]]:
     """Each topic's fields. `wanted` is asked about the topics that are computed on demand."""
     result, top = output.result, header(output.stamp, output.frame_id)
     if output.scan is not None:

@@ -1,4 +1,4 @@
-"""A picture for people: each object tinted and outlined, and the point that the camera heads for."""
+"""A picture for people: each object tinted and outlined, and the point the camera heads for."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ from motion_seg_ros.core.frame import to_bytes, value_range
 from motion_seg_ros.core.result import Result
 
 # BGR. Okabe and Ito's colours, which stay apart for colour-blind eyes.
-COLOURS = np.array([(0, 159, 230), (233, 180, 86), (115, 158, 0), (66, 228, 240), (0, 94, 213), (167, 121, 204)], np.uint8)
+COLOURS = np.array(
+    [(0, 159, 230), (233, 180, 86), (115, 158, 0), (66, 228, 240), (0, 94, 213), (167, 121, 204)],
+    np.uint8,
+)
 WHITE, BLACK = (255, 255, 255), (0, 0, 0)
 
 
@@ -39,4 +42,6 @@ def draw_overlay(image: Array, result: Result) -> Array:
 def caption(picture: Array, text: str) -> None:
     (width, height), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, 0.6, 1)
     cv2.rectangle(picture, (0, 0), (width + 16, height + 16), BLACK, cv2.FILLED)
-    cv2.putText(picture, text, (8, height + 6), cv2.FONT_HERSHEY_SIMPLEX, 0.6, WHITE, 1, cv2.LINE_AA)
+    cv2.putText(
+        picture, text, (8, height + 6), cv2.FONT_HERSHEY_SIMPLEX, 0.6, WHITE, 1, cv2.LINE_AA
+    )

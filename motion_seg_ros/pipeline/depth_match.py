@@ -42,7 +42,9 @@ class DepthMatch:
         message = min(reversed(self._messages), key=lambda other: abs(stamp_of(other) - stamp))
         gap = abs(stamp_of(message) - stamp)
         if gap > TOLERANCE:
-            raise MotionSegError(f"the nearest is stamped {gap / SECOND:.3f} s from the image; synchronise them")
+            raise MotionSegError(
+                f"the nearest is stamped {gap / SECOND:.3f} s from the image; synchronise them"
+            )
         depth = decode_depth(message)
         if abs(depth.shape[1] * shape[0] / (depth.shape[0] * shape[1]) - 1) > 0.02:
             raise MotionSegError(

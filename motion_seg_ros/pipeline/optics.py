@@ -22,7 +22,9 @@ class Optics:
         if self.ignore is not None and self.ignore.all():
             raise MotionSegError(f"{params.ignore_mask} hides everything; paint what to keep black")
         self._params = params
-        self._file = read_camera(Path(params.camera_file), params.rectified) if params.camera_file else None
+        self._file = (
+            read_camera(Path(params.camera_file), params.rectified) if params.camera_file else None
+        )
 
     def camera(self, width: int, height: int, info: Any, notices: Notices) -> Camera:
         """From the file, else from CameraInfo, else from the field of view."""
@@ -35,6 +37,8 @@ class Optics:
                 notices.clear("calibration")
                 return camera
             except MotionSegError as error:
-                notices.report("calibration", f"{self.source}: {error}; using field_of_view {degrees:g}")
+                notices.report(
+                    "calibration", f"{self.source}: {error}; using field_of_view {degrees:g}"
+                )
         self.source = "field_of_view"
         return Camera.from_field_of_view(width, height, degrees)

@@ -22,15 +22,15 @@ from motion_seg_ros.pipeline.scan import Scan, make_scan
 from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
 from motion_seg_ros.sensors.transforms import Mounting
 
-SENSORS = ("camera_info", "imu", "depth", "tf_static")
-
 
 class Engine(Protocol):
     """A Segmenter, or a baseline that is compared with it."""
 
     camera: Camera | None
 
-    def step(self, image: Array, rotation: Array | None, depth: Array | None, dt: float | None) -> Result: ...
+    def step(
+        self, image: Array, rotation: Array | None, depth: Array | None, dt: float | None
+    ) -> Result: ...
 
     def reset(self) -> None: ...
 
@@ -58,12 +58,17 @@ class Output:
 class Pipeline:
     """Not for use from two threads at once."""
 
-    def __init__(self, params: Params, warn: Callable[[str], None], engine: Callable[..., Engine] = Segmenter) -> None:
+    def __init__(
+        self, params: Params, warn: Callable[[str], None], engine: Callable[..., Engine] = Segmenter
+    ) -> None:
         self.notices = Notices(warn)
         self.params, self.optics = params, Optics(params)
         self._make_engine, self._engine = engine, engine(params, ignore=self.optics.ignore)
         self._mounting, self._timeline = Mounting(), Timeline()
-        self.hint, self._depth = RotationHint(self._mounting, self.notices), DepthMatch(self.notices)
+        self.hint, self._depth = (
+            RotationHint(self._mounting, self.notices),
+            DepthMatch(self.notices),
+        )
         self.scanning = True
         self._info: Any = None
         self._compared: Output | None = None  # the frame that the next is compared with
@@ -84,15 +89,21 @@ class Pipeline:
         self._compared = None
 
     def add(self, sensor: str, message: Any) -> None:
-        """Take in a message of one of SENSORS."""
+        """Take in a message of "camera_info", "imu", "depth" or "tf_static"."""
         if sensor == "camera_info":
             self._info = message
+        elif sensor == "imu":
+            self.hint.gyro.add(message)
+        elif sensor == "depth":
+            self._depth.add(message)
         else:
-            {"imu": self.hint.gyro, "depth": self._depth, "tf_static": self._mounting}[sensor].add(message)
+            self._mounting.add(message)
 
     def awaits_sensors(self, stamp: int) -> bool:
         """Whether waiting a little would bring the gyro or the depth of a frame with this stamp."""
-        return self.hint.awaited(stamp, self.params) or (self.params.use_depth and self._depth.awaited(stamp))
+        return self.hint.awaited(stamp, self.params) or (
+            self.params.use_depth and self._depth.awaited(stamp)
+        )
 
     def process(self, shot: Shot) -> Output:
         try:
@@ -114,7 +125,9 @@ class Pipeline:
             self.notices.mention("frame dropped: it is stamped earlier than the one before")
         elif order == Order.JUMP:
             gap = f" by {(stamp - self._compared.stamp) / SECOND:+.2f} s" if self._compared else ""
-            self.notices.mention(f"stamps jumped{gap}, so starting again; a slow camera needs a larger max_gap")
+            self.notices.mention(
+                f"stamps jumped{gap}, so starting again; a slow camera needs a larger max_gap"
+            )
             self.reset()
         return order
 
@@ -122,7 +135,9 @@ class Pipeline:
         params, before = self.params, self._compared
         span = (before.stamp, shot.stamp) if before and before.stamp < shot.stamp else None
         dt = (span[1] - span[0]) / SECOND if span else 1 / params.frame_rate
-        self._engine.camera = self.optics.camera(image.shape[1], image.shape[0], self._info, self.notices)
+        self._engine.camera = self.optics.camera(
+            image.shape[1], image.shape[0], self._info, self.notices
+        )
         rotation = self.hint.between(span, shot.frame_id, params)
         depth = self._depth.at(shot.stamp, image.shape) if params.use_depth else None
         result = self._engine.step(image, rotation, depth, dt)
@@ -133,7 +148,10 @@ class Pipeline:
         if span:
             self.notices.clear("stamps")
         elif before and result.status == Status.OK:
-            self.notices.report("stamps", "stamps do not advance: running in arrival order at frame_rate, without the gyro")
+            self.notices.report(
+                "stamps",
+                "stamps do not advance: running in arrival order at frame_rate, without the gyro",
+            )
         self._compared = Output(shot.stamp, shot.frame_id, result, image, dt)
         return self._compared
 
@@ -150,4 +168,6 @@ class Pipeline:
             )
             return None
         self.notices.clear("scan")
-        return make_scan(result._owner > 0, result._frame, camera, -params.base_height, params.scan_range)
+        return make_scan(
+            result._owner > 0, result._frame, camera, -params.base_height, params.scan_range
+        )

@@ -25,7 +25,9 @@ class RotationHint:
     def awaited(self, stamp: int, params: Params) -> bool:
         """The IMU is running, but has not yet reached this stamp."""
         newest = self.gyro.newest
-        return params.use_imu and newest is not None and 0 < stamp - _offset(params) - newest < SECOND
+        return (
+            params.use_imu and newest is not None and 0 < stamp - _offset(params) - newest < SECOND
+        )
 
     def between(self, span: tuple[int, int] | None, optical: str, params: Params) -> Array | None:
         """The camera's rotation vector between the two stamps of `span`."""
@@ -62,7 +64,10 @@ class RotationHint:
     def _to_optical(self, imu: str, optical: str, params: Params) -> Array:
         rotation = self._mounting.imu_to_optical(params, imu, optical)
         if rotation is None:
-            raise MotionSegError(f"/tf_static does not link {imu!r} to {optical!r}; publish that, or set imu_orientation")
+            raise MotionSegError(
+                f"/tf_static does not link {imu!r} to {optical!r}; publish that, "
+                "or set imu_orientation"
+            )
         return rotation
 
 

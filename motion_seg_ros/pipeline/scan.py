@@ -30,14 +30,16 @@ class Scan:
 
 
 def make_scan(moving: Array, frame: Frame, camera: Pose, floor: float, range_max: float) -> Scan:
-    """`moving` is bool at the working size. `camera` and the height `floor` are in the base frame."""
+    """`moving` is bool, at the working size. `camera` and the height `floor` are in base axes."""
     angle_min, count = _span(frame, camera)
     ranges, unknown = np.full(count, np.inf, np.float32), np.zeros(count, bool)
     blobs, image, stats, _ = cv2.connectedComponentsWithStats(moving.view(np.uint8))
     for blob, (x, y, width, height, _) in zip(range(1, blobs), stats[1:], strict=True):
         rows, columns = np.nonzero(image[y : y + height, x : x + width] == blob)
         points, ranged = _locate(rows + y, columns + x, frame, camera, floor)
-        beams = ((np.arctan2(points[1], points[0]) - angle_min) % math.tau / INCREMENT + 0.5).astype(int)
+        beams = (
+            (np.arctan2(points[1], points[0]) - angle_min) % math.tau / INCREMENT + 0.5
+        ).astype(int)
         inside = beams < count
         if ranged and inside.any():
             hit, nearest = _per_beam(beams[inside], np.hypot(*points[:2, inside]))
@@ -49,7 +51,9 @@ def make_scan(moving: Array, frame: Frame, camera: Pose, floor: float, range_max
     return Scan(angle_min, range_max, np.maximum(ranges, RANGE_MIN))
 
 
-def _locate(rows: Array, columns: Array, frame: Frame, camera: Pose, floor: float) -> tuple[Array, bool]:
+def _locate(
+    rows: Array, columns: Array, frame: Frame, camera: Pose, floor: float
+) -> tuple[Array, bool]:
     """A blob's pixels as (3, N) points in the base frame, and whether their range is known."""
     rays, origin = camera.rotation @ frame.camera.rays[:, rows, columns], camera.position[:, None]
     if frame.distance is not None:
@@ -57,7 +61,9 @@ def _locate(rows: Array, columns: Array, frame: Frame, camera: Pose, floor: floa
         if np.mean(distance > 0) >= DEPTH_SHARE:
             return (origin + rays * distance)[:, distance > 0], True
     level = np.maximum(np.hypot(*rays[:2]), 1e-6)
-    reach = _reach_to_foot(-rays[2] / level, camera.position[2] - floor, _cut_off(rows, columns, frame))
+    reach = _reach_to_foot(
+        -rays[2] / level, camera.position[2] - floor, _cut_off(rows, columns, frame)
+    )
     return origin + rays / level * (reach or 1e3), reach is not None
 
 
@@ -81,7 +87,9 @@ def _per_beam(beams: Array, ranges: Array) -> tuple[Array, Array]:
     order = np.lexsort((ranges, beams))
     hit, first, counts = np.unique(beams[order], return_index=True, return_counts=True)
     spanned = np.arange(hit[0], hit[-1] + 1) if np.diff(hit).max(initial=0) < 20 else hit
-    return spanned, np.interp(spanned, hit, ranges[order][first + (BEAM_SHARE * counts).astype(int)])
+    return spanned, np.interp(
+        spanned, hit, ranges[order][first + (BEAM_SHARE * counts).astype(int)]
+    )
 
 
 def _span(frame: Frame, camera: Pose) -> tuple[float, int]:

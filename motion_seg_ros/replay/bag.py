@@ -30,7 +30,9 @@ def bag_files(path: Path) -> list[Path]:
     """The storage files of a bag, or none if `path` is not one."""
     if not path.is_dir():
         return [path] if path.name.lower().endswith(ROS2_FILES + ROS1_FILES) else []
-    files = [file for file in visible(path) if file.name.lower().endswith(ROS2_FILES) and file.is_file()]
+    files = [
+        file for file in visible(path) if file.name.lower().endswith(ROS2_FILES) and file.is_file()
+    ]
     # Playing a compressed bag leaves each file beside its compressed form.
     return [file for file in files if file.with_suffix("") not in files]
 
@@ -40,7 +42,11 @@ def typestore(ros1: bool = False) -> Typestore:
     """We read only standard messages, so a bag needs no type definitions of its own."""
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
     if "tf2_msgs/msg/TFMessage" not in store.types:
-        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"))
+        store.register(
+            get_types_from_msg(
+                "geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"
+            )
+        )
     return store
 
 
@@ -51,9 +57,13 @@ class Bag:
         self._ros1 = path.is_file() and path.name.lower().endswith(ROS1_FILES)
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
-        self._parts = [self._open(self._plain(file, stack), file, stack) for file in bag_files(path)]
+        self._parts = [
+            self._open(self._plain(file, stack), file, stack) for file in bag_files(path)
+        ]
         if not self.counts:
-            raise MotionSegError(f"{path} holds no readable message; it is empty, damaged or not a bag")
+            raise MotionSegError(
+                f"{path} holds no readable message; it is empty, damaged or not a bag"
+            )
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, Any]]:
         """Each message of these topics in recorded order, or None for one that cannot be read."""
@@ -72,7 +82,9 @@ class Bag:
         try:
             if self._ros1:
                 return store.deserialize_ros1(data, record.type)
-            return store.deserialize_cdr(zstd.decompress(data) if data[:4] == ZSTD_MAGIC else data, record.type)
+            return store.deserialize_cdr(
+                zstd.decompress(data) if data[:4] == ZSTD_MAGIC else data, record.type
+            )
         except Exception:  # one bad message must not end the replay
             return None
 
@@ -81,7 +93,11 @@ class Bag:
             return stack.enter_context(plain_link(file))
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         plain = Path(folder, "part" + file.with_suffix("").suffix.lower())
-        with zstd.open(file) as source, plain.open("wb") as target, suppress(EOFError, zstd.ZstdError):
+        with (
+            zstd.open(file) as source,
+            plain.open("wb") as target,
+            suppress(EOFError, zstd.ZstdError),
+        ):
             while block := source.read1(1 << 20):
                 target.write(block)
         return plain
@@ -89,7 +105,9 @@ class Bag:
     def _open(self, plain: Path, file: Path, stack: ExitStack) -> Any:
         """A rosbags reader, or the path itself if the file can only be salvaged."""
         try:
-            reader: Any = stack.enter_context(rosbag1.Reader(plain) if self._ros1 else rosbag2.Reader(plain))
+            reader: Any = stack.enter_context(
+                rosbag1.Reader(plain) if self._ros1 else rosbag2.Reader(plain)
+            )
             found = [(c.topic, c.msgtype, c.msgcount) for c in reader.connections if c.msgcount]
         except Exception:  # as in `messages`
             reader, tally = plain, Counter(record[:2] for record in salvage(plain))
@@ -105,5 +123,7 @@ class Bag:
 def _records(part: Any, topics: Collection[str]) -> Iterator[Record]:
     if isinstance(part, Path):
         yield from (record for record in salvage(part) if record.topic in topics)
-    elif connections := [connection for connection in part.connections if connection.topic in topics]:
+    elif connections := [
+        connection for connection in part.connections if connection.topic in topics
+    ]:
         yield from (Record(c.topic, c.msgtype, data) for c, _, data in part.messages(connections))

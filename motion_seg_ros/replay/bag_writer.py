@@ -19,7 +19,6 @@ from motion_seg_ros.replay.names import plain_link
 Write = Callable[[str, str, int, Fields], None]  # topic, type, time in ns, fields
 
 
-
 def build_message(kind: str, fields: Fields, ros1: bool = False) -> Any:
     """A rosbags message from plain fields."""
     store, values = typestore(ros1), {}

@@ -16,20 +16,34 @@ from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.errors import MotionSegError
 
 
-def check_folder(folder: Path, outputs: tuple[str, ...], overwrite: bool, source: Path | None = None) -> list[Path]:
+def check_folder(
+    folder: Path, outputs: tuple[str, ...], overwrite: bool, source: Path | None = None
+) -> list[Path]:
     """Which of `outputs` are there and may go. The first of them marks the folder as ours."""
     if folder.exists() and not folder.is_dir():
         raise MotionSegError(f"{folder} is a file; give a folder to --out")
-    present = [folder / name for name in outputs if (folder / name).exists() or (folder / name).is_symlink()]
+    present = [
+        folder / name
+        for name in outputs
+        if (folder / name).exists() or (folder / name).is_symlink()
+    ]
     for entry in present:
-        if not (folder / outputs[0]).is_file() or (source and source.resolve().is_relative_to(entry.resolve())):
-            raise MotionSegError(f"{entry} is an input, or not from an earlier run; choose another --out")
+        if not (folder / outputs[0]).is_file() or (
+            source and source.resolve().is_relative_to(entry.resolve())
+        ):
+            raise MotionSegError(
+                f"{entry} is an input, or not from an earlier run; choose another --out"
+            )
     if present and not overwrite:
-        raise MotionSegError(f"{folder} holds an earlier run; choose another --out, or add --overwrite")
+        raise MotionSegError(
+            f"{folder} holds an earlier run; choose another --out, or add --overwrite"
+        )
     return present
 
 
-def claim_folder(folder: Path, outputs: tuple[str, ...], overwrite: bool, source: Path | None = None) -> None:
+def claim_folder(
+    folder: Path, outputs: tuple[str, ...], overwrite: bool, source: Path | None = None
+) -> None:
     """Make `folder` ready for `outputs`. Other files in it stay."""
     for entry in reversed(check_folder(folder, outputs, overwrite, source)):
         if entry.is_dir() and not entry.is_symlink():
@@ -64,7 +78,9 @@ def csv_line(cells: Iterable[Any]) -> str:
 
 def _as_text(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
-    risky = isinstance(cell, str) and (cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r")))
+    risky = isinstance(cell, str) and (
+        cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r"))
+    )
     return f"'{cell}" if risky else cell
 
 

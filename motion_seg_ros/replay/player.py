@@ -22,7 +22,9 @@ def play(source: Source, pipeline: Pipeline) -> Iterator[tuple[str, Output]]:
         else:
             pipeline.add(role, item)
             unheard.discard(role)
-        while len(held) > MAX_HELD or (held and not unheard and not pipeline.awaits_sensors(held[0][1].stamp)):
+        while len(held) > MAX_HELD or (
+            held and not unheard and not pipeline.awaits_sensors(held[0][1].stamp)
+        ):
             name, shot = held.popleft()
             yield unique(name), pipeline.process(shot)
     for name, shot in held:

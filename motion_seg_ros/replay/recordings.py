@@ -35,8 +35,12 @@ def find_recordings(paths: list[Path]) -> list[Recording]:
     found = []
     for path in paths:
         if not path.exists():
-            raise MotionSegError(f"{path} does not exist; give a bag, a video or a folder of images")
-        within = _search(path.absolute(), 0) if path.is_dir() else [_beside(path.absolute(), path.stem)]
+            raise MotionSegError(
+                f"{path} does not exist; give a bag, a video or a folder of images"
+            )
+        within = (
+            _search(path.absolute(), 0) if path.is_dir() else [_beside(path.absolute(), path.stem)]
+        )
         if not within:
             raise MotionSegError(f"{path} holds no bag, video or images; give a folder that does")
         found += within
@@ -81,7 +85,9 @@ def _of_pictures(folder: Path, name: str) -> Recording:
         labels = Path(*("Annotations" if part == "JPEGImages" else part for part in parts))
         return Recording(name, folder, _existing(labels))
     masks = _existing(folder / "GroundTruth") or _existing(folder / "masks")
-    return Recording(name, folder, masks, _existing(folder / "camera.yaml"), _existing(folder / "truth.csv"))
+    return Recording(
+        name, folder, masks, _existing(folder / "camera.yaml"), _existing(folder / "truth.csv")
+    )
 
 
 def _beside(frames: Path, name: str, alone: bool = True) -> Recording:
@@ -90,7 +96,9 @@ def _beside(frames: Path, name: str, alone: bool = True) -> Recording:
         return Recording(name, frames)
     inside = frames.is_dir() and frames.name not in ("frames", "bag")
     home = frames if inside else frames.parent
-    return Recording(name, frames, *(_existing(home / file) for file in ("masks", "camera.yaml", "truth.csv")))
+    return Recording(
+        name, frames, *(_existing(home / file) for file in ("masks", "camera.yaml", "truth.csv"))
+    )
 
 
 def _existing(path: Path) -> Path | None:

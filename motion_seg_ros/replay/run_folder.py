@@ -48,7 +48,11 @@ class RunFolder:
         (folder / "masks").mkdir()
         table = Table(folder / "motion.csv", COLUMNS)
         with ExitStack() as stack:
-            film = stack.enter_context(video_writer(folder / "overlay.mp4", self._source.rate)) if video else None
+            film = (
+                stack.enter_context(video_writer(folder / "overlay.mp4", self._source.rate))
+                if video
+                else None
+            )
             record = stack.enter_context(bag_writer(folder / "bag")) if bag else None
             for name, output in outputs:
                 if output.result.mask is not None:
@@ -63,7 +67,9 @@ class RunFolder:
                         record(f"/motion_seg/{topic}", TOPICS[topic], output.stamp, fields)
 
     def _describe(self, complete: bool) -> None:
-        median, slow = np.percentile(self._seconds, [50, 95]) * 1000 if self._seconds else (None, None)
+        median, slow = (
+            np.percentile(self._seconds, [50, 95]) * 1000 if self._seconds else (None, None)
+        )
         description = {
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
@@ -72,7 +78,10 @@ class RunFolder:
             "topics": self._source.topics,
             "calibration_source": self._pipeline.optics.source,
             "parameters": self._pipeline.params.as_dict(),
-            "counts": {"frames": self.counts.total(), **{str(s): self.counts[str(s)] for s in Status}},
+            "counts": {
+                "frames": self.counts.total(),
+                **{str(s): self.counts[str(s)] for s in Status},
+            },
             "timing": {"median_ms": median, "p95_ms": slow, "total_s": sum(self._seconds)},
         }
         write_json(self._folder / "run.json", description)

@@ -19,7 +19,16 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd as zstd
 
-DAMAGE = (struct.error, LookupError, ValueError, OSError, EOFError, RuntimeError, sqlite3.Error, zstd.ZstdError)
+DAMAGE = (
+    struct.error,
+    LookupError,
+    ValueError,
+    OSError,
+    EOFError,
+    RuntimeError,
+    sqlite3.Error,
+    zstd.ZstdError,
+)
 MAX_RECORD = 1 << 30  # a length beyond this is damage
 
 
@@ -48,7 +57,9 @@ def _sqlite(path: Path) -> Iterator[Record]:
             yield Record(topics[topic][0], topics[topic][1], data)
 
 
-def _mcap(file: BinaryIO, schemas: dict[int, str], channels: dict[int, tuple[str, str]]) -> Iterator[Record]:
+def _mcap(
+    file: BinaryIO, schemas: dict[int, str], channels: dict[int, tuple[str, str]]
+) -> Iterator[Record]:
     while head := file.read(9):
         kind, size = struct.unpack("<BQ", head)
         body = io.BytesIO(file.read(min(size, MAX_RECORD)))
@@ -96,6 +107,10 @@ def _sized(file: BinaryIO) -> bytes:
 
 
 def _expanded(data: bytes, compression: str) -> BinaryIO:
-    streams = {"zstd": zstd.ZstdDecompressor, "lz4": lz4.frame.LZ4FrameDecompressor, "bz2": bz2.BZ2Decompressor}
+    streams = {
+        "zstd": zstd.ZstdDecompressor,
+        "lz4": lz4.frame.LZ4FrameDecompressor,
+        "bz2": bz2.BZ2Decompressor,
+    }
     plain = compression in ("", "none")
     return io.BytesIO(data if plain else streams[compression]().decompress(data))

@@ -38,7 +38,9 @@ class Source:
 
 
 @contextmanager
-def open_source(path: Path, choice: TopicChoice, params: Params, warn: Callable[[str], None]) -> Iterator[Source]:
+def open_source(
+    path: Path, choice: TopicChoice, params: Params, warn: Callable[[str], None]
+) -> Iterator[Source]:
     with ExitStack() as stack:
         if bag_files(path):
             bag = Bag(path, stack, warn)
@@ -51,16 +53,27 @@ def open_source(path: Path, choice: TopicChoice, params: Params, warn: Callable[
 
 def _from_folder(folder: Path, rate: float) -> Source:
     files = pictures_in(folder)
-    shots = (Shot(round(n * SECOND / rate), OPTICAL, partial(read_picture, file)) for n, file in enumerate(files))
-    return Source((("image", (file.stem, shot)) for file, shot in zip(files, shots, strict=True)), len(files), rate)
+    shots = (
+        Shot(round(n * SECOND / rate), OPTICAL, partial(read_picture, file))
+        for n, file in enumerate(files)
+    )
+    return Source(
+        (("image", (file.stem, shot)) for file, shot in zip(files, shots, strict=True)),
+        len(files),
+        rate,
+    )
 
 
 def _from_video(path: Path, assumed_rate: float, stack: ExitStack) -> Source:
     video = cv2.VideoCapture(str(stack.enter_context(plain_link(path))), cv2.CAP_FFMPEG)
     stack.callback(video.release)
     if not video.isOpened():
-        raise MotionSegError(f"{path} is not a video that OpenCV reads; give a bag, a video or a folder of images")
-    check_not_huge(int(video.get(cv2.CAP_PROP_FRAME_WIDTH)), int(video.get(cv2.CAP_PROP_FRAME_HEIGHT)))
+        raise MotionSegError(
+            f"{path} is not a video that OpenCV reads; give a bag, a video or a folder of images"
+        )
+    check_not_huge(
+        int(video.get(cv2.CAP_PROP_FRAME_WIDTH)), int(video.get(cv2.CAP_PROP_FRAME_HEIGHT))
+    )
     stated = video.get(cv2.CAP_PROP_FPS)
     rate = stated if 0.1 <= stated <= 1000 else assumed_rate
 
@@ -69,12 +82,20 @@ def _from_video(path: Path, assumed_rate: float, stack: ExitStack) -> Source:
             more, image = video.read()
             if not more:
                 return
-            yield "image", (f"{index:06d}", Shot(round(index * SECOND / rate), OPTICAL, partial(np.asarray, image)))
+            yield (
+                "image",
+                (
+                    f"{index:06d}",
+                    Shot(round(index * SECOND / rate), OPTICAL, partial(np.asarray, image)),
+                ),
+            )
 
     return Source(events(), max(int(video.get(cv2.CAP_PROP_FRAME_COUNT)), 0), rate)
 
 
-def _from_bag(bag: Bag, topics: dict[str, str], params: Params, warn: Callable[[str], None]) -> Source:
+def _from_bag(
+    bag: Bag, topics: dict[str, str], params: Params, warn: Callable[[str], None]
+) -> Source:
     roles = {topic: role for role, topic in topics.items()}
 
     def events() -> Iterator[Event]:
@@ -85,7 +106,9 @@ def _from_bag(bag: Bag, topics: dict[str, str], params: Params, warn: Callable[[
             if message is None:
                 warn(f"a message on {topic} cannot be read, and is skipped")
             elif roles[topic] == "image":
-                shot = Shot(stamp_of(message), message.header.frame_id, partial(decode_image, message))
+                shot = Shot(
+                    stamp_of(message), message.header.frame_id, partial(decode_image, message)
+                )
                 yield "image", (str(shot.stamp), shot)
             else:
                 yield roles[topic], message

@@ -26,7 +26,13 @@ def video_writer(path: Path, rate: float) -> Iterator[Callable[[Array], None]]:
                 scale = min(1, MAX_SIDE / max(picture.shape))
                 shape.extend(max(2, int(side * scale) // 2 * 2) for side in picture.shape[:2])
                 codec = cv2.VideoWriter.fourcc(*"mp4v")
-                writer.open(str(partial), cv2.CAP_FFMPEG, codec, round(min(max(rate, 1), 240), 2), shape[::-1])
+                writer.open(
+                    str(partial),
+                    cv2.CAP_FFMPEG,
+                    codec,
+                    round(min(max(rate, 1), 240), 2),
+                    shape[::-1],
+                )
             writer.write(resize(picture, tuple(shape)))
 
         try:

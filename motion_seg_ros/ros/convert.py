@@ -56,7 +56,10 @@ def image_unpacker(log: Callable[[str], None]) -> Unpack:
         if message.step == message.width * channels * dtype.itemsize:
             with contextlib.suppress(Exception):
                 pixels = bridge.imgmsg_to_cv2(message)
-                if pixels.dtype == dtype and pixels.size == message.height * message.width * channels:
+                if (
+                    pixels.dtype == dtype
+                    and pixels.size == message.height * message.width * channels
+                ):
                     return np.asarray(pixels)
         return unpack(message)
 

@@ -37,11 +37,15 @@ class Health:
     def record(self, output: Output, latency: float) -> None:
         result = output.result
         self.counts[result.status] += 1
-        self._recent.append(_Frame(time.monotonic(), latency, output.seconds, result.status, result.rotation_source))
+        self._recent.append(
+            _Frame(time.monotonic(), latency, output.seconds, result.status, result.rotation_source)
+        )
 
     def status(self, name: str, worker: Worker, refused: list[str]) -> DiagnosticStatus:
         recent = list(self._recent.copy())
-        silent = not recent or time.monotonic() - recent[-1].time > max(STALE_TIME, self._pipeline.params.max_gap)
+        silent = not recent or time.monotonic() - recent[-1].time > max(
+            STALE_TIME, self._pipeline.params.max_gap
+        )
         state = "waiting" if not recent else "stale" if silent else str(recent[-1].status)
         notices = self._pipeline.notices.active.copy()
         scan = notices.pop("scan", "on" if recent else "waiting")  # many users want no scan
@@ -61,14 +65,19 @@ class Health:
             "scan": scan,
         }
         pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
-        return DiagnosticStatus(level=level, name=name, message=text, hardware_id="none", values=pairs)
+        return DiagnosticStatus(
+            level=level, name=name, message=text, hardware_id="none", values=pairs
+        )
 
     def _verdict(self, state: str, problems: list[str], faults: int) -> tuple[bytes, str]:
         failed, self._faults = faults > self._faults, faults
         if failed:
             return DiagnosticStatus.ERROR, "internal error; see the log"
         if state in ("waiting", "stale"):
-            return DiagnosticStatus.STALE, "no image yet" if state == "waiting" else "stale: images have stopped"
+            return (
+                DiagnosticStatus.STALE,
+                "no image yet" if state == "waiting" else "stale: images have stopped",
+            )
         if state not in (Status.OK, Status.REPEATED):
             problems = [f"cannot tell: {state}", *problems]
         if problems:

@@ -20,7 +20,10 @@ def main(argv: list[str] | None = None) -> int:
         import rclpy
         from rclpy.signals import SignalHandlerOptions
     except ImportError as error:
-        print(f"seg_node: error: {one_line(error)}; source your ROS 2 setup.bash first", file=sys.stderr)
+        print(
+            f"seg_node: error: {one_line(error)}; source your ROS 2 setup.bash first",
+            file=sys.stderr,
+        )
         return 1
     from motion_seg_ros.ros.node import MotionSegNode
 
@@ -43,7 +46,7 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def take_param_files(argv: list[str]) -> tuple[list[str], list[Path]]:
-    """The node reads its files itself: rcl would exit on `[0, 0, 0.7, 0.7]`, and skip a renamed node."""
+    """We read these ourselves: rcl would exit on `[0, 0, 0.7, 0.7]`, and skip a renamed node."""
     rest, files, arguments = [], [], iter(argv)
     for argument in arguments:
         if argument == "--params-file":

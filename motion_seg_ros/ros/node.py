@@ -41,9 +41,14 @@ class MotionSegNode(Node):
         self._pipeline = Pipeline(self._settings.params, lambda text: log.warning(text))
         self._unpack = image_unpacker(lambda text: log.info(text))
         self._health = Health(self._pipeline)
-        self._outputs = {name: self.create_publisher(message_class(kind), f"~/{name}", 5) for name, kind in TOPICS.items()}
+        self._outputs = {
+            name: self.create_publisher(message_class(kind), f"~/{name}", 5)
+            for name, kind in TOPICS.items()
+        }
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 5)
-        self._worker = Worker(self._pipeline, self._publish, lambda text: log.error(text, throttle_duration_sec=5))
+        self._worker = Worker(
+            self._pipeline, self._publish, lambda text: log.error(text, throttle_duration_sec=5)
+        )
         self._on_params(self._settings.params, self._pipeline.optics)
         self._inputs = self._make_inputs()
         self._complain_at = time.monotonic() + PATIENCE
@@ -64,9 +69,13 @@ class MotionSegNode(Node):
         for sensor, kind in SENSOR_TYPES.items():
             if find_spec(kind.split("/")[0]):
                 name = "/tf_static" if sensor == "tf_static" else sensor
-                inputs.append(Input(self, name, kind, QUEUES[sensor], partial(self._on_sensor, sensor)))
+                inputs.append(
+                    Input(self, name, kind, QUEUES[sensor], partial(self._on_sensor, sensor))
+                )
             else:
-                self.get_logger().info(f"this ROS has no {kind}, so mountings come from parameters only")
+                self.get_logger().info(
+                    f"this ROS has no {kind}, so mountings come from parameters only"
+                )
         return inputs
 
     def _on_image(self, message: Any) -> None:
@@ -109,11 +118,17 @@ class MotionSegNode(Node):
     def _image_topics(self) -> list[str]:
         own = {publisher.topic_name for publisher in self._outputs.values()}
         topics = [name for name, _ in self.get_topic_names_and_types() if name not in own]
-        offers = ((name, info.topic_type) for name in topics for info in self.get_publishers_info_by_topic(name))
+        offers = (
+            (name, info.topic_type)
+            for name in topics
+            for info in self.get_publishers_info_by_topic(name)
+        )
         return sorted({name for name, kind in offers if kind in (IMAGE, COMPRESSED)})
 
     def _report(self) -> None:
-        status = self._health.status(self.get_fully_qualified_name(), self._worker, self._settings.refused)
+        status = self._health.status(
+            self.get_fully_qualified_name(), self._worker, self._settings.refused
+        )
         report = DiagnosticArray(status=[status])
         report.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(report)

@@ -6,7 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
@@ -17,7 +22,9 @@ from motion_seg_ros.settings.param_file import is_ros_own, read_values
 
 
 class NodeParameters:
-    def __init__(self, node: Node, files: list[Path], changed: Callable[[Params, Optics], None]) -> None:
+    def __init__(
+        self, node: Node, files: list[Path], changed: Callable[[Params, Optics], None]
+    ) -> None:
         self.refused: list[str] = []  # what was wrong at start-up
         self._node, self._changed = node, changed
         self._chosen: dict[str, Any] = {}  # what the user set; the rest follows the profile
@@ -35,7 +42,9 @@ class NodeParameters:
         if not self._shown:
             self._showing = self._shown = True
             values = self.params.as_dict()
-            self._node.set_parameters_atomically([Parameter(name, value=values[name]) for name in values])
+            self._node.set_parameters_atomically(
+                [Parameter(name, value=values[name]) for name in values]
+            )
             self._showing = False
 
     def _given(self, files: list[Path]) -> dict[str, Any]:
@@ -47,7 +56,9 @@ class NodeParameters:
             except MotionSegError as error:
                 self._refuse(f"{error}; going on without this file")
         # rclpy has no public way to see an override that nobody declares, such as a misspelt one.
-        values.update({name: given.value for name, given in self._node._parameter_overrides.items()})
+        values.update(
+            {name: given.value for name, given in self._node._parameter_overrides.items()}
+        )
         return values
 
     def _take(self, name: str, value: Any) -> None:
@@ -82,9 +93,13 @@ class NodeParameters:
 def descriptor(spec: Spec) -> ParameterDescriptor:
     # Typing is dynamic so that 4 may stand for 4.0; `checked` refuses what is really wrong.
     unit = f" [{spec.unit}]" if spec.unit else ""
-    described = ParameterDescriptor(description=spec.help + unit, additional_constraints=spec.allowed, dynamic_typing=True)
+    described = ParameterDescriptor(
+        description=spec.help + unit, additional_constraints=spec.allowed, dynamic_typing=True
+    )
     if spec.limits and isinstance(spec.default, int):
         described.integer_range = [IntegerRange(from_value=spec.limits[0], to_value=spec.limits[1])]
     elif spec.limits:
-        described.floating_point_range = [FloatingPointRange(from_value=spec.limits[0], to_value=spec.limits[1])]
+        described.floating_point_range = [
+            FloatingPointRange(from_value=spec.limits[0], to_value=spec.limits[1])
+        ]
     return described

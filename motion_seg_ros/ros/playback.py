@@ -12,7 +12,9 @@ from motion_seg_ros.sensors.stamps import stamp_of
 LOCKSTEP = {"sensor_wait": 1.0}  # parameters with which no frame overtakes its gyro or depth
 
 
-def play_to_node(rig: Rig, messages: Iterator[tuple[str, Any]], kinds: dict[str, str]) -> Iterator[tuple[Any, Any]]:
+def play_to_node(
+    rig: Rig, messages: Iterator[tuple[str, Any]], kinds: dict[str, str]
+) -> Iterator[tuple[Any, Any]]:
     """The overlay and the mask of each frame. All but the first must give a mask.
 
     `messages` are rosbags' own, each with the node's input that it goes to; `kinds` gives the

@@ -35,7 +35,7 @@ TIMEOUT = 60.0  # s: only a failure waits this long
 
 
 def stay_on_this_machine() -> None:
-    """Keep DDS to loopback, in a domain of our own, so that no real robot hears the rendered one."""
+    """Keep DDS to loopback, in a domain of our own, so that no real robot hears us."""
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
     for name in "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER":
@@ -51,7 +51,9 @@ class Rig:
         self.peer, self.process, self._log = peer, process, log
         self.publishers: dict[str, Any] = {}
         self.health: dict[str, Any] = {}  # the node's latest diagnostics
-        peer.create_subscription(message_class("diagnostic_msgs/DiagnosticArray"), "/diagnostics", self._on_health, 10)
+        peer.create_subscription(
+            message_class("diagnostic_msgs/DiagnosticArray"), "/diagnostics", self._on_health, 10
+        )
 
     @property
     def log(self) -> str:
@@ -62,7 +64,9 @@ class Rig:
         if topic in self.publishers:
             self.peer.destroy_publisher(self.publishers[topic][0])
         kind = kind or SENSOR_TYPES.get(topic.strip("/"), IMAGE)
-        publisher = self.peer.create_publisher(message_class(kind), topic, qos or (1000 if topic == "imu" else 5))
+        publisher = self.peer.create_publisher(
+            message_class(kind), topic, qos or (1000 if topic == "imu" else 5)
+        )
         self.publishers[topic] = publisher, kind
         self.wait_for(publisher.get_subscription_count, f"the node to subscribe to {topic}")
 
@@ -70,11 +74,15 @@ class Rig:
         publisher, kind = self.publishers[topic]
         publisher.publish(to_message(kind, fields))
 
-    def listen(self, output: str, keep: Callable[[Any], Any] = lambda message: message) -> list[Any]:
+    def listen(
+        self, output: str, keep: Callable[[Any], Any] = lambda message: message
+    ) -> list[Any]:
         """A list that grows by `keep(message)` for each message of one of the node's outputs."""
         heard: list[Any] = []
         topic = self.peer.resolve_topic_name(f"motion_seg/{output}")
-        self.peer.create_subscription(message_class(TOPICS[output]), topic, lambda m: heard.append(keep(m)), 100)
+        self.peer.create_subscription(
+            message_class(TOPICS[output]), topic, lambda m: heard.append(keep(m)), 100
+        )
         self.wait_for(lambda: self.peer.count_publishers(topic), f"the node to offer {topic}")
         return heard
 
@@ -92,33 +100,55 @@ class Rig:
         return answer.result()
 
     def set(self, name: str, value: Any) -> Any:
-        request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
+        request = SetParameters.Request(
+            parameters=[Parameter(name, value=value).to_parameter_msg()]
+        )
         return self.call("set_parameters", SetParameters, request).results[0]
 
-    def wait_for(self, condition: Callable[[], object], what: str, timeout: float = TIMEOUT) -> None:
+    def wait_for(
+        self, condition: Callable[[], object], what: str, timeout: float = TIMEOUT
+    ) -> None:
         deadline = time.monotonic() + timeout
         while not condition():
             if self.process.poll() is not None or time.monotonic() > deadline:
-                raise MotionSegError(f"gave up waiting for {what}; the node said: {' '.join(self.log[-1500:].split())}")
+                raise MotionSegError(
+                    f"gave up waiting for {what}; the node said: "
+                    f"{' '.join(self.log[-1500:].split())}"
+                )
             time.sleep(0.002)
 
     def _on_health(self, report: Any) -> None:
         for status in report.status:
             if status.name.startswith(self.peer.get_namespace().rstrip("/") + "/"):
-                self.health = {"level": status.level, "message": status.message, **{v.key: v.value for v in status.values}}
+                self.health = {
+                    "level": status.level,
+                    "message": status.message,
+                    **{v.key: v.value for v in status.values},
+                }
 
 
 @contextmanager
-def running_node(values: dict[str, Any] | None = None, namespace: str = "", command: Sequence[str] = NODE) -> Iterator[Rig]:
+def running_node(
+    values: dict[str, Any] | None = None, namespace: str = "", command: Sequence[str] = NODE
+) -> Iterator[Rig]:
     """Start the node with these parameters. With None for them, `command` is run as it is."""
     stay_on_this_machine()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         if values is not None:
             (folder / "params.yaml").write_text(dump_params(values))
-            command = [*command, "--ros-args", "--params-file", str(folder / "params.yaml"), "-r", f"__ns:=/{namespace}"]
+            command = [
+                *command,
+                "--ros-args",
+                "--params-file",
+                str(folder / "params.yaml"),
+                "-r",
+                f"__ns:=/{namespace}",
+            ]
         log = stack.enter_context((folder / "log").open("wb"))
-        process = subprocess.Popen(command, stdout=log, stderr=log, env={**os.environ, "ROS_LOG_DIR": str(folder)})
+        process = subprocess.Popen(
+            command, stdout=log, stderr=log, env={**os.environ, "ROS_LOG_DIR": str(folder)}
+        )
         stack.callback(_end, process)
         yield Rig(stack.enter_context(_spinning_peer(namespace)), process, folder / "log")
 

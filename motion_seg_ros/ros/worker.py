@@ -15,7 +15,9 @@ POLL_TIME = 0.002  # s, while a frame waits for its gyro or depth
 
 
 class Worker:
-    def __init__(self, pipeline: Pipeline, deliver: Callable[[Output], None], log: Callable[[str], None]) -> None:
+    def __init__(
+        self, pipeline: Pipeline, deliver: Callable[[Output], None], log: Callable[[str], None]
+    ) -> None:
         self.received = self.dropped = self.faults = 0
         self._pipeline, self._deliver, self._log = pipeline, deliver, log
         self._inbox: deque[Callable[[], None]] = deque()
@@ -55,7 +57,9 @@ class Worker:
                     self._process(*newest)
             except Exception:  # a bug must be loud, but must not leave the robot blind for good
                 self.faults += 1
-                self._log(f"internal error, please report it; starting again\n{traceback.format_exc()}")
+                self._log(
+                    f"internal error, please report it; starting again\n{traceback.format_exc()}"
+                )
                 self._pipeline.reset()
 
     def _process(self, shot: Shot, arrival: float) -> None:

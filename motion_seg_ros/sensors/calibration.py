@@ -32,7 +32,9 @@ def read_camera(path: Path, rectified: bool) -> Camera:
     needed = ("image_width", "image_height", "camera_matrix")
     missing = [key for key in needed if not isinstance(document, dict) or key not in document]
     if missing:
-        raise MotionSegError(f"{path} has no {missing[0]}; give a file from ROS's camera_calibration")
+        raise MotionSegError(
+            f"{path} has no {missing[0]}; give a file from ROS's camera_calibration"
+        )
     try:
         d, k, p = (
             _numbers(document.get(key))
@@ -50,7 +52,13 @@ def _numbers(matrix: Any) -> list[float]:
 
 
 def _camera(
-    width: int, height: int, model: str, d: Sequence[float], k: Sequence[float], p: Sequence[float], rectified: bool
+    width: int,
+    height: int,
+    model: str,
+    d: Sequence[float],
+    k: Sequence[float],
+    p: Sequence[float],
+    rectified: bool,
 ) -> Camera:
     if len(k) != 9 or len(p) not in (0, 12):
         raise MotionSegError(f"K has {len(k)} numbers and P {len(p)}, not 9 and 12")

@@ -50,10 +50,17 @@ class Gyro:
             raise MotionSegError(self._why_not(start, end))
         stamps = np.array([stamp - start for stamp in self._stamps[first : last + 1]], float)
         if np.diff(stamps).max() > MAX_HOLE:
-            raise MotionSegError(f"its samples have a hole of {np.diff(stamps).max() / SECOND:.2f} s")
+            raise MotionSegError(
+                f"its samples have a hole of {np.diff(stamps).max() / SECOND:.2f} s"
+            )
         edges = stamps.clip(0, end - start)
         middles, lengths = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / SECOND
-        rates = np.array([np.interp(middles, stamps, axis) for axis in np.transpose(self._rates[first : last + 1])])
+        rates = np.array(
+            [
+                np.interp(middles, stamps, axis)
+                for axis in np.transpose(self._rates[first : last + 1])
+            ]
+        )
         total = np.eye(3)
         for step in (rates * lengths).T:
             total = total @ rotation_matrix(step)
@@ -64,9 +71,15 @@ class Gyro:
             return "its messages hold no usable rate or orientation (NaN, or covariance -1)"
         lag = (end - self._stamps[-1]) / SECOND
         if lag > 0:
-            return f"its newest sample is {lag:.3f} s older than the image; if the clocks differ, set imu_time_offset"
+            return (
+                f"its newest sample is {lag:.3f} s older than the image; if the clocks differ, "
+                "set imu_time_offset"
+            )
         lead = (self._stamps[0] - start) / SECOND
-        return f"its samples begin {lead:.3f} s after the image; if the clocks differ, set imu_time_offset"
+        return (
+            f"its samples begin {lead:.3f} s after the image; if the clocks differ, "
+            "set imu_time_offset"
+        )
 
     def _add_attitude(self, stamp: int, attitude: Array) -> None:
         before, self._attitude = self._attitude, (stamp, attitude)

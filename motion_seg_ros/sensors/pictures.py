@@ -23,9 +23,13 @@ def decode_picture(data: bytes) -> Array:
     with _opened(data) as header:
         size = f"{header.width}x{header.height} {header.format}"
         # libjpeg would paint the missing rows grey, and they would look like motion.
-        whole = header.format not in ("JPEG", "MPO") or data.rfind(b"\xff\xd9") > data.rfind(b"\xff\xda")
+        whole = header.format not in ("JPEG", "MPO") or data.rfind(b"\xff\xd9") > data.rfind(
+            b"\xff\xda"
+        )
     try:
-        picture = cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED) if whole else None
+        picture = (
+            cv2.imdecode(np.frombuffer(data, np.uint8), cv2.IMREAD_UNCHANGED) if whole else None
+        )
     except cv2.error:
         picture = None
     if picture is None:
@@ -81,7 +85,8 @@ def _opened(data: bytes) -> Image.Image:
     except Image.DecompressionBombError as error:
         pixels = "".join(filter(str.isdigit, str(error).split("exceeds")[0]))
         raise MotionSegError(
-            f"the image declares {pixels} pixels; scale it to at most {MAX_PIXELS // 10**6} megapixels"
+            f"the image declares {pixels} pixels; "
+            f"scale it to at most {MAX_PIXELS // 10**6} megapixels"
         ) from None
     except (OSError, ValueError, SyntaxError, LookupError):
         raise MotionSegError(f"the {len(data)} bytes are none of {', '.join(FORMATS)}") from None

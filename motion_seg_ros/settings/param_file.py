@@ -40,7 +40,9 @@ def read_params(path: Path) -> dict[str, Any]:
     """A file's values, checked."""
     values = read_values(path)
     try:
-        return {name: checked(name, value) for name, value in values.items() if not is_ros_own(name)}
+        return {
+            name: checked(name, value) for name, value in values.items() if not is_ros_own(name)
+        }
     except MotionSegError as error:
         raise MotionSegError(f"{path}: {error}") from None
 
@@ -52,7 +54,9 @@ def parse_value(name: str, text: str) -> Any:
 
 
 def dump_params(values: dict[str, Any]) -> str:
-    plain = {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+    plain = {
+        name: list(value) if isinstance(value, tuple) else value for name, value in values.items()
+    }
     return yaml.safe_dump({"/**": {SECTION: plain}}, sort_keys=False)
 
 

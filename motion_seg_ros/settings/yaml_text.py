@@ -22,17 +22,23 @@ class _Loader(yaml.SafeLoader):
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen and key.value != "<<":
-                    raise yaml.MarkedYAMLError(None, None, f"{key.value!r} is given twice", key.start_mark)
+                    raise yaml.MarkedYAMLError(
+                        None, None, f"{key.value!r} is given twice", key.start_mark
+                    )
                 seen.add(key.value)
         return super().construct_mapping(node, deep)
 
 
 # ROS reads 1e-3 as a number, and PyYAML alone would not.
 _Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$|[-+]\.\d+$"), list("-+.0123456789")
+    "tag:yaml.org,2002:float",
+    re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$|[-+]\.\d+$"),
+    list("-+.0123456789"),
 )
-_Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", _Loader.construct_yaml_map)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor(
+    "tag:yaml.org,2002:opencv-matrix", lambda it, node: it.construct_yaml_map(node)
+)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda it, node: it.construct_yaml_str(node))
 
 
 def read_text(path: Path, limit: int = MAX_BYTES) -> str:
@@ -63,7 +69,9 @@ def _encoding(data: bytes) -> str:
 
 def read_yaml(path: Path) -> Any:
     # OpenCV's header is not YAML, and a tab at the end of a line is nobody's intent.
-    text = re.sub(r"\A\s*%YAML[: ]1\.\d.*|(?<![ \t])[ \t]+$", "", read_text(path), flags=re.MULTILINE)
+    text = re.sub(
+        r"\A\s*%YAML[: ]1\.\d.*|(?<![ \t])[ \t]+$", "", read_text(path), flags=re.MULTILINE
+    )
     return parse_yaml(text, str(path))
 
 

@@ -42,7 +42,12 @@ def record(
             write_png(folder / "masks" / f"{stamp}.png", view.mask)
             truth.add([stamp, *view.direction.tolist(), *view.rotation.tolist()])
             for order, (role, fields) in enumerate(alter(sensors.messages(frame, view, depth))):
-                write(NAMES[role], TYPES[role], stamp + order, compressed(fields) if role == "image" else fields)
+                write(
+                    NAMES[role],
+                    TYPES[role],
+                    stamp + order,
+                    compressed(fields) if role == "image" else fields,
+                )
 
 
 def compressed(image: Fields, kind: str = "jpeg") -> Fields:

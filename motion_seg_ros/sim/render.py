@@ -40,8 +40,12 @@ class View:
         slant = np.abs(np.take_along_axis(self.rays, self.face[None], axis=0)[0]) + 0.01
         footprint = self.distance * scale / self.scene.camera.fx / slant**0.75
         pattern = texture.sample(texels + self.hit.astype(np.float32) * 97, footprint)
-        grey = (120 + 70 * self._of_box([b.contrast for b in boxes]) * pattern) * FACE_LIGHT[self.face]
-        colour = cv2.GaussianBlur(self._of_box([b.colour for b in boxes]) * grey[..., None], (3, 3), 0.5)
+        grey = (120 + 70 * self._of_box([b.contrast for b in boxes]) * pattern) * FACE_LIGHT[
+            self.face
+        ]
+        colour: Array = cv2.GaussianBlur(
+            self._of_box([b.colour for b in boxes]) * grey[..., None], (3, 3), 0.5
+        )
         random = np.random.default_rng([self.scene.seed, abs(round(self.time * 1e6))])
         colour += self.scene.noise * random.standard_normal((*grey.shape, 1), np.float32)
         return colour.clip(0, 255).round().astype(np.uint8)
@@ -50,7 +54,9 @@ class View:
     def labels(self) -> Array:
         """The id of the mover on each pixel, while it moves."""
         dt = 1 / self.scene.rate
-        return self._of_box([b.mover * b.moves_at(self.time, dt) for b in self.scene.boxes]).astype(np.uint8)
+        return self._of_box([b.mover * b.moves_at(self.time, dt) for b in self.scene.boxes]).astype(
+            np.uint8
+        )
 
     @property
     def mask(self) -> Array:
@@ -67,7 +73,8 @@ class View:
         before = self.time - 1 / self.scene.rate
         pose, camera = self.scene.camera_at(before), self.scene.camera
         points = self._on_box + self._centres(before, pose)
-        return np.dstack(camera.project(transform(pose.rotation.T, points)) - pixel_grid(camera.shape))
+        source = camera.project(transform(pose.rotation.T, points))
+        return np.moveaxis(source - pixel_grid(camera.shape), 0, -1)
 
     @property
     def rotation(self) -> Array:
@@ -107,14 +114,18 @@ def render(scene: Scene, frame: int) -> View:
     for index, box in enumerate(scene.boxes):
         window = _window(scene, box, time, pose)
         slope = slopes[:, window[0], window[1]]
-        middle = slope * (np.array(box.centre(time)) - pose.position).astype(np.float32)[:, None, None]
+        middle = (
+            slope * (np.array(box.centre(time)) - pose.position).astype(np.float32)[:, None, None]
+        )
         half = np.abs(slope) * (np.array(box.size, np.float32) / 2)[:, None, None]
         entries = middle - half
         entry = entries.max(axis=0)
         nearer = (entry > 0.05) & (entry < (middle + half).min(axis=0)) & (entry < distance[window])
         np.copyto(distance[window], entry, where=nearer)
         np.copyto(hit[window], index, where=nearer)
-        np.copyto(face[window], np.maximum(entries[1] == entry, 2 * (entries[2] == entry)), where=nearer)
+        np.copyto(
+            face[window], np.maximum(entries[1] == entry, 2 * (entries[2] == entry)), where=nearer
+        )
     return View(scene, time, distance, hit, face, rays)
 
 

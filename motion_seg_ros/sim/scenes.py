@@ -53,7 +53,9 @@ def person(path: Path, random: Random, mover: int = 1) -> list[Box]:
 
 
 def crate(path: Path, size: tuple[float, float, float], random: Random, mover: int = 1) -> Box:
-    return Box(lambda time: (*path(time), size[2] / 2), size, _colour(random), grain=1.5, mover=mover)
+    return Box(
+        lambda time: (*path(time), size[2] / 2), size, _colour(random), grain=1.5, mover=mover
+    )
 
 
 def weaving(speed: float, sway: float = 0.12) -> Path:
@@ -68,7 +70,10 @@ def _colour(random: Random) -> tuple[float, float, float]:
 
 def _across(random: Random, x: float, speed: float = 1.0) -> Path:
     side = random.choice((-1, 1))
-    return straight((x + random.uniform(-0.4, 0.4), side * 1.5 * speed), (0, -side * speed * random.uniform(0.8, 1.2)))
+    return straight(
+        (x + random.uniform(-0.4, 0.4), side * 1.5 * speed),
+        (0, -side * speed * random.uniform(0.8, 1.2)),
+    )
 
 
 def _crossing(random: Random) -> tuple[Path, list[Box]]:
@@ -82,7 +87,9 @@ def _stop_go(random: Random) -> tuple[Path, list[Box]]:
 
 
 def _crowd(random: Random) -> tuple[Path, list[Box]]:
-    paths = [straight((5.5 + 0.1 * n, 0.75 * n - 3.4), (0, 0.3 if n < 5 else -0.3)) for n in range(10)]
+    paths = [
+        straight((5.5 + 0.1 * n, 0.75 * n - 3.4), (0, 0.3 if n < 5 else -0.3)) for n in range(10)
+    ]
     return weaving(0.3), [b for n, path in enumerate(paths) for b in person(path, random, n + 1)]
 
 
@@ -101,12 +108,17 @@ SCENES: dict[str, Callable[[Random], tuple[Path, list[Box]]]] = {
     "head_on": lambda r: (weaving(0.5), person(straight((7, r.uniform(-0.4, 0.4)), (-1.1, 0)), r)),
     "slow": lambda r: (weaving(0.2), person(_across(r, 3.5, 0.15), r)),
     "crowd": _crowd,
-    "fast_turn": lambda r: (lambda t: (0, 0, 0.45 * math.sin(t * 2 / 0.45)), person(_across(r, 4), r)),
+    "fast_turn": lambda r: (
+        lambda t: (0, 0, 0.45 * math.sin(t * 2 / 0.45)),
+        person(_across(r, 4), r),
+    ),
     "filled": _wall_of_cargo,
 }
 
 
-def make_scene(name: str, seed: int = 0, width: int = 640, height: int = 480, rate: float = 15) -> Scene:
+def make_scene(
+    name: str, seed: int = 0, width: int = 640, height: int = 480, rate: float = 15
+) -> Scene:
     """One of SCENES. The seed varies the layout, the colours and the movers' paths."""
     random = np.random.default_rng([seed, list(SCENES).index(name)])
     static = hall(random)

@@ -46,9 +46,13 @@ class Sensors:
 
     def imu_until(self, frame: int) -> Iterator[Fields]:
         """The samples after those of the frame before, up to just past this frame."""
-        first, last = (int(n * self.imu_rate / self.scene.rate // 1) + 2 for n in (frame - 1, frame))
+        first, last = (
+            int(n * self.imu_rate / self.scene.rate // 1) + 2 for n in (frame - 1, frame)
+        )
         to_imu = IMU_MOUNT.rotation.T @ self.scene.mount.rotation
-        noise = np.random.default_rng([self.scene.seed, frame]).normal(0, GYRO_NOISE, (last - first, 3))
+        noise = np.random.default_rng([self.scene.seed, frame]).normal(
+            0, GYRO_NOISE, (last - first, 3)
+        )
         for index, error in zip(range(first, last), noise, strict=True):
             rate = to_imu @ self.scene.gyro(index / self.imu_rate) + GYRO_BIAS + error
             yield imu(header(self.start + index * SECOND // self.imu_rate, IMU), rate)
@@ -105,5 +109,8 @@ def camera_info(top: Fields, camera: Camera) -> Fields:
 
 
 def link(parent: str, child: str, pose: Pose) -> Fields:
-    transform = {"translation": xyz_fields(pose.position), "rotation": xyz_fields(to_quaternion(pose.rotation))}
+    transform = {
+        "translation": xyz_fields(pose.position),
+        "rotation": xyz_fields(to_quaternion(pose.rotation)),
+    }
     return {"header": header(0, parent), "child_frame_id": child, "transform": transform}

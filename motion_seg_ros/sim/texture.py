@@ -31,6 +31,7 @@ def sample(texels: Array, footprint: Array) -> Array:
     lower = np.floor(level)
     x, y = texels - np.floor(texels / SIDE) * SIDE
     sharp, soft = (
-        warp(_atlas(), np.array([x, y + (lower + up) * (SIDE + 1)]), cv2.INTER_LINEAR) for up in (0, 1)
+        warp(_atlas(), np.array([x, y + (lower + up) * (SIDE + 1)]), cv2.INTER_LINEAR)
+        for up in (0, 1)
     )
     return sharp + (level - lower) * (soft - sharp)

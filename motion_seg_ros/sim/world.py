@@ -28,7 +28,9 @@ class Box:
     mover: int = 0  # the id of the mover that it is part of
 
     def moves_at(self, time: float, dt: float) -> bool:
-        return bool(self.mover) and not np.allclose(self.centre(time), self.centre(time - dt), 0, 1e-6)
+        return bool(self.mover) and not np.allclose(
+            self.centre(time), self.centre(time - dt), 0, 1e-6
+        )
 
 
 @dataclass(frozen=True)

@@ -60,4 +60,4 @@ def _bins(picture: Array) -> Array:
     if picture.ndim == 2:
         return picture >> 3
     luma, red, blue = cv2.split(cv2.LUT(cv2.cvtColor(picture, cv2.COLOR_BGR2YCrCb), _BIN_PARTS))
-    return luma | red | blue
+    return np.bitwise_or(np.bitwise_or(luma, red), blue)

@@ -1,4 +1,4 @@
-"""Slow movers. A flow error points anywhere; a slow mover's small excess points one way and adds up."""
+"""Slow movers. Flow errors point anywhere; a slow mover's excess points one way and adds up."""
 
 from __future__ import annotations
 

@@ -30,7 +30,9 @@ class Focus:
         x, y, width, height = cv2.boundingRect(near)
         if not width:
             return None
-        window = np.s_[max(y - MARGIN, 0) : y + height + MARGIN, max(x - MARGIN, 0) : x + width + MARGIN]
+        window = np.s_[
+            max(y - MARGIN, 0) : y + height + MARGIN, max(x - MARGIN, 0) : x + width + MARGIN
+        ]
         return cls(window, np.minimum(seed[window], 1), near[window].view(bool))
 
     def cut(self, field: Array) -> Array:

@@ -46,7 +46,9 @@ def split_layers(field: Field, photometry: Photometry, focus: Focus, noise: Arra
     )
 
 
-def changed(field: Field, photometry: Photometry, focus: Focus, layers: Layers, before: Array) -> Array:
+def changed(
+    field: Field, photometry: Photometry, focus: Focus, layers: Layers, before: Array
+) -> Array:
     """0 to 2: the background's flow fails to explain a pixel that no object has just uncovered."""
     flow = field.flow
     error = box(cv2.absdiff(focus.cut(flow.new_grey), warp(flow.old_grey, layers.behind)), 3)

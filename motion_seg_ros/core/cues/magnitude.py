@@ -1,4 +1,4 @@
-"""How long a static point's flow can be. The angle alone misses what moves along the scene's flow."""
+"""How long a static point's flow can be. The angle alone misses what moves the scene's way."""
 
 from __future__ import annotations
 

@@ -18,7 +18,9 @@ class Plate:
         self._known = _free(moving).astype(np.float32)
         self._carried: tuple[Window, Array, Array] | None = None
 
-    def compare(self, flow: Flow, window: Window, source: Array, noise: float) -> tuple[Array, Array]:
+    def compare(
+        self, flow: Flow, window: Window, source: Array, noise: float
+    ) -> tuple[Array, Array]:
         """Where the background is known, and how unlike it each of those pixels is."""
         picture = cv2.convertScaleAbs(warp(self._picture, source), alpha=flow.gain)
         known = KEEP * warp(self._known, source) * inside(source, self._known.shape)
