@@ -53,6 +53,10 @@ def dilate(image: Array, radius: int) -> Array:
     return cv2.dilate(image, np.ones((2 * radius + 1, 2 * radius + 1), np.uint8))
 
 
+def erode(image: Array, radius: int) -> Array:
+    return cv2.erode(image, np.ones((2 * radius + 1, 2 * radius + 1), np.uint8))
+
+
 def length(vectors: Array) -> Array:
     return np.sqrt(dot(vectors, vectors))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.belief import Belief
+from motion_seg_ros.core.cues.depth import Closing, narrow_range, step_length
 from motion_seg_ros.core.cues.drift import Drift
 from motion_seg_ros.core.cues.magnitude import static_range
 from motion_seg_ros.core.cues.photometric import Photometry
@@ -27,56 +28,69 @@ LENGTH_ALLOWANCE = 2.0  # a length within two standard errors is no evidence
 
 @dataclass(frozen=True)
 class Evidence:
-    """(H, W) log-likelihood ratios against the background."""
+    """(H, W) maps. The first two are log-likelihood ratios against the background."""
 
     tracked: Array
     new: Array
     noise: Array  # the unit of the r in kappa = a r^b, in working pixels
-    clear: Array  # 0 to 1: no static point could have this flow
+    clear: Array  # 0 to 1: no static point could move like this
+    apart: Array  # 0 to 1: the flow differs from that of the background round it
+    closing: Array | None  # 0 to 1, given a depth to believe: the range changes by itself
 
 
-def weigh_motion(
-    field: Field,
-    prior: Belief,
-    photometry: Photometry,
-    weights: Array,
-    drift: Drift,
-    dt: float,
-    params: Params,
-) -> Evidence:
-    """`weights` says how far each pixel is believed to show the background's true flow."""
-    noise = _noise(field, params)
-    kappa = concentration(field.magnitude / noise, params.kappa_a, params.kappa_b)
-    if field.motion.translating:
-        new, source = _against_travel(field, kappa, noise, photometry, weights, params)
-    else:
-        new, source = kappa / 2 - 1, field.far  # any flow at all is the object's own
-    if params.flow_check:
-        new = np.clip(new, 0, LIMIT) * photometry.trust(source, noise) - AGREEMENT
-    if params.slow_movers:
-        drifting = drift.update(field.flow, field.flow.source - source, noise, photometry, dt)
-        new = np.maximum(new, LIMIT * drifting - AGREEMENT)
-    tracked = new = new * field.flow.seen
-    # Whole objects bend and swing their limbs, so their layer stands in for one translation.
-    if not params.whole_objects and prior.owner.any():
-        tracked = (
-            new + object_likelihood(field, kappa, prior.owner, prior.tracked) * field.flow.seen
-        )
-    return Evidence(tracked, new, noise, np.clip(new / (LIMIT - AGREEMENT), 0, 1))
+class MotionTerms:
+    """It holds the terms that add up over time."""
 
+    def __init__(self, params: Params) -> None:
+        self._params, self._drift, self._closing = params, Drift(), Closing()
 
-def _against_travel(
-    field: Field, kappa: Array, noise: Array, photometry: Photometry, weights: Array, params: Params
-) -> tuple[Array, Array]:
-    """The evidence against a translating background, and the static flow that comes closest."""
-    against = -background_likelihood(field, kappa)
-    fitting = np.maximum(photometry.best_along(field) if params.flow_check else field.along, 0)
-    if params.magnitude:
-        shortest, longest = static_range(field, weights)
-        excess = np.maximum(np.maximum(shortest - field.along, field.along - longest), 0)
-        against = np.maximum(against, (excess / noise) ** 2 / 2 - LENGTH_ALLOWANCE)
-        fitting = np.minimum(np.maximum(fitting, shortest), longest)
-    return against, field.static_source(fitting)
+    def weigh(
+        self, field: Field, prior: Belief, photometry: Photometry, weights: Array, dt: float
+    ) -> Evidence:
+        """`weights` says how far each pixel is believed to show the background's true flow."""
+        params, flow = self._params, field.flow
+        noise, step = _noise(field, params), step_length(field, weights)
+        kappa = concentration(field.magnitude / noise, params.kappa_a, params.kappa_b)
+        if field.motion.translating:
+            new, source = self._against_travel(field, kappa, noise, photometry, weights, step)
+        else:
+            new, source = kappa / 2 - 1, field.far  # any flow at all is the object's own
+        if params.flow_check:
+            new = np.clip(new, 0, LIMIT) * photometry.trust(source, noise) - AGREEMENT
+        if params.slow_movers:
+            drifting = self._drift.update(flow, flow.source - source, noise, photometry, dt)
+            new = np.maximum(new, LIMIT * drifting - AGREEMENT)
+        closing = self._closing.update(field, step, weights, dt) if params.magnitude else None
+        if closing is not None:
+            new = np.maximum(new, LIMIT * closing - AGREEMENT)
+        tracked = new = new * flow.seen
+        # Whole objects bend and swing their limbs, so their layer stands in for one translation.
+        if not params.whole_objects and prior.owner.any():
+            tracked = new + object_likelihood(field, kappa, prior.owner, prior.tracked) * flow.seen
+        clear = np.clip(new / (LIMIT - AGREEMENT), 0, 1)
+        return Evidence(tracked, new, noise, clear, clear, closing)
+
+    def _against_travel(
+        self,
+        field: Field,
+        kappa: Array,
+        noise: Array,
+        photometry: Photometry,
+        weights: Array,
+        step: float | None,
+    ) -> tuple[Array, Array]:
+        """The evidence against a translating background, and the static flow that comes closest."""
+        against = -background_likelihood(field, kappa)
+        along = photometry.best_along(field) if self._params.flow_check else field.along
+        fitting = np.maximum(along, 0)
+        if self._params.magnitude:
+            shortest, longest = static_range(field, weights)
+            if step is not None:
+                shortest, longest = narrow_range(field, step, shortest, longest)
+            excess = np.maximum(np.maximum(shortest - field.along, field.along - longest), 0)
+            against = np.maximum(against, (excess / noise) ** 2 / 2 - LENGTH_ALLOWANCE)
+            fitting = np.minimum(np.maximum(fitting, shortest), longest)
+        return against, field.static_source(fitting)
 
 
 def _noise(field: Field, params: Params) -> Array:

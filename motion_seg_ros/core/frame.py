@@ -111,6 +111,10 @@ class Frame:
     def grey(self) -> Array:
         return to_grey(self.picture)
 
+    def comparable_with(self, other: Frame) -> bool:
+        mine, theirs = ((f.input_shape, f.pixels.shape, f.pixels.dtype) for f in (self, other))
+        return mine == theirs
+
     def grey_like(self, other: Frame) -> Array:
         """Grey on the scale of `other`, so that both frames of a pair share one."""
         if self.pixels.dtype == np.uint8:

@@ -10,6 +10,7 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array, dilate
 from motion_seg_ros.core.belief import Belief
 from motion_seg_ros.core.blobs import Blobs, judge
+from motion_seg_ros.core.evidence import Evidence
 from motion_seg_ros.core.field import Field
 from motion_seg_ros.params import Params
 
@@ -31,17 +32,13 @@ class Objects:
         self._next = len(self.ids) + 1
 
     def update(
-        self,
-        posterior: Belief,
-        carried: Belief,
-        field: Field,
-        clear: Array,
-        apart: Array,
-        dt: float,
+        self, posterior: Belief, carried: Belief, field: Field, evidence: Evidence, dt: float
     ) -> Belief:
         """The posterior with every moving pixel that counts given to an object."""
+        if not field.flow.frame.usable.all():
+            posterior = posterior.with_moving(posterior.moving * field.flow.frame.usable)
         if self._params.whole_objects:
-            owner, support = self._whole_blobs(posterior, carried, clear, apart, dt)
+            owner, support = self._whole_blobs(posterior, carried, evidence, dt)
         else:
             owner, support = self._winning_pixels(posterior, carried, field), posterior.support
         owner = self._capped(self._merged(owner, field), field.flow.frame.scale)
@@ -62,11 +59,11 @@ class Objects:
         return owner + self._born(area * (area > MIN_AREA))[blobs]
 
     def _whole_blobs(
-        self, posterior: Belief, carried: Belief, clear: Array, apart: Array, dt: float
+        self, posterior: Belief, carried: Belief, evidence: Evidence, dt: float
     ) -> tuple[Array, Array]:
         """Labels and support. Pixels keep their owner, and new ones join their blob's."""
         blobs = Blobs.of(posterior.moving > 0.5)
-        support, kept = judge(blobs, carried, clear, apart, dt)
+        support, kept = judge(blobs, carried, evidence.clear, evidence.apart, dt)
         former = blobs.pick(carried.owner)
         heir = np.zeros(len(kept), np.uint8)
         heir[blobs.number[former > 0]] = former[former > 0]

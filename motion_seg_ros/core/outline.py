@@ -9,6 +9,7 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array, box, logit, sigmoid
 from motion_seg_ros.core.belief import REACH, Belief
 from motion_seg_ros.core.cues.colour import Histograms, nearer_colour
+from motion_seg_ros.core.cues.depth import same_surface
 from motion_seg_ros.core.cues.edges import smooth_within_edges
 from motion_seg_ros.core.cues.focus import Focus
 from motion_seg_ros.core.cues.layers import changed, split_layers
@@ -16,6 +17,7 @@ from motion_seg_ros.core.cues.photometric import Photometry
 from motion_seg_ros.core.cues.plate import Plate
 from motion_seg_ros.core.evidence import Evidence
 from motion_seg_ros.core.field import Field
+from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.params import Params
 
 # Log-likelihood ratio for a unit of each term. docs/method.md says how they were chosen.
@@ -31,6 +33,8 @@ WEIGHTS = {
     "nearer_colour": 0.9,
     "plate_known": -1.5,
     "plate_unlike": 0.8,
+    "closing": 4.0,
+    "same_surface": 1.0,
 }
 OUT_OF_REACH = -2.0
 
@@ -45,8 +49,10 @@ class Outliner:
 
     def add_terms(
         self, evidence: Evidence, field: Field, photometry: Photometry, carried: Belief
-    ) -> tuple[Evidence, Array]:
-        """The evidence with these terms in it, and the pixels that move apart from the scene."""
+    ) -> Evidence:
+        """The evidence with these terms in it."""
+        if not self._params.whole_objects:
+            return evidence
         total, apart = np.full_like(evidence.new, OUT_OF_REACH), np.zeros_like(evidence.new)
         self._focus = focus = Focus.around(carried.moving, evidence.clear)
         if focus is not None:
@@ -54,19 +60,19 @@ class Outliner:
             weighted = sum(WEIGHTS[name] * term for name, term in terms.items())
             np.copyto(total[focus.window], weighted, where=focus.near)
             apart[focus.window] = terms["apart"]
-        return replace(evidence, tracked=total, new=total), apart
+        return replace(evidence, tracked=total, new=total, apart=apart)
 
-    def snap(self, posterior: Belief, picture: Array) -> Belief:
+    def snap(self, posterior: Belief, frame: Frame) -> Belief:
         """The posterior with its edges on the picture's."""
         if self._focus is None or not self._params.edges:
             return posterior
         moving, window = posterior.moving.copy(), self._focus.window
-        moving[window] = sigmoid(smooth_within_edges(logit(moving[window]), picture[window]))
+        moving[window] = sigmoid(smooth_within_edges(logit(moving[window]), frame.picture[window]))
         return posterior.with_moving(moving)
 
     def learn(self, belief: Belief, picture: Array, dt: float) -> None:
         self._before = belief.moving
-        if self._params.colour:
+        if self._params.colour and self._params.whole_objects:
             self._histograms.learn(picture, belief.owner > 0, dt)
         if self._plate is not None:
             self._plate = self._plate.updated(picture, belief.moving)
@@ -98,4 +104,7 @@ class Outliner:
             self._plate = self._plate or Plate(flow.old.picture, before)
             known, unlike = self._plate.compare(flow, focus.window, layers.behind, photometry.noise)
             terms.update(plate_known=known, plate_unlike=unlike)
+        if evidence.closing is not None and flow.frame.distance is not None:
+            terms["closing"] = focus.cut(evidence.closing)
+            terms["same_surface"] = same_surface(flow.frame.distance, focus)
         return terms

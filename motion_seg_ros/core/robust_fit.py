@@ -15,8 +15,9 @@ TOLERANCES = (1.0, 0.4, 0.2, 0.15)
 THINNING = 3  # the searches use every third match
 GOOD_SUPPORT = 0.6  # with less, the search is widened
 GYRO_ERROR = 0.0005  # rad between two frames: what is left of bias, timing and mounting
+AGREEING = 3.0  # times that
 FIT_ERROR = 0.03  # px: flow errors are correlated, so no number of matches does better
-STILL_SHARE = 0.7
+STILL_SHARE = 0.7  # of the matches that a turn alone must explain
 STILL_RATIO = 3.5  # without parallax, 2-D errors are about twice those across one direction
 STILL_FLOOR = 0.05  # px
 
@@ -47,6 +48,16 @@ def robust_fit(samples: Samples, last: Motion, hint: Array | None, may_be_still:
     best = turn if may_be_still and _no_parallax(samples, turn, travel) else travel
     noise = quantile(errors(samples, travel), samples.weights, 0.5)
     return replace(best, noise=noise, from_gyro=hint is not None)
+
+
+def refit_with_hint(
+    samples: Samples, vision: Motion, last: Motion, hint: Array, may_be_still: bool
+) -> Motion:
+    """`robust_fit` with the hint, but without a second search where vision already agrees."""
+    if vision.translating and np.linalg.norm(vision.rotation - hint) < AGREEING * GYRO_ERROR:
+        refined = _refine(samples, vision, hint, TOLERANCES[2:])
+        return replace(refined, noise=vision.noise, from_gyro=True)
+    return robust_fit(samples, last, hint, may_be_still)
 
 
 def _best_refined(samples: Samples, starts: list[Motion], hint: Array | None) -> Motion:

@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.belief import Belief, bayes, carry, doubting_prior, paper_prior
 from motion_seg_ros.core.camera import Camera
-from motion_seg_ros.core.cues.drift import Drift
 from motion_seg_ros.core.cues.photometric import Photometry
 from motion_seg_ros.core.cues.recovery import is_cut, locked_on
 from motion_seg_ros.core.egomotion import fit_camera
-from motion_seg_ros.core.evidence import weigh_motion
+from motion_seg_ros.core.evidence import MotionTerms
 from motion_seg_ros.core.field import remove_rotation
 from motion_seg_ros.core.flow import Flow, FlowFunction, dis_flow, measure_flow
 from motion_seg_ros.core.frame import Frame, checked_image, working_shape
@@ -59,6 +58,13 @@ class Segmenter:
         self._last = Result(Status.FIRST_FRAME)
         self._forget()
 
+    def _forget(self) -> None:
+        self._belief: Belief | None = None
+        self._motion = Motion()
+        self._objects = Objects(self._params)
+        self._terms = MotionTerms(self._params)
+        self._outliner = Outliner(self._params)
+
     def step(
         self,
         image: Array,
@@ -79,11 +85,7 @@ class Segmenter:
         if frame.blank:
             self.reset()
             return Result(Status.BLANK)
-        if old is None or (old.input_shape, old.pixels.shape, old.pixels.dtype) != (
-            frame.input_shape,
-            frame.pixels.shape,
-            frame.pixels.dtype,
-        ):
+        if old is None or not frame.comparable_with(old):
             self.reset()
         elif self._last.status == Status.OK and np.array_equal(frame.pixels, old.pixels):
             # One repeat is a driver's hiccup. More are a scene that is truly still.
@@ -96,69 +98,51 @@ class Segmenter:
         return self._last
 
     def _segment(self, flow: Flow, hint: Array | None, dt: float) -> Result:
-        params, lap = self._params, self._watch.lap
-        photometry = Photometry(flow)
+        params, lap, photometry = self._params, self._watch.lap, Photometry(flow)
         if params.recovery and is_cut(photometry):
             self._forget()
             return Result(Status.CUT)
-        carried = (
-            self._first_belief(flow)
-            if self._belief is None
-            else carry(self._belief, flow, params.whole_objects)
-        )
-        prior = (
-            doubting_prior(carried)
-            if params.whole_objects
-            else paper_prior(carried, len(self._objects.ids))
-        )
+        carried = self._carried_belief(flow)
+        prior = self._prior(carried)
         lap("prior")
-        weights = carried.background * flow.seen
-        if params.flow_check:
-            weights = weights * photometry.match
-        self._motion, vision = fit_camera(flow, weights, self._motion, hint, params)
-        field = remove_rotation(flow, self._motion)
+        weights = carried.background * flow.seen * (photometry.match if params.flow_check else 1)
+        motion = fit_camera(flow, carried.background, weights, self._motion, hint, params)
+        field = remove_rotation(flow, motion)
         lap("camera")
-        evidence = strict = weigh_motion(field, prior, photometry, weights, self._drift, dt, params)
+        evidence = self._terms.weigh(field, prior, photometry, weights, dt)
         lap("likelihood")
-        apart = evidence.clear
-        if params.whole_objects:
-            evidence, apart = self._outliner.add_terms(evidence, field, photometry, carried)
-        posterior = self._outliner.snap(
-            bayes(prior, evidence.tracked, evidence.new), flow.frame.picture
-        )
-        if not flow.frame.usable.all():
-            posterior = posterior.with_moving(posterior.moving * flow.frame.usable)
+        evidence = self._outliner.add_terms(evidence, field, photometry, carried)
+        posterior = self._outliner.snap(bayes(prior, evidence.tracked, evidence.new), flow.frame)
         lap("posterior")
-        self._belief = belief = self._objects.update(
-            posterior, carried, field, evidence.clear, apart, dt
-        )
-        self._debug = (field, strict, prior, posterior, photometry, evidence.tracked, carried)
-        if params.whole_objects:
-            self._outliner.learn(belief, flow.frame.picture, dt)
-        result = _result(flow.frame, belief, self._motion, vision)
-        if params.recovery and locked_on(belief.moving):
-            self._forget()
+        belief = self._objects.update(posterior, carried, field, evidence, dt)
+        self._remember(belief, motion, flow.frame, dt)
         lap("objects")
-        return result
+        return _result(flow.frame, belief, motion)
 
-    def _first_belief(self, flow: Flow) -> Belief:
+    def _carried_belief(self, flow: Flow) -> Belief:
         params = self._params
+        if self._belief is not None:
+            return carry(self._belief, flow, params.whole_objects)
         if params.ransac_trials:
             self._motion = constrained_ransac(flow, params)
         if params.whole_objects:
             return Belief.empty(flow.seen.shape)
         if not params.ransac_trials:
-            self._motion, _ = fit_camera(flow, flow.seen, self._motion, None, params)
+            self._motion = fit_camera(flow, flow.seen, flow.seen, self._motion, None, params)
         belief = split_errors(remove_rotation(flow, self._motion), params)
         self._objects.adopt(belief)
         return belief
 
-    def _forget(self) -> None:
-        self._belief: Belief | None = None
-        self._motion = Motion()
-        self._objects = Objects(self._params)
-        self._drift = Drift()
-        self._outliner = Outliner(self._params)
+    def _prior(self, carried: Belief) -> Belief:
+        if self._params.whole_objects:
+            return doubting_prior(carried)
+        return paper_prior(carried, len(self._objects.ids))
+
+    def _remember(self, belief: Belief, motion: Motion, frame: Frame, dt: float) -> None:
+        self._belief, self._motion = belief, motion
+        self._outliner.learn(belief, frame.picture, dt)
+        if self._params.recovery and locked_on(belief.moving):
+            self._forget()
 
     def _prepare(self, image: Array, depth: Array | None) -> Frame:
         height, width = image.shape[:2]
@@ -184,7 +168,7 @@ def _checked_rotation(rotation: ArrayLike | None) -> Array | None:
     return vector if np.isfinite(vector).all() else None
 
 
-def _result(frame: Frame, belief: Belief, motion: Motion, vision: Motion) -> Result:
+def _result(frame: Frame, belief: Belief, motion: Motion) -> Result:
     # The mask is the probability above one half, so the two must agree with the labels.
     level = (belief.moving * 255).astype(np.uint8)
     owned = (belief.owner > 0).view(np.uint8)
@@ -198,5 +182,5 @@ def _result(frame: Frame, belief: Belief, motion: Motion, vision: Motion) -> Res
         level,
         belief.owner,
         frame,
-        vision.rotation,
+        motion.seen_rotation,
     )

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from motion_seg_ros import __version__
 from motion_seg_ros.evaluation.scoring import Score
 from motion_seg_ros.evaluation.table import display_rows
-from motion_seg_ros.evaluation.worst_frames import FALSE, HIT, MISS
+from motion_seg_ros.evaluation.worst_frames import FALSE, HIT, MISS, WorstFrame
 
 LINES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#555555")
 STYLE = """
@@ -79,15 +79,9 @@ def _section(number: int, scores: list[Score], keys: str) -> str:
     parts = [f'<h2 id="s{number}">{escape(scores[0].sequence)}</h2>']
     if any(score.over_time for score in scores):
         names = "".join(_key(LINES[n % len(LINES)], score.method) for n, score in enumerate(scores))
-        parts.append(
-            f"<figure>{_image(_chart(scores), 'svg+xml', 'J over time')}<figcaption>{names}</figcaption></figure>"
-        )
+        parts.append(_figure(_chart(scores), "svg+xml", "J over time", names))
     for score in scores:
-        frames = "".join(
-            f"<figure>{_image(frame.jpeg, 'jpeg', frame.name)}<figcaption>{escape(frame.name)}: J {frame.iou:.3f}, "
-            f"{frame.wrong} wrong pixels</figcaption></figure>"
-            for frame in score.worst.frames
-        )
+        frames = "".join(map(_worst_frame, score.worst.frames))
         if score.error:
             parts.append(
                 f'<p class="error">{escape(score.method)} failed: {escape(score.error)}</p>'
@@ -117,11 +111,15 @@ def _chart(scores: list[Score]) -> bytes:
     return svg.getvalue()
 
 
-def _image(data: bytes, kind: str, description: str) -> str:
-    return (
-        f'<img alt="{escape(description)}" '
-        f'src="data:image/{kind};base64,{base64.b64encode(data).decode()}">'
-    )
+def _worst_frame(frame: WorstFrame) -> str:
+    caption = f"{escape(frame.name)}: J {frame.iou:.3f}, {frame.wrong} wrong pixels"
+    return _figure(frame.jpeg, "jpeg", frame.name, caption)
+
+
+def _figure(data: bytes, kind: str, description: str, caption_html: str) -> str:
+    source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+    image = f'<img alt="{escape(description)}" src="{source}">'
+    return f"<figure>{image}<figcaption>{caption_html}</figcaption></figure>"
 
 
 def _key(colour: str, text: str) -> str:

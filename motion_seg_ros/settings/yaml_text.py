@@ -35,10 +35,8 @@ _Loader.add_implicit_resolver(
     re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$|[-+]\.\d+$"),
     list("-+.0123456789"),
 )
-_Loader.add_constructor(
-    "tag:yaml.org,2002:opencv-matrix", lambda it, node: it.construct_yaml_map(node)
-)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda it, node: it.construct_yaml_str(node))
+_Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", _Loader.construct_yaml_map)  # type: ignore[type-var]
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)  # type: ignore[type-var]
 
 
 def read_text(path: Path, limit: int = MAX_BYTES) -> str:
