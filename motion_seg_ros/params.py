@@ -121,6 +121,9 @@ class Params:
     flow_check: bool = _param(True, "Believe flow only where the pixels confirm it.")
     still_camera: bool = _param(True, "Treat a still or purely turning camera as its own case.")
     magnitude: bool = _param(True, "Use flow too short or too long for the static scene.")
+    floor_contact: bool = _param(
+        False, "Find head-on movers without depth, on open floors. It needs the mounting."
+    )
     slow_movers: bool = _param(True, "Add up small excesses of flow over time.")
     whole_objects: bool = _param(True, "Grow objects over what moves with them; fade stopped ones.")
     colour: bool = _param(True, "Learn the colours of objects and of their surroundings.")

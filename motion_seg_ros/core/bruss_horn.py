@@ -7,6 +7,8 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array, cross, dot
 from motion_seg_ros.core.motion import Motion, Samples
 
+ROUNDING = 0.02  # px: it takes the kink out of the error at zero, so that the search ends soon
+
 
 def best_translation(new: Array, old: Array, weights: Array) -> Array:
     """The closed-form (U, V, W) for (3, N) rays without rotation.
@@ -54,11 +56,12 @@ def nested_search(samples: Samples, start: Array) -> Motion:
     def error(turn_px: Array) -> float:
         old = samples.derotated(turn_px / samples.focal)
         direction = best_translation(samples.new, old, weights)
-        return modified_error(*split_flow(samples.new, old, direction)) @ weights * samples.focal
+        pixels = modified_error(*split_flow(samples.new, old, direction)) * samples.focal
+        return np.hypot(pixels, ROUNDING) @ weights
 
     found = minimize(
-        error, start * samples.focal, method="BFGS", options={"maxiter": 25, "gtol": 1e-4}
+        error, start * samples.focal, method="BFGS", options={"maxiter": 20, "gtol": 3e-4}
     )
     rotation = found.x / samples.focal
     direction = best_translation(samples.new, samples.derotated(rotation), weights)
-    return Motion(rotation, direction, float(found.fun))
+    return Motion(rotation, direction)

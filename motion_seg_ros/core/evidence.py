@@ -19,8 +19,8 @@ from motion_seg_ros.params import Params
 # The flow's standard error in working pixels: a floor, a multiple of the background's median
 # error, and a share of the flow's own length.
 NOISE_FLOOR = 0.05
-NOISE_GAIN = 2.5
-NOISE_SLOPE = 0.03
+NOISE_GAIN = 2.8
+NOISE_SLOPE = 0.027
 LIMIT = 6.0  # flow errors have heavy tails, so no pixel's evidence counts for more
 AGREEMENT = 0.5  # evidence for the background where nothing speaks against it
 LENGTH_ALLOWANCE = 2.0  # a length within two standard errors is no evidence
@@ -58,7 +58,7 @@ class MotionTerms:
         if params.flow_check:
             new = np.clip(new, 0, LIMIT) * photometry.trust(source, noise) - AGREEMENT
         if params.slow_movers:
-            drifting = self._drift.update(flow, flow.source - source, noise, photometry, dt)
+            drifting = self._drift.update(flow, source, noise, photometry, dt)
             new = np.maximum(new, LIMIT * drifting - AGREEMENT)
         closing = self._closing.update(field, step, weights, dt) if params.magnitude else None
         if closing is not None:

@@ -82,6 +82,7 @@ class Frame:
     input_shape: tuple[int, int]
     usable: Array  # bool: not ignored
     distance: Array | None  # metres along each ray, 0 where unknown
+    down: Array | None = None  # unit vector to the floor, for a camera that travels on one
 
     @classmethod
     def of(cls, image: Array, camera: Camera, ignore: Array | None, depth: Array | None) -> Frame:

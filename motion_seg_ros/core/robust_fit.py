@@ -12,14 +12,16 @@ from motion_seg_ros.core.motion import Motion, Samples, rotation_matrix, rotatio
 
 # Flow errors, in working pixels, at which a match counts half. Each fit tightens in these steps.
 TOLERANCES = (1.0, 0.4, 0.2, 0.15)
+SETTLING = (2.0, 2.0, 1.0, 1.0, 1.0, 0.4, 0.4)
 THINNING = 3  # the searches use every third match
 GOOD_SUPPORT = 0.6  # with less, the search is widened
 GYRO_ERROR = 0.0005  # rad between two frames: what is left of bias, timing and mounting
 AGREEING = 3.0  # times that
 FIT_ERROR = 0.03  # px: flow errors are correlated, so no number of matches does better
 STILL_SHARE = 0.7  # of the matches that a turn alone must explain
-STILL_RATIO = 3.5  # without parallax, 2-D errors are about twice those across one direction
+STILL_RATIO = 2.8  # without parallax, 2-D errors are about twice those across one direction
 STILL_FLOOR = 0.05  # px
+STILL_CEILING = 0.35  # px: in noisier flow, parallax could hide
 
 
 def _hemisphere(count: int) -> Array:
@@ -45,6 +47,9 @@ def robust_fit(samples: Samples, last: Motion, hint: Array | None, may_be_still:
         halves = [few.new[0] < 0, few.new[0] > 0, few.new[1] < 0, few.new[1] > 0]
         starts = [_search_directions(few, turn.rotation, half, hint is not None) for half in halves]
         travel = _best_refined(samples, [travel, *starts], hint)
+    if not last.translating and not (may_be_still and _no_parallax(samples, turn, travel)):
+        # With no fit to start from, long flow takes more steps to settle.
+        travel = _best_refined(samples, [travel, _refine(few, travel, hint, SETTLING)], hint)
     best = turn if may_be_still and _no_parallax(samples, turn, travel) else travel
     noise = quantile(errors(samples, travel), samples.weights, 0.5)
     return replace(best, noise=noise, from_gyro=hint is not None)
@@ -89,7 +94,7 @@ def _no_parallax(samples: Samples, turn: Motion, travel: Motion) -> bool:
     left, noise = (
         quantile(errors(samples, m), samples.weights, STILL_SHARE) for m in (turn, travel)
     )
-    return left < max(STILL_RATIO * noise, STILL_FLOOR)
+    return left < min(max(STILL_RATIO * noise, STILL_FLOOR), STILL_CEILING)
 
 
 def _fit_turn(samples: Samples, last: Array, hint: Array | None) -> Motion:

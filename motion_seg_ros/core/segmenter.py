@@ -47,8 +47,9 @@ class Segmenter:
         ignore: Array | None = None,
     ) -> None:
         self._params = params or Params()
-        self.camera, self._ignore = camera, ignore
+        self._camera, self._ignore = camera, ignore
         self._flow = flow or dis_flow(self._params.flow)
+        self._down: Array | None = None
         self._watch = Stopwatch()
         self.reset()
 
@@ -57,6 +58,10 @@ class Segmenter:
         self._old: Frame | None = None
         self._last = Result(Status.FIRST_FRAME)
         self._forget()
+
+    def _mount(self, camera: Camera, down: Array | None) -> None:
+        """For the pipeline, which may learn of both at any frame."""
+        self._camera, self._down = camera, down
 
     def _forget(self) -> None:
         self._belief: Belief | None = None
@@ -146,12 +151,15 @@ class Segmenter:
 
     def _prepare(self, image: Array, depth: Array | None) -> Frame:
         height, width = image.shape[:2]
-        full = self.camera or Camera.from_field_of_view(width, height, self._params.field_of_view)
+        full = self._camera or Camera.from_field_of_view(width, height, self._params.field_of_view)
         rows, columns = working_shape(image.shape, self._params.work_pixels)
         camera = full.for_image(width, height).resized(columns, rows)
         if self._old is not None and self._old.camera == camera:
             camera = self._old.camera  # it has its rays already
-        return Frame.of(image, camera, self._ignore, depth)
+        frame = Frame.of(image, camera, self._ignore, depth)
+        # Depth finds the same movers, and is not fooled by what hangs over the floor.
+        by_floor = self._params.floor_contact and depth is None
+        return replace(frame, down=self._down) if by_floor else frame
 
     def _checked_dt(self, dt: float | None) -> float:
         if dt is not None and not 0 < dt < math.inf:

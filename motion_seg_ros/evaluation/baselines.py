@@ -24,11 +24,13 @@ class Baseline:
     def __init__(
         self, model: str, threshold: float, params: Params, ignore: Array | None = None
     ) -> None:
-        self.camera: Camera | None = None
         self._residual = {"homography": _homography_residual, "epipolar": _epipolar_distance}[model]
         self._threshold, self._pixels, self._ignore = threshold, params.work_pixels, ignore
         self._flow = dis_flow("smooth")
         self._old: Array | None = None
+
+    def _mount(self, camera: Camera, down: Array | None) -> None:
+        """Neither model needs a calibration."""
 
     def reset(self) -> None:
         self._old = None

@@ -26,7 +26,7 @@ from motion_seg_ros.sensors.transforms import Mounting
 class Engine(Protocol):
     """A Segmenter, or a baseline that is compared with it."""
 
-    camera: Camera | None
+    def _mount(self, camera: Camera, down: Array | None) -> None: ...
 
     def step(
         self, image: Array, rotation: Array | None, depth: Array | None, dt: float | None
@@ -135,9 +135,9 @@ class Pipeline:
         params, before = self.params, self._compared
         span = (before.stamp, shot.stamp) if before and before.stamp < shot.stamp else None
         dt = (span[1] - span[0]) / SECOND if span else 1 / params.frame_rate
-        self._engine.camera = self.optics.camera(
-            image.shape[1], image.shape[0], self._info, self.notices
-        )
+        camera = self.optics.camera(image.shape[1], image.shape[0], self._info, self.notices)
+        pose = self._mounting.camera_in_base(params, shot.frame_id)
+        self._engine._mount(camera, None if pose is None else -pose.rotation[2])
         rotation = self.hint.between(span, shot.frame_id, params)
         depth = self._depth.at(shot.stamp, image.shape) if params.use_depth else None
         result = self._engine.step(image, rotation, depth, dt)

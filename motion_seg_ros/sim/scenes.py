@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -98,6 +99,17 @@ def _wall_of_cargo(random: Random) -> tuple[Path, list[Box]]:
     return weaving(0.1, 0.08), [crate(straight((1.95, 5.3), (0, -1.3)), (0.2, 8, 3), random)]
 
 
+def _furnished(random: Random) -> tuple[Path, list[Box]]:
+    """Nothing moves, but two tables and two benches hang over the floor on thin legs."""
+    boxes = []
+    for x, y, height in (3.6, 1.2, 0.75), (4.0, -1.2, 0.42), (5.5, 1.0, 0.42), (6.0, -0.9, 0.75):
+        x, colour = x + random.uniform(-0.3, 0.3), _colour(random)
+        boxes.append(Box(fixed(x, y, height - 0.06), (0.6, 1.2, 0.12), colour))
+        for dx, dy in itertools.product((-0.27, 0.27), (-0.57, 0.57)):
+            boxes.append(Box(fixed(x + dx, y + dy, height / 2), (0.05, 0.05, height), colour))
+    return weaving(0.7), boxes
+
+
 SCENES: dict[str, Callable[[Random], tuple[Path, list[Box]]]] = {
     "crossing": _crossing,
     "parked": lambda r: (fixed(0, 0, 0), person(_across(r, 4), r)),
@@ -113,6 +125,7 @@ SCENES: dict[str, Callable[[Random], tuple[Path, list[Box]]]] = {
         person(_across(r, 4), r),
     ),
     "filled": _wall_of_cargo,
+    "furnished": _furnished,
 }
 
 

@@ -94,7 +94,10 @@ class Closing:
 def _read_between(distance: Array, source: Array) -> Array:
     """Interpolated on a surface, where rounding errors would add up, but not across an outline."""
     nearest, blended = warp(distance, source, cv2.INTER_NEAREST), warp(distance, source)
-    surface = warp(dilate(distance, 1) - erode(distance, 1), source, cv2.INTER_NEAREST) < OUTLINE * nearest
+    surface = (
+        warp(dilate(distance, 1) - erode(distance, 1), source, cv2.INTER_NEAREST)
+        < OUTLINE * nearest
+    )
     return np.where(surface, blended, nearest)
 
 

@@ -11,10 +11,10 @@ from motion_seg_ros.core.arrays import Array, length, ramp, warp
 from motion_seg_ros.core.cues.photometric import Photometry
 from motion_seg_ros.core.flow import Flow
 
-MEMORY = 0.15  # s
+MEMORY = 0.17  # s
 STEP_LIMIT = 2.0  # standard errors that one frame may add, so that no single outlier counts
-SIGNIFICANT = (2.5, 4.0)  # standard errors of drift at which evidence begins, and is full
-MATCH = (0.6, 0.9)
+SIGNIFICANT = (2.9, 4.7)  # standard errors of drift at which evidence begins, and is full
+MATCH = (0.65, 0.98)
 
 
 class Drift:
@@ -22,9 +22,10 @@ class Drift:
         self._total: Array | None = None  # (H, W, 2), in standard errors
 
     def update(
-        self, flow: Flow, excess: Array, noise: Array, photometry: Photometry, dt: float
+        self, flow: Flow, static_source: Array, noise: Array, photometry: Photometry, dt: float
     ) -> Array:
-        """0 to 1, from `excess`: the (2, H, W) flow that the static scene leaves unexplained."""
+        """0 to 1, from the flow that the nearest static flow leaves unexplained."""
+        excess = flow.source - static_source
         weight = ramp(photometry.match, *MATCH) * flow.seen
         total = cv2.merge(list(excess * (weight / np.maximum(noise, length(excess) / STEP_LIMIT))))
         if self._total is not None:

@@ -16,8 +16,8 @@ from motion_seg_ros.core.cues.focus import Focus
 from motion_seg_ros.core.cues.photometric import Photometry
 from motion_seg_ros.core.field import Field
 
-BREADTH = 0.4
-TOLERANCE = 2.0  # in units of the flow's noise
+BREADTH = 0.57
+TOLERANCE = 1.9  # in units of the flow's noise
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Layers:
 
     behind: Array  # (2, h, w): where each pixel was, if it is background
     apart: Array  # 0 to 1: the flow differs from the background's
+    ambiguous: Array  # 0 to 1: but only along an edge, where flow cannot be measured
     closer: Array  # -1 to 1: it is nearer to the objects' than to the background's
 
 
@@ -39,9 +40,12 @@ def split_layers(field: Field, photometry: Photometry, focus: Focus, noise: Arra
     )
     off_behind, off_ahead = (dot(off, off) for off in (vectors - behind, vectors - ahead))
     slack = (TOLERANCE * focus.cut(noise)) ** 2
+    apart = off_behind / (off_behind + slack)
+    across = photometry.visible(vectors - behind, focus.window) ** 2
     return Layers(
         focus.cut(field.far) + behind,
-        off_behind / (off_behind + slack),
+        apart,
+        np.maximum(apart - across / (across + slack / 4), 0),
         (off_behind - off_ahead) / (off_behind + off_ahead + slack),
     )
 

@@ -5,17 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, dilate, dot, quantile
+from motion_seg_ros.core.cues.floor import standing_limit
 from motion_seg_ros.core.field import Field
 from motion_seg_ros.core.motion import lattice
 
 SAMPLES = 600
 NEAR_SHARE = 0.7
-NEAR_FACTOR = 2.0
+NEAR_FACTOR = 1.9
 FOOT_FACTOR = 1.3
 FAR_SHARE = 0.1
-FAR_FACTOR = 0.7
+FAR_FACTOR = 0.84
 SPREAD_SHARE = 0.5
-SPREAD_FACTOR = 2.0
+SPREAD_FACTOR = 1.6
 ROUNDS = 8
 
 
@@ -38,7 +39,10 @@ def static_range(field: Field, weights: Array) -> tuple[Array, Array]:
     farthest = np.maximum(dot((FAR_FACTOR * plane).astype(np.float32), rays) - spread, 0)
     most = NEAR_FACTOR * max(quantile(rho, weight, NEAR_SHARE), 0)
     standing = FOOT_FACTOR * np.maximum(_bottom_rho(field), float((plane @ sampled).max()))
-    return farthest * field.reach, np.maximum(standing, most) * field.reach
+    nearest, down = np.maximum(standing, most), field.flow.frame.down
+    if down is not None and (limit := standing_limit(field, weights, plane, down)) is not None:
+        nearest = np.minimum(nearest, limit)
+    return farthest * field.reach, nearest * field.reach
 
 
 def _bottom_rho(field: Field) -> Array:

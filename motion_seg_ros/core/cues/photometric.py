@@ -7,17 +7,17 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, box, dot, inside, ramp, warp
+from motion_seg_ros.core.arrays import Array, Window, box, dot, inside, ramp, warp
 from motion_seg_ros.core.field import Field
 from motion_seg_ros.core.flow import Flow
 
 WINDOW = 5  # px over which a mismatch is averaged
 MEAN_WINDOW = 9  # subtracting this local mean removes changes of exposure and soft shadows
 NOISE = 2.0  # squared grey levels that every match is allowed
-CONTRAST_NOISE = 0.02  # and this share of the local contrast, for blur and interpolation
-ADVANTAGE = (0.15, 0.7)  # log ratio of mismatches at which trust begins, and is full
-MATCH = (0.3, 0.7)  # the same for the share of the contrast that the flow explains
-VISIBLE = (0.7, 1.7)  # and for the visible difference between the flows, in standard errors
+CONTRAST_NOISE = 0.025  # and this share of the local contrast, for blur and interpolation
+ADVANTAGE = (0.13, 0.62)  # log ratio of mismatches at which trust begins, and is full
+MATCH = (0.27, 0.64)  # the same for the share of the contrast that the flow explains
+VISIBLE = (0.73, 1.8)  # and for the visible difference between the flows, in standard errors
 
 
 class Photometry:
@@ -48,10 +48,10 @@ class Photometry:
         visible = ramp(self.visible(self._flow.source - static_source) / noise, *VISIBLE)
         return ramp(advantage, *ADVANTAGE) * ramp(self.match, *MATCH) * visible * comparable
 
-    def visible(self, shift: Array) -> Array:
+    def visible(self, shift: Array, window: Window = np.s_[:, :]) -> Array:
         """The length of the part of a (2, H, W) shift that crosses edges, and so can be seen."""
-        change = dot(self._gradient, shift)
-        return np.sqrt(np.abs(box(change * change, WINDOW)) / self._steepness)
+        change = dot(self._gradient[:, window[0], window[1]], shift)
+        return np.sqrt(np.abs(box(change * change, WINDOW)) / self._steepness[window])
 
     def best_along(self, field: Field) -> Array:
         """The length of static flow that would fit the pixels best.

@@ -1,0 +1,65 @@
+"""How much of a camera's stream the live node answers, how soon, and in how much memory."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import time
+from typing import Any
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.evaluation.timing import memory_mb
+from motion_seg_ros.outputs.messages import header, image_fields
+from motion_seg_ros.params import PROFILES
+from motion_seg_ros.ros.rig import Rig, running_node
+from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from motion_seg_ros.sim.render import render
+from motion_seg_ros.sim.scenes import make_scene
+from motion_seg_ros.sim.sensors import OPTICAL
+
+
+def to_and_fro(scene: str, rate: float, width: int = 640, height: int = 480) -> list[Array]:
+    """Frames that can be played in a loop without a cut."""
+    world = make_scene(scene, 0, width, height, rate)
+    frames = [render(world, index).image for index in range(45)]
+    return frames + frames[-2:0:-1]
+
+
+def latency(message: Any) -> float:
+    return (time.time_ns() - stamp_of(message)) / 1e6
+
+
+def stream(rig: Rig, frames: list[Array], count: int, rate: float) -> None:
+    """Publish on a camera's clock, whether or not the node keeps up."""
+    start = time.time_ns()
+    for index, frame in zip(range(count), itertools.cycle(frames)):
+        time.sleep(max(start + index * SECOND / rate - time.time_ns(), 0) / SECOND)
+        rig.publish("image", image_fields(header(time.time_ns(), OPTICAL), frame))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--profile", choices=PROFILES, default="default")
+    parser.add_argument("--rate", type=float, default=30.0, help="Hz")
+    parser.add_argument("--frames", type=int, default=600)
+    args = parser.parse_args()
+    frames = to_and_fro("crossing", args.rate)
+    with running_node({"profile": args.profile}) as rig:
+        rig.advertise("image")
+        latencies = rig.listen("mask", latency)
+        rig.settle()
+        stream(rig, frames, args.frames + 1, args.rate)  # the first frame has no mask
+        rig.settle()
+        peak = memory_mb("VmHWM", rig.process.pid)
+    median, slow = np.percentile(latencies, [50, 95])
+    print(
+        f"640x480 bgr8 at {args.rate:g} Hz, profile {args.profile}: "
+        f"answered {len(latencies) / args.frames:.1%} of {args.frames} frames, "
+        f"stamp to mask {median:.0f} ms median and {slow:.0f} ms p95, peak memory {peak:.0f} MB"
+    )
+
+
+if __name__ == "__main__":
+    main()
