@@ -13,7 +13,9 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 ON_LOOPBACK := scripts/loopback $(BIN)/python
 
-.PHONY: demo test lint pytest reference live closed-loop soak
+BENCHMARKS := accuracy sensors all-inputs replay-memory live closed-loop soak
+
+.PHONY: demo test lint pytest reference $(BENCHMARKS)
 demo: $(VENV)/.installed
 	$(ON_LOOPBACK) -m motion_seg_ros demo $(ARGS)
 
@@ -30,7 +32,7 @@ pytest: $(VENV)/.testers
 reference: $(VENV)/.installed
 	$(BIN)/python scripts/write_reference.py
 
-live closed-loop soak: $(VENV)/.installed
+$(BENCHMARKS): $(VENV)/.installed
 	$(ON_LOOPBACK) -m benchmarks.$(subst -,_,$@) $(ARGS)
 
 $(VENV)/.installed: setup.py requirements/ros-wheels.txt

@@ -13,7 +13,7 @@ from motion_seg_ros.core.motion import lattice
 from motion_seg_ros.core.result import Result, Status
 from motion_seg_ros.params import Params
 
-# Working pixels. benchmarks/baseline_thresholds.py picks them on the data that tuned our defaults.
+# Working pixels. They were chosen on the data that tuned our defaults: see docs/results.md.
 THRESHOLDS = {"homography": 1.5, "epipolar": 0.5}
 SAMPLES = 1500
 

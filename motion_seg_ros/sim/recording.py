@@ -13,9 +13,8 @@ from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.replay.files import Table, write_png
 from motion_seg_ros.replay.run_folder import DIRECTION, ROTATION
 from motion_seg_ros.sim.render import render
-from motion_seg_ros.sim.sensors import Sensors
+from motion_seg_ros.sim.sensors import Message, Sensors
 
-Message = tuple[str, Fields]  # "image" or a sensor, and its fields
 TYPES = {"image": COMPRESSED, **SENSOR_TYPES}
 NAMES = {
     "image": "/camera/image_raw/compressed",

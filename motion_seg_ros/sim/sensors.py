@@ -9,12 +9,21 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.camera import Camera
-from motion_seg_ros.outputs.messages import Fields, header, image_fields, xyz_fields
+from motion_seg_ros.outputs.messages import (
+    IMAGE,
+    SENSOR_TYPES,
+    Fields,
+    header,
+    image_fields,
+    xyz_fields,
+)
 from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.sensors.transforms import Pose, to_quaternion
 from motion_seg_ros.sim.render import View
 from motion_seg_ros.sim.world import Scene
 
+Message = tuple[str, Fields]  # "image" or a sensor, and its fields
+TYPES = {"image": IMAGE, **SENSOR_TYPES}
 START = 1_700_000_000 * SECOND
 OPTICAL, IMU, BASE = "camera_optical", "imu_link", "base_link"
 IMU_MOUNT = Pose.from_rpy((0.0, 0.0, 0.2), (0.0, 0.0, np.pi / 2))
@@ -33,7 +42,7 @@ class Sensors:
     def stamp(self, frame: int) -> int:
         return self.start + round(frame * SECOND / self.scene.rate)
 
-    def messages(self, frame: int, view: View, depth: bool = False) -> Iterator[tuple[str, Fields]]:
+    def messages(self, frame: int, view: View, depth: bool = False) -> Iterator[Message]:
         """All that is published for a frame, with the image last."""
         top = header(self.stamp(frame), OPTICAL)
         if frame == 0:

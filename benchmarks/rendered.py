@@ -1,0 +1,58 @@
+"""Rendered scenes through the pipeline, with sensors that may be spoilt on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.evaluation.metrics import Counts, Scores, pixel_scores
+from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.pipeline import Output, Pipeline, Shot
+from motion_seg_ros.replay.bag_writer import build_message
+from motion_seg_ros.sensors.images import decode_image
+from motion_seg_ros.sensors.stamps import stamp_of
+from motion_seg_ros.sim.render import View
+from motion_seg_ros.sim.sensors import TYPES, Message, Sensors
+
+Alter = Callable[[Iterator[Message]], Iterable[Message]]  # applied to each frame's messages
+
+
+@dataclass(frozen=True)
+class Run:
+    outputs: list[Output]
+    warnings: list[str]
+    scores: Scores
+
+
+def run(views: list[View], alter: Alter = iter, depth: bool = False, **values: Any) -> Run:
+    warnings: list[str] = []
+    pipeline, sensors = Pipeline(Params(**values), warnings.append), Sensors(views[0].scene)
+    outputs = []
+    for view in views:
+        frame = round(view.time * view.scene.rate)
+        outputs += feed(pipeline, alter(sensors.messages(frame, view, depth)))
+    return Run(outputs, warnings, scores([out.result.mask for out in outputs[1:]], views[1:]))
+
+
+def feed(pipeline: Pipeline, messages: Iterable[Message]) -> Iterator[Output]:
+    for role, fields in messages:
+        message = build_message(TYPES[role], fields)
+        if role == "image":
+            decode = partial(decode_image, message)
+            yield pipeline.process(Shot(stamp_of(message), message.header.frame_id, decode))
+        else:
+            pipeline.add(role, message)
+
+
+def scores(masks: list[Array | None], views: list[View]) -> Scores:
+    """As `motion-seg eval` gives them: a missing mask counts as empty."""
+    counts = []
+    for mask, view in zip(masks, views, strict=True):
+        truth = view.mask > 0
+        counts.append(Counts.of(np.zeros_like(truth) if mask is None else mask > 0, truth))
+    return pixel_scores(counts)
