@@ -27,7 +27,7 @@ TABLES = {
         _method("constant kappa", profile="paper", kappa_b=0),
         _method("no RANSAC", profile="paper", ransac_trials=0),
     ],
-    "cues": [_method(f"without {cue}", **{cue: False}) for cue in CUES],
+    "cues": [_method(f"without {cue}", None, **{cue: False}) for cue in CUES],
     "thresholds": [
         _method(f"{model} {threshold * factor:g} px", (model, threshold * factor))
         for model, threshold in THRESHOLDS.items()

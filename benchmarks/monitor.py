@@ -27,4 +27,4 @@ def must_stop(scan: Any, now: int) -> bool:
     if now - stamp_of(scan) > SOURCE_TIMEOUT * SECOND:
         return True
     points = scan_points(np.array(scan.ranges), scan.angle_min, scan.angle_increment)
-    return np.count_nonzero(np.hypot(*points) < RADIUS) >= MIN_POINTS
+    return int(np.count_nonzero(np.hypot(*points) < RADIUS)) >= MIN_POINTS

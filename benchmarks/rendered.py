@@ -32,11 +32,13 @@ class Run:
 def run(views: list[View], alter: Alter = iter, depth: bool = False, **values: Any) -> Run:
     warnings: list[str] = []
     pipeline, sensors = Pipeline(Params(**values), warnings.append), Sensors(views[0].scene)
-    outputs = []
+    outputs: list[Output] = []
     for view in views:
         frame = round(view.time * view.scene.rate)
         outputs += feed(pipeline, alter(sensors.messages(frame, view, depth)))
-    return Run(outputs, warnings, scores([out.result.mask for out in outputs[1:]], views[1:]))
+    masks = {output.stamp: output.result.mask for output in outputs}
+    stamps = [sensors.stamp(round(view.time * view.scene.rate)) for view in views[1:]]
+    return Run(outputs, warnings, scores(list(map(masks.get, stamps)), views[1:]))
 
 
 def feed(pipeline: Pipeline, messages: Iterable[Message]) -> Iterator[Output]:

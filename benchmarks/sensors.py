@@ -1,4 +1,4 @@
-"""What the gyro, depth and the floor are worth, what their faults cost, and how true the scan is."""
+"""What gyro, depth and floor are worth, what faults cost, and how true the scan is."""
 
 from __future__ import annotations
 

@@ -15,7 +15,8 @@ from motion_seg_ros.sensors.transforms import Pose
 INCREMENT = math.radians(0.5)
 RANGE_MIN = 0.05
 NEAREST = 0.3  # m from the camera: the scan is wide enough for things this near
-FOOT_SHARE = 0.03  # of a blob's pixels, the nearest on the floor, which a ragged edge may be
+FOOT_SHARE = 0.002  # of a blob's pixels, the nearest on the floor, which a ragged edge may be
+FEET = 0.2  # of its pixels, the lowest, which give the bearing of that foot
 HIDDEN_FOOT = 0.5  # a foot out of sight is put this far along the way to the last floor in sight
 NO_FLOOR = 1.0  # m that stand in for that way, when the image's edge is above the horizon
 DEPTH_SHARE = 0.3  # of a blob's pixels must have a depth for it to be used
@@ -64,7 +65,11 @@ def _locate(
     reach = _reach_to_foot(
         -rays[2] / level, camera.position[2] - floor, _cut_off(rows, columns, frame)
     )
-    return origin + rays / level * (reach or 1e3), reach is not None
+    # Whatever is convex lies behind the upright plane that faces the camera at its nearest foot.
+    rays = rays / level
+    feet = rays[:2, rays[2] <= np.quantile(rays[2], FEET)].mean(axis=1)
+    facing = np.maximum(feet @ rays[:2] / (np.hypot(*feet) + 1e-9), 0.7)
+    return origin + rays * (reach or 1e3) / facing, reach is not None
 
 
 def _reach_to_foot(dip: Array, height: float, cut_off: Array) -> float | None:

@@ -1,0 +1,51 @@
+"""A BGR picture in each encoding, built from the encodings' definitions and not by our decoder."""
+
+from types import SimpleNamespace
+
+import cv2
+import numpy as np
+
+from support import image_message
+
+PLAIN = {
+    "bgr8": [0, 1, 2],
+    "8UC3": [0, 1, 2],
+    "rgb8": [2, 1, 0],
+    "bgra8": [0, 1, 2, 0],
+    "rgba8": [2, 1, 0, 0],
+}
+BAYER = [f"bayer_{order}8" for order in ("rggb", "bggr", "gbrg", "grbg")]
+YUV = ["yuv422", "uyvy", "yuv422_yuy2", "yuyv", "nv12", "nv21"]
+ENCODINGS = ["mono8", "8UC1", *PLAIN, *BAYER, *YUV, "jpeg", "png"]
+
+
+def encode(image, name):
+    if name in ("jpeg", "png"):
+        data = cv2.imencode(f".{name}", image)[1].ravel()
+        return SimpleNamespace(format=f"rgb8; {name} compressed bgr8", data=data)
+    if name in PLAIN:
+        return image_message(image[..., PLAIN[name]], name)
+    if name in BAYER:
+        return image_message(_mosaic(image, name[6:10]), name)
+    if name in YUV:
+        return image_message(_yuv(image, name), name, height=len(image))
+    return image_message(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), name)
+
+
+def _mosaic(image, order):
+    mosaic = np.zeros(image.shape[:2], np.uint8)
+    for place, colour in enumerate(order):
+        cells = np.s_[place // 2 :: 2, place % 2 :: 2]
+        mosaic[cells] = image[..., "bgr".index(colour)][cells]
+    return mosaic
+
+
+def _yuv(image, name):
+    height, width = image.shape[:2]
+    planes = cv2.cvtColor(image, cv2.COLOR_BGR2YUV_I420)
+    luma, (u, v) = planes[:height], planes[height:].reshape(2, height // 2, width // 2)
+    chroma = np.dstack([v, u] if name == "nv21" else [u, v]).reshape(height // 2, width)
+    if name.startswith("nv"):
+        return np.vstack([luma, chroma])
+    pair = [luma, chroma.repeat(2, axis=0)]
+    return np.dstack(pair[::-1] if name in ("yuv422", "uyvy") else pair)

@@ -1,0 +1,106 @@
+"""What many tests share. Scenes are small, so that the suite stays quick."""
+
+import subprocess
+import sys
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+
+from benchmarks.data import DATA
+from benchmarks.rendered import scores
+from motion_seg_ros import Params, Segmenter
+from motion_seg_ros.outputs.messages import IMAGE, header, image_fields
+from motion_seg_ros.pipeline.pipeline import Pipeline, Shot
+from motion_seg_ros.replay.bag_writer import build_message
+from motion_seg_ros.sensors.stamps import SECOND
+from motion_seg_ros.sim.render import render
+from motion_seg_ros.sim.scenes import make_scene
+
+ROOT = Path(__file__).resolve().parent.parent
+WIDTH, HEIGHT = 320, 240
+
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="needs MOTION_SEG_DATA")
+needs_ros = pytest.mark.skipif(not find_spec("rclpy"), reason="needs rclpy")
+
+
+def scene(name, seed=0, rate=15):
+    return make_scene(name, seed, WIDTH, HEIGHT, rate)
+
+
+def views_of(world, frames, start=0):
+    return [render(world, frame) for frame in range(start, start + frames)]
+
+
+@cache
+def views(name, frames=10, start=0, seed=0, rate=15):
+    return views_of(scene(name, seed, rate), frames, start)
+
+
+def pictures(name="crossing", frames=6):
+    return [view.image for view in views(name)[:frames]]
+
+
+def segment(shown, alter=lambda image, index: image, **values):
+    """The result of each view, the first included."""
+    world = shown[0].scene
+    segmenter = Segmenter(Params(**values), world.camera)
+    return [segmenter.step(alter(v.image, n), dt=1 / world.rate) for n, v in enumerate(shown)]
+
+
+def score(results, shown, measure="mcc", skip=1):
+    return scores([result.mask for result in results[skip:]], shown[skip:])[measure]
+
+
+def iou(a, b):
+    return np.count_nonzero((a > 0) & (b > 0)) / np.count_nonzero((a > 0) | (b > 0))
+
+
+def stream(images, seconds, **values):
+    """The outputs and the warnings of a pipeline for images with these stamps."""
+    warnings = []
+    pipeline = Pipeline(Params(**values), warnings.append)
+    pipeline.scanning = False
+    shots = zip(images, seconds, strict=True)
+    outputs = [pipeline.process(Shot(round(t * SECOND), "optical", i.copy)) for i, t in shots]
+    return outputs, warnings
+
+
+def image_message(pixels, encoding, **changes):
+    data = np.frombuffer(pixels.tobytes(), np.uint8)
+    size = {"height": pixels.shape[0], "width": pixels.shape[1], "step": pixels[0].nbytes}
+    fields = {**image_fields(header(0, "optical"), np.zeros((1, 1), np.uint8)), **size}
+    return build_message(IMAGE, {**fields, "encoding": encoding, "data": data, **changes})
+
+
+def write_pictures(folder, images, names=None):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, image in zip(
+        names or [f"{n:03d}.png" for n in range(len(images))], images, strict=True
+    ):
+        (folder / name).write_bytes(cv2.imencode(Path(name).suffix.lower(), image)[1].tobytes())
+    return folder
+
+
+def write_sequence(folder, name="crossing", frames=6):
+    write_pictures(folder / "frames", pictures(name, frames))
+    write_pictures(folder / "masks", [view.mask for view in views(name)[:frames]])
+    return folder
+
+
+def masks_in(run):
+    return {file.stem: cv2.imread(str(file), 0) for file in sorted((run / "masks").iterdir())}
+
+
+def same_masks(a, b):
+    return len(a) > 0 and list(a) == list(b) and all(np.array_equal(a[k], b[k]) for k in a)
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=120, check=False, **options
+    )

@@ -1,0 +1,116 @@
+"""The rotation hint: it helps when it is right, and costs nothing when it is wrong."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from benchmarks.gyro_faults import FAULTS, clock_off, each_sample
+from benchmarks.rendered import feed, run
+from motion_seg_ros import Params
+from motion_seg_ros.outputs.messages import SENSOR_TYPES, header, xyz_fields
+from motion_seg_ros.pipeline.pipeline import Pipeline
+from motion_seg_ros.replay.bag_writer import build_message
+from motion_seg_ros.sensors.gyro import Gyro
+from motion_seg_ros.sensors.stamps import SECOND
+from motion_seg_ros.sim.sensors import GYRO_BIAS, IMU_MOUNT, START, Sensors, imu
+from support import views
+
+REASONS = {
+    "no mounting": "imu_orientation",
+    "clock off by an epoch": "1600000000",
+    "stops": "older than the image",
+    "degrees a second": "distrusted",
+    "wrong axis": "distrusted",
+    "stuck": "distrusted",
+    "NaN": "NaN",
+    "covariance -1": "covariance -1",
+}
+
+
+def spin():
+    return views("spin", 14)
+
+
+@cache
+def without_gyro():
+    return run(spin(), use_imu=False).scores["mcc"]
+
+
+def sources(found):
+    return {output.result.rotation_source for output in found.outputs[-4:]}
+
+
+def test_integration_is_exact_for_large_turns_about_changing_axes():
+    gyro = Gyro()
+    for index in range(1001):
+        rate = (1.5, 0, 0) if index < 500 else (0, 1.5, 0)
+        gyro.add(build_message(SENSOR_TYPES["imu"], imu(header(index * 10**6, "imu"), rate)))
+    expected = Rotation.from_rotvec((0.75, 0, 0)) * Rotation.from_rotvec((0, 0.75, 0))
+    assert np.allclose(gyro.turn(0, SECOND), expected.as_rotvec(), atol=3e-3)
+
+
+def test_a_mounted_gyro_is_used_without_a_warning():
+    found = run(spin())
+    assert (sources(found), found.warnings) == ({"imu"}, [])
+    assert found.scores["mcc"] > without_gyro() - 0.01
+
+
+def test_the_mounting_may_come_from_parameters():
+    found = run(spin(), FAULTS["no mounting"], **Sensors(spin()[0].scene).mounting())
+    assert (sources(found), found.warnings) == ({"imu"}, [])
+
+
+def test_the_offset_is_added_to_the_imus_stamps():
+    assert sources(run(spin(), clock_off(-1000.1), imu_time_offset=1000.1)) == {"imu"}
+
+
+def test_an_imu_that_gives_only_orientation_is_used():
+    def as_orientation(sample):
+        stamp = sample["header"]["stamp"]
+        yaw = spin()[0].scene.robot(stamp["sec"] - START // SECOND + stamp["nanosec"] / SECOND)[2]
+        turn = Rotation.from_euler("z", yaw) * Rotation.from_matrix(IMU_MOUNT.rotation)
+        known = {"orientation": xyz_fields(turn.as_quat()), "orientation_covariance": np.zeros(9)}
+        return {**sample, **known, "angular_velocity": xyz_fields((0, 0, 0))}
+
+    found = run(spin(), each_sample(as_orientation))
+    assert (sources(found), found.warnings) == ({"imu"}, [])
+
+
+def test_the_bias_is_learnt():
+    shown, pipeline = views("parked"), Pipeline(Params(), pytest.fail)
+    sensors = Sensors(shown[0].scene)
+    for frame, view in enumerate(shown):
+        list(feed(pipeline, sensors.messages(frame, view)))
+    expected = sensors.scene.mount.rotation.T @ IMU_MOUNT.rotation @ GYRO_BIAS
+    assert np.allclose(pipeline.hint.trust.bias, expected, atol=0.002)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_faulty_gyro_is_no_worse_than_none_and_is_named(fault):
+    found = run(spin(), FAULTS[fault])
+    assert found.scores["mcc"] > without_gyro() - 0.03
+    assert any(REASONS.get(fault, "IMU") in warning for warning in found.warnings)
+    if fault in REASONS:
+        assert sources(found) == {"vision"}
+
+
+def test_trust_returns_when_the_gyro_mends():
+    def wrong_at_first(messages):
+        seen.append(None)
+        return FAULTS["degrees a second"](messages) if len(seen) < 6 else messages
+
+    seen = []
+    found = run(views("spin", 24), wrong_at_first)
+    assert found.outputs[8].result.rotation_source == "vision"
+    assert sources(found) == {"imu"}
+
+
+@pytest.mark.parametrize(("name", "start"), [("fast_turn", 5), ("filled", 24)])
+def test_a_fast_turn_and_a_mover_that_fills_the_view(name, start):
+    shown = views(name, start + 6)
+    result = run(shown).outputs[-1].result
+    assert result.rotation_source == "imu"
+    assert np.allclose(result.rotation, shown[-1].rotation, atol=2e-3)
+    assert np.mean(result.mask != shown[-1].mask) < 0.03
