@@ -46,6 +46,9 @@
     # Use flow too short or too long for the static scene. (true or false)
     # magnitude: true
 
+    # Find head-on movers without depth, on open floors. It needs the mounting. (true or false)
+    floor_contact: false
+
     # Add up small excesses of flow over time. (true or false)
     # slow_movers: true
 

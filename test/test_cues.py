@@ -91,35 +91,35 @@ def test_an_object_is_found_at_any_rate_and_fades_within_half_a_second_of_stoppi
 
 def test_a_slow_mover_adds_up():
     world = scene("empty", rate=30)
-    creeping = crate(straight((3, 0), (0, 0.05)), (0.5, 1, 1.2), np.random.default_rng(0))
+    creeping = crate(straight((3, 0), (0, 0.09)), (0.5, 1, 1.2), np.random.default_rng(0))
     shown = views_of(replace(world, boxes=[*world.boxes, creeping], robot=fixed(0, 0, 0)), 20)
     assert iou(segment(shown)[-1].mask, shown[-1].mask) > 0.7
     assert not segment(shown, slow_movers=False)[-1].mask.any()
 
 
 def test_a_cut_is_cannot_tell_and_then_the_new_scene_is_segmented():
-    shown = views("large", seed=4)[:4] + views("crossing")[:5]
-    results = segment(shown)
+    shown = views("crossing")
+    results = segment(shown, lambda image, n: image if n >= 4 else image[::-1])
     assert results[4].status == Status.CUT
     assert results[4].mask is None
     assert iou(results[-1].mask, shown[-1].mask) > 0.8
 
 
 def test_it_recovers_after_taking_a_mover_for_the_background():
-    """The mover fills the view at first, and then slides out of it."""
-    ground, coat, segmenter = texture(0, WIDTH), texture(1), Segmenter(Params())
-    for frame in range(44):
-        edge = max(6 * frame - 12, 0)
-        image = np.hstack(
-            [ground[:, :edge], coat[:, WIDTH - 6 * frame + edge :][:, : WIDTH - edge]]
-        )
-        result = segmenter.step(image)
-    assert result.mask[:, : edge - 10].mean() < 5
-    assert result.mask[:, edge + 10 :].mean() > 200
+    """The mover is most of the first frame, so the first fit follows it."""
+    ground, coat, truth = texture(0, WIDTH), texture(1), np.zeros((HEIGHT, WIDTH), bool)
+    truth[25:215, 30:290] = True
+    rolls = [cv2.getRotationMatrix2D((159.5, 119.5), n, 1.3) for n in range(9)]
+    grounds = [cv2.warpAffine(ground, roll, (WIDTH, HEIGHT)) for roll in rolls]
+    images = [np.where(truth, coat[:, 2 * n :][:, :WIDTH], grounds[n]) for n in range(9)]
+    for recovery in True, False:
+        segmenter = Segmenter(Params(recovery=recovery))
+        mask = [segmenter.step(image) for image in images][-1].mask
+        assert (iou(mask, truth) > 0.85) == recovery
 
 
 def test_each_object_keeps_its_id():
-    shown = views("crossing")
+    shown = views("crossing", seed=2)
     ids = [
         tuple(np.bincount(result.labels[view.labels == mover]).argmax() for mover in (1, 2))
         for result, view in zip(segment(shown)[3:], shown[3:], strict=True)

@@ -17,7 +17,7 @@ from support import views
 
 LENSES = {
     "plumb_bob": (-0.28, 0.07, 2e-4, 1e-4, 0.0),
-    "rational_polynomial": (0.5, -0.1, 1e-3, -1e-3, 0.01, 0.8, 0.05, 0.002),
+    "rational_polynomial": (0.5, -0.1, 1e-3, -1e-3, 0.01, 0.6, -0.1, 0.002),
     "equidistant": (-0.02, 0.01, -0.004, 0.001),
 }
 DIRECTIONS = [(0, 0, 1), (0, 0, -1), (1, 0, 0), (-0.6, 0.48, 0.64)]

@@ -19,7 +19,7 @@ from support import views
 
 REASONS = {
     "no mounting": "imu_orientation",
-    "clock off by an epoch": "1600000000",
+    "clock off by an epoch": "1599999999.9",
     "stops": "older than the image",
     "degrees a second": "distrusted",
     "wrong axis": "distrusted",

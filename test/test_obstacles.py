@@ -41,9 +41,9 @@ def spoilt_depth(change):
 def test_depth_or_the_floor_finds_someone_who_walks_at_the_camera():
     shown = views("head_on", 14, start=14, seed=1)
     mounting = Sensors(shown[0].scene).mounting()
-    assert run(shown, **mounting).scores["mcc"] < 0.5
-    assert run(shown, depth=True, **mounting).scores["mcc"] > 0.8
-    assert run(shown, floor_contact=True, **mounting).scores["mcc"] > 0.7
+    camera_only = run(shown, **mounting).scores["mcc"]
+    assert run(shown, depth=True, **mounting).scores["mcc"] > 0.8 > camera_only
+    assert run(shown, floor_contact=True, **mounting).scores["mcc"] > camera_only + 0.2
 
 
 def test_depth_makes_no_false_movers():

@@ -32,7 +32,11 @@ def turning_past_crates(travel, paths):
 
 @pytest.mark.parametrize("travel", TRAVEL)
 def test_exact_flow_gives_the_movers_and_the_signed_direction(travel):
-    paths = [straight((4, 0.9), (0.3, -1)), straight((5, -1.6), (0.5, 1.4))]
+    # Each moves against the background's flow, since the angle cannot see what moves along it.
+    paths = [
+        straight((4, 0.9), (0.3, 1.8 if travel == "sideways" else -1)),
+        straight((5, -1.6), (0.5, 1.4)),
+    ]
     shown = views_of(turning_past_crates(travel, paths), 8)
     results = with_exact_flow(shown)
     assert score(results, shown) >= 0.9
@@ -42,7 +46,7 @@ def test_exact_flow_gives_the_movers_and_the_signed_direction(travel):
 
 
 def test_an_object_that_enters_late_is_found():
-    shown = views_of(turning_past_crates("forward", [straight((3, 3.3), (0, -2.5))]), 14)
+    shown = views_of(turning_past_crates("forward", [straight((3, 3.3), (0, -2.5))]), 16)
     results = with_exact_flow(shown)
     assert not shown[2].mask.any()
     assert not results[2].mask.any()

@@ -14,7 +14,7 @@ def statuses(outputs):
 
 
 def test_lost_frames_use_the_real_interval():
-    shown = views("crossing")
+    shown = views("crossing", 19)
 
     def two_in_three_lost(messages):
         sent.append(None)
@@ -23,7 +23,7 @@ def test_lost_frames_use_the_real_interval():
     sent = []
     last = run(shown, two_in_three_lost).outputs[-1]
     assert last.result.rotation_source == "imu"
-    assert np.allclose(last.result.rotation / last.dt, shown[0].scene.gyro(0.5), atol=0.01)
+    assert np.allclose(last.result.rotation / last.dt, shown[0].scene.gyro(1.1), atol=0.01)
 
 
 def test_a_looping_bag_starts_again_with_one_line_and_the_same_masks():

@@ -8,11 +8,11 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, sigmoid, warp
+from motion_seg_ros.core.arrays import Array, box, dilate, sigmoid, warp
 from motion_seg_ros.core.flow import Flow
 
 PRIOR_SIGMA = 1.75  # input pixels
-UNCOVERED = 0.1  # prior of "moving" on pixels that enter the view
+UNCOVERED = 0.1  # prior of "moving" on pixels that come into view
 REACH = 8  # working pixels by which a whole object may grow in a frame
 STATIC_ODDS = -0.89  # log-odds that a pixel moves, if it did not a frame before
 MOVING_ODDS = -0.66  # and if it did: low, because the layer terms say much the same again
@@ -53,10 +53,18 @@ def carry(belief: Belief, flow: Flow, whole_objects: bool) -> Belief:
     tracked, new, support = cv2.split(warp(layers, flow.source))
     owner = warp(belief.owner, flow.source, cv2.INTER_NEAREST)
     if not whole_objects:
-        tracked[~flow.seen] = UNCOVERED
+        tracked[~flow.seen | _shared_source(flow)] = UNCOVERED
     near = dilate(owner, REACH if whole_objects else int(3 * sigma) + 1)
     owner += near * (owner == 0)
     return Belief(cv2.GaussianBlur(tracked, (0, 0), sigma) * (owner > 0), new, owner, support)
+
+
+def _shared_source(flow: Flow) -> Array:
+    """Where two surfaces claim one place in the old frame, one of them was just uncovered."""
+    height, width = flow.seen.shape
+    x, y = (flow.source[:, flow.seen] + 0.499).astype(np.intp)
+    claims = np.bincount(y * width + x, minlength=height * width).reshape(height, width)
+    return warp(box(claims.astype(np.float32), 3), flow.source) > 1.5
 
 
 def paper_prior(carried: Belief, objects: int) -> Belief:

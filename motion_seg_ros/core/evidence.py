@@ -8,7 +8,8 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.belief import Belief
-from motion_seg_ros.core.cues.depth import Closing, narrow_range, step_length
+from motion_seg_ros.core.cues.depth import Closing, narrow_range
+from motion_seg_ros.core.cues.depth_check import DepthCheck
 from motion_seg_ros.core.cues.drift import Drift
 from motion_seg_ros.core.cues.magnitude import static_range
 from motion_seg_ros.core.cues.photometric import Photometry
@@ -36,20 +37,22 @@ class Evidence:
     clear: Array  # 0 to 1: no static point could move like this
     apart: Array  # 0 to 1: the flow differs from that of the background round it
     closing: Array | None  # 0 to 1, given a depth to believe: the range changes by itself
+    depth_fits: bool
 
 
 class MotionTerms:
     """It holds the terms that add up over time."""
 
     def __init__(self, params: Params) -> None:
-        self._params, self._drift, self._closing = params, Drift(), Closing()
+        self._params, self._drift = params, Drift()
+        self._depth, self._closing = DepthCheck(), Closing()
 
     def weigh(
         self, field: Field, prior: Belief, photometry: Photometry, weights: Array, dt: float
     ) -> Evidence:
         """`weights` says how far each pixel is believed to show the background's true flow."""
         params, flow = self._params, field.flow
-        noise, step = _noise(field, params), step_length(field, weights)
+        noise, step = _noise(field, params), self._depth.step_length(field, weights)
         kappa = concentration(field.magnitude / noise, params.kappa_a, params.kappa_b)
         if field.motion.translating:
             new, source = self._against_travel(field, kappa, noise, photometry, weights, step)
@@ -68,7 +71,7 @@ class MotionTerms:
         if not params.whole_objects and prior.owner.any():
             tracked = new + object_likelihood(field, kappa, prior.owner, prior.tracked) * flow.seen
         clear = np.clip(new / (LIMIT - AGREEMENT), 0, 1)
-        return Evidence(tracked, new, noise, clear, clear, closing)
+        return Evidence(tracked, new, noise, clear, clear, closing, step is not None)
 
     def _against_travel(
         self,

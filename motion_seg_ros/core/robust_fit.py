@@ -8,6 +8,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array, cross, length, quantile
 from motion_seg_ros.core.bruss_horn import modified_error, rotation_effect, split_flow
+from motion_seg_ros.core.cues.still import no_parallax
 from motion_seg_ros.core.motion import Motion, Samples, rotation_matrix, rotation_vector
 
 # Flow errors, in working pixels, at which a match counts half. Each fit tightens in these steps.
@@ -18,10 +19,6 @@ GOOD_SUPPORT = 0.6  # with less, the search is widened
 GYRO_ERROR = 0.0005  # rad between two frames: what is left of bias, timing and mounting
 AGREEING = 3.0  # times that
 FIT_ERROR = 0.03  # px: flow errors are correlated, so no number of matches does better
-STILL_SHARE = 0.7  # of the matches that a turn alone must explain
-STILL_RATIO = 2.8  # without parallax, 2-D errors are about twice those across one direction
-STILL_FLOOR = 0.05  # px
-STILL_CEILING = 0.35  # px: in noisier flow, parallax could hide
 
 
 def _hemisphere(count: int) -> Array:
@@ -47,10 +44,11 @@ def robust_fit(samples: Samples, last: Motion, hint: Array | None, may_be_still:
         halves = [few.new[0] < 0, few.new[0] > 0, few.new[1] < 0, few.new[1] > 0]
         starts = [_search_directions(few, turn.rotation, half, hint is not None) for half in halves]
         travel = _best_refined(samples, [travel, *starts], hint)
-    if not last.translating and not (may_be_still and _no_parallax(samples, turn, travel)):
+    still = may_be_still and no_parallax(samples, errors(samples, turn), errors(samples, travel))
+    if not last.translating and not still:
         # With no fit to start from, long flow takes more steps to settle.
         travel = _best_refined(samples, [travel, _refine(few, travel, hint, SETTLING)], hint)
-    best = turn if may_be_still and _no_parallax(samples, turn, travel) else travel
+    best = turn if still else travel
     noise = quantile(errors(samples, travel), samples.weights, 0.5)
     return replace(best, noise=noise, from_gyro=hint is not None)
 
@@ -88,13 +86,6 @@ def support(samples: Samples, motion: Motion) -> float:
 def _agreement(error: Array, tolerance: float) -> Array:
     """One minus the Geman-McClure loss. Its square is the weight in reweighted least squares."""
     return 1 / (1 + (error / tolerance) ** 2)
-
-
-def _no_parallax(samples: Samples, turn: Motion, travel: Motion) -> bool:
-    left, noise = (
-        quantile(errors(samples, m), samples.weights, STILL_SHARE) for m in (turn, travel)
-    )
-    return left < min(max(STILL_RATIO * noise, STILL_FLOOR), STILL_CEILING)
 
 
 def _fit_turn(samples: Samples, last: Array, hint: Array | None) -> Motion:

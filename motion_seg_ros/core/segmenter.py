@@ -122,7 +122,8 @@ class Segmenter:
         belief = self._objects.update(posterior, carried, field, evidence, dt)
         self._remember(belief, motion, flow.frame, dt)
         lap("objects")
-        return _result(flow.frame, belief, motion)
+        frame = flow.frame if evidence.depth_fits else replace(flow.frame, distance=None)
+        return _result(frame, belief, motion)
 
     def _carried_belief(self, flow: Flow) -> Belief:
         params = self._params
@@ -146,8 +147,10 @@ class Segmenter:
     def _remember(self, belief: Belief, motion: Motion, frame: Frame, dt: float) -> None:
         self._belief, self._motion = belief, motion
         self._outliner.learn(belief, frame.picture, dt)
-        if self._params.recovery and locked_on(belief.moving):
+        # A gyro vouches for the background, however little of it is left.
+        if self._params.recovery and not motion.from_gyro and locked_on(belief.moving):
             self._forget()
+            self._belief = replace(Belief.empty(belief.new.shape), new=belief.background)
 
     def _prepare(self, image: Array, depth: Array | None) -> Frame:
         height, width = image.shape[:2]

@@ -12,6 +12,7 @@ from motion_seg_ros.sensors.images import decode_depth
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 
 KEPT = 16  # images: half a second at 30 Hz, for colour that arrives later than its depth
+PATIENCE = 3  # frames in a row
 TOLERANCE = SECOND // 50
 
 
@@ -19,6 +20,7 @@ class DepthMatch:
     def __init__(self, notices: Notices) -> None:
         self._messages: deque[Any] = deque(maxlen=KEPT)
         self._notices = notices
+        self._doubts = 0
 
     def add(self, message: Any) -> None:
         self._messages.append(message)
@@ -31,12 +33,22 @@ class DepthMatch:
         if not self._messages:
             return None
         try:
-            depth = self._nearest(stamp, shape)
+            return self._nearest(stamp, shape)
         except MotionSegError as error:
             self._notices.report("depth", f"depth not used: {error}")
             return None
-        self._notices.clear("depth")
-        return depth
+
+    def judge(self, believed: bool) -> None:
+        """Hear what the segmenter made of the last answer of `at`."""
+        self._doubts = 0 if believed else self._doubts + 1
+        if self._doubts >= PATIENCE:
+            self._notices.report(
+                "depth",
+                "depth not used while it disagrees with the picture; "
+                "check that it is registered to the image",
+            )
+        else:
+            self._notices.clear("depth")
 
     def _nearest(self, stamp: int, shape: tuple[int, ...]) -> Array:
         message = min(reversed(self._messages), key=lambda other: abs(stamp_of(other) - stamp))

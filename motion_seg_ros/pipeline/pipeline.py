@@ -145,6 +145,8 @@ class Pipeline:
             # The picture is as old as the one before, so the next is timed from that one.
             return Output(shot.stamp, shot.frame_id, result, image, before.dt)
         self.hint.check(result._vision_rotation)
+        if depth is not None and result._frame is not None:
+            self._depth.judge(believed=result._frame.distance is not None)
         if span:
             self.notices.clear("stamps")
         elif before and result.status == Status.OK:

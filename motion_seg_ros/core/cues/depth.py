@@ -12,43 +12,20 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array, box, dilate, dot, erode, quantile, ramp, warp
 from motion_seg_ros.core.belief import REACH
+from motion_seg_ros.core.cues.depth_check import OUTLINE, SAMPLES, SLACK
 from motion_seg_ros.core.cues.focus import Focus
 from motion_seg_ros.core.field import Field
 from motion_seg_ros.core.motion import lattice
 
-SAMPLES = 1200
-MIN_KNOWN = 0.1  # share of the background that must have a depth
-SLACK = 0.3  # share by which a static point's flow may differ from what its depth predicts
-MAX_DISAGREEING = 0.3  # share of the background; with more, the depth is not of this picture
 EDGE = 4  # px by which flow smears over a depth edge
 WINDOW = 5  # px over which a change of range is averaged
 FLOW_ERROR = 0.5  # px; on a slanted surface it becomes an error of range
-OUTLINE = 0.2  # share by which the range jumps there
 RANGE_FLOOR = 0.002  # share of the range that no sensor resolves
 MAX_SPEED = 5.0  # m/s: a faster change of range is one surface uncovering another
 MEMORY = 0.5  # s: long, since changes of range add up to a distance and their errors cancel
 STEP_LIMIT = 3.0  # standard errors that one frame may add
 SIGNIFICANT = (3.0, 5.0)  # summed standard errors at which evidence begins, and is full
 SAME_SURFACE = 0.1  # share of the range within which a pixel may belong to the object beside it
-
-
-def step_length(field: Field, weights: Array) -> float | None:
-    """The metres that the camera travelled, or None without a depth that the flow bears out."""
-    distance = field.flow.frame.distance
-    if distance is None:
-        return None
-    index = lattice(weights.shape, SAMPLES)
-    metres, weight = distance.ravel()[index], weights.ravel()[index]
-    known = metres > 0
-    if weight[known].sum() <= MIN_KNOWN * weight.sum():
-        return None
-    if not field.motion.translating:
-        return 0.0
-    per_metre = field.reach.ravel()[index][known] / metres[known]
-    along, weight = field.along.ravel()[index][known], weight[known]
-    step = quantile(along / per_metre, weight * per_metre, 0.5)
-    off = np.abs(along - step * per_metre) > SLACK * step * per_metre + 3 * field.motion.noise
-    return step if off @ weight < MAX_DISAGREEING * weight.sum() else None
 
 
 def narrow_range(field: Field, step: float, shortest: Array, longest: Array) -> tuple[Array, Array]:

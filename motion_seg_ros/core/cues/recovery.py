@@ -1,4 +1,4 @@
-"""Signs that the belief should be thrown away."""
+"""Signs that the belief has gone wrong."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.cues.photometric import Photometry
 
-CUT_MATCH = 0.1
-BORDER_SHARE = 0.75
+CUT_MATCH = 0.25  # unrelated frames reach about 0.15, and shaky video stays above 0.6
+BORDER_SHARE = 0.75  # a mover that covers 70% of the view from one side holds about 0.6
 
 
 def is_cut(photometry: Photometry) -> bool:

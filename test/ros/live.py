@@ -1,0 +1,31 @@
+"""What the tests of the live node share."""
+
+from motion_seg_ros.outputs.messages import header, image_fields
+from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from motion_seg_ros.sim.sensors import OPTICAL, START
+from support import pictures
+
+
+def frame(index, image=None):
+    image = pictures()[index % 6] if image is None else image
+    return image_fields(header(START + index * SECOND // 15, OPTICAL), image)
+
+
+def send(rig, overlays, fields):
+    """Publish a frame, and wait for the overlay that every good frame gets."""
+    stamp = fields["header"]["stamp"]["sec"] * SECOND + fields["header"]["stamp"]["nanosec"]
+    rig.publish("image", fields)
+    rig.wait_for(lambda: overlays and stamp_of(overlays[-1]) == stamp, "the overlay")
+
+
+def connect(rig, *outputs):
+    """The lists of overlays and of these outputs, once both sides have found each other."""
+    rig.advertise("image")
+    heard = [rig.listen(name) for name in ("overlay", *outputs)]
+    rig.settle()
+    return heard
+
+
+def reported(rig, key, value):
+    rig.wait_for(lambda: rig.health.get(key) == value, f"{key} to be {value}")
+    return rig.health

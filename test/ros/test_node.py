@@ -1,0 +1,118 @@
+"""The real node as a process, over DDS."""
+
+import signal
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from shutil import which
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from std_srvs.srv import Trigger
+
+from live import connect, frame, reported, send
+from motion_seg_ros.evaluation.metrics import direction_error
+from motion_seg_ros.replay.bag import Bag
+from motion_seg_ros.ros.playback import LOCKSTEP, play_to_node
+from motion_seg_ros.ros.rig import running_node
+from motion_seg_ros.sensors.images import decode_image
+from motion_seg_ros.sensors.stamps import stamp_of
+from motion_seg_ros.settings.param_file import dump_params
+from motion_seg_ros.sim.recording import NAMES, TYPES
+from motion_seg_ros.sim.sensors import OPTICAL, Sensors
+from support import ROOT, iou, masks_in, same_masks, scene, views
+
+INSTALLED = which("seg_node", path=Path(sys.executable).parent) or which("seg_node")
+
+
+def xyz(message):
+    return np.array([message.vector.x, message.vector.y, message.vector.z])
+
+
+@pytest.mark.skipif(not INSTALLED, reason="needs seg_node installed")
+def test_the_installed_node_with_the_shipped_file():
+    command = [INSTALLED, "--ros-args", "--params-file", str(ROOT / "config/params.yaml")]
+    shown, sensors = views("crossing")[:6], Sensors(scene("crossing"))
+    with running_node(command=command) as rig:
+        rig.advertise("camera_info")
+        rig.publish("camera_info", dict(sensors.messages(0, shown[0]))["camera_info"])
+        names = "mask", "background_translation", "angular_velocity", "probability", "labels"
+        overlays, *heard = connect(rig, *names)
+        for index in range(6):
+            send(rig, overlays, frame(index))
+        rig.wait_for(lambda: all(len(messages) == 5 for messages in heard), "all outputs")
+        health = reported(rig, "calibration_source", "camera_info")
+    mask, travel, turn, probability, labels = (messages[-1] for messages in heard)
+    assert (mask.encoding, mask.width, mask.height, mask.step) == ("mono8", 320, 240, 320)
+    assert (stamp_of(mask), mask.header.frame_id) == (stamp_of(overlays[-1]), OPTICAL)
+    assert mask.header == travel.header == turn.header == probability.header == labels.header
+    assert iou(decode_image(mask), shown[-1].mask) > 0.8
+    assert np.array_equal(decode_image(labels) > 0, decode_image(probability) > 127)
+    assert direction_error(xyz(travel), shown[-1].direction) < 1.5
+    assert np.allclose(xyz(turn), shown[-1].rotation * 15, atol=0.01)
+    assert health["frames_dropped"] == "0"
+
+
+def test_the_node_and_replay_give_identical_masks(cli, recording, tmp_path):
+    values = {**Sensors(scene("crossing")).mounting(), **LOCKSTEP}
+    (tmp_path / "p.yaml").write_text(dump_params(values))
+    cli("run", recording, "--out", tmp_path / "run", "--params", tmp_path / "p.yaml")
+    roles = {NAMES[role]: role for role in ("image", "camera_info", "imu", "depth")}
+    with ExitStack() as stack, running_node(values) as rig:
+        recorded = Bag(recording / "bag", stack, pytest.fail).messages(roles)
+        messages = ((roles[topic], message) for topic, message in recorded)
+        answers = list(play_to_node(rig, messages, {role: TYPES[role] for role in roles.values()}))
+    live = {str(stamp_of(mask)): decode_image(mask) for _, mask in answers[1:]}
+    assert same_masks(live, masks_in(tmp_path / "run"))
+
+
+def test_a_bad_frame_a_reset_and_silence():
+    with running_node({"camera_position": [0.2, 0, 0.6]}) as rig:
+        overlays, masks, scans = connect(rig, "mask", "scan")
+        send(rig, overlays, frame(0))
+        rig.publish("image", {**frame(1), "step": 0})
+        assert "step 0" in reported(rig, "frames_bad", "1")["message"]
+        send(rig, overlays, frame(2))
+        assert rig.call("reset", Trigger, Trigger.Request()).success
+        for index in 3, 4:
+            send(rig, overlays, frame(index))
+        assert reported(rig, "state", "stale")["level"] == DiagnosticStatus.STALE
+        rig.settle()
+    expected = [stamp_of(overlays[1]), stamp_of(overlays[3])]
+    assert list(map(stamp_of, masks)) == list(map(stamp_of, scans)) == expected
+    assert scans[0].header.frame_id == "base_link"
+
+
+def test_two_nodes_in_two_namespaces_keep_apart():
+    with running_node({}, "front") as front, running_node({}, "rear") as rear:
+        heard = [connect(rig, "mask") for rig in (front, rear)]
+        for index in range(6):
+            send(front, heard[0][0], frame(index))
+            send(rear, heard[1][0], frame(index, views("empty")[index].image))
+        front.wait_for(lambda: all(len(masks) == 5 for _, masks in heard), "the masks")
+    assert [decode_image(masks[-1]).any() for _, masks in heard] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("signals", "busy"),
+    [([signal.SIGINT], False), ([signal.SIGTERM], True), ([signal.SIGINT] * 2, True)],
+)
+def test_a_signal_ends_it_cleanly(signals, busy):
+    # So many trials would take minutes, and the exit must not wait for them.
+    with running_node({"ransac_trials": 100000}) as rig:
+        (overlays,) = connect(rig)
+        if busy:
+            send(rig, overlays, frame(0))
+            rig.publish("image", frame(1))
+            reported(rig, "frames_received", "2")
+        for number in signals:
+            rig.process.send_signal(number)
+            time.sleep(0.02)
+        assert rig.process.wait(20) == 0
+        assert "Traceback" not in rig.log
+        assert len(overlays) == busy

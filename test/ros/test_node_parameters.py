@@ -1,0 +1,62 @@
+"""Parameters of the live node."""
+
+import pytest
+
+pytest.importorskip("rclpy")
+
+from rcl_interfaces.srv import DescribeParameters, GetParameters
+from rclpy.parameter import parameter_value_to_python
+
+from live import connect, frame, send
+from motion_seg_ros.params import SPECS
+from motion_seg_ros.ros.rig import NODE, running_node
+from motion_seg_ros.sensors.images import decode_image
+
+
+def value_of(rig, name):
+    answer = rig.call("get_parameters", GetParameters, GetParameters.Request(names=[name]))
+    return parameter_value_to_python(answer.values[0])
+
+
+def test_parameters_change_at_run_time_and_bad_ones_are_refused_by_name():
+    with running_node({}) as rig:
+        overlays, masks = connect(rig, "mask")
+        asked = DescribeParameters.Request(names=list(SPECS))
+        described = rig.call("describe_parameters", DescribeParameters, asked).descriptors
+        assert all(SPECS[one.name].help in one.description for one in described)
+        assert len(described) == len(SPECS)
+        for name, value in ("kappa_a", "four"), ("kappa_a", -1.0), ("camera_file", "absent.yaml"):
+            answer = rig.set(name, value)
+            assert not answer.successful
+            assert name in answer.reason or value in answer.reason
+        assert rig.set("imu_orientation", [0, 0, 0, 1]).successful
+        assert rig.set("max_objects", 1).successful
+        assert rig.set("kappa_b", 0).successful
+        assert rig.set("profile", "paper").successful
+        rig.wait_for(lambda: value_of(rig, "kappa_a") == 4.0, "the profile's value")
+        assert value_of(rig, "kappa_b") == 0
+        for name, value in (
+            ("profile", "default"),
+            ("kappa_a", 0.01),
+            ("slow_movers", False),
+            ("magnitude", False),
+        ):
+            assert rig.set(name, value).successful
+        for index in range(4):
+            send(rig, overlays, frame(index))
+        rig.wait_for(lambda: len(masks) == 3, "the masks")
+    assert not decode_image(masks[-1]).any()  # the angle counts for nothing now
+
+
+def test_a_file_for_another_name_applies_and_its_mistakes_are_named(tmp_path):
+    lines = ["seed: 5", "max_objects: 5", "kapa_a: 2", "kappa_b: 9", "camera_rpy: [0, 0.1, 0]"]
+    text = "old_name:\r\n  ros__parameters:\r\n" + "".join(f"    {line}\r\n" for line in lines)
+    (tmp_path / "p.yaml").write_bytes(text.encode("utf-16"))
+    flags = ["--ros-args", "-p", "seed:=7", "--params-file", str(tmp_path / "p.yaml")]
+    with running_node(command=[*NODE, *flags]) as rig:
+        (overlays,) = connect(rig)
+        assert [value_of(rig, name) for name in ("seed", "max_objects", "kappa_b")] == [7, 5, 2]
+        assert list(value_of(rig, "camera_rpy")) == [0, 0.1, 0]
+        send(rig, overlays, frame(0))
+        assert "'kapa_a'; the nearest known one is 'kappa_a'" in rig.log
+        assert "'kappa_b' must be" in rig.log

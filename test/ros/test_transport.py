@@ -1,0 +1,113 @@
+"""Cameras and IMUs as they really publish."""
+
+import time
+
+import cv2
+import pytest
+
+pytest.importorskip("rclpy")
+
+from rclpy.qos import QoSProfile, qos_profile_sensor_data
+
+from live import connect, frame, reported, send
+from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE
+from motion_seg_ros.ros.convert import message_class
+from motion_seg_ros.ros.rig import running_node
+from motion_seg_ros.sensors.stamps import stamp_of
+from motion_seg_ros.sim.recording import compressed
+from motion_seg_ros.sim.sensors import Sensors
+from support import pictures, scene
+
+
+def test_without_images_it_names_its_topic_and_those_that_exist():
+    with running_node({}, "robot") as rig:
+        rig.peer.create_publisher(message_class(IMAGE), "/camera/colour", 1)
+        rig.wait_for(lambda: "/camera/colour" in rig.log, "the warning")
+        assert "no image on /robot/image" in rig.log
+        assert reported(rig, "state", "waiting")["message"] == "no image yet"
+
+
+def test_it_follows_a_camera_that_restarts_with_another_reliability_or_type():
+    cameras = [
+        (IMAGE, qos_profile_sensor_data, dict),
+        (IMAGE, QoSProfile(depth=5), dict),
+        (COMPRESSED, qos_profile_sensor_data, compressed),
+    ]
+    with running_node({}) as rig:
+        masks, index = rig.listen("mask"), 0
+        for kind, qos, form in cameras:
+            rig.advertise("image", kind, qos)
+            rig.settle()
+            (subscription,) = rig.peer.get_subscriptions_info_by_topic("/image")
+            assert subscription.qos_profile.reliability == qos.reliability
+            masks.clear()
+            for _ in range(100):  # best effort may lose frames
+                rig.publish("image", form(frame(index := index + 1)))
+                time.sleep(0.07)
+                if masks:
+                    break
+            assert masks, rig.log
+
+
+def test_the_newest_frame_wins_and_drops_are_counted():
+    with running_node({"profile": "paper", "ransac_trials": 1000}) as rig:
+        overlays, masks = connect(rig, "mask")
+        send(rig, overlays, frame(0))
+        for index in range(1, 10):
+            rig.publish("image", frame(index))
+            time.sleep(0.01)
+        send(rig, overlays, frame(10))
+        rig.settle()
+        received, dropped = (int(rig.health[f"frames_{key}"]) for key in ("received", "dropped"))
+    assert dropped > 0
+    assert received - dropped == len(overlays)
+    assert stamp_of(masks[-1]) == stamp_of(overlays[-1])
+
+
+def test_no_sample_of_a_400_hz_imu_is_lost_while_frames_are_slow():
+    sensors, sent = Sensors(scene("crossing"), imu_rate=400), 0
+    with running_node({**sensors.mounting(), "work_pixels": 300000}) as rig:
+        rig.advertise("imu")
+        (overlays,) = connect(rig)
+        for index in range(30):
+            for sample in sensors.imu_until(index):
+                rig.publish("imu", sample)
+                sent += 1
+                time.sleep(1 / 400)
+            rig.publish("image", frame(index, cv2.resize(pictures()[index % 6], (640, 480))))
+        assert sent >= 800
+        assert int(reported(rig, "imu_samples", str(sent))["frames_received"]) > len(overlays) / 2
+
+
+def test_a_frame_waits_a_bounded_time_for_its_gyro():
+    sensors = Sensors(scene("crossing"))
+    with running_node(
+        {**sensors.mounting(), "sensor_wait": 1.0, "field_of_view": 73, "max_gap": 60}
+    ) as rig:
+        rig.advertise("imu")
+        (overlays,) = connect(rig)
+        for index in range(5):
+            rig.publish("image", frame(index))
+            time.sleep(0.05)
+            for sample in sensors.imu_until(index):
+                rig.publish("imu", sample)
+            rig.wait_for(lambda index=index: len(overlays) > index, "the overlay")
+        reported(rig, "rotation_source", "imu")
+        send(rig, overlays, frame(5))
+        assert "older than the image" in reported(rig, "rotation_source", "vision")["message"]
+
+
+def test_the_mounting_comes_from_a_latched_tf_static():
+    pytest.importorskip("tf2_msgs")
+    from rclpy.qos import DurabilityPolicy
+
+    with running_node({}) as rig:
+        rig.advertise(
+            "/tf_static", qos=QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        )
+        rig.publish("/tf_static", Sensors(scene("crossing")).transforms())
+        overlays, scans = connect(rig, "scan")
+        for index in range(2):
+            send(rig, overlays, frame(index))
+        rig.wait_for(lambda: scans, "a scan")
+    assert scans[0].header.frame_id == "base_link"

@@ -1,0 +1,167 @@
+"""`motion-seg eval` and `tune`."""
+
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from motion_seg_ros.outputs.messages import IMAGE, header, image_fields
+from motion_seg_ros.replay.bag_writer import bag_writer
+from motion_seg_ros.settings.param_file import read_params
+from support import pictures, views, write_pictures, write_sequence
+
+TRUTH = [view.mask for view in views("crossing")[:6]]
+
+
+@pytest.fixture
+def scores(cli, tmp_path):
+    """Each row of scores.json, without its time."""
+
+    def of(*arguments):
+        result = cli("eval", *arguments, "--out", tmp_path / "report", "--overwrite")
+        assert result.status == 0, result.err
+        rows = json.loads((tmp_path / "report/scores.json").read_text())["sequences"]
+        return [{**row, "ms_per_frame": None} for row in rows]
+
+    return of
+
+
+@pytest.fixture
+def sequence(tmp_path):
+    return write_sequence(tmp_path / "set/crossing")
+
+
+def test_a_bag_is_scored_with_its_motion(cli, recording):
+    head, row, mean = (line.split() for line in cli("eval", recording).out.splitlines())
+    found = dict(zip(head, row, strict=True))
+    assert float(found["MCC"]) > 0.9
+    assert float(found["dir.deg"]) < 1
+    assert mean == ["mean", *row[1:]]
+
+
+def test_an_earlier_run_scores_as_a_new_one(cli, scores, recording, tmp_path):
+    cli("run", recording, "--out", tmp_path / "run")
+    new, stored = scores(recording, "--compare", "default", "--masks", tmp_path / "run")
+    assert stored["mcc"] == new["mcc"]
+    assert stored["direction_error_deg"] == pytest.approx(new["direction_error_deg"], abs=1e-4)
+
+
+def test_a_labelled_frame_without_a_mask_counts_as_empty_except_the_first(
+    scores, sequence, tmp_path
+):
+    tool = write_pictures(tmp_path / "tool", TRUTH[1:4], ["001.png", "002.png", "003.png"])
+    (row,) = scores(sequence, "--masks", tool)
+    assert (row["labelled_frames"], row["precision"], row["j"]) == (5, 1, pytest.approx(0.6))
+
+
+def _palette(mask):
+    picture = Image.fromarray(mask // 255).convert("P")
+    picture.putpalette([0, 0, 0, 128, 0, 0])
+    return picture
+
+
+@pytest.mark.parametrize(
+    ("suffix", "form"),
+    [
+        ("png", lambda mask: Image.fromarray(mask // 255)),
+        ("png", _palette),
+        ("png", lambda mask: Image.fromarray(np.dstack([mask * 0, mask * 0, mask // 255]))),
+        ("pgm", Image.fromarray),
+    ],
+    ids=["0/1", "palette", "colour", "pgm"],
+)
+def test_every_form_of_truth_scores_alike(scores, sequence, tmp_path, suffix, form):
+    (tmp_path / "truth").mkdir()
+    for index, mask in enumerate(TRUTH):
+        form(mask).save(tmp_path / "truth" / f"{index:03d}.{suffix}")
+    assert scores(sequence, "--truth", tmp_path / "truth") == scores(sequence)
+
+
+def test_only_labelled_frames_count(scores, sequence, tmp_path):
+    sparse = write_pictures(tmp_path / "truth", TRUTH[::5], ["000.png", "005.png"])
+    (row,) = scores(sequence, "--truth", sparse)
+    assert row["labelled_frames"] == 1
+    assert row["j"] > 0.7
+
+
+def test_truth_may_be_a_topic(scores, sequence, tmp_path):
+    with bag_writer(tmp_path / "both") as write:
+        for topic, images in ("/image", pictures()), ("/truth", TRUTH):
+            for n, image in enumerate(images):
+                stamp = round(n * 1e9 / 30)
+                write(topic, IMAGE, stamp, image_fields(header(stamp, "optical"), image))
+    assert scores(tmp_path / "both", "--truth", "/truth")[0]["j"] == scores(sequence)[0]["j"]
+
+
+def test_the_layouts_of_davis_and_fbms(scores, sequence, tmp_path):
+    write_pictures(tmp_path / "DAVIS/JPEGImages/480p/crossing", pictures())
+    write_pictures(tmp_path / "DAVIS/Annotations/480p/crossing", TRUTH)
+    assert scores(tmp_path / "DAVIS") == scores(sequence)
+    fbms = write_pictures(tmp_path / "FBMS/crossing", pictures())
+    names = [f"crossing_{n}.pgm" for n in range(6)]
+    write_pictures(fbms / "GroundTruth", [255 - mask // 2 for mask in TRUTH], names)
+    listed = "".join(f"Frame number:\n{n}\nFile name:\n{name}\n" for n, name in enumerate(names))
+    regions = "Scale of region 0:\n255\nScale of region 1:\n128\n"
+    (fbms / "GroundTruth/crossingDef.dat").write_text(regions + listed)
+    assert scores(tmp_path / "FBMS") == scores(sequence)
+
+
+def test_jobs_change_nothing(scores, sequence):
+    write_sequence(sequence.with_name("parked"), "parked")
+    assert scores(sequence.parent, "--jobs", 2) == scores(sequence.parent)
+
+
+def test_profiles_files_and_baselines_stand_side_by_side(scores, tmp_path):
+    (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {profile: fast}}")
+    parked = write_sequence(tmp_path / "parked", "parked")
+    rows = scores(parked, "--compare", "fast", tmp_path / "p.yaml", "homography", "epipolar")
+    assert rows[0]["mcc"] == rows[1]["mcc"]
+    assert [row["method"] for row in rows[2:]] == ["homography", "epipolar"]
+    assert rows[2]["mcc"] > 0.5
+
+
+def test_a_broken_sequence_is_reported_and_stops_no_other(cli, sequence):
+    broken = write_sequence(sequence.with_name("broken"))
+    write_pictures(broken / "masks", [mask[:100] for mask in TRUTH])
+    result = cli("eval", sequence.parent)
+    assert result.status == 1
+    assert "320x100 but the frame is 320x240" in result.err
+    assert [line.split()[2][0] for line in result.out.splitlines()[1:]] == ["f", "0", "0"]
+
+
+def test_bad_input_gets_one_line(refusal, sequence, tmp_path):
+    other = write_pictures(tmp_path / "other", TRUTH[:1], ["x.png"])
+    assert "like 000.png" in refusal("eval", sequence, "--truth", other)
+    assert "does not exist" in refusal("eval", tmp_path / "absent")
+    assert "cannot compare" in refusal("eval", sequence, "--compare", "best")
+    (tmp_path / "scores.json").write_text("{}")
+    assert "--overwrite" in refusal("eval", sequence, "--out", tmp_path)
+    shutil.rmtree(sequence / "masks")
+    assert "--truth" in refusal("eval", sequence)
+
+
+def test_names_stay_text_in_the_report_and_the_csv(scores, sequence, tmp_path):
+    name = '=1+1"><img src=x onerror=alert(1)>$\\x$'
+    assert scores(sequence.rename(sequence.with_name(name)))[0]["sequence"] == name
+    page = (tmp_path / "report/report.html").read_text()
+    assert "<img src=x" not in page
+    assert "&lt;img src=x" in page
+    assert page.count('src="') == page.count('src="data:') == 4
+    with (tmp_path / "report/scores.csv").open(newline="") as file:
+        row = next(csv.DictReader(file))
+    assert (row["format_version"], row["sequence"]) == ("1", f"'{name}")
+
+
+def test_tune_reports_the_left_out_score_and_writes_the_best_setting(cli, sequence, tmp_path):
+    write_sequence(sequence.with_name("parked"), "parked")
+    grid = "--grid", "kappa_a=0.01,1", "--grid", "kappa_b=0,2", "--set", "slow_movers=false"
+    result = cli("tune", sequence.parent, *grid, "--out", tmp_path / "tuned.yaml")
+    assert "Left-out score: 0." in result.out
+    assert read_params(tmp_path / "tuned.yaml") == {
+        "slow_movers": False,
+        "kappa_a": 1,
+        "kappa_b": 2,
+    }

@@ -1,0 +1,61 @@
+"""Data flows one way, and each entry point loads only what it needs."""
+
+import ast
+import re
+from xml.etree import ElementTree
+
+import pytest
+
+import motion_seg_ros
+from support import ROOT, needs_ros, python
+
+# Each may import itself and those before it.
+LAYERS = (
+    "errors process params core settings sensors pipeline outputs replay sim evaluation ros cli"
+)
+ORDER = LAYERS.split()
+ROS = {"rclpy", "rcl_interfaces", "sensor_msgs", "diagnostic_msgs", "std_srvs", "cv_bridge"}
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from ((prefix + alias.name).split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", ORDER)
+def test_imports_point_one_way(layer):
+    package = ROOT / "motion_seg_ros"
+    files = [*package.glob(f"{layer}.py"), *package.glob(f"{layer}/**/*.py")]
+    used = [name for file in files for name in imports(file)]
+    assert files
+    ours = {name[1] for name in used if name[0] == "motion_seg_ros"} - {"__version__"}
+    assert ours <= set(ORDER[: ORDER.index(layer) + 1])
+    assert layer == "ros" or not ROS & {name[0] for name in used}
+
+
+def loaded_by(module):
+    result = python("-c", f"import sys, {module}; print(*sys.modules)")
+    assert module in result.stdout, result.stderr
+    return set(result.stdout.split())
+
+
+def test_help_waits_for_no_heavy_library():
+    assert not {"numpy", "cv2"} & loaded_by("motion_seg_ros.cli.main")
+
+
+@needs_ros
+def test_the_node_needs_none_of_the_command_lines_libraries():
+    assert not {"rosbags", "tqdm", "matplotlib"} & loaded_by("motion_seg_ros.ros.node")
+
+
+def test_the_two_versions_agree():
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == motion_seg_ros.__version__
+
+
+def test_the_manuals_links_lead_somewhere():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    links = [(p, to) for p in pages for to in re.findall(r"\]\(([^):#]+)[)#]", p.read_text())]
+    assert links
+    assert [to for page, to in links if not (page.parent / to).exists()] == []
