@@ -61,14 +61,17 @@ class Rig:
 
     def advertise(self, topic: str, kind: str = "", qos: QoSProfile | None = None) -> None:
         """Become the publisher of an input, and wait for the node to listen."""
-        if topic in self.publishers:
-            self.peer.destroy_publisher(self.publishers[topic][0])
+        self.withdraw(topic)
         kind = kind or SENSOR_TYPES.get(topic.strip("/"), IMAGE)
         publisher = self.peer.create_publisher(
             message_class(kind), topic, qos or (1000 if topic == "imu" else 5)
         )
         self.publishers[topic] = publisher, kind
         self.wait_for(publisher.get_subscription_count, f"the node to subscribe to {topic}")
+
+    def withdraw(self, topic: str) -> None:
+        if topic in self.publishers:
+            self.peer.destroy_publisher(self.publishers.pop(topic)[0])
 
     def publish(self, topic: str, fields: Fields) -> None:
         publisher, kind = self.publishers[topic]

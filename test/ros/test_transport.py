@@ -29,20 +29,21 @@ def test_without_images_it_names_its_topic_and_those_that_exist():
 
 def test_it_follows_a_camera_that_restarts_with_another_reliability_or_type():
     cameras = [
-        (IMAGE, qos_profile_sensor_data, dict),
-        (IMAGE, QoSProfile(depth=5), dict),
-        (COMPRESSED, qos_profile_sensor_data, compressed),
+        ("image", IMAGE, qos_profile_sensor_data, dict),
+        ("image", IMAGE, QoSProfile(depth=5), dict),
+        ("image/compressed", COMPRESSED, qos_profile_sensor_data, compressed),
     ]
     with running_node({}) as rig:
         masks, index = rig.listen("mask"), 0
-        for kind, qos, form in cameras:
-            rig.advertise("image", kind, qos)
+        for topic, kind, qos, form in cameras:
+            rig.withdraw("image")
+            rig.advertise(topic, kind, qos)
             rig.settle()
-            (subscription,) = rig.peer.get_subscriptions_info_by_topic("/image")
+            (subscription,) = rig.peer.get_subscriptions_info_by_topic(f"/{topic}")
             assert subscription.qos_profile.reliability == qos.reliability
             masks.clear()
             for _ in range(100):  # best effort may lose frames
-                rig.publish("image", form(frame(index := index + 1)))
+                rig.publish(topic, form(frame(index := index + 1)))
                 time.sleep(0.07)
                 if masks:
                     break
