@@ -16,6 +16,7 @@ from std_srvs.srv import Trigger
 
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, TOPICS, output_messages
 from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline, Shot
 from motion_seg_ros.ros.convert import image_unpacker, message_class, to_message
@@ -29,7 +30,6 @@ from motion_seg_ros.settings.param_file import NODE_NAME
 
 QUEUES = {"image": 3, "camera_info": 3, "imu": 1000, "depth": 3, "tf_static": 100}
 PATIENCE = 3.0  # s without an image before the first warning
-REMINDER = 15.0  # s between warnings
 
 
 class MotionSegNode(Node):
@@ -51,6 +51,7 @@ class MotionSegNode(Node):
         )
         self._on_params(self._settings.params, self._pipeline.optics)
         self._inputs = self._make_inputs()
+        self._complaints = Notices(lambda text: log.warning(text))
         self._complain_at = time.monotonic() + PATIENCE
         self.create_service(Trigger, "~/reset", self._on_reset)
         # Under use_sim_time the node's own clock stands still until a bag plays.
@@ -109,8 +110,8 @@ class MotionSegNode(Node):
         for one in self._inputs:
             one.follow("auto" if one.topic == "/tf_static" else self._settings.params.reliability)
         if time.monotonic() > self._complain_at:
-            self._complain_at = time.monotonic() + REMINDER
-            self.get_logger().warning(
+            self._complain_at = time.monotonic() + 1
+            self._complaints.mention(
                 f"no image on {self._inputs[0].topic}; set image:=TOPIC. "
                 f"Image topics now: {', '.join(self._image_topics()) or 'none'}"
             )

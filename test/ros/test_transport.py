@@ -7,16 +7,18 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from rclpy.qos import QoSProfile, qos_profile_sensor_data
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 
 from live import connect, frame, reported, send
-from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE
-from motion_seg_ros.ros.convert import message_class
+from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, header
+from motion_seg_ros.ros.convert import message_class, to_message
 from motion_seg_ros.ros.rig import running_node
 from motion_seg_ros.sensors.stamps import stamp_of
 from motion_seg_ros.sim.recording import compressed
-from motion_seg_ros.sim.sensors import Sensors
+from motion_seg_ros.sim.sensors import Sensors, camera_info
 from support import pictures, scene
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def test_without_images_it_names_its_topic_and_those_that_exist():
@@ -98,14 +100,20 @@ def test_a_frame_waits_a_bounded_time_for_its_gyro():
         assert "older than the image" in reported(rig, "rotation_source", "vision")["message"]
 
 
+def test_a_latched_message_from_before_the_node_started_is_heard():
+    kind = SENSOR_TYPES["camera_info"]
+    info = to_message(kind, camera_info(header(0, ""), scene("crossing").camera))
+    with running_node({}) as rig:
+        rig.peer.create_publisher(message_class(kind), "camera_info", LATCHED).publish(info)
+        (overlays,) = connect(rig)
+        send(rig, overlays, frame(0))
+        assert "uncalibrated" not in reported(rig, "calibration_source", "camera_info")["message"]
+
+
 def test_the_mounting_comes_from_a_latched_tf_static():
     pytest.importorskip("tf2_msgs")
-    from rclpy.qos import DurabilityPolicy
-
     with running_node({}) as rig:
-        rig.advertise(
-            "/tf_static", qos=QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        )
+        rig.advertise("/tf_static", qos=LATCHED)
         rig.publish("/tf_static", Sensors(scene("crossing")).transforms())
         overlays, scans = connect(rig, "scan")
         for index in range(2):
