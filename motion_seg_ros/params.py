@@ -76,7 +76,7 @@ CUES = (
 
 PROFILES: dict[str, dict[str, Any]] = {
     "default": {},
-    "fast": {"work_pixels": 30000},
+    "fast": {"work_pixels": 19200},
     "paper": {
         "flow": "smooth",
         "kappa_a": 4.0,

@@ -65,6 +65,14 @@ def test_magnitude_finds_what_moves_along_the_backgrounds_flow():
     assert score(segment(shown, magnitude=False), shown) < 0.5
 
 
+@pytest.mark.parametrize(("seed", "start"), [(4, 30), (3, 0)])
+def test_a_big_mover_does_not_pull_the_camera_fit(seed, start):
+    shown = views("large", 6, start, seed)
+    results = segment(shown)
+    assert results[-1].translation @ shown[-1].direction > 0.999
+    assert iou(results[-1].mask, shown[-1].mask) > 0.9
+
+
 def test_whole_objects_beat_single_pixels():
     shown = views("crossing")
     whole, pixels = (score(segment(shown, whole_objects=on), shown) for on in (True, False))

@@ -12,7 +12,6 @@ from motion_seg_ros.core.robust_fit import refit_with_hint, robust_fit, support
 from motion_seg_ros.params import Params
 
 SAMPLES = 1200
-PATCH_AREA = 36  # px: DIS finds one flow for a patch, so closer samples say nothing new
 HINT_SUPPORT = 0.9  # a hint stands if its fit explains this share of what vision's own does
 CROWDED = 0.25  # with less background than this in view, vision cannot overrule the gyro
 
@@ -21,8 +20,7 @@ def fit_camera(
     flow: Flow, background: Array, weights: Array, last: Motion, hint: Array | None, params: Params
 ) -> Motion:
     """`background` is the prior, and `weights` is that times how far the flow can be believed."""
-    index = lattice(weights.shape, min(SAMPLES, weights.size // PATCH_AREA))
-    samples = Samples.at(index, flow.source, flow.frame.camera, weights)
+    samples = Samples.at(lattice(weights.shape, SAMPLES), flow.source, flow.frame.camera, weights)
     if not params.robust_fit:
         found = nested_search(samples, last.rotation if hint is None else hint)
         return replace(found, seen_rotation=found.rotation)

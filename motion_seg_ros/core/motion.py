@@ -22,6 +22,7 @@ class Motion:
     direction: Array = field(default_factory=lambda: np.zeros(3))  # (U, V, W), or zero
     noise: float = 0.0  # the background's median flow error, in working pixels
     from_gyro: bool = False
+    age: int = 0  # fits in a row that led to this one
     seen_rotation: Array | None = None  # what vision alone finds, by which a gyro is judged
 
     @property

@@ -11,11 +11,16 @@ from motion_seg_ros.core.bruss_horn import modified_error, rotation_effect, spli
 from motion_seg_ros.core.cues.still import no_parallax
 from motion_seg_ros.core.motion import Motion, Samples, rotation_matrix, rotation_vector
 
-# Flow errors, in working pixels, at which a match counts half. Each fit tightens in these steps.
-TOLERANCES = (1.0, 0.4, 0.2, 0.15)
-SETTLING = (2.0, 2.0, 1.0, 1.0, 1.0, 0.4, 0.4)
+# Flow errors, in working pixels, at which a match counts half. Each fit tightens in such steps.
+TURN = (1.0, 0.4, 0.2, 0.15)
+SEARCH = (4.0, 0.6, 0.15)
+ROUGH = (1.0, 0.3)
+SETTLING = (2.0, 2.0, 1.0, 1.0, 0.4, 0.2, 0.1, 0.1, 0.05, 0.05)
+FINE = (0.1, 0.05)
+FINAL = (0.07,)
+SHARP = 0.04  # a compromise with a big mover fits more matches loosely, but fewer this well
 THINNING = 3  # the searches use every third match
-GOOD_SUPPORT = 0.6  # with less, the search is widened
+CUT = 0.7  # standard deviations from the middle: a part is the outer 30% of the view
 GYRO_ERROR = 0.0005  # rad between two frames: what is left of bias, timing and mounting
 AGREEING = 3.0  # times that
 FIT_ERROR = 0.03  # px: flow errors are correlated, so no number of matches does better
@@ -35,22 +40,40 @@ def robust_fit(samples: Samples, last: Motion, hint: Array | None, may_be_still:
     """The motion that most matches agree with. `hint` holds the rotation near a gyro's."""
     few = samples.every(THINNING)
     turn = _fit_turn(few, last.rotation, hint)
-    starts = [_search_directions(few, turn.rotation, 1, hint is not None)]
+    fits = [_fit_part(few, part, turn, hint, last) for part in _parts(few, last)]
     if last.translating:
-        starts.append(replace(last, rotation=last.rotation if hint is None else hint))
-    travel = _best_refined(samples, starts, hint)
-    if support(samples, travel) < GOOD_SUPPORT:
-        # A big mover may have pulled every start. Some half of the view is likely free of it.
-        halves = [few.new[0] < 0, few.new[0] > 0, few.new[1] < 0, few.new[1] > 0]
-        starts = [_search_directions(few, turn.rotation, half, hint is not None) for half in halves]
-        travel = _best_refined(samples, [travel, *starts], hint)
-    still = may_be_still and no_parallax(samples, errors(samples, turn), errors(samples, travel))
-    if not last.translating and not still:
-        # With no fit to start from, long flow takes more steps to settle.
-        travel = _best_refined(samples, [travel, _refine(few, travel, hint, SETTLING)], hint)
-    best = turn if still else travel
-    noise = quantile(errors(samples, travel), samples.weights, 0.5)
-    return replace(best, noise=noise, from_gyro=hint is not None)
+        start = replace(last, rotation=last.rotation if hint is None else hint)
+        fits.append(_refine(few, start, hint, ROUGH + FINE))
+    best = max(fits, key=lambda fit: support(samples, fit, SHARP))
+    travel = _refine(samples, best, hint, FINAL)
+    left = errors(samples, travel)
+    still = may_be_still and no_parallax(samples, errors(samples, turn), left)
+    noise = quantile(left, samples.weights, 0.5)
+    return replace(
+        turn if still else travel, noise=noise, from_gyro=hint is not None, age=last.age + 1
+    )
+
+
+def _parts(samples: Samples, last: Motion) -> list[Array]:
+    """A big mover pulls a fit to a compromise, but some part of the view is likely free of it.
+
+    A first fit tries every part. Later ones take turns, which keeps each frame's time even.
+    """
+    x, y = samples.new[:2] - samples.new[:2].mean(axis=1, keepdims=True)
+    x, y = x / x.std(), y / y.std()
+    whole = np.ones(len(x), bool)
+    parts = [whole, y > CUT, whole, x < -CUT, whole, x > CUT, whole, y < -CUT]
+    return [parts[last.age % len(parts)]] if last.age else [whole, *parts[1::2]]
+
+
+def _fit_part(
+    samples: Samples, part: Array, turn: Motion, hint: Array | None, last: Motion
+) -> Motion:
+    within = replace(samples, weights=samples.weights * (part + 1e-3))
+    start = _search_directions(within, turn.rotation, hint is not None)
+    # With no fit to fall back on, long flow is given more steps to settle.
+    rough = _refine(within, start, hint, ROUGH if last.age else SETTLING)
+    return _refine(samples, rough, hint, FINE)
 
 
 def refit_with_hint(
@@ -58,15 +81,9 @@ def refit_with_hint(
 ) -> Motion:
     """`robust_fit` with the hint, but without a second search where vision already agrees."""
     if vision.translating and np.linalg.norm(vision.rotation - hint) < AGREEING * GYRO_ERROR:
-        refined = _refine(samples, vision, hint, TOLERANCES[2:])
-        return replace(refined, noise=vision.noise, from_gyro=True)
+        refined = _refine(samples, vision, hint, FINAL)
+        return replace(refined, noise=vision.noise, from_gyro=True, age=vision.age)
     return robust_fit(samples, last, hint, may_be_still)
-
-
-def _best_refined(samples: Samples, starts: list[Motion], hint: Array | None) -> Motion:
-    rough = [_refine(samples.every(THINNING), start, hint, TOLERANCES[:2]) for start in starts]
-    best = max([*starts, *rough], key=lambda fit: support(samples, fit))
-    return _refine(samples, best, hint, TOLERANCES[1:])
 
 
 def errors(samples: Samples, motion: Motion) -> Array:
@@ -77,9 +94,9 @@ def errors(samples: Samples, motion: Motion) -> Array:
     return modified_error(*split_flow(samples.new, old, motion.direction)) * samples.focal
 
 
-def support(samples: Samples, motion: Motion) -> float:
+def support(samples: Samples, motion: Motion, tolerance: float = TURN[-1]) -> float:
     """The share of the matches that agree with a motion."""
-    agreement = _agreement(errors(samples, motion), TOLERANCES[-1])
+    agreement = _agreement(errors(samples, motion), tolerance)
     return float(agreement @ samples.weights / samples.weights.sum())
 
 
@@ -91,7 +108,7 @@ def _agreement(error: Array, tolerance: float) -> Array:
 def _fit_turn(samples: Samples, last: Array, hint: Array | None) -> Motion:
     """The best motion without translation."""
     motion = Motion(_likeliest_turn(samples, last) if hint is None else hint)
-    for tolerance in TOLERANCES:
+    for tolerance in TURN:
         old = samples.derotated(motion.rotation)
         error = length(old - samples.new) * samples.focal
         weights = samples.weights * _agreement(error, tolerance) ** 2
@@ -107,31 +124,28 @@ def _likeliest_turn(samples: Samples, last: Array) -> Array:
     turns = np.vstack([last, normals.T[:: max(1, len(samples.weights) // 24)]])
     predicted = turns.T[:, :, None] - (turns @ samples.new) * samples.new[:, None]
     error = length(normals[:, None] - predicted) * samples.focal
-    return turns[(_agreement(error, TOLERANCES[0]) @ samples.weights).argmax()]
+    return turns[(_agreement(error, TURN[0]) @ samples.weights).argmax()]
 
 
-def _search_directions(
-    samples: Samples, rotation: Array, first: Array | int, hold_rotation: bool
-) -> Motion:
-    """The best of a fixed set of directions, each with the rotation that suits it.
-
-    Each rotation is first fitted to the matches that `first` selects, and then to all that agree.
-    """
+def _search_directions(samples: Samples, rotation: Array, hold_rotation: bool) -> Motion:
+    """The best of a fixed set of directions, each with the rotation that suits it."""
     new, old = samples.new, samples.derotated(rotation)
     along, across = split_flow(new, old, DIRECTIONS)
     cosine = DIRECTIONS @ new
     sine = np.sqrt(np.maximum(1 - cosine * cosine, 1e-6))
     slopes = (cosine[:, None] * new - DIRECTIONS[:, :, None]) / sine[:, None]  # across by rotation
     turns, error = np.zeros((len(DIRECTIONS), 3)), across
-    for tolerance, chosen in () if hold_rotation else ((8.0, first), (1.5, first), (0.5, 1)):
-        weights = samples.weights * chosen * _agreement(error * samples.focal, tolerance) ** 2
+    for tolerance in () if hold_rotation else SEARCH:
+        weights = samples.weights * _agreement(error * samples.focal, tolerance) ** 2
         weighted = slopes * weights[:, None]
         normal = weighted @ slopes.transpose(0, 2, 1) + 1e-9 * np.eye(3)
         turns = -np.linalg.solve(normal, weighted @ across[:, :, None])[:, :, 0]
         error = across + (turns[:, None] @ slopes)[:, 0]
     along = along + rotation_effect(new, turns, DIRECTIONS)[0]
     either_sign = modified_error(np.array([along, -along]), error) * samples.focal
-    sign, best = divmod(int((_agreement(either_sign, 0.5) @ samples.weights).argmax()), len(turns))
+    sign, best = divmod(
+        int((_agreement(either_sign, SEARCH[-1]) @ samples.weights).argmax()), len(turns)
+    )
     return Motion(_turned(rotation, turns[best]), DIRECTIONS[best] * (1 - 2 * sign))
 
 

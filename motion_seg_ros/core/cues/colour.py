@@ -10,11 +10,11 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array, difference, dilate
 from motion_seg_ros.core.cues.focus import Focus
 
-BREADTH = 0.03  # colours are compared with the very nearest of each layer
+BREADTH = 0.033  # colours are compared with the very nearest of each layer
 BINS = 16**3
-MEMORY = 0.24  # s
+MEMORY = 0.2  # s
 SURROUNDINGS = 12  # px at half the working size
-FAR_WEIGHT = 0.1  # of background further away than that
+FAR_WEIGHT = 0.094  # of background further away than that
 LIMIT = 2.5  # so that colour never overrules clear motion
 
 # Real scenes use a narrow range of chroma, so its 16 bins cover only that.
