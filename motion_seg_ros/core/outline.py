@@ -10,7 +10,7 @@ from motion_seg_ros.core.arrays import Array, box, logit, sigmoid
 from motion_seg_ros.core.belief import REACH, Belief
 from motion_seg_ros.core.cues.colour import Histograms, nearer_colour
 from motion_seg_ros.core.cues.depth import same_surface
-from motion_seg_ros.core.cues.edges import smooth_within_edges
+from motion_seg_ros.core.cues.edges import holes, smooth_within_edges
 from motion_seg_ros.core.cues.focus import Focus
 from motion_seg_ros.core.cues.layers import changed, split_layers
 from motion_seg_ros.core.cues.photometric import Photometry
@@ -37,6 +37,7 @@ WEIGHTS = {
     "closing": 4.0,
     "same_surface": 1.0,
 }
+ENCLOSED = 1.5  # for what an object surrounds
 OUT_OF_REACH = -2.0
 
 
@@ -68,7 +69,8 @@ class Outliner:
         if self._focus is None or not self._params.edges:
             return posterior
         moving, window = posterior.moving.copy(), self._focus.window
-        moving[window] = sigmoid(smooth_within_edges(logit(moving[window]), frame.picture[window]))
+        odds = smooth_within_edges(logit(moving[window]), frame.picture[window])
+        moving[window] = sigmoid(odds + ENCLOSED * holes(odds > 0))
         return posterior.with_moving(moving)
 
     def learn(self, belief: Belief, picture: Array, dt: float) -> None:
