@@ -14,8 +14,8 @@ from motion_seg_ros.core.flow import Flow
 PRIOR_SIGMA = 1.75  # input pixels
 UNCOVERED = 0.1  # prior of "moving" on pixels that come into view
 REACH = 8  # working pixels by which a whole object may grow in a frame
-STATIC_ODDS = -0.98  # log-odds that a pixel moves, if it did not a frame before
-MOVING_ODDS = -0.72  # and if it did: low, because the layer terms say much the same again
+STATIC_ODDS = -1.0  # log-odds that a pixel moves, if it did not a frame before
+MOVING_ODDS = -0.76  # and if it did: low, because the layer terms say much the same again
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from motion_seg_ros.core.belief import Belief
 CLEAR = 0.66  # a pixel moves clearly from this share of the greatest evidence on
 CLEAR_SHARE = 0.28  # a blob has full support when this share of it moves clearly,
 CLEAR_AREA = 0.0016  # if that is at least this share of the image
-RISE_TIME = 0.12  # s
+RISE_TIME = 0.11  # s
 FADE_TIME = 0.12  # s, for a blob that has stopped
 SLIDE_TIME = 0.6  # s, for one whose flow could be static but whose foot slides over the scene
 FOOT = 0.15  # of a blob's height
-SLIDING = 0.6
+SLIDING = 0.6  # of the foot must move apart from the scene
 BORN = 0.5  # support at which a blob becomes an object
 KEPT = 0.2  # and down to which it stays one
 AT_ONCE = 1.8  # times the evidence for full support, at which one frame is enough

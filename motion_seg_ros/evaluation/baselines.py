@@ -14,7 +14,7 @@ from motion_seg_ros.core.result import Result, Status
 from motion_seg_ros.params import Params
 
 # Working pixels. They were chosen on the data that tuned our defaults: see docs/results.md.
-THRESHOLDS = {"homography": 1.5, "epipolar": 0.5}
+THRESHOLDS = {"homography": 2.0, "epipolar": 0.25}
 SAMPLES = 1500
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import cv2
@@ -13,7 +12,7 @@ from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.replay.files import Table, write_png
 from motion_seg_ros.replay.run_folder import DIRECTION, ROTATION
 from motion_seg_ros.sim.render import render
-from motion_seg_ros.sim.sensors import Message, Sensors
+from motion_seg_ros.sim.sensors import Sensors
 
 TYPES = {"image": COMPRESSED, **SENSOR_TYPES}
 NAMES = {
@@ -25,14 +24,7 @@ NAMES = {
 }
 
 
-def record(
-    folder: Path,
-    sensors: Sensors,
-    frames: int,
-    depth: bool = False,
-    alter: Callable[[Iterator[Message]], Iterable[Message]] = iter,
-) -> None:
-    """`alter` may drop, delay or spoil the messages of each frame on their way to the bag."""
+def record(folder: Path, sensors: Sensors, frames: int, depth: bool = False) -> None:
     (folder / "masks").mkdir(parents=True)
     truth = Table(folder / "truth.csv", ("stamp_ns", *DIRECTION, *ROTATION))
     with bag_writer(folder / "bag") as write:
@@ -40,7 +32,7 @@ def record(
             view, stamp = render(sensors.scene, frame), sensors.stamp(frame)
             write_png(folder / "masks" / f"{stamp}.png", view.mask)
             truth.add([stamp, *view.direction.tolist(), *view.rotation.tolist()])
-            for order, (role, fields) in enumerate(alter(sensors.messages(frame, view, depth))):
+            for order, (role, fields) in enumerate(sensors.messages(frame, view, depth)):
                 write(
                     NAMES[role],
                     TYPES[role],

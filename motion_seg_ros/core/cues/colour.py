@@ -12,7 +12,7 @@ from motion_seg_ros.core.cues.focus import Focus
 
 BREADTH = 0.033  # colours are compared with the very nearest of each layer
 BINS = 16**3
-MEMORY = 0.2  # s
+MEMORY = 0.21  # s
 SURROUNDINGS = 12  # px at half the working size
 FAR_WEIGHT = 0.094  # of background further away than that
 LIMIT = 2.5  # so that colour never overrules clear motion

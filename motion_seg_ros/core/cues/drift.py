@@ -14,7 +14,7 @@ from motion_seg_ros.core.flow import Flow
 MEMORY = 0.17  # s
 STEP_LIMIT = 2.0  # standard errors that one frame may add, so that no single outlier counts
 SIGNIFICANT = (2.9, 4.7)  # standard errors of drift at which evidence begins, and is full
-MATCH = (0.65, 0.98)
+MATCH = (0.65, 0.98)  # only flow that explains the pixels this well may add up
 
 
 class Drift:

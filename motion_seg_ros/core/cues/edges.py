@@ -9,7 +9,7 @@ from motion_seg_ros.core.arrays import Array, difference
 
 STEPS = (1, 2, 4, 1)  # px between neighbours, one pass each
 CONTRAST = 12.0  # difference in grey levels at which a neighbour counts 1 / e
-FLOOR = 0.026  # so that strong texture is still smoothed a little
+FLOOR = 0.025  # so that strong texture is still smoothed a little
 
 
 def smooth_within_edges(values: Array, picture: Array) -> Array:

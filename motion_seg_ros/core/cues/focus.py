@@ -11,7 +11,7 @@ from motion_seg_ros.core.arrays import Array, Window, box, dilate, local_mean, r
 from motion_seg_ros.core.belief import REACH
 
 MARGIN = 8  # px of sure background round the reach, from which its layer is learnt
-SEED_SHARE = 0.57  # of a 5 x 5 block that must clearly move, to seed an object
+SEED_SHARE = 0.56  # of a 5 x 5 block that must clearly move, to seed an object
 COARSE = 4  # layers are smooth, so they are estimated on pixels this many times larger
 
 

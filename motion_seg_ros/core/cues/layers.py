@@ -16,8 +16,8 @@ from motion_seg_ros.core.cues.focus import Focus
 from motion_seg_ros.core.cues.photometric import Photometry
 from motion_seg_ros.core.field import Field
 
-BREADTH = 0.57
-TOLERANCE = 1.9  # in units of the flow's noise
+BREADTH = 0.67  # wide, so that a layer reaches across a whole object
+TOLERANCE = 2.0  # in units of the flow's noise
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from motion_seg_ros.core.field import Field
 from motion_seg_ros.core.motion import lattice
 
 SAMPLES = 600
-NEAR_SHARE = 0.7
-NEAR_FACTOR = 1.9
-FOOT_FACTOR = 1.3
-FAR_SHARE = 0.1
-FAR_FACTOR = 0.84
-SPREAD_SHARE = 0.5
-SPREAD_FACTOR = 1.6
+NEAR_SHARE = 0.7  # this quantile of rho stands for the near background,
+NEAR_FACTOR = 1.8  # and a static thing may be this many times nearer,
+FOOT_FACTOR = 1.3  # or this many times nearer than the bottom of its column
+FAR_SHARE = 0.1  # of the background may lie behind the plane
+FAR_FACTOR = 0.84  # slack for the plane's own error
+SPREAD_SHARE = 0.5  # this quantile of the distances from the plane,
+SPREAD_FACTOR = 1.6  # times this, is further slack
 ROUNDS = 8
 
 

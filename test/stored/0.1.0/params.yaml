@@ -1,0 +1,126 @@
+# Every parameter with its default. Copy this file, edit it, and pass it as params_file:= or
+# --params. Keys that are commented out follow the profile; setting one overrides every profile.
+/**:
+  ros__parameters:
+    # Preset for the other parameters. (one of default, fast, paper)
+    profile: "default"
+
+    # Larger images are shrunk to this area first. (a whole number from 4096 to 2100000, px)
+    # work_pixels: 76800
+
+    # DIS flow: at the working size, at half of it, or with variational refinement. (one of fine,
+    # coarse, smooth)
+    # flow: "fine"
+
+    # a in the concentration kappa = a r^b. (a number from 0.01 to 100.0)
+    # kappa_a: 1.0
+
+    # b in kappa = a r^b; 0 makes kappa constant. (a number from 0.0 to 3.0)
+    # kappa_b: 2.0
+
+    # Constrained RANSAC trials on the first frame; 0 fits all pixels. (a whole number from 0 to
+    # 100000)
+    # ransac_trials: 0
+
+    # Flow error above which RANSAC counts an outlier. (a number from 0.001 to 10.0, px)
+    ransac_threshold: 0.1
+
+    # The first frame is split until Otsu's effectiveness is below this. (a number from 0.0 to 1.0)
+    otsu_effectiveness: 0.6
+
+    # Most objects tracked at once. (a whole number from 1 to 100)
+    max_objects: 16
+
+    # Seed of RANSAC's random choices. (a whole number from 0 to 2147483647)
+    seed: 0
+
+    # Fit the camera robustly, and measure the flow's noise. (true or false)
+    # robust_fit: true
+
+    # Believe flow only where the pixels confirm it. (true or false)
+    # flow_check: true
+
+    # Treat a still or purely turning camera as its own case. (true or false)
+    # still_camera: true
+
+    # Use flow too short or too long for the static scene. (true or false)
+    # magnitude: true
+
+    # Find head-on movers without depth, on open floors. It needs the mounting. (true or false)
+    floor_contact: false
+
+    # Add up small excesses of flow over time. (true or false)
+    # slow_movers: true
+
+    # Grow objects over what moves with them; fade stopped ones. (true or false)
+    # whole_objects: true
+
+    # Learn the colours of objects and of their surroundings. (true or false)
+    # colour: true
+
+    # Remember the background behind the objects. (true or false)
+    # background_memory: true
+
+    # Snap the posterior to the image's edges. (true or false)
+    # edges: true
+
+    # Start again after a cut, or when locked on to an object. (true or false)
+    # recovery: true
+
+    # Calibration YAML. It wins over CameraInfo. (text)
+    camera_file: ""
+
+    # The images are rectified: use P, not K and D. (true or false)
+    rectified: false
+
+    # Horizontal field of view, used without a calibration. (a number from 5.0 to 160.0, deg)
+    field_of_view: 63.25
+
+    # Image that is non-zero on pixels to ignore, such as the robot. (text)
+    ignore_mask: ""
+
+    # Assumed for frames that carry no time. (a number from 0.1 to 1000.0, Hz)
+    frame_rate: 30.0
+
+    # A larger jump between stamps starts again. (a number from 0.01 to 60.0, s)
+    max_gap: 1.0
+
+    # Use the IMU as a rotation hint. (true or false)
+    use_imu: true
+
+    # Quaternion x, y, z, w of the IMU in the optical frame. Zeros: from /tf_static. (a list of 4
+    # numbers)
+    imu_orientation: [0.0, 0.0, 0.0, 0.0]
+
+    # Added to IMU stamps to put them on the camera's clock. (a number from -5000000000.0 to
+    # 5000000000.0, s)
+    imu_time_offset: 0.0
+
+    # Use the registered depth image. (true or false)
+    use_depth: true
+
+    # Longest that the node holds a frame for its gyro or depth. (a number from 0.0 to 1.0, s)
+    sensor_wait: 0.02
+
+    # Frame of the scan: x forward, y left, z up. (text)
+    base_frame: "base_link"
+
+    # Height of base_frame above the floor. (a number from -5.0 to 5.0, m)
+    base_height: 0.0
+
+    # x, y, z of the camera in base_frame. Zeros: from /tf_static. (a list of 3 numbers, m)
+    camera_position: [0.0, 0.0, 0.0]
+
+    # Roll, pitch, yaw that go with camera_position. Zeros look ahead; +pitch looks down. (a list of
+    # 3 numbers, rad)
+    camera_rpy: [0.0, 0.0, 0.0]
+
+    # The scan's range_max. (a number from 0.5 to 100.0, m)
+    scan_range: 10.0
+
+    # Reliability of the input subscriptions; auto follows each publisher. (one of auto, reliable,
+    # best_effort)
+    reliability: "auto"
+
+    # OpenCV threads in the node; 0 is one a core. (a whole number from 0 to 64)
+    threads: 0
