@@ -5,11 +5,15 @@ from __future__ import annotations
 import argparse
 import itertools
 import time
+import timeit
+from functools import partial
 from typing import Any
 
+import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.frame import to_grey
 from motion_seg_ros.evaluation.timing import memory_mb
 from motion_seg_ros.outputs.messages import header, image_fields
 from motion_seg_ros.params import PROFILES
@@ -39,6 +43,14 @@ def stream(rig: Rig, frames: list[Array], count: int, rate: float) -> None:
         rig.publish("image", image_fields(header(time.time_ns(), OPTICAL), frame))
 
 
+def yardstick_ms(frames: list[Array]) -> float:
+    """How fast this machine is just now, by the yardstick of `motion-seg bench`."""
+    cv2.setNumThreads(1)
+    flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    calculate = partial(flow.calc, to_grey(frames[1]), to_grey(frames[0]), None)  # type: ignore[call-overload]
+    return 1000 * float(np.median(timeit.repeat(calculate, number=1, repeat=15)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--profile", choices=PROFILES, default="default")
@@ -57,7 +69,8 @@ def main() -> None:
     print(
         f"640x480 bgr8 at {args.rate:g} Hz, profile {args.profile}: "
         f"answered {len(latencies) / args.frames:.1%} of {args.frames} frames, "
-        f"stamp to mask {median:.0f} ms median and {slow:.0f} ms p95, peak memory {peak:.0f} MB"
+        f"stamp to mask {median:.0f} ms median and {slow:.0f} ms p95, peak memory {peak:.0f} MB; "
+        f"yardstick {yardstick_ms(frames):.0f} ms"
     )
 
 

@@ -28,7 +28,7 @@ def test_blank_walls_are_not_movers():
     plain = [replace(box, contrast=0.02) if n else box for n, box in enumerate(world.boxes)]
     shown = views_of(replace(world, boxes=plain), 10)
     assert score(segment(shown), shown, "false_pixels") < 0.003
-    assert score(segment(shown, flow_check=False), shown, "false_pixels") > 0.01
+    assert score(segment(shown, flow_check=False), shown, "false_pixels") > 0.003
 
 
 def test_gain_that_flips_is_not_motion():

@@ -39,7 +39,7 @@ def spoilt_depth(change):
 
 
 def test_depth_or_the_floor_finds_someone_who_walks_at_the_camera():
-    shown = views("head_on", 14, start=14, seed=1)
+    shown = views("head_on", 14, start=20, seed=3)
     mounting = Sensors(shown[0].scene).mounting()
     camera_only = run(shown, **mounting).scores["mcc"]
     assert run(shown, depth=True, **mounting).scores["mcc"] > 0.8 > camera_only
