@@ -32,7 +32,7 @@ FRAMES = 45
 
 
 def command(args: Namespace) -> int:
-    folder, sensors = args.out, Sensors(make_scene("crossing"))
+    folder, sensors = args.out, Sensors(make_scene("crossing", seed=2))
     values = {**sensors.mounting(), **options.chosen_values(args)}
     params = options.usable_params(values)
     # What the demo leaves in its own folder is always the same, so it needs no --overwrite there.
