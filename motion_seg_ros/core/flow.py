@@ -18,7 +18,7 @@ FlowFunction = Callable[[Array, Array], Array]
 
 # Finest pyramid level, patch stride, descent iterations, variational iterations.
 DIS_SETTINGS = {"fine": (0, 4, 12, 0), "coarse": (1, 3, 12, 0), "smooth": (0, 3, 25, 10)}
-MIN_TURN = 4.0  # px: DIS finds a smaller turn unaided, and warping first would only blur
+MIN_TURN = 12.0  # px: DIS finds a smaller turn unaided, and warping first would only blur
 
 
 @dataclass(frozen=True)
