@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.data import print_row
 from benchmarks.rendered import feed
 from motion_seg_ros.core.frame import to_grey
+from motion_seg_ros.evaluation.timing import Yardstick
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.sim.render import render
@@ -22,7 +23,7 @@ def main() -> None:
     cv2.setNumThreads(1)
     sensors, times = Sensors(make_scene("crossing", rate=30)), defaultdict(list)
     pipelines = {name: Pipeline(Params(), lambda _: None) for name in ("camera", "all inputs")}
-    yardstick, old = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM), None
+    yardstick, old = Yardstick(), None
     for frame in range(60):
         view = render(sensors.scene, frame)
         messages, grey = list(sensors.messages(frame, view, depth=True)), to_grey(view.image)
@@ -31,9 +32,7 @@ def main() -> None:
             if next(feed(pipelines[name], given)).result.mask is not None:
                 times[name].append(time.perf_counter() - start)
         if old is not None:
-            start = time.perf_counter()
-            yardstick.calc(grey, old, None)  # type: ignore[call-overload]
-            times["yardstick"].append(time.perf_counter() - start)
+            times["yardstick"].append(yardstick.ms(grey, old) / 1000)
         old = grey
     print_row("", "median ms", "of the yardstick")
     for name, seconds in times.items():

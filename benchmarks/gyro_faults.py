@@ -11,16 +11,11 @@ from benchmarks.rendered import Alter
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.outputs.messages import Fields, header, xyz_fields
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.sensors import START
+from motion_seg_ros.sim.sensors import START, stamp_in
 
 
 def each_sample(change: Callable[[Fields], Fields]) -> Alter:
     return lambda all_: ((role, change(it) if role == "imu" else it) for role, it in all_)
-
-
-def _stamp(fields: Fields) -> int:
-    stamp = fields["header"]["stamp"]
-    return stamp["sec"] * SECOND + stamp["nanosec"]
 
 
 def _rates(change: Callable[[Array], Array]) -> Alter:
@@ -33,7 +28,7 @@ def _rates(change: Callable[[Array], Array]) -> Alter:
 
 def clock_off(seconds: float) -> Alter:
     def moved(sample: Fields) -> Fields:
-        stamp = _stamp(sample) + round(seconds * SECOND)
+        stamp = stamp_in(sample) + round(seconds * SECOND)
         return {**sample, "header": header(stamp, sample["header"]["frame_id"])}
 
     return each_sample(moved)
@@ -45,7 +40,9 @@ FAULTS: dict[str, Alter] = {
     "clock 0.1 s behind": clock_off(-0.1),
     "clock off by an epoch": clock_off(-1.6e9),
     "bursts after the image": lambda all_: sorted(all_, key=lambda message: message[0] == "imu"),
-    "stops": lambda all_: (m for m in all_ if m[0] != "imu" or _stamp(m[1]) < START + SECOND // 3),
+    "stops": lambda all_: (
+        m for m in all_ if m[0] != "imu" or stamp_in(m[1]) < START + SECOND // 3
+    ),
     "degrees a second": _rates(np.degrees),
     "wrong axis": _rates(lambda rate: np.roll(rate, 1)),
     "wrong sign": _rates(np.negative),

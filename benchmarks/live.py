@@ -5,8 +5,6 @@ from __future__ import annotations
 import argparse
 import itertools
 import time
-import timeit
-from functools import partial
 from typing import Any
 
 import cv2
@@ -14,7 +12,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.frame import to_grey
-from motion_seg_ros.evaluation.timing import memory_mb
+from motion_seg_ros.evaluation.timing import Yardstick, memory_mb
 from motion_seg_ros.outputs.messages import header, image_fields
 from motion_seg_ros.params import PROFILES
 from motion_seg_ros.ros.rig import Rig, running_node
@@ -24,9 +22,9 @@ from motion_seg_ros.sim.scenes import make_scene
 from motion_seg_ros.sim.sensors import OPTICAL
 
 
-def to_and_fro(scene: str, rate: float, width: int = 640, height: int = 480) -> list[Array]:
+def to_and_fro(scene: str, rate: float) -> list[Array]:
     """Frames that can be played in a loop without a cut."""
-    world = make_scene(scene, 0, width, height, rate)
+    world = make_scene(scene, rate=rate)
     frames = [render(world, index).image for index in range(45)]
     return frames + frames[-2:0:-1]
 
@@ -46,9 +44,8 @@ def stream(rig: Rig, frames: list[Array], count: int, rate: float) -> None:
 def yardstick_ms(frames: list[Array]) -> float:
     """How fast this machine is just now, by the yardstick of `motion-seg bench`."""
     cv2.setNumThreads(1)
-    flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-    calculate = partial(flow.calc, to_grey(frames[1]), to_grey(frames[0]), None)  # type: ignore[call-overload]
-    return 1000 * float(np.median(timeit.repeat(calculate, number=1, repeat=15)))
+    yardstick, (old, new) = Yardstick(), map(to_grey, frames[:2])
+    return float(np.median([yardstick.ms(new, old) for _ in range(15)]))
 
 
 def main() -> None:

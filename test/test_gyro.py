@@ -14,7 +14,7 @@ from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.replay.bag_writer import build_message
 from motion_seg_ros.sensors.gyro import Gyro
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.sensors import GYRO_BIAS, IMU_MOUNT, START, Sensors, imu
+from motion_seg_ros.sim.sensors import GYRO_BIAS, IMU_MOUNT, START, Sensors, imu, stamp_in
 from support import views
 
 REASONS = {
@@ -68,8 +68,7 @@ def test_the_offset_is_added_to_the_imus_stamps():
 
 def test_an_imu_that_gives_only_orientation_is_used():
     def as_orientation(sample):
-        stamp = sample["header"]["stamp"]
-        yaw = spin()[0].scene.robot(stamp["sec"] - START // SECOND + stamp["nanosec"] / SECOND)[2]
+        yaw = spin()[0].scene.robot((stamp_in(sample) - START) / SECOND)[2]
         turn = Rotation.from_euler("z", yaw) * Rotation.from_matrix(IMU_MOUNT.rotation)
         known = {"orientation": xyz_fields(turn.as_quat()), "orientation_covariance": np.zeros(9)}
         return {**sample, **known, "angular_velocity": xyz_fields((0, 0, 0))}

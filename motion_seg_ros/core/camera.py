@@ -15,6 +15,11 @@ COEFFICIENTS = {"plumb_bob": 8, "rational_polynomial": 8, "equidistant": 4}
 UNDISTORT_ROUNDS = 20
 
 
+def same_aspect(shape: tuple[int, ...], other: tuple[int, ...]) -> bool:
+    """Whether scaling, with some rounding, turns one (H, W) into the other."""
+    return abs(shape[1] * other[0] / (shape[0] * other[1]) - 1) <= 0.02
+
+
 @dataclass(frozen=True)
 class Camera:
     """Intrinsics in pixels, for images of `width` x `height`, with a ROS distortion model."""
@@ -68,7 +73,7 @@ class Camera:
 
     def for_image(self, width: int, height: int) -> Camera:
         """As `resized`, but refuses a shape that scaling does not explain."""
-        if abs(width * self.height / (height * self.width) - 1) > 0.02:
+        if not same_aspect((height, width), self.shape):
             raise MotionSegError(
                 f"the calibration is for {self.width}x{self.height} but the image is "
                 f"{width}x{height}; calibrate in this mode, or give its binning and ROI"

@@ -46,6 +46,18 @@ def time_frames(frames: Iterable[Array], params: Params, threads: list[int]) -> 
         return timings
 
 
+class Yardstick:
+    """What every speed is measured against: DIS with PRESET_MEDIUM on full-size grey frames."""
+
+    def __init__(self) -> None:
+        self._flow = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+
+    def ms(self, new: Array, old: Array) -> float:
+        start = time.perf_counter()
+        self._flow.calc(new, old, None)  # type: ignore[call-overload]
+        return (time.perf_counter() - start) * 1000
+
+
 def memory_mb(field: str, process: int | str = "self") -> float:
     """VmRSS, or its peak VmHWM. Unlike getrusage's peak, this is not inherited from the parent."""
     found = re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{process}/status").read_text())
@@ -64,20 +76,18 @@ def _measure(files: list[Path], params: Params, threads: int) -> Timing:
 
 def _beside_yardstick(files: list[Path], segmenter: Segmenter) -> dict[str, list[float]]:
     """The two take turns, so that a busy machine slows both alike."""
-    yardstick = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    yardstick = Yardstick()
     stages, old, started = defaultdict(list), None, False
     for file in files:
         image = np.load(file)
         grey = to_grey(displayable(image))
         elapsed, masked = _timed_step(segmenter, image)
         if masked and started and old is not None:
-            start = time.perf_counter()
-            yardstick.calc(grey, old, None)  # type: ignore[call-overload]
             laps = {stage: seconds * 1000 for stage, seconds in segmenter._watch.seconds.items()}
             rest = {
                 "mask": elapsed - sum(laps.values()),
                 STEP: elapsed,
-                YARDSTICK: (time.perf_counter() - start) * 1000,
+                YARDSTICK: yardstick.ms(grey, old),
             }
             for stage, ms in {**laps, **rest}.items():
                 stages[stage].append(ms)

@@ -6,6 +6,7 @@ from collections import deque
 from typing import Any
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.camera import same_aspect
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.sensors.images import decode_depth
@@ -58,7 +59,7 @@ class DepthMatch:
                 f"the nearest is stamped {gap / SECOND:.3f} s from the image; synchronise them"
             )
         depth = decode_depth(message)
-        if abs(depth.shape[1] * shape[0] / (depth.shape[0] * shape[1]) - 1) > 0.02:
+        if not same_aspect(depth.shape, shape):
             raise MotionSegError(
                 f"it is {depth.shape[1]}x{depth.shape[0]} and the image {shape[1]}x{shape[0]}; "
                 "give depth that is registered to the image"

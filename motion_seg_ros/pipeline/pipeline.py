@@ -20,7 +20,7 @@ from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.pipeline.rotation_hint import RotationHint
 from motion_seg_ros.pipeline.scan import Scan, make_scan
 from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
-from motion_seg_ros.sensors.transforms import Mounting
+from motion_seg_ros.sensors.transforms import Mounting, Pose
 
 
 class Engine(Protocol):
@@ -115,8 +115,9 @@ class Pipeline:
         if self._place(shot.stamp) == Order.LATE:
             return Output(shot.stamp, shot.frame_id, Result(Status.LATE), image)
         start = time.perf_counter()
-        output = self._segment(shot, image)
-        scan = self._scan(output)
+        pose = self._mounting.camera_in_base(self.params, shot.frame_id)
+        output = self._segment(shot, image, pose)
+        scan = self._scan(output, pose)
         return replace(output, scan=scan, seconds=time.perf_counter() - start)
 
     def _place(self, stamp: int) -> Order:
@@ -131,12 +132,11 @@ class Pipeline:
             self.reset()
         return order
 
-    def _segment(self, shot: Shot, image: Array) -> Output:
+    def _segment(self, shot: Shot, image: Array, pose: Pose | None) -> Output:
         params, before = self.params, self._compared
         span = (before.stamp, shot.stamp) if before and before.stamp < shot.stamp else None
         dt = (span[1] - span[0]) / SECOND if span else 1 / params.frame_rate
         camera = self.optics.camera(image.shape[1], image.shape[0], self._info, self.notices)
-        pose = self._mounting.camera_in_base(params, shot.frame_id)
         self._engine._mount(camera, None if pose is None else -pose.rotation[2])
         rotation = self.hint.between(span, shot.frame_id, params)
         depth = self._depth.at(shot.stamp, image.shape) if params.use_depth else None
@@ -157,12 +157,11 @@ class Pipeline:
         self._compared = Output(shot.stamp, shot.frame_id, result, image, dt)
         return self._compared
 
-    def _scan(self, output: Output) -> Scan | None:
+    def _scan(self, output: Output, pose: Pose | None) -> Scan | None:
         params, result = self.params, output.result
         if not self.scanning or result._frame is None or result._owner is None:
             return None
-        camera = self._mounting.camera_in_base(params, output.frame_id)
-        if camera is None:
+        if pose is None:
             self.notices.report(
                 "scan",
                 f"no scan: /tf_static does not place {output.frame_id!r} in {params.base_frame!r}; "
@@ -171,5 +170,5 @@ class Pipeline:
             return None
         self.notices.clear("scan")
         return make_scan(
-            result._owner > 0, result._frame, camera, -params.base_height, params.scan_range
+            result._owner > 0, result._frame, pose, -params.base_height, params.scan_range
         )

@@ -41,8 +41,8 @@ def record(folder: Path, sensors: Sensors, frames: int, depth: bool = False) -> 
                 )
 
 
-def compressed(image: Fields, kind: str = "jpeg") -> Fields:
+def compressed(image: Fields) -> Fields:
     """The CompressedImage of an 8-bit Image."""
     pixels = image["data"].reshape(image["height"], image["width"], -1)
-    data = np.ravel(cv2.imencode(f".{kind}", pixels)[1])
-    return {"header": image["header"], "format": f"bgr8; {kind} compressed bgr8", "data": data}
+    data = np.ravel(cv2.imencode(".jpeg", pixels)[1])
+    return {"header": image["header"], "format": "bgr8; jpeg compressed bgr8", "data": data}

@@ -79,6 +79,11 @@ class Sensors:
         }
 
 
+def stamp_in(fields: Fields) -> int:
+    stamp = fields["header"]["stamp"]
+    return stamp["sec"] * SECOND + stamp["nanosec"]
+
+
 def stereo_depth(view: View) -> Array:
     """uint16 millimetres, with a stereo camera's noise and reach."""
     random = np.random.default_rng([view.scene.seed, abs(round(view.time * 1e6)), 1])

@@ -2,7 +2,7 @@
 
 from motion_seg_ros.outputs.messages import header, image_fields
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
-from motion_seg_ros.sim.sensors import OPTICAL, START
+from motion_seg_ros.sim.sensors import OPTICAL, START, stamp_in
 from support import pictures
 
 
@@ -13,7 +13,7 @@ def frame(index, image=None):
 
 def send(rig, overlays, fields):
     """Publish a frame, and wait for the overlay that every good frame gets."""
-    stamp = fields["header"]["stamp"]["sec"] * SECOND + fields["header"]["stamp"]["nanosec"]
+    stamp = stamp_in(fields)
     rig.publish("image", fields)
     rig.wait_for(lambda: overlays and stamp_of(overlays[-1]) == stamp, "the overlay")
 
