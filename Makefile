@@ -3,11 +3,15 @@ PYTHON ?= python3
 ifdef ROS_DISTRO
 VENV ?= .venv-$(ROS_DISTRO)
 VENV_FLAGS := --system-site-packages
-# Holding NumPy where it is keeps pip from shadowing the one that cv_bridge was built for.
-BASE := numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)')
+# NumPy and OpenCV stay rosdep's, so that pip cannot shadow those that cv_bridge was built for.
+BASE := numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)') rosbags av tqdm
+OURS := --no-deps --editable .
+GENERATE := true
 else
 VENV ?= .venv
 BASE := -r requirements/ros-wheels.txt
+OURS = $(PINS) --editable .
+GENERATE := scripts/generate_tf2_msgs
 endif
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
@@ -38,11 +42,13 @@ $(BENCHMARKS): $(VENV)/.installed
 $(VENV)/.installed: setup.py requirements/ros-wheels.txt
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 	touch $(VENV)/COLCON_IGNORE
-	$(PIP) $(BASE) $(PINS) --editable .
+	$(PIP) $(BASE) $(PINS)
+	$(PIP) $(OURS)
 	touch $@
 
 $(VENV)/.testers: $(VENV)/.installed requirements/test.txt
 	$(PIP) $(BASE) $(PINS) -r requirements/test.txt
+	$(GENERATE) $(VENV)
 	touch $@
 
 $(VENV)/.linters: $(VENV)/.installed requirements/lint.txt

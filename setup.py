@@ -1,6 +1,5 @@
 """Builds with colcon and with pip."""
 
-import os
 from glob import glob
 from xml.etree import ElementTree
 
@@ -9,17 +8,19 @@ from setuptools import find_packages, setup
 NAME = "motion_seg_ros"
 MANIFEST = ElementTree.parse("package.xml")
 
-# With ROS sourced these come from rosdep. pip does not know that apt's OpenCV is OpenCV, and
-# would put a second one, and NumPy 2 with it, over those that cv_bridge was built for.
-FROM_ROSDEP = [
+# For pip. colcon installs none of these: on a robot they come from rosdep, by package.xml.
+REQUIREMENTS = [
     "numpy>=1.21",
     "scipy>=1.8",
     "opencv-python-headless>=4.5.4",
     "scikit-image>=0.18",
     "pillow>=9",
     "matplotlib>=3.5",
+    "PyYAML>=5.4",
+    "rosbags>=0.11.9",
+    "tqdm>=4.57",
+    "av>=14.1",
 ]
-ALWAYS = ["PyYAML>=5.4", "rosbags>=0.11.9", "tqdm>=4.57"]
 
 setup(
     name=NAME,
@@ -29,9 +30,7 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed"]},
-    install_requires=ALWAYS
-    if os.environ.get("AMENT_PREFIX_PATH") and os.environ.get("ROS_DISTRO")
-    else ALWAYS + FROM_ROSDEP,
+    install_requires=REQUIREMENTS,
     extras_require={"test": ["pytest", "hypothesis", "scikit-learn"]},
     entry_points={
         "console_scripts": [

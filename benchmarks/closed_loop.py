@@ -17,8 +17,8 @@ import numpy as np
 
 from benchmarks.monitor import SOURCE_TIMEOUT, must_stop
 from motion_seg_ros.core.camera import Camera
-from motion_seg_ros.ros.playback import LOCKSTEP
-from motion_seg_ros.ros.rig import Rig, running_node
+from motion_seg_ros.rig.peer import Rig, running_node
+from motion_seg_ros.rig.playback import LOCKSTEP
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 from motion_seg_ros.sim.render import render
 from motion_seg_ros.sim.scenes import FIELD_OF_VIEW, hall, make_scene, person

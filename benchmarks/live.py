@@ -15,7 +15,7 @@ from motion_seg_ros.core.frame import to_grey
 from motion_seg_ros.evaluation.timing import Yardstick, memory_mb
 from motion_seg_ros.outputs.messages import header, image_fields
 from motion_seg_ros.params import PROFILES
-from motion_seg_ros.ros.rig import Rig, running_node
+from motion_seg_ros.rig.peer import Rig, running_node
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 from motion_seg_ros.sim.render import render
 from motion_seg_ros.sim.scenes import make_scene

@@ -12,9 +12,10 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.evaluation.metrics import Counts, Scores, pixel_scores
 from motion_seg_ros.params import Params
-from motion_seg_ros.pipeline.pipeline import Output, Pipeline, Shot
+from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.replay.bag_writer import build_message
 from motion_seg_ros.sensors.images import decode_image
+from motion_seg_ros.sensors.shots import Shot
 from motion_seg_ros.sensors.stamps import stamp_of
 from motion_seg_ros.sim.render import View
 from motion_seg_ros.sim.sensors import TYPES, Message, Sensors

@@ -15,7 +15,7 @@ from benchmarks.live import to_and_fro
 from motion_seg_ros.core.arrays import Array, resize
 from motion_seg_ros.evaluation.timing import memory_mb
 from motion_seg_ros.outputs.messages import header, image_fields
-from motion_seg_ros.ros.rig import Rig, running_node
+from motion_seg_ros.rig.peer import Rig, running_node
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 from motion_seg_ros.sim.sensors import OPTICAL, START
 

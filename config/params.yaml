@@ -76,6 +76,10 @@
     # Horizontal field of view, used without a calibration. (a number from 5.0 to 160.0, deg)
     field_of_view: 63.25
 
+    # x, y, width, height of the part to segment, in pixels or as shares up to 1. Zeros: all. (a
+    # list of 4 numbers)
+    crop: [0.0, 0.0, 0.0, 0.0]
+
     # Image that is non-zero on pixels to ignore, such as the robot. (text)
     ignore_mask: ""
 
@@ -88,18 +92,18 @@
     # Use the IMU as a rotation hint. (true or false)
     use_imu: true
 
-    # Quaternion x, y, z, w of the IMU in the optical frame. Zeros: from /tf_static. (a list of 4
+    # Quaternion x, y, z, w of the IMU in the optical frame. Zeros: from Kalibr or tf. (a list of 4
     # numbers)
     imu_orientation: [0.0, 0.0, 0.0, 0.0]
 
-    # Added to IMU stamps to put them on the camera's clock. (a number from -5000000000.0 to
-    # 5000000000.0, s)
+    # Added to IMU stamps to put them on the camera's clock. 0: from Kalibr. (a number from
+    # -5000000000.0 to 5000000000.0, s)
     imu_time_offset: 0.0
 
-    # Use the registered depth image. (true or false)
+    # Use the depth image. (true or false)
     use_depth: true
 
-    # Longest that the node holds a frame for its gyro or depth. (a number from 0.0 to 1.0, s)
+    # Longest that the node holds a frame for its other sensors. (a number from 0.0 to 1.0, s)
     sensor_wait: 0.02
 
     # Frame of the scan: x forward, y left, z up. (text)
@@ -108,12 +112,16 @@
     # Height of base_frame above the floor. (a number from -5.0 to 5.0, m)
     base_height: 0.0
 
-    # x, y, z of the camera in base_frame. Zeros: from /tf_static. (a list of 3 numbers, m)
+    # x, y, z of the camera in base_frame. Zeros: from tf. (a list of 3 numbers, m)
     camera_position: [0.0, 0.0, 0.0]
 
     # Roll, pitch, yaw that go with camera_position. Zeros look ahead; +pitch looks down. (a list of
     # 3 numbers, rad)
     camera_rpy: [0.0, 0.0, 0.0]
+
+    # Axes of the frame that images are stamped with: z forward, or x forward as in simulators. (one
+    # of auto, optical, body)
+    camera_axes: "auto"
 
     # The scan's range_max. (a number from 0.5 to 100.0, m)
     scan_range: 10.0

@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
-from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch import LaunchDescription
 from launch_ros.actions import Node
 
+from motion_seg_ros.ros.launching import is_true, own_arguments
+from motion_seg_ros.topics import beside
+
 INPUTS = {
-    "image": "The camera's Image or CompressedImage topic.",
+    "image": "The camera's topic: Image, CompressedImage or video.",
     "camera_info": "Optional CameraInfo topic. Default: camera_info beside the image.",
     "imu": "Optional Imu topic.",
-    "depth": "Optional depth Image topic, registered to the image.",
+    "depth": "Optional depth topic.",
 }
 
 
@@ -24,27 +26,19 @@ def generate_launch_description() -> LaunchDescription:
         **{name: ("" if name == "camera_info" else name, text) for name, text in INPUTS.items()},
         "params_file": (str(shipped), "A ROS parameter file."),
         "profile": ("", "default, fast or paper. Wins over the file's."),
-        "namespace": ("", "The node's namespace, such as one for each camera."),
-        "use_sim_time": (
-            "",
-            "true when a bag or a simulator publishes /clock. Wins over the file's.",
-        ),
+        "namespace": ("", "The node's namespace, such as one for each robot or camera."),
+        "use_sim_time": ("", "true when something publishes /clock. Wins over the file's."),
     }
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=text)
-        for name, (default, text) in arguments.items()
-    ]
-    return LaunchDescription([*declared, OpaqueFunction(function=_node)])
+    return own_arguments(arguments, _node)
 
 
-def _node(context: LaunchContext) -> list[Node]:
-    given = context.launch_configurations
+def _node(given: dict[str, str]) -> list[Node]:
     topics = {name: given[name] for name in INPUTS}
-    topics["camera_info"] = topics["camera_info"] or _beside(topics["image"], "camera_info")
+    topics["camera_info"] = topics["camera_info"] or beside(topics["image"], "camera_info")
     # An argument that was left out must not hide the file's value.
     overrides: dict[str, Any] = {"profile": given["profile"]} if given["profile"] else {}
     if given["use_sim_time"]:
-        overrides["use_sim_time"] = given["use_sim_time"].lower() in ("true", "1", "yes", "on")
+        overrides["use_sim_time"] = is_true(given["use_sim_time"])
     return [
         Node(
             package="motion_seg_ros",
@@ -58,9 +52,3 @@ def _node(context: LaunchContext) -> list[Node]:
             output="screen",
         )
     ]
-
-
-def _beside(image: str, name: str) -> str:
-    """A topic in the image's namespace, which is where image_transport puts it."""
-    namespace, slash, _ = image.removesuffix("/compressed").rpartition("/")
-    return namespace + slash + name

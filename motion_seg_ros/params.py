@@ -137,6 +137,10 @@ class Params:
     field_of_view: float = _setting(
         63.25, "Horizontal field of view, used without a calibration.", (5.0, 160.0), "deg"
     )
+    crop: tuple[float, ...] = _param(
+        (0.0, 0.0, 0.0, 0.0),
+        "x, y, width, height of the part to segment, in pixels or as shares up to 1. Zeros: all.",
+    )
     ignore_mask: str = _param("", "Image that is non-zero on pixels to ignore, such as the robot.")
     frame_rate: float = _setting(
         30.0, "Assumed for frames that carry no time.", (0.1, 1000.0), "Hz"
@@ -147,26 +151,34 @@ class Params:
     use_imu: bool = _setting(True, "Use the IMU as a rotation hint.")
     imu_orientation: tuple[float, ...] = _setting(
         (0.0, 0.0, 0.0, 0.0),
-        "Quaternion x, y, z, w of the IMU in the optical frame. Zeros: from /tf_static.",
+        "Quaternion x, y, z, w of the IMU in the optical frame. Zeros: from Kalibr or tf.",
     )
     imu_time_offset: float = _setting(
-        0.0, "Added to IMU stamps to put them on the camera's clock.", (-5e9, 5e9), "s"
+        0.0,
+        "Added to IMU stamps to put them on the camera's clock. 0: from Kalibr.",
+        (-5e9, 5e9),
+        "s",
     )
-    use_depth: bool = _setting(True, "Use the registered depth image.")
+    use_depth: bool = _setting(True, "Use the depth image.")
     sensor_wait: float = _setting(
-        0.02, "Longest that the node holds a frame for its gyro or depth.", (0.0, 1.0), "s"
+        0.02, "Longest that the node holds a frame for its other sensors.", (0.0, 1.0), "s"
     )
 
     # Scan
     base_frame: str = _setting("base_link", "Frame of the scan: x forward, y left, z up.")
     base_height: float = _setting(0.0, "Height of base_frame above the floor.", (-5.0, 5.0), "m")
     camera_position: tuple[float, ...] = _setting(
-        (0.0, 0.0, 0.0), "x, y, z of the camera in base_frame. Zeros: from /tf_static.", unit="m"
+        (0.0, 0.0, 0.0), "x, y, z of the camera in base_frame. Zeros: from tf.", unit="m"
     )
     camera_rpy: tuple[float, ...] = _setting(
         (0.0, 0.0, 0.0),
         "Roll, pitch, yaw that go with camera_position. Zeros look ahead; +pitch looks down.",
         unit="rad",
+    )
+    camera_axes: str = _setting(
+        "auto",
+        "Axes of the frame that images are stamped with: z forward, or x forward as in simulators.",
+        choices=("auto", "optical", "body"),
     )
     scan_range: float = _setting(10.0, "The scan's range_max.", (0.5, 100.0), "m")
 

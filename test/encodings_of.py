@@ -1,5 +1,8 @@
 """A BGR picture in each encoding, built from the encodings' definitions and not by our decoder."""
 
+import struct
+from fractions import Fraction
+from itertools import groupby
 from types import SimpleNamespace
 
 import cv2
@@ -49,3 +52,35 @@ def _yuv(image, name):
         return np.vstack([luma, chroma])
     pair = [luma, chroma.repeat(2, axis=0)]
     return np.dstack(pair[::-1] if name in ("yuv422", "uyvy") else pair)
+
+
+def video_packets(images, encoder, **options):
+    import av
+
+    codec = av.CodecContext.create(encoder, "w")
+    codec.height, codec.width = images[0].shape[:2]
+    codec.pix_fmt, codec.time_base = "yuv420p", Fraction(1, 15)
+    codec.options = {"crf": "12", "bf": "0", "x265-params": "log-level=none", **options}
+    frames = [av.VideoFrame.from_ndarray(image, "bgr24") for image in images]
+    for number, frame in enumerate(frames):
+        frame.pts = number
+    packets = [packet for frame in [*frames, None] for packet in codec.encode(frame)]
+    return [np.frombuffer(bytes(packet), np.uint8) for packet in packets]
+
+
+def rvl(depth):
+    """A plain, slow encoder, from the description in Wilson's paper."""
+    numbers, last = [], 0
+    runs = [(known, list(run)) for known, run in groupby(depth.ravel().tolist(), bool)]
+    runs = [(False, [])] * runs[0][0] + runs + [(True, [])] * (not runs[-1][0])
+    for (_, zeros), (_, values) in zip(runs[::2], runs[1::2], strict=True):
+        numbers += len(zeros), len(values)
+        for value in values:
+            numbers.append(2 * abs(value - last) - (value < last))
+            last = value
+    digits = ""
+    for number in numbers:
+        *more, final = [int(digit) for digit in f"{number:o}"[::-1]]
+        digits += "".join(f"{digit + 8:x}" for digit in more) + str(final)
+    words = np.frombuffer(bytes.fromhex(digits + "0" * (-len(digits) % 8)), ">u4")
+    return struct.pack("<II", *depth.shape[::-1]) + words.astype("<u4").tobytes()

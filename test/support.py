@@ -14,8 +14,9 @@ from benchmarks.data import DATA
 from benchmarks.rendered import scores
 from motion_seg_ros import Params, Segmenter
 from motion_seg_ros.outputs.messages import IMAGE, header, image_fields
-from motion_seg_ros.pipeline.pipeline import Pipeline, Shot
+from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.replay.bag_writer import build_message
+from motion_seg_ros.sensors.shots import Shot
 from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.sim.render import render
 from motion_seg_ros.sim.scenes import make_scene

@@ -12,7 +12,7 @@ from motion_seg_ros.outputs.messages import SENSOR_TYPES, header
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.replay.bag_writer import build_message
-from motion_seg_ros.sensors.calibration import read_camera
+from motion_seg_ros.sensors.calibration import read_calibrations
 from motion_seg_ros.sim.sensors import camera_info
 from support import iou, pictures, scene, stream, views, views_of
 
@@ -36,7 +36,7 @@ def camera_for(size, params=None, **changes):
     """The camera, its source and the warnings, for HD's CameraInfo with these changes."""
     info = build_message(SENSOR_TYPES["camera_info"], {**camera_info(header(0, ""), HD), **changes})
     optics, warnings = Optics(params or Params()), []
-    return optics.camera(*size, info, Notices(warnings.append)), optics.source, warnings
+    return optics.view(size[::-1], info, Notices(warnings.append)).camera, optics.source, warnings
 
 
 @pytest.mark.parametrize("value", [0, np.nan])
@@ -109,7 +109,7 @@ def test_a_mask_lies_on_the_raw_image_of_a_distorting_lens():
 )
 def test_a_calibration_file_reads_alike_however_it_is_saved(tmp_path, data):
     (tmp_path / "camera.yaml").write_bytes(data)
-    assert read_camera(tmp_path / "camera.yaml", rectified=False) == HD
+    assert read_calibrations(tmp_path / "camera.yaml", rectified=False)[0].camera == HD
 
 
 @pytest.mark.parametrize(
@@ -119,7 +119,7 @@ def test_a_calibration_file_reads_alike_however_it_is_saved(tmp_path, data):
 def test_a_bad_calibration_file_is_named(tmp_path, old, new, cause):
     (tmp_path / "camera.yaml").write_text(FILE.replace(old, new))
     with pytest.raises(MotionSegError, match=cause):
-        read_camera(tmp_path / "camera.yaml", rectified=False)
+        read_calibrations(tmp_path / "camera.yaml", rectified=False)
 
 
 def test_the_ignore_mask_keeps_the_robots_body_out_of_the_fit_and_the_mask(tmp_path):

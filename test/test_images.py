@@ -16,9 +16,10 @@ from encodings_of import ENCODINGS, encode
 from motion_seg_ros import MotionSegError, Params, Segmenter
 from motion_seg_ros.core.frame import to_grey
 from motion_seg_ros.outputs.overlay import displayable
-from motion_seg_ros.pipeline.pipeline import Pipeline, Shot
+from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.replay.bag import Bag
 from motion_seg_ros.sensors.images import decode_depth, decode_image
+from motion_seg_ros.sensors.shots import Shot
 from support import image_message, iou, needs_data, pictures, views
 
 

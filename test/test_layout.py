@@ -11,7 +11,8 @@ from support import ROOT, needs_ros, python
 
 # Each may import itself and those before it.
 LAYERS = (
-    "errors process params core settings sensors pipeline outputs replay sim evaluation ros cli"
+    "errors process topics params core settings sensors pipeline outputs replay sim evaluation "
+    "ros rig cli"
 )
 ORDER = LAYERS.split()
 ROS = {"rclpy", "rcl_interfaces", "sensor_msgs", "diagnostic_msgs", "std_srvs", "cv_bridge"}
@@ -32,7 +33,7 @@ def test_imports_point_one_way(layer):
     assert files
     ours = {name[1] for name in used if name[0] == "motion_seg_ros"} - {"__version__"}
     assert ours <= set(ORDER[: ORDER.index(layer) + 1])
-    assert layer == "ros" or not ROS & {name[0] for name in used}
+    assert layer in ("ros", "rig") or not ROS & {name[0] for name in used}
 
 
 def loaded_by(module):
@@ -47,7 +48,7 @@ def test_help_waits_for_no_heavy_library():
 
 @needs_ros
 def test_the_node_needs_none_of_the_command_lines_libraries():
-    assert not {"rosbags", "tqdm", "matplotlib"} & loaded_by("motion_seg_ros.ros.node")
+    assert not {"rosbags", "av", "tqdm", "matplotlib"} & loaded_by("motion_seg_ros.ros.node")
 
 
 def test_the_two_versions_agree():

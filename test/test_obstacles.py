@@ -104,7 +104,9 @@ def test_without_a_mounting_there_is_no_scan_and_one_line_says_what_to_set():
 
 def test_the_nav2_example_fits_the_scan_and_the_closed_loop():
     example = yaml.safe_load((ROOT / "config/nav2_example.yaml").read_text())
-    stop = example["collision_monitor"]["ros__parameters"]
+    stop = yaml.safe_load((ROOT / "config/mover_monitor.yaml").read_text())["/**"][
+        "ros__parameters"
+    ]
     zone = stop["MoverStop"]
     rule = zone["radius"], zone["max_points"] + 1, stop["source_timeout"]
     assert rule == (monitor.RADIUS, monitor.MIN_POINTS, monitor.SOURCE_TIMEOUT)

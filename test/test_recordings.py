@@ -137,3 +137,15 @@ def test_a_videos_masks_are_numbered(masks, tmp_path):
     found = masks(tmp_path / "a:b %d.mp4")
     assert list(found) == [f"{n:06d}" for n in range(1, 6)]
     assert found["000005"].any()
+
+
+def test_a_topic_with_an_unknown_schema_is_skipped_without_a_warning(masks, tmp_path):
+    file = bare(write_bag(tmp_path / "bag"))
+    expected = masks(file)
+    file.write_bytes(file.read_bytes().replace(b"ros2msg", b"unknown"))
+    assert same_masks(masks(file), expected)
+    assert not masks.err
+
+
+def test_a_camera_that_was_recorded_through_two_transports_is_one(masks, tmp_path):
+    assert len(masks(write_bag(tmp_path / "bag", topics=["/image", "/image/zstd"]))) == 5

@@ -30,6 +30,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, add_flags in (
         ("demo", "Segment a rendered robot scene, and score the result.", _demo),
+        ("check", "Say what we make of a recording, and how to mend each problem.", _check),
         ("run", "Write the masks and the camera's motion for a recording.", _run),
         ("eval", "Score recordings against their truth.", _eval),
         ("tune", "Search a grid of parameters, leaving one sequence out.", _tune),
@@ -48,6 +49,13 @@ def _demo(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, default=Path("demo_out"), metavar="DIR", help="default: demo_out"
     )
     _overwrite(parser)
+
+
+def _check(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT", help=INPUT_HELP)
+    parser.add_argument(
+        "--frames", type=_count, default=150, metavar="N", help="how many to try (default: 150)"
+    )
 
 
 def _run(parser: argparse.ArgumentParser) -> None:

@@ -59,8 +59,8 @@ def command(args: Namespace) -> int:
 
 
 def _through_node(folder: Path, params: Params, rate: float) -> None:
-    from motion_seg_ros.ros.playback import LOCKSTEP, play_to_node
-    from motion_seg_ros.ros.rig import running_node
+    from motion_seg_ros.rig.peer import running_node
+    from motion_seg_ros.rig.playback import LOCKSTEP, play_to_node
 
     print("Playing them to the real node, over DDS on loopback.", flush=True)
     inputs = {NAMES[role]: role for role in ("image", "camera_info", "imu")}

@@ -5,13 +5,16 @@ from __future__ import annotations
 import os
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 
 from motion_seg_ros.cli.arguments import make_parser
-from motion_seg_ros.errors import MotionSegError, one_line
+from motion_seg_ros.errors import MotionSegError, missing_package, one_line
 from motion_seg_ros.process import on_stop_signal, quieten_libraries
 
 INTERRUPTED = 130
-TOOLS = ("rosbags", "tqdm", "matplotlib", "lz4", "backports")  # what only the command line needs
+# Modules that rosdep cannot install from apt, and the packages that pip has them in.
+PIP_ONLY = {"rosbags": "rosbags", "lz4": "rosbags", "backports": "rosbags", "av": "av"}
+FROM_APT = {"tqdm": "tqdm", "matplotlib": "matplotlib", "skimage": "scikit-image", "PIL": "pillow"}
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -30,9 +33,11 @@ def main(argv: list[str] | None = None) -> int:
     except OSError as error:
         say(f"error: {one_line(error)}; check the path, its permissions and the free space")
     except ModuleNotFoundError as error:
-        if (error.name or "").split(".")[0] not in TOOLS:
+        packages = {**PIP_ONLY, **FROM_APT}
+        if (error.name or "").split(".")[0] not in packages:
             raise
-        say(f"error: the command line needs {error.name}; run: pip install rosbags tqdm matplotlib")
+        absent = dict.fromkeys(package for name, package in packages.items() if not find_spec(name))
+        say(f"error: {missing_package('the command line', *absent or ['rosbags'])}")
     return 1
 
 

@@ -31,7 +31,7 @@ def command(args: Namespace) -> int:
         claim_folder(args.out, OUTPUTS, args.overwrite, recording.frames)
         run = RunFolder(args.out, recording.frames, source, pipeline)
         run.write(_until_stopped(source, pipeline), args.video, args.bag)
-    return _summarise(run, args.out)
+    return _summarise(run, args.out, pipeline.notices.active.get("image"))
 
 
 def _until_stopped(source: Source, pipeline: Pipeline) -> Iterator[tuple[str, Output]]:
@@ -46,12 +46,12 @@ def _until_stopped(source: Source, pipeline: Pipeline) -> Iterator[tuple[str, Ou
         yield frame
 
 
-def _summarise(run: RunFolder, folder: Path) -> int:
+def _summarise(run: RunFolder, folder: Path, cause: str | None) -> int:
     masks = run.counts["ok"] + run.counts["repeated"]
     counts = ", ".join(f"{count} {status}" for status, count in run.counts.items()) or "no frames"
     if not masks:
         raise MotionSegError(
-            f"no frame gave a mask ({counts}); a mask takes two good frames in a row"
+            f"no frame gave a mask ({counts}); {cause or 'a mask takes two good frames in a row'}"
         )
     print(printable(f"{masks} masks in {folder} ({counts})"))
     return 0

@@ -11,9 +11,9 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array, box, dilate, resize, shrink
 from motion_seg_ros.core.camera import Camera
+from motion_seg_ros.core.crop import MIN_SIDE
 from motion_seg_ros.errors import MotionSegError
 
-MIN_SIDE = 32  # px: DIS flow needs a few patches each way
 MAX_SIDE = 16384
 MAX_PIXELS = 64_000_000  # about twice 8K
 BLANK_CONTRAST = 1.5  # grey levels: an image with less shows only sensor noise
@@ -115,6 +115,12 @@ class Frame:
     def comparable_with(self, other: Frame) -> bool:
         mine, theirs = ((f.input_shape, f.pixels.shape, f.pixels.dtype) for f in (self, other))
         return mine == theirs
+
+    def change_from(self, old: Frame) -> float:
+        """Grey levels by which the most changed parts differ. It takes a 200th of the picture."""
+        apart = cv2.absdiff(*(box(grey, 3)[::2, ::2] for grey in (self.grey, old.grey_like(self))))
+        above = np.cumsum(np.bincount(apart.ravel())[::-1])
+        return float(np.count_nonzero(above > apart.size / 200))
 
     def grey_like(self, other: Frame) -> Array:
         """Grey on the scale of `other`, so that both frames of a pair share one."""

@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, dilate, resize
+from motion_seg_ros.core.crop import Crop
 from motion_seg_ros.core.frame import Frame
 
 
@@ -41,11 +42,12 @@ class Result:
     _owner: Array | None = field(default=None, repr=False)
     _frame: Frame | None = field(default=None, repr=False)  # what the scan is ranged with
     _vision_rotation: Array | None = field(default=None, repr=False)  # what a gyro is judged by
+    _crop: Crop | None = field(default=None, repr=False)
 
     @cached_property
     def probability(self) -> Array | None:
         """uint8: the posterior of "moving", 0 to 255."""
-        return None if self._moving is None else resize(self._moving, self._shape)
+        return None if self._moving is None else self._whole(resize(self._moving, self._shape))
 
     @cached_property
     def mask(self) -> Array | None:
@@ -60,4 +62,7 @@ class Result:
         if self._owner is None or self.mask is None:
             return None
         grown = np.where(self._owner > 0, self._owner, dilate(self._owner, 1))
-        return resize(grown, self._shape, cv2.INTER_NEAREST_EXACT) & self.mask
+        return self._whole(resize(grown, self._shape, cv2.INTER_NEAREST_EXACT)) & self.mask
+
+    def _whole(self, part: Array) -> Array:
+        return self._crop.paste(part) if self._crop else part

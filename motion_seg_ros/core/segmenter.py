@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.belief import Belief, bayes, carry, doubting_prior, paper_prior
 from motion_seg_ros.core.camera import Camera
+from motion_seg_ros.core.crop import Crop
 from motion_seg_ros.core.cues.photometric import Photometry
 from motion_seg_ros.core.cues.recovery import is_cut, locked_on
 from motion_seg_ros.core.egomotion import fit_camera
@@ -23,6 +24,7 @@ from motion_seg_ros.core.objects import Objects
 from motion_seg_ros.core.otsu import split_errors
 from motion_seg_ros.core.outline import Outliner
 from motion_seg_ros.core.ransac import constrained_ransac
+from motion_seg_ros.core.repeats import Repeats
 from motion_seg_ros.core.result import Result, Status
 from motion_seg_ros.core.stopwatch import Stopwatch
 from motion_seg_ros.errors import MotionSegError
@@ -57,6 +59,7 @@ class Segmenter:
         """Forget the last frame and the posterior."""
         self._old: Frame | None = None
         self._last = Result(Status.FIRST_FRAME)
+        self._repeats = Repeats()
         self._forget()
 
     def _mount(self, camera: Camera, down: Array | None) -> None:
@@ -85,20 +88,21 @@ class Segmenter:
         """
         self._watch = Stopwatch()
         hint, dt = _checked_rotation(rotation), self._checked_dt(dt)
-        frame, old = self._prepare(checked_image(image), depth), self._old
+        image = checked_image(image)
+        crop = Crop.of(image.shape, self._params.crop)
+        frame, old = self._prepare(image, depth, crop), self._old
         self._watch.lap("prepare")
         if frame.blank:
             self.reset()
             return Result(Status.BLANK)
         if old is None or not frame.comparable_with(old):
             self.reset()
-        elif self._last.status == Status.OK and np.array_equal(frame.pixels, old.pixels):
-            # One repeat is a driver's hiccup. More are a scene that is truly still.
-            self._last = replace(self._last, status=Status.REPEATED)
+        elif self._repeats.is_repeat(frame, old) and self._last.mask is not None:
+            return replace(self._last, status=Status.REPEATED)
         else:
             flow = measure_flow(self._flow, frame, old, hint, self._params.flow_check)
             self._watch.lap("flow")
-            self._last = self._segment(flow, hint, dt)
+            self._last = replace(self._segment(flow, hint, dt), _crop=crop)
         self._old = frame
         return self._last
 
@@ -152,14 +156,17 @@ class Segmenter:
             self._forget()
             self._belief = replace(Belief.empty(belief.new.shape), new=belief.background)
 
-    def _prepare(self, image: Array, depth: Array | None) -> Frame:
+    def _prepare(self, image: Array, depth: Array | None, crop: Crop) -> Frame:
+        image, depth = crop.cut(image), None if depth is None else crop.cut(np.asarray(depth))
         height, width = image.shape[:2]
         full = self._camera or Camera.from_field_of_view(width, height, self._params.field_of_view)
         rows, columns = working_shape(image.shape, self._params.work_pixels)
-        camera = full.for_image(width, height).resized(columns, rows)
+        camera = crop.camera(full).resized(columns, rows)
         if self._old is not None and self._old.camera == camera:
             camera = self._old.camera  # it has its rays already
-        frame = Frame.of(image, camera, self._ignore, depth)
+        frame = Frame.of(
+            image, camera, None if self._ignore is None else crop.cut(self._ignore), depth
+        )
         # Depth finds the same movers, and is not fooled by what hangs over the floor.
         by_floor = self._params.floor_contact and depth is None
         return replace(frame, down=self._down) if by_floor else frame

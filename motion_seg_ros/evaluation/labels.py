@@ -45,7 +45,7 @@ class Labels:
             raise MotionSegError(
                 f"the mask of frame {name} in {self.origin} is "
                 f"{mask.shape[1]}x{mask.shape[0]} but the frame is "
-                f"{shape[1]}x{shape[0]}; give masks of the frames' size"
+                f"{shape[1]}x{shape[0]}; give masks of the frames' size, as viewers show them"
             )
         return mask
 

@@ -48,6 +48,8 @@ def pixel_scores(frames: list[Counts]) -> Scores:
 
 def direction_error(found: Array, true: Array) -> float:
     """Degrees. Standing still is 0 from standing still, and 90 from any direction."""
+    if np.isnan([found, true]).any():
+        return math.nan
     if not found.any() or not true.any():
         return 0.0 if found.any() == true.any() else 90.0
     return math.degrees(math.atan2(np.linalg.norm(np.cross(found, true)), found @ true))
@@ -59,4 +61,5 @@ def mean(values: Iterable[float | None]) -> float | None:
 
 
 def median(values: list[float]) -> float | None:
-    return float(np.median(values)) if values else None
+    known = [value for value in values if math.isfinite(value)]
+    return float(np.median(known)) if known else None

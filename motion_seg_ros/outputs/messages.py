@@ -17,6 +17,7 @@ Fields = dict[str, Any]
 
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED = "sensor_msgs/msg/CompressedImage"
+VIDEO = ("foxglove_msgs/msg/CompressedVideo", "ffmpeg_image_transport_msgs/msg/FFMPEGPacket")
 VECTOR = "geometry_msgs/msg/Vector3Stamped"
 # In the order of publishing: what a robot acts on goes first.
 TOPICS = {
@@ -32,7 +33,9 @@ SENSOR_TYPES = {
     "camera_info": "sensor_msgs/msg/CameraInfo",
     "imu": "sensor_msgs/msg/Imu",
     "depth": IMAGE,
+    "depth_info": "sensor_msgs/msg/CameraInfo",
     "tf_static": "tf2_msgs/msg/TFMessage",
+    "tf": "tf2_msgs/msg/TFMessage",
 }
 
 

@@ -1,67 +1,173 @@
-"""The depth image that belongs to a frame."""
+"""The depth image that belongs to a frame: in its time, in metres, and through its lens."""
 
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.camera import same_aspect
+from motion_seg_ros.core.camera import Camera, same_aspect
+from motion_seg_ros.core.observation import Depth
+from motion_seg_ros.core.pose import Pose
 from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.mounting import Mounting
 from motion_seg_ros.pipeline.notices import Notices
+from motion_seg_ros.pipeline.optics import View
+from motion_seg_ros.sensors.calibration import from_camera_info
+from motion_seg_ros.sensors.depth import floor_ratio, in_metres, register
 from motion_seg_ros.sensors.images import decode_depth
-from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from motion_seg_ros.sensors.shots import Shot
+from motion_seg_ros.sensors.stamps import SECOND, frame_of, stamp_of
 
 KEPT = 16  # images: half a second at 30 Hz, for colour that arrives later than its depth
-PATIENCE = 3  # frames in a row
-TOLERANCE = SECOND // 50
+PATIENCE = 3  # depth images in a row
+AHEAD = SECOND // 50  # a depth this much later than a frame may still be its own
+MAX_AGE = 0.35  # s: a third of a 10 Hz camera's rate
+OTHER_CLOCK = SECOND // 2  # between two sensors' delays; no driver is this much slower
+SAME_PLACE = 0.003  # m or rad
+SAME_LENS = 0.005  # of the width
+WRONG_SCALE = 1.8  # beyond what an unset base_height explains
+
+
+@dataclass(frozen=True)
+class _Held:
+    message: Any
+    stamp: int
+    arrival: int | None
 
 
 class DepthMatch:
-    def __init__(self, notices: Notices) -> None:
-        self._messages: deque[Any] = deque(maxlen=KEPT)
-        self._notices = notices
+    def __init__(self, mounting: Mounting, notices: Notices) -> None:
+        self.info: Any = None  # the CameraInfo beside the depth topic
+        self.unit = self.registration = ""
+        self._mounting, self._notices = mounting, notices
+        self._held: deque[_Held] = deque(maxlen=KEPT)
+        self._used: _Held | None = None
         self._doubts = 0
+        self._used_floats = False
+        self._scales: deque[float] = deque(maxlen=5)
 
-    def add(self, message: Any) -> None:
-        self._messages.append(message)
+    def reset(self) -> None:
+        self._used = None
+
+    def add(self, message: Any, arrival: int | None) -> None:
+        self._held.append(_Held(message, stamp_of(message), arrival))
 
     def awaited(self, stamp: int) -> bool:
-        """Depth is running, but has not yet reached this stamp."""
-        return bool(self._messages) and TOLERANCE < stamp - stamp_of(self._messages[-1]) < SECOND
+        """The next depth image, if it keeps its pace, is this frame's own or an earlier one's."""
+        if not self._held:
+            return False
+        stamps = [held.stamp for held in self._held]
+        period = np.median(np.diff(stamps)) if len(stamps) > 1 else 0
+        return bool(max(period - AHEAD, AHEAD // 4) < stamp - stamps[-1] < SECOND)
 
-    def at(self, stamp: int, shape: tuple[int, ...]) -> Array | None:
-        if not self._messages:
+    def at(self, shot: Shot, view: View, params: Params) -> Depth | None:
+        """Each depth image is given once, to the first frame that is not older than it."""
+        if not self._held or not params.use_depth:
+            self._notices.clear("depth")
             return None
         try:
-            return self._nearest(stamp, shape)
+            held, age = self._newest_for(shot)
+            if held is self._used:
+                return None
+            self._used = held
+            metres = self._registered(self._metres(held.message), held.message, shot, view)
+            self._check_scale(metres, view.camera, params)
         except MotionSegError as error:
             self._notices.report("depth", f"depth not used: {error}")
             return None
+        return Depth(metres, age)
 
     def judge(self, believed: bool) -> None:
-        """Hear what the segmenter made of the last answer of `at`."""
+        """Hear what the engine made of the last answer of `at`."""
         self._doubts = 0 if believed else self._doubts + 1
         if self._doubts >= PATIENCE:
             self._notices.report(
                 "depth",
-                "depth not used while it disagrees with the picture; "
-                "check that it is registered to the image",
+                "depth not used while it disagrees with the picture; give the topic that is "
+                "aligned to the image (depth:= or --depth-topic), or set use_depth false",
             )
         else:
             self._notices.clear("depth")
 
-    def _nearest(self, stamp: int, shape: tuple[int, ...]) -> Array:
-        message = min(reversed(self._messages), key=lambda other: abs(stamp_of(other) - stamp))
-        gap = abs(stamp_of(message) - stamp)
-        if gap > TOLERANCE:
+    def _newest_for(self, shot: Shot) -> tuple[_Held, float]:
+        """And its age in seconds."""
+        stamps = [held.stamp for held in self._held]
+        newest = self._held[-1]
+        if shot.arrival is not None and newest.arrival is not None and shot.stamp not in stamps:
+            delay = shot.arrival - shot.stamp
+            if abs(offset := newest.arrival - newest.stamp - delay) > OTHER_CLOCK:
+                self._notices.mention(
+                    f"depth is stamped by a clock {-offset / SECOND:+.2f} s from the image's, so "
+                    "the two are matched by arrival; synchronise them"
+                )
+                stamps = [(held.arrival or 0) - delay for held in self._held]
+        ages = [shot.stamp - stamp for stamp in stamps]
+        best = min(reversed(range(len(ages))), key=lambda n: (ages[n] < -AHEAD, abs(ages[n])))
+        if not -AHEAD <= ages[best] <= MAX_AGE * SECOND:
             raise MotionSegError(
-                f"the nearest is stamped {gap / SECOND:.3f} s from the image; synchronise them"
+                f"the nearest is stamped {abs(ages[best]) / SECOND:.3f} s from the image; "
+                "check that it still comes, and synchronise the two"
             )
+        return self._held[best], ages[best] / SECOND
+
+    def _metres(self, message: Any) -> Array:
         depth = decode_depth(message)
-        if not same_aspect(depth.shape, shape):
+        metres, float_millimetres = in_metres(depth)
+        self.unit = "millimetres" if float_millimetres or depth.dtype == np.uint16 else "metres"
+        if float_millimetres and not self._used_floats:
+            self._notices.mention("depth is in floats but holds millimetres, and is read as such")
+        self._used_floats = float_millimetres
+        return metres
+
+    def _registered(self, metres: Array, message: Any, shot: Shot, view: View) -> Array:
+        frame = frame_of(message).lstrip("/")
+        own_frame = frame in ("", shot.frame_id.lstrip("/"))
+        pose = Pose.identity() if own_frame else self._mounting.other_camera(frame)
+        lens = self._lens(frame, metres.shape, view)
+        apart = pose is not None and not pose.is_near(Pose.identity(), SAME_PLACE)
+        if not apart and (lens is None or _same_lens(lens, view.whole)):
+            self.registration = "registered by its driver"
+            return view.cut(metres)
+        if lens is None or pose is None:
+            lacking = "no CameraInfo beside it" if lens is None else "no mounting in tf"
             raise MotionSegError(
-                f"it is {depth.shape[1]}x{depth.shape[0]} and the image {shape[1]}x{shape[0]}; "
-                "give depth that is registered to the image"
+                f"it is not registered to the image: it is seen from {frame!r}, with {lacking}; "
+                "publish that, or give the aligned topic (depth:= or --depth-topic)"
             )
-        return depth
+        self.registration = f"registered here, from {frame!r}"
+        return register(metres, lens, pose, view.camera)
+
+    def _lens(self, frame: str, shape: tuple[int, ...], view: View) -> Camera | None:
+        if self.info is None or frame_of(self.info).lstrip("/") not in ("", frame):
+            return None
+        try:
+            lens = from_camera_info(self.info, view.rectified)
+        except MotionSegError:
+            return None
+        return lens if same_aspect(lens.shape, shape) else None
+
+    def _check_scale(self, metres: Array, camera: Camera, params: Params) -> None:
+        """Vision cannot tell a wrong unit, which would put every mover out of range."""
+        pose = self._mounting.camera
+        if pose is not None:
+            ratio = floor_ratio(metres, camera, pose, pose.position[2] + params.base_height)
+            self._scales.extend([] if ratio is None else [ratio])
+        scale = float(np.median(self._scales)) if self._scales else 1.0
+        if not 1 / WRONG_SCALE < scale < WRONG_SCALE:
+            raise MotionSegError(
+                f"it puts the floor {scale:.2f} times as far as the mounting does; publish metres "
+                "or millimetres, or set base_height"
+            )
+
+
+def _same_lens(lens: Camera, camera: Camera) -> bool:
+    if not same_aspect(lens.shape, camera.shape):
+        return False
+    lens = lens.resized(camera.width, camera.height)
+    apart = [getattr(lens, name) - getattr(camera, name) for name in ("fx", "fy", "cx", "cy")]
+    return max(map(abs, apart)) < SAME_LENS * camera.width

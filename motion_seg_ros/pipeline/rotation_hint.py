@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.pose import from_quaternion
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.mounting import Mounting
 from motion_seg_ros.pipeline.notices import Notices
+from motion_seg_ros.sensors.calibration import Calibration
 from motion_seg_ros.sensors.gyro import Gyro
 from motion_seg_ros.sensors.gyro_trust import GyroTrust
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sensors.transforms import Mounting
 
 
 class RotationHint:
     def __init__(self, mounting: Mounting, notices: Notices) -> None:
         self.gyro = Gyro()
         self.trust = GyroTrust()
+        self.file: Calibration | None = None
+        self.axes: Array | None = None  # from the IMU's to the optical ones
         self._mounting, self._notices = mounting, notices
         self._measured: tuple[Array, float] | None = None
 
@@ -26,10 +30,12 @@ class RotationHint:
         """The IMU is running, but has not yet reached this stamp."""
         newest = self.gyro.newest
         return (
-            params.use_imu and newest is not None and 0 < stamp - _offset(params) - newest < SECOND
+            params.use_imu
+            and newest is not None
+            and 0 < stamp - self.offset(params) - newest < SECOND
         )
 
-    def between(self, span: tuple[int, int] | None, optical: str, params: Params) -> Array | None:
+    def between(self, span: tuple[int, int] | None, params: Params) -> Array | None:
         """The camera's rotation vector between the two stamps of `span`."""
         self._measured = None
         if not params.use_imu or self.gyro.frame_id is None:
@@ -38,8 +44,8 @@ class RotationHint:
         if span is None:
             return None
         try:
-            to_optical = self._to_optical(self.gyro.frame_id, optical, params)
-            turn = to_optical @ self.gyro.turn(span[0] - _offset(params), span[1] - _offset(params))
+            self.axes, offset = self._to_optical(self.gyro.frame_id, params), self.offset(params)
+            turn = self.axes @ self.gyro.turn(span[0] - offset, span[1] - offset)
         except MotionSegError as error:
             self._notices.report("imu", f"IMU not used, vision only: {error}")
             return None
@@ -61,15 +67,21 @@ class RotationHint:
                 "its mounting, imu_time_offset and the camera's calibration",
             )
 
-    def _to_optical(self, imu: str, optical: str, params: Params) -> Array:
-        rotation = self._mounting.imu_to_optical(params, imu, optical)
-        if rotation is None:
+    def offset(self, params: Params) -> int:
+        """The ns that are known to put the IMU's stamps on the camera's clock."""
+        return round(
+            (params.imu_time_offset or (self.file.imu_time_offset if self.file else 0)) * SECOND
+        )
+
+    def _to_optical(self, imu: str, params: Params) -> Array:
+        given = from_quaternion(params.imu_orientation)
+        if given is not None:
+            return given
+        if self.file is not None and self.file.imu_rotation is not None:
+            return self.file.imu_rotation
+        if (pose := self._mounting.sensor(imu)) is None:
             raise MotionSegError(
-                f"/tf_static does not link {imu!r} to {optical!r}; publish that, "
+                f"tf does not link {imu!r} to the image's frame; publish that, "
                 "or set imu_orientation"
             )
-        return rotation
-
-
-def _offset(params: Params) -> int:
-    return round(params.imu_time_offset * SECOND)
+        return pose.rotation

@@ -10,7 +10,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array, dilate
 from motion_seg_ros.core.frame import Frame
-from motion_seg_ros.sensors.transforms import Pose
+from motion_seg_ros.core.pose import Pose
 
 INCREMENT = math.radians(0.5)
 RANGE_MIN = 0.05

@@ -18,12 +18,20 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from motion_seg_ros.errors import MotionSegError, one_line
+from motion_seg_ros.outputs.messages import VIDEO
 from motion_seg_ros.replay.names import plain_link, visible
-from motion_seg_ros.replay.salvage import Record, salvage, zstd
+from motion_seg_ros.replay.salvage import Record, salvage, survey, zstd
+from motion_seg_ros.sensors.packing import ZSTD_MAGIC
 
 ROS2_FILES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 ROS1_FILES = (".bag", ".bag.active")
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"  # a CDR message starts with a zero, so this cannot be one
+# What the standard stores lack.
+DEFINITIONS = {
+    "tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms",
+    VIDEO[0]: "builtin_interfaces/Time timestamp\nstring frame_id\nuint8[] data\nstring format",
+    VIDEO[1]: "std_msgs/Header header\nint32 width\nint32 height\nstring encoding\nuint64 pts\n"
+    "uint8 flags\nbool is_bigendian\nuint8[] data",
+}
 
 
 def bag_files(path: Path) -> list[Path]:
@@ -41,12 +49,9 @@ def bag_files(path: Path) -> list[Path]:
 def typestore(ros1: bool = False) -> Typestore:
     """We read only standard messages, so a bag needs no type definitions of its own."""
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
-    if "tf2_msgs/msg/TFMessage" not in store.types:
-        store.register(
-            get_types_from_msg(
-                "geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"
-            )
-        )
+    for kind, definition in DEFINITIONS.items():
+        if kind not in store.types:
+            store.register(get_types_from_msg(definition, kind))
     return store
 
 
@@ -67,10 +72,14 @@ class Bag:
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, Any]]:
         """Each message of these topics in recorded order, or None for one that cannot be read."""
+        return ((topic, message) for topic, _, message in self.timed(topics))
+
+    def timed(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
+        """As `messages`, with the time at which each was recorded."""
         for part in self._parts:
             try:
                 for record in _records(part, topics):
-                    yield record.topic, self._deserialise(record)
+                    yield record.topic, record.time, self._deserialise(record)
             except Exception as error:  # rosbags passes on whatever its storage libraries raise
                 self._warn(f"{self.path} is damaged ({one_line(error)}); using what comes before")
 
@@ -82,6 +91,7 @@ class Bag:
         try:
             if self._ros1:
                 return store.deserialize_ros1(data, record.type)
+            # A CDR message starts with a zero, so it cannot look compressed.
             return store.deserialize_cdr(
                 zstd.decompress(data) if data[:4] == ZSTD_MAGIC else data, record.type
             )
@@ -110,9 +120,9 @@ class Bag:
             )
             found = [(c.topic, c.msgtype, c.msgcount) for c in reader.connections if c.msgcount]
         except Exception:  # as in `messages`
-            reader, tally = plain, Counter(record[:2] for record in salvage(plain))
+            reader, (tally, whole) = plain, survey(plain)
             found = [(topic, kind, count) for (topic, kind), count in tally.items()]
-            if found or file != self.path:
+            if not whole and (found or file != self.path):
                 self._warn(f"{file} is cut short; using its {tally.total()} readable messages")
         for topic, kind, count in found:
             self.types[topic] = kind
@@ -126,4 +136,6 @@ def _records(part: Any, topics: Collection[str]) -> Iterator[Record]:
     elif connections := [
         connection for connection in part.connections if connection.topic in topics
     ]:
-        yield from (Record(c.topic, c.msgtype, data) for c, _, data in part.messages(connections))
+        yield from (
+            Record(c.topic, c.msgtype, time, data) for c, time, data in part.messages(connections)
+        )

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from rosbags import interfaces as qos
 from rosbags.rosbag2 import Writer
 
 from motion_seg_ros.outputs.messages import Fields
@@ -17,6 +18,19 @@ from motion_seg_ros.replay.bag import typestore
 from motion_seg_ros.replay.names import plain_link
 
 Write = Callable[[str, str, int, Fields], None]  # topic, type, time in ns, fields
+FOREVER = qos.QosTime(9223372036, 854775807)
+# A player offers what the bag says was offered, and tf's listeners ask for this.
+LATCHED = qos.Qos(
+    qos.QosHistory.KEEP_LAST,
+    1,
+    qos.QosReliability.RELIABLE,
+    qos.QosDurability.TRANSIENT_LOCAL,
+    FOREVER,
+    FOREVER,
+    qos.QosLiveliness.AUTOMATIC,
+    FOREVER,
+    False,
+)
 
 
 def build_message(kind: str, fields: Fields, ros1: bool = False) -> Any:
@@ -41,7 +55,12 @@ def bag_writer(path: Path) -> Iterator[Write]:
 
         def write(topic: str, kind: str, time: int, fields: Fields) -> None:
             if topic not in connections:
-                connections[topic] = writer.add_connection(topic, kind, typestore=typestore())
+                connections[topic] = writer.add_connection(
+                    topic,
+                    kind,
+                    typestore=typestore(),
+                    offered_qos_profiles=[LATCHED] * topic.endswith("/tf_static"),
+                )
             data = typestore().serialize_cdr(build_message(kind, fields), kind)
             writer.write(connections[topic], max(time, 0), data)
 

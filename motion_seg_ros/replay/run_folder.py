@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from motion_seg_ros import __version__
+from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.result import Status
 from motion_seg_ros.outputs.messages import TOPICS, output_messages
 from motion_seg_ros.outputs.overlay import draw_overlay
@@ -18,7 +19,6 @@ from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.replay.files import Table, write_json, write_png
 from motion_seg_ros.replay.sources import Source
-from motion_seg_ros.replay.video_writer import video_writer
 
 FORMAT_VERSION = 1
 OUTPUTS = ("run.json", "masks", "motion.csv", "overlay.mp4", "bag")
@@ -48,11 +48,7 @@ class RunFolder:
         (folder / "masks").mkdir()
         table = Table(folder / "motion.csv", COLUMNS)
         with ExitStack() as stack:
-            film = (
-                stack.enter_context(video_writer(folder / "overlay.mp4", self._source.rate))
-                if video
-                else None
-            )
+            film = stack.enter_context(self._film()) if video else None
             record = stack.enter_context(bag_writer(folder / "bag")) if bag else None
             for name, output in outputs:
                 if output.result.mask is not None:
@@ -65,6 +61,11 @@ class RunFolder:
                 if record:
                     for topic, fields in output_messages(output, base_frame, lambda _: True):
                         record(f"/motion_seg/{topic}", TOPICS[topic], output.stamp, fields)
+
+    def _film(self) -> AbstractContextManager[Callable[[Array], None]]:
+        from motion_seg_ros.replay.video_writer import video_writer  # only videos need PyAV
+
+        return video_writer(self._folder / "overlay.mp4", self._source.rate)
 
     def _describe(self, complete: bool) -> None:
         median, slow = (

@@ -7,6 +7,7 @@ import io
 import sqlite3
 import struct
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -30,20 +31,41 @@ DAMAGE = (
     zstd.ZstdError,
 )
 MAX_RECORD = 1 << 30  # a length beyond this is damage
+MCAP_MAGIC = b"\x89MCAP0\r\n"
 
 
 class Record(NamedTuple):
     topic: str
     type: str
+    time: int  # ns, when it was recorded
     data: bytes
 
 
 def salvage(path: Path) -> Iterator[Record]:
     """Every message before the damage, in the order of the file."""
+    with suppress(*DAMAGE):
+        yield from _records(path)
+
+
+def survey(path: Path) -> tuple[Counter[tuple[str, str]], bool]:
+    """How many messages each topic and type has, and whether the file is whole after all.
+
+    rosbags also refuses an intact MCAP for one schema that it does not know.
+    """
+    tally = Counter[tuple[str, str]]()
     with suppress(*DAMAGE), path.open("rb") as file:
+        for record in _records(path):
+            tally[record.topic, record.type] += 1
+        file.seek(-len(MCAP_MAGIC), io.SEEK_END)
+        return tally, file.read() == MCAP_MAGIC
+    return tally, False
+
+
+def _records(path: Path) -> Iterator[Record]:
+    with path.open("rb") as file:
         if path.suffix == ".db3":
             yield from _sqlite(path)
-        elif path.suffix == ".mcap" and file.read(8) == b"\x89MCAP0\r\n":
+        elif path.suffix == ".mcap" and file.read(8) == MCAP_MAGIC:
             yield from _mcap(file, {}, {})
         elif file.readline(20) == b"#ROSBAG V2.0\n":
             yield from _ros1(file, {})
@@ -53,8 +75,9 @@ def _sqlite(path: Path) -> Iterator[Record]:
     with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as database:
         database.execute("PRAGMA writable_schema = ON")  # or a short file is refused outright
         topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
-        for topic, data in database.execute("SELECT topic_id, data FROM messages ORDER BY id"):
-            yield Record(topics[topic][0], topics[topic][1], data)
+        query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
+        for topic, time, data in database.execute(query):
+            yield Record(topics[topic][0], topics[topic][1], time, data)
 
 
 def _mcap(
@@ -68,7 +91,7 @@ def _mcap(
             compression = _sized(body).decode()
             body.seek(8, io.SEEK_CUR)
             yield from _mcap(_expanded(body.read(), compression), schemas, channels)
-        elif len(body.getvalue()) < size:
+        elif len(body.getvalue()) < size or kind == 2:  # cut short, or the footer
             return
         elif kind == 3:
             (schema,) = struct.unpack("<H", body.read(2))
@@ -77,8 +100,8 @@ def _mcap(
             channel, schema = struct.unpack("<HH", body.read(4))
             channels[channel] = _sized(body).decode(), schemas.get(schema, "")
         elif kind == 5:
-            (channel,) = struct.unpack("<H20x", body.read(22))
-            yield Record(*channels[channel], body.read())
+            channel, time = struct.unpack("<H4xQ8x", body.read(22))
+            yield Record(*channels[channel], time, body.read())
 
 
 def _ros1(file: BinaryIO, connections: dict[bytes, tuple[str, str]]) -> Iterator[Record]:
@@ -94,7 +117,8 @@ def _ros1(file: BinaryIO, connections: dict[bytes, tuple[str, str]]) -> Iterator
             kind = _ros1_fields(data)[b"type"].decode().replace("/", "/msg/")
             connections[fields[b"conn"]] = fields[b"topic"].decode(), kind
         elif fields[b"op"] == b"\x02":
-            yield Record(*connections[fields[b"conn"]], data)
+            seconds, nanoseconds = struct.unpack("<II", fields[b"time"])
+            yield Record(*connections[fields[b"conn"]], seconds * 10**9 + nanoseconds, data)
 
 
 def _ros1_fields(data: bytes) -> dict[bytes, bytes]:

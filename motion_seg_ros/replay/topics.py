@@ -8,9 +8,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, TOPICS
+from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, TOPICS, VIDEO
 from motion_seg_ros.params import Params
 from motion_seg_ros.replay.bag import Bag
+from motion_seg_ros.sensors.packing import ZSTD_HEADER
+from motion_seg_ros.sensors.stamps import frame_of
+from motion_seg_ros.topics import base_topic, beside
+
+PICTURES = (IMAGE, COMPRESSED, *VIDEO)
 
 
 @dataclass(frozen=True)
@@ -27,16 +32,14 @@ def choose_topics(
     bag: Bag, choice: TopicChoice, params: Params, warn: Callable[[str], None]
 ) -> dict[str, str]:
     """The topic of "image" and of each sensor that the bag has."""
-    pictures = [
-        topic for topic in _of_type(bag, IMAGE, COMPRESSED) if not _same(topic, choice.truth)
-    ]
+    pictures = [topic for topic in _of_type(bag, *PICTURES) if not _same(topic, choice.truth)]
     # A recording of a live run holds the node's own pictures too.
     inputs = [
         topic for topic in pictures if not re.search(rf"/motion_seg/({'|'.join(TOPICS)})$", topic)
     ]
     depths = [topic for topic in inputs if _is_depth(bag, topic) and not _same(topic, choice.image)]
     cameras = [topic for topic in inputs if topic not in depths]
-    image = _pick(bag, "image", choice.image, pictures if choice.image else cameras)
+    image = _pick(bag, "image", choice.image, pictures if choice.image else _one_form(cameras))
     if image is None:
         held = ", ".join(sorted(bag.types))
         raise MotionSegError(
@@ -47,12 +50,37 @@ def choose_topics(
     if params.use_imu:
         chosen["imu"] = _pick(bag, "imu", choice.imu, _of_type(bag, SENSOR_TYPES["imu"]))
     if params.use_depth:
-        chosen["depth"] = _pick(bag, "depth", choice.depth, pictures if choice.depth else depths)
-    static = [
-        topic for topic in _of_type(bag, SENSOR_TYPES["tf_static"]) if topic.endswith("tf_static")
-    ]
-    chosen["tf_static"] = min(static, key=len, default=None)
+        fitting = pictures if choice.depth else _aligned(bag, _one_form(depths), image)
+        chosen["depth"] = depth = _pick(bag, "depth", choice.depth, fitting)
+        info = depth and beside(depth, "camera_info")
+        chosen["depth_info"] = (
+            info if bag.types.get(info or "") == SENSOR_TYPES["depth_info"] else None
+        )
+    chosen.update({role: _nearest(bag, role, image) for role in ("tf_static", "tf")})
     return {role: topic for role, topic in chosen.items() if topic}
+
+
+def _one_form(topics: list[str]) -> list[str]:
+    """A camera that was recorded through several transports counts once, raw if it can."""
+    return sorted({base_topic(topic): topic for topic in sorted(topics, reverse=True)}.values())
+
+
+def _aligned(bag: Bag, depths: list[str], image: str) -> list[str]:
+    """Those that the driver has registered to the image, if there are any."""
+    own = [topic for topic in depths if _frame(bag, topic) == _frame(bag, image)] or depths
+    return [topic for topic in own if re.search("aligned|registered", topic)] or own
+
+
+def _nearest(bag: Bag, name: str, image: str) -> str | None:
+    """Of the topics with this name, that of the robot whose namespace the image is in."""
+    topics = [t for t in _of_type(bag, SENSOR_TYPES[name]) if t.rpartition("/")[2] == name]
+    above = [topic for topic in topics if image.startswith(topic.removesuffix(name))]
+    return max(above, key=len) if above else min(topics, key=len, default=None)
+
+
+def _frame(bag: Bag, topic: str) -> str | None:
+    message = bag.first(topic)
+    return message and frame_of(message).lstrip("/")
 
 
 def find_truth(bag: Bag, name: str) -> str:
@@ -83,15 +111,10 @@ def _pick(bag: Bag, role: str, wanted: str, fitting: list[str]) -> str | None:
 def _calibration(bag: Bag, image: str, warn: Callable[[str], None]) -> str | None:
     """The CameraInfo beside the image, as image_transport finds it, or else the only one."""
     topics = _of_type(bag, SENSOR_TYPES["camera_info"])
-    beside = [topic for topic in topics if image.startswith(topic.rpartition("/")[0] + "/")]
-    if beside:
-        return max(beside, key=lambda topic: (topic.count("/"), -len(topic)))
-    own = getattr(bag.first(image), "header", None)
-    alike = [
-        t
-        for t in topics
-        if own and (info := bag.first(t)) and info.header.frame_id in (own.frame_id, "")
-    ]
+    above = [topic for topic in topics if image.startswith(topic.rpartition("/")[0] + "/")]
+    if above:
+        return max(above, key=lambda topic: (topic.count("/"), -len(topic)))
+    alike = [topic for topic in topics if _frame(bag, topic) in (_frame(bag, image), "")]
     if topics and len(alike) != 1:
         warn(f"no CameraInfo topic clearly belongs to {image}; give the calibration with --camera")
     return alike[0] if len(alike) == 1 else None
@@ -101,12 +124,12 @@ def _is_depth(bag: Bag, topic: str) -> bool:
     """Thermal cameras use 16UC1 too, but then there is seldom another picture in the bag."""
     message = bag.first(topic)
     kind = str(getattr(message, "encoding", None) or getattr(message, "format", ""))
+    if kind == "zstd":
+        kind = bytes(message.data[ZSTD_HEADER.size :][:8]).decode(errors="replace")
     named = "depth" in topic.lower()
     if kind.startswith("mono16"):
         return named
-    return kind.startswith(("16UC1", "32FC1")) and (
-        named or len(_of_type(bag, IMAGE, COMPRESSED)) > 1
-    )
+    return kind.startswith(("16UC1", "32FC1")) and (named or len(_of_type(bag, *PICTURES)) > 1)
 
 
 def _of_type(bag: Bag, *types: str) -> list[str]:

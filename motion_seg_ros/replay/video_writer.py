@@ -1,47 +1,64 @@
-"""Writing an MP4 that is whole or absent."""
+"""Writing an MP4 that browsers play, and that is whole or absent."""
 
 from __future__ import annotations
 
 import errno
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
-import cv2
+import av
 
 from motion_seg_ros.core.arrays import Array, resize
 from motion_seg_ros.replay.names import plain_link
 
-MAX_SIDE = 4096  # MPEG-4 stops at 8191, and players sooner
+MAX_SIDE = 4096  # where hardware decoders stop
+# Browsers play both. H.264 also plays on phones, but some builds of FFmpeg lack its encoder.
+ENCODERS = {"libx264": {"crf": "20", "preset": "veryfast"}, "libvpx-vp9": {"deadline": "realtime"}}
 
 
 @contextmanager
 def video_writer(path: Path, rate: float) -> Iterator[Callable[[Array], None]]:
     """Every picture is scaled to the size of the first."""
     with plain_link(path.parent) as folder:
-        partial, writer, shape = folder / ".partial.mp4", cv2.VideoWriter(), list[int]()
-
-        def write(picture: Array) -> None:
-            if not shape:
-                scale = min(1, MAX_SIDE / max(picture.shape))
-                shape.extend(max(2, int(side * scale) // 2 * 2) for side in picture.shape[:2])
-                codec = cv2.VideoWriter.fourcc(*"mp4v")
-                writer.open(
-                    str(partial),
-                    cv2.CAP_FFMPEG,
-                    codec,
-                    round(min(max(rate, 1), 240), 2),
-                    shape[::-1],
-                )
-            writer.write(resize(picture, tuple(shape)))
-
+        partial = folder / ".partial.mp4"
+        film = _Film(partial, rate)
         try:
-            yield write
+            try:
+                yield film.write
+            finally:
+                if film.close():
+                    partial.replace(folder / path.name)
+        except av.FFmpegError as error:
+            raise OSError(error.errno or errno.EIO, error.strerror, str(path)) from None
         finally:
-            writer.release()
-            # OpenCV reports no write errors, so the file is tried before it gets its name.
-            if shape and cv2.VideoCapture(str(partial), cv2.CAP_FFMPEG).grab():
-                partial.replace(folder / path.name)
             partial.unlink(missing_ok=True)
-    if shape and not path.exists():
-        raise OSError(errno.EIO, "the video could not be written", str(path))
+
+
+class _Film:
+    def __init__(self, path: Path, rate: float) -> None:
+        self._path, self._rate = path, Fraction(min(max(rate, 1), 240)).limit_denominator(1001)
+        self._stream: Any = None
+
+    def write(self, picture: Array) -> None:
+        stream = self._stream = self._stream or self._start(picture.shape)
+        frame = av.VideoFrame.from_ndarray(resize(picture, (stream.height, stream.width)), "bgr24")
+        stream.container.mux(stream.encode(frame))
+
+    def close(self) -> bool:
+        """Whether there is a film."""
+        if self._stream is not None:
+            with self._stream.container as container:
+                container.mux(self._stream.encode(None))
+        return self._stream is not None
+
+    def _start(self, shape: tuple[int, ...]) -> Any:
+        container = av.open(str(self._path), "w", options={"movflags": "+faststart"})
+        codec = next(name for name in ENCODERS if name in av.codecs_available)
+        stream: Any = container.add_stream(codec, self._rate, options=ENCODERS[codec])
+        scale = min(1, MAX_SIDE / max(shape))
+        stream.height, stream.width = (max(2, int(side * scale) // 2 * 2) for side in shape[:2])
+        stream.pix_fmt = "yuv420p"
+        return stream

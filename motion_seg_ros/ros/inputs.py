@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE
+from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, VIDEO
 from motion_seg_ros.ros.convert import message_class
+from motion_seg_ros.topics import TRANSPORTS, base_topic
+
+VIDEO_QUEUE = 100  # a lost packet spoils every picture up to the next keyframe
 
 
 class _Link(NamedTuple):
@@ -24,15 +28,27 @@ class Input:
     most large images from a reliable camera. Humble has no "best available", so we look."""
 
     def __init__(
-        self, node: Node, name: str, kind: str, depth: int, callback: Callable[[Any], None]
+        self,
+        node: Node,
+        name: str,
+        kind: str,
+        depth: int,
+        callback: Callable[[Any], None],
+        latched: bool | None = None,
     ) -> None:
+        """`latched` fixes the durability."""
         self.topic: str = node.resolve_topic_name(name)
-        self._node, self._depth, self._callback = node, depth, callback
-        self._kinds = (IMAGE, COMPRESSED) if kind == IMAGE else (kind,)
-        compressed = kind == IMAGE and self.topic.endswith(("/compressed", "/compressedDepth"))
-        self._link = _Link(
-            self.topic, COMPRESSED if compressed else kind, True, name == "/tf_static"
-        )
+        self._node, self._depth, self._callback, self._latched = node, depth, callback, latched
+        self._kinds, self._topics = [kind], [self.topic]
+        if kind == IMAGE:
+            self._kinds += [COMPRESSED, *(k for k in VIDEO if find_spec(k.split("/")[0]))]
+            # A bag often holds only a compressed form of the topic that was asked for.
+            unfit = "compressedDepth" if name == "image" else "compressed"
+            self._topics += [f"{self.topic}/{form}" for form in TRANSPORTS if form != unfit]
+            kind = IMAGE if base_topic(self.topic) == self.topic else COMPRESSED
+        elif name == self.topic and name in ("/tf", "/tf_static"):
+            self._topics = _from_namespace_up(node.get_namespace(), name)
+        self._link = _Link(self.topic, kind, True, bool(latched))
         self._name, self._subscription = name, None
         self._seen: list[bytes] = []  # the publishers there are, oldest first
 
@@ -40,13 +56,13 @@ class Input:
         link = self._offered() or self._link
         if reliability != "auto":
             link = link._replace(reliable=reliability == "reliable")
+        if self._latched is not None:  # and DDS gives the past to reliable subscribers only
+            link = link._replace(latched=self._latched, reliable=link.reliable or self._latched)
         if link != self._link or self._subscription is None:
             self._subscribe(link)
 
     def _offered(self) -> _Link | None:
-        # A bag often holds only the compressed form of the topic that was asked for.
-        topics = [self.topic, f"{self.topic}/compressed"] if self._name == "image" else [self.topic]
-        for topic in topics:
+        for topic in self._topics:
             found = {
                 bytes(info.endpoint_gid): info
                 for info in self._node.get_publishers_info_by_topic(topic)
@@ -65,11 +81,14 @@ class Input:
                 return _Link(topic, found[self._seen[-1]].topic_type, reliable, latched)
         return None
 
+    def _may_be_video(self, link: _Link) -> bool:
+        return self._name == "image" and link.kind != IMAGE
+
     def _subscribe(self, link: _Link) -> None:
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
         qos = QoSProfile(
-            depth=self._depth,
+            depth=VIDEO_QUEUE if self._may_be_video(link) else self._depth,
             reliability=ReliabilityPolicy.RELIABLE
             if link.reliable
             else ReliabilityPolicy.BEST_EFFORT,
@@ -90,3 +109,9 @@ class Input:
             self._node.get_logger().warning(
                 f"cannot yet subscribe to {link.topic} as {link.kind}", throttle_duration_sec=30
             )
+
+
+def _from_namespace_up(namespace: str, topic: str) -> list[str]:
+    """With several robots, each has a tf of its own in its namespace."""
+    parts = namespace.rstrip("/").split("/")
+    return ["/".join(parts[:count]) + topic for count in range(len(parts), 0, -1)]

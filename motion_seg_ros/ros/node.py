@@ -14,21 +14,37 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, TOPICS, output_messages
+from motion_seg_ros.outputs.messages import (
+    COMPRESSED,
+    IMAGE,
+    SENSOR_TYPES,
+    TOPICS,
+    VIDEO,
+    output_messages,
+)
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics
-from motion_seg_ros.pipeline.pipeline import Output, Pipeline, Shot
+from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.ros.convert import image_unpacker, message_class, to_message
 from motion_seg_ros.ros.health import Health
 from motion_seg_ros.ros.inputs import Input
 from motion_seg_ros.ros.parameters import NodeParameters
 from motion_seg_ros.ros.worker import Worker
-from motion_seg_ros.sensors.images import decode_image
-from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from motion_seg_ros.sensors.shots import Shots
+from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.settings.param_file import NODE_NAME
+from motion_seg_ros.topics import beside
 
-QUEUES = {"image": 3, "camera_info": 3, "imu": 1000, "depth": 3, "tf_static": 100}
+QUEUES = {
+    "image": 3,
+    "camera_info": 3,
+    "imu": 1000,
+    "depth": 3,
+    "depth_info": 3,
+    "tf_static": 100,
+    "tf": 100,
+}
 PATIENCE = 3.0  # s without an image before the first warning
 
 
@@ -39,7 +55,7 @@ class MotionSegNode(Node):
         self._settings = NodeParameters(self, param_files, self._on_params)
         # rclpy ties a severity to the line that logs, so each gets a line of its own.
         self._pipeline = Pipeline(self._settings.params, lambda text: log.warning(text))
-        self._unpack = image_unpacker(lambda text: log.info(text))
+        self._shots = Shots(image_unpacker(lambda text: log.info(text)))
         self._health = Health(self._pipeline)
         self._outputs = {
             name: self.create_publisher(message_class(kind), f"~/{name}", 5)
@@ -50,7 +66,8 @@ class MotionSegNode(Node):
             self._pipeline, self._publish, lambda text: log.error(text, throttle_duration_sec=5)
         )
         self._on_params(self._settings.params, self._pipeline.optics)
-        self._inputs = self._make_inputs()
+        self._inputs, self._transforms = self._make_inputs(), self._make_transforms()
+        self._pipeline.topic = self._inputs[0].topic
         self._complaints = Notices(lambda text: log.warning(text))
         self._complain_at = time.monotonic() + PATIENCE
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -66,27 +83,35 @@ class MotionSegNode(Node):
         return self._worker.stop(timeout=0.5)
 
     def _make_inputs(self) -> list[Input]:
-        inputs = [Input(self, "image", IMAGE, QUEUES["image"], self._on_image)]
-        for sensor, kind in SENSOR_TYPES.items():
-            if find_spec(kind.split("/")[0]):
-                name = "/tf_static" if sensor == "tf_static" else sensor
-                inputs.append(
-                    Input(self, name, kind, QUEUES[sensor], partial(self._on_sensor, sensor))
-                )
-            else:
-                self.get_logger().info(
-                    f"this ROS has no {kind}, so mountings come from parameters only"
-                )
-        return inputs
+        names = {"depth_info": beside(self.resolve_topic_name("depth"), "camera_info")}
+        sensors = [sensor for sensor in SENSOR_TYPES if not sensor.startswith("tf")]
+        return [
+            Input(self, "image", IMAGE, QUEUES["image"], self._on_image),
+            *(self._input(sensor, names.get(sensor, sensor)) for sensor in sensors),
+        ]
+
+    def _make_transforms(self) -> list[Input]:
+        if not find_spec("tf2_msgs"):
+            self.get_logger().info(
+                "this ROS has no tf2_msgs, so mountings come from parameters only"
+            )
+            return []
+        # No one subscription hears both a latched publisher's past and a volatile publisher.
+        forms = ("tf_static", True), ("tf_static", False), ("tf", False)
+        return [self._input(sensor, f"/{sensor}", latched) for sensor, latched in forms]
+
+    def _input(self, sensor: str, name: str, latched: bool | None = None) -> Input:
+        callback = partial(self._on_sensor, sensor)
+        return Input(self, name, SENSOR_TYPES[sensor], QUEUES[sensor], callback, latched)
 
     def _on_image(self, message: Any) -> None:
         self._complain_at = time.monotonic() + PATIENCE + self._settings.params.max_gap
-        decode = partial(decode_image, message, self._unpack)
-        self._worker.offer(Shot(stamp_of(message), message.header.frame_id, decode))
+        for shot in self._shots.feed(message, time.monotonic_ns()):
+            self._worker.offer(shot)
 
     def _on_sensor(self, sensor: str, message: Any) -> None:
         self._health.counts[sensor] += 1
-        self._worker.post(partial(self._pipeline.add, sensor, message))
+        self._worker.post(partial(self._pipeline.add, sensor, message, time.monotonic_ns()))
 
     def _on_params(self, params: Params, optics: Optics) -> None:
         self._worker.post(partial(self._pipeline.configure, params, optics))
@@ -108,7 +133,9 @@ class MotionSegNode(Node):
     def _look_around(self) -> None:
         self._settings.show()
         for one in self._inputs:
-            one.follow("auto" if one.topic == "/tf_static" else self._settings.params.reliability)
+            one.follow(self._settings.params.reliability)
+        for one in self._transforms:
+            one.follow("auto")
         if time.monotonic() > self._complain_at:
             self._complain_at = time.monotonic() + 1
             self._complaints.mention(
@@ -124,7 +151,7 @@ class MotionSegNode(Node):
             for name in topics
             for info in self.get_publishers_info_by_topic(name)
         )
-        return sorted({name for name, kind in offers if kind in (IMAGE, COMPRESSED)})
+        return sorted({name for name, kind in offers if kind in (IMAGE, COMPRESSED, *VIDEO)})
 
     def _report(self) -> None:
         status = self._health.status(

@@ -8,10 +8,11 @@ import traceback
 from collections import deque
 from collections.abc import Callable
 
-from motion_seg_ros.pipeline.pipeline import Output, Pipeline, Shot
+from motion_seg_ros.pipeline.pipeline import Output, Pipeline
+from motion_seg_ros.sensors.shots import Shot
 
 IDLE_TIME = 0.2  # s between looks at the inbox while no frame comes
-POLL_TIME = 0.002  # s, while a frame waits for its gyro or depth
+POLL_TIME = 0.002  # s, while a frame waits for its other sensors
 
 
 class Worker:
@@ -64,7 +65,7 @@ class Worker:
 
     def _process(self, shot: Shot, arrival: float) -> None:
         deadline = arrival + self._pipeline.params.sensor_wait
-        while self._pipeline.awaits_sensors(shot.stamp) and time.monotonic() < deadline:
+        while self._pipeline.awaits_sensors(shot) and time.monotonic() < deadline:
             time.sleep(POLL_TIME)
             self._empty_inbox()
         self._deliver(self._pipeline.process(shot))

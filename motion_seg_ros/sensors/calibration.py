@@ -2,16 +2,33 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.camera import Camera
 from motion_seg_ros.errors import MotionSegError, one_line
 from motion_seg_ros.settings.yaml_text import read_yaml
+
+KALIBR_MODELS = {
+    "radtan": "plumb_bob",
+    "equidistant": "equidistant",
+    "equi": "equidistant",
+    "none": "",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    camera: Camera
+    topic: str = ""
+    imu_rotation: Array | None = None  # takes the IMU's axes to the optical ones
+    imu_time_offset: float = 0.0  # s, with the sign of the parameter of that name
 
 
 def from_camera_info(info: Any, rectified: bool) -> Camera:
@@ -26,24 +43,55 @@ def from_camera_info(info: Any, rectified: bool) -> Camera:
     return camera.resized(max(camera.width // across, 1), max(camera.height // down, 1))
 
 
-def read_camera(path: Path, rectified: bool) -> Camera:
-    """A file of ROS's camera_calibration, or one with the same keys from OpenCV."""
+def read_calibrations(path: Path, rectified: bool) -> list[Calibration]:
+    """The camera of a file of ROS's camera_calibration or of OpenCV, or those of a Kalibr one."""
     document = read_yaml(path)
-    needed = ("image_width", "image_height", "camera_matrix")
-    missing = [key for key in needed if not isinstance(document, dict) or key not in document]
-    if missing:
-        raise MotionSegError(
-            f"{path} has no {missing[0]}; give a file from ROS's camera_calibration"
-        )
+    document = document if isinstance(document, dict) else {}
+    chain = [document[key] for key in document if re.fullmatch(r"cam\d+", str(key))]
     try:
-        d, k, p = (
-            _numbers(document.get(key))
-            for key in ("distortion_coefficients", "camera_matrix", "projection_matrix")
-        )
-        size = int(document["image_width"]), int(document["image_height"])
-        return _camera(*size, str(document.get("distortion_model") or ""), d, k, p, rectified)
-    except (TypeError, ValueError, LookupError, OverflowError) as error:
+        return [_from_kalibr(entry, rectified) for entry in chain] or [
+            _from_ros(document, rectified)
+        ]
+    except KeyError as error:
+        raise MotionSegError(
+            f"{path} has no {error.args[0]}; give a file from ROS's camera_calibration or Kalibr"
+        ) from None
+    except (TypeError, ValueError, LookupError, OverflowError, AttributeError) as error:
         raise MotionSegError(f"{path} is not a usable calibration: {one_line(error)}") from None
+
+
+def _from_ros(document: dict[str, Any], rectified: bool) -> Calibration:
+    size = int(document["image_width"]), int(document["image_height"])
+    d, p = (_numbers(document.get(key)) for key in ("distortion_coefficients", "projection_matrix"))
+    model, k = str(document.get("distortion_model") or ""), _numbers(document["camera_matrix"])
+    return Calibration(_camera(*size, model, d, k, p, rectified))
+
+
+def _from_kalibr(entry: dict[str, Any], rectified: bool) -> Calibration:
+    models = entry.get("camera_model", "pinhole"), str(entry.get("distortion_model") or "none")
+    if models[0] != "pinhole" or models[1] not in KALIBR_MODELS:
+        raise ValueError(f"its lens is {'-'.join(models)}; calibrate as pinhole-radtan or -equi")
+    fx, fy, cx, cy = _numbers(entry["intrinsics"])
+    width, height = map(int, entry["resolution"])
+    d, k = _numbers(entry.get("distortion_coeffs")), [fx, 0, cx, 0, fy, cy, 0, 0, 1]
+    camera = _camera(width, height, KALIBR_MODELS[models[1]], d, k, [], rectified)
+    # Kalibr's shift takes the camera's time to the IMU's, and ours the other way.
+    offset = -float(entry.get("timeshift_cam_imu") or 0)
+    if not abs(offset) < 5e9:
+        raise ValueError(f"timeshift_cam_imu is {-offset}")
+    topic = "/" + str(entry["rostopic"]).strip("/") if "rostopic" in entry else ""
+    return Calibration(camera, topic, _imu_rotation(entry), offset)
+
+
+def _imu_rotation(entry: dict[str, Any]) -> Array | None:
+    """Kalibr writes T_cam_imu; OpenVINS's copies of its files hold the inverse."""
+    key = next((key for key in ("T_cam_imu", "T_imu_cam") if key in entry), None)
+    if key is None:
+        return None
+    rotation = np.reshape(_numbers(entry[key]), (-1, 4))[:3, :3]
+    if not np.allclose(rotation @ rotation.T, np.eye(3), atol=0.01) or np.linalg.det(rotation) < 0:
+        raise ValueError(f"{key} does not hold a rotation")
+    return rotation if key == "T_cam_imu" else rotation.T
 
 
 def _numbers(matrix: Any) -> list[float]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.motion import rotation_matrix, rotation_vector
+from motion_seg_ros.core.pose import from_quaternion
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
-from motion_seg_ros.sensors.transforms import from_quaternion
 
 KEPT = 4000  # samples: 4 s at 1 kHz
 MAX_HOLE = SECOND // 8  # between two samples; a 10 Hz IMU still counts

@@ -13,6 +13,7 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.frame import check_not_huge
 from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.sensors.packing import decode_rvl, unpack_zstd
 from motion_seg_ros.sensors.pictures import decode_picture
 
 Unpack = Callable[[Any], Array]  # an Image message to its pixels as they are stored
@@ -63,7 +64,9 @@ def unpack(message: Any) -> Array:
 def decode_image(message: Any, unpack: Unpack = unpack) -> Array:
     """Grey or BGR, at the message's own depth."""
     if hasattr(message, "format"):
-        return _decompress(message)
+        if message.format != "zstd":
+            return _decompress(message)
+        return decode_image(unpack_zstd(bytes(message.data)))
     family = _checked_family(message)
     if family in PLANAR_YUV:
         return _planar(message, PLANAR_YUV[family])
@@ -74,10 +77,11 @@ def decode_image(message: Any, unpack: Unpack = unpack) -> Array:
 
 
 def decode_depth(message: Any) -> Array:
-    """uint16 millimetres or float metres."""
+    """uint16 or floats, in the message's own unit."""
     if "compressedDepth" in getattr(message, "format", ""):
         data = bytes(message.data)
-        depth = decode_picture(data[DEPTH_HEADER.size :])
+        decode = decode_rvl if "rvl" in message.format else decode_picture
+        depth = decode(data[DEPTH_HEADER.size :])
         if message.format.startswith("32FC1"):
             _, a, b = DEPTH_HEADER.unpack_from(data)
             with np.errstate(all="ignore"):
@@ -120,7 +124,10 @@ def _planar(message: Any, conversion: int | None) -> Array:
 
 
 def _decompress(message: Any) -> Array:
-    picture = decode_picture(bytes(message.data))
+    try:
+        picture = decode_picture(bytes(message.data))
+    except MotionSegError as error:
+        raise MotionSegError(f"format {message.format[:40]!r}: {error}") from None
     # "rgb8; jpeg compressed bgr8" names the camera's encoding, and then that which was stored.
     original, _, stored = message.format.lower().partition(";")
     if picture.ndim == 2:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import cv2
@@ -16,10 +17,22 @@ from motion_seg_ros.errors import MotionSegError, one_line
 
 FORMATS = ("JPEG", "PNG", "BMP", "PPM", "TIFF", "WEBP")
 MAX_FILE_BYTES = 8 * MAX_PIXELS + (1 << 20)  # 16-bit RGBA without compression
+BROKEN = (OSError, ValueError, SyntaxError, LookupError)  # what Pillow raises
+ORIENTATION = 0x112  # the Exif tag, and for each value: mirror it, then quarter turns to the left
+EXIF_TURNS = {
+    1: (0, 0),
+    2: (1, 0),
+    3: (0, 2),
+    4: (1, 2),
+    5: (1, 1),
+    6: (0, 3),
+    7: (1, 3),
+    8: (0, 1),
+}
 
 
 def decode_picture(data: bytes) -> Array:
-    """Grey, BGR or BGRA at the stored depth. Exif is ignored, so masks lie on the stored pixels."""
+    """Grey, BGR or BGRA as it is stored. In a message, ROS ignores Exif, and so do we."""
     with _opened(data) as header:
         size = f"{header.width}x{header.height} {header.format}"
         # libjpeg would paint the missing rows grey, and they would look like motion.
@@ -38,8 +51,10 @@ def decode_picture(data: bytes) -> Array:
 
 
 def read_picture(path: Path) -> Array:
+    """As viewers show it."""
     try:
-        return decode_picture(_file_bytes(path))
+        data = _file_bytes(path)
+        return _as_shown(decode_picture(data), data)
     except MotionSegError as error:
         raise MotionSegError(f"{path}: {error}") from None
 
@@ -50,11 +65,26 @@ def read_mask(path: Path) -> Array:
         data = _file_bytes(path)
         with _opened(data) as header:
             if header.mode == "P" and not _is_grey_palette(header):
-                return np.asarray(header) != 0
+                return _as_shown(np.asarray(header) != 0, data)
             lossy = header.format == "JPEG"
-        return as_mask(decode_picture(data), 127 if lossy else 0)
+        return as_mask(_as_shown(decode_picture(data), data), 127 if lossy else 0)
     except (MotionSegError, OSError) as error:
         raise MotionSegError(f"{path}: {one_line(error)}") from None
+
+
+def turned_like(mask: Array, path: Path) -> Array:
+    """A mask of the stored pixels of the picture at `path`, turned as that picture is shown."""
+    return _as_shown(mask, _file_bytes(path))
+
+
+def _as_shown(picture: Array, data: bytes) -> Array:
+    with _opened(data) as header, warnings.catch_warnings(), suppress(*BROKEN):
+        warnings.simplefilter("ignore")
+        # OpenCV turns a TIFF itself, and Pillow would decode a whole PNG to look for a late tag.
+        if "exif" in header.info:
+            mirrored, quarters = EXIF_TURNS[header.getexif().get(ORIENTATION, 1)]
+            picture = np.rot90(picture[:, ::-1] if mirrored else picture, quarters)
+    return np.ascontiguousarray(picture)
 
 
 def as_mask(picture: Array, above: int = 0) -> Array:
@@ -88,7 +118,7 @@ def _opened(data: bytes) -> Image.Image:
             f"the image declares {pixels} pixels; "
             f"scale it to at most {MAX_PIXELS // 10**6} megapixels"
         ) from None
-    except (OSError, ValueError, SyntaxError, LookupError):
+    except BROKEN:
         raise MotionSegError(f"the {len(data)} bytes are none of {', '.join(FORMATS)}") from None
     check_not_huge(header.width, header.height)
     return header

@@ -10,7 +10,13 @@ LATE_IN_A_ROW = 2  # one more, and it was the frame before them whose stamp was 
 
 
 def stamp_of(message: Any) -> int:
-    return int(message.header.stamp.sec) * SECOND + int(message.header.stamp.nanosec)
+    """Foxglove's messages hold a header's fields, but no header."""
+    stamp = message.header.stamp if hasattr(message, "header") else message.timestamp
+    return int(stamp.sec) * SECOND + int(stamp.nanosec)
+
+
+def frame_of(message: Any) -> str:
+    return str(getattr(message, "header", message).frame_id)
 
 
 class Order(Enum):

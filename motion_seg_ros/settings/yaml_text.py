@@ -14,6 +14,14 @@ from motion_seg_ros.errors import MotionSegError, one_line
 MAX_BYTES = 1 << 20  # a whole Nav2 parameter file is about 20 kB
 MAX_DEPTH = 32
 MAX_VALUES = 100_000  # counted with every alias expanded
+LOOK_ALIKES = str.maketrans(
+    "\xa0\u2007\u2009\u202f\u3000\u2212\u2013", "     --", "\u200b\u2060\ufeff"
+)
+PASTED = re.compile(
+    r"""(?<![^\s\[,])(?:(?P<quoted>"[^"\n]*"|'[^'\n]*')"""
+    r"|(?P<curled>[\u201c\u2018\u201e][^'\n]*?[\u201d\u2019\u201c])|[\u2212\u2013](?=[\d.]))"
+    r"|(?P<tab>(?<=\S)[ ]*\t[ \t]*)|[\xa0\u2007\u2009\u202f\u3000\u200b\u2060\ufeff]"
+)
 
 
 class _Loader(yaml.SafeLoader):
@@ -67,10 +75,20 @@ def _encoding(data: bytes) -> str:
 
 def read_yaml(path: Path) -> Any:
     # OpenCV's header is not YAML, and a tab at the end of a line is nobody's intent.
-    text = re.sub(
-        r"\A\s*%YAML[: ]1\.\d.*|(?<![ \t])[ \t]+$", "", read_text(path), flags=re.MULTILINE
-    )
+    text = _as_typed(read_text(path))
+    text = re.sub(r"\A\s*%YAML[: ]1\.\d.*|(?<![ \t])[ \t]+$", "", text, flags=re.MULTILINE)
     return parse_yaml(text, str(path))
+
+
+def _as_typed(text: str) -> str:
+    """Undo what web pages and word processors do to YAML. Text within quotes is left alone."""
+
+    def plain(match: re.Match[str]) -> str:
+        if match["curled"]:
+            return f"'{match['curled'][1:-1]}'"
+        return match["quoted"] or (" " if match["tab"] else match[0].translate(LOOK_ALIKES))
+
+    return PASTED.sub(plain, text)
 
 
 def parse_yaml(text: str, origin: str) -> Any:

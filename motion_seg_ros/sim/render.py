@@ -11,7 +11,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array, pixel_grid, transform
 from motion_seg_ros.core.motion import rotation_vector
-from motion_seg_ros.sensors.transforms import Pose
+from motion_seg_ros.core.pose import Pose
 from motion_seg_ros.sim import texture
 from motion_seg_ros.sim.world import Box, Scene
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.camera import Camera
+from motion_seg_ros.core.pose import Pose, to_quaternion
 from motion_seg_ros.outputs.messages import (
     IMAGE,
     SENSOR_TYPES,
@@ -18,7 +19,6 @@ from motion_seg_ros.outputs.messages import (
     xyz_fields,
 )
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sensors.transforms import Pose, to_quaternion
 from motion_seg_ros.sim.render import View
 from motion_seg_ros.sim.world import Scene
 

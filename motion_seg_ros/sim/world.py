@@ -10,7 +10,7 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.camera import Camera
 from motion_seg_ros.core.motion import rotation_vector
-from motion_seg_ros.sensors.transforms import Pose, camera_pose
+from motion_seg_ros.core.pose import Pose, camera_pose
 
 Path = Callable[[float], Sequence[float]]  # seconds to a position
 MOUNT = camera_pose((0.2, 0.0, 0.6), (0.0, 0.14, 0.0))

@@ -18,8 +18,8 @@ from std_srvs.srv import Trigger
 from live import connect, frame, reported, send
 from motion_seg_ros.evaluation.metrics import direction_error
 from motion_seg_ros.replay.bag import Bag
-from motion_seg_ros.ros.playback import LOCKSTEP, play_to_node
-from motion_seg_ros.ros.rig import running_node
+from motion_seg_ros.rig.peer import running_node
+from motion_seg_ros.rig.playback import LOCKSTEP, play_to_node
 from motion_seg_ros.sensors.images import decode_image
 from motion_seg_ros.sensors.stamps import stamp_of
 from motion_seg_ros.settings.param_file import dump_params

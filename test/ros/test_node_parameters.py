@@ -9,7 +9,7 @@ from rclpy.parameter import parameter_value_to_python
 
 from live import connect, frame, send
 from motion_seg_ros.params import SPECS
-from motion_seg_ros.ros.rig import NODE, running_node
+from motion_seg_ros.rig.peer import NODE, running_node
 from motion_seg_ros.sensors.images import decode_image
 
 

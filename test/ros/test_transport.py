@@ -3,22 +3,23 @@
 import time
 
 import cv2
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
-from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rclpy.qos import QoSProfile, qos_profile_sensor_data
 
-from live import connect, frame, reported, send
+from encodings_of import video_packets
+from live import LATCHED, connect, frame, reported, send
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, header
+from motion_seg_ros.rig.peer import running_node
 from motion_seg_ros.ros.convert import message_class, to_message
-from motion_seg_ros.ros.rig import running_node
+from motion_seg_ros.sensors.images import decode_image
 from motion_seg_ros.sensors.stamps import stamp_of
 from motion_seg_ros.sim.recording import compressed
-from motion_seg_ros.sim.sensors import Sensors, camera_info
+from motion_seg_ros.sim.sensors import Sensors, camera_info, stamp_in
 from support import pictures, scene
-
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def test_without_images_it_names_its_topic_and_those_that_exist():
@@ -110,13 +111,15 @@ def test_a_latched_message_from_before_the_node_started_is_heard():
         assert "uncalibrated" not in reported(rig, "calibration_source", "camera_info")["message"]
 
 
-def test_the_mounting_comes_from_a_latched_tf_static():
-    pytest.importorskip("tf2_msgs")
-    with running_node({}) as rig:
-        rig.advertise("/tf_static", qos=LATCHED)
-        rig.publish("/tf_static", Sensors(scene("crossing")).transforms())
-        overlays, scans = connect(rig, "scan")
-        for index in range(2):
-            send(rig, overlays, frame(index))
-        rig.wait_for(lambda: scans, "a scan")
-    assert scans[0].header.frame_id == "base_link"
+def test_every_packet_of_a_video_topic_is_decoded_though_frames_are_dropped():
+    pytest.importorskip("av")
+    with running_node({"profile": "paper", "ransac_trials": 1000}) as rig:
+        rig.advertise("image/compressed", COMPRESSED, QoSProfile(depth=20))
+        overlays = rig.listen("overlay")
+        rig.settle()
+        for index, packet in enumerate(video_packets(pictures(frames=10), "libx264")):
+            top = frame(index)["header"]
+            rig.publish("image/compressed", {"header": top, "format": "h264", "data": packet})
+        rig.wait_for(lambda: overlays and stamp_of(overlays[-1]) == stamp_in(frame(9)), "the last")
+        assert reported(rig, "frames_received", "10")["frames_bad"] == "0"
+    assert np.median(cv2.absdiff(decode_image(overlays[-1]), pictures(frames=10)[-1])) < 4

@@ -62,7 +62,7 @@ class Rig:
     def advertise(self, topic: str, kind: str = "", qos: QoSProfile | None = None) -> None:
         """Become the publisher of an input, and wait for the node to listen."""
         self.withdraw(topic)
-        kind = kind or SENSOR_TYPES.get(topic.strip("/"), IMAGE)
+        kind = kind or SENSOR_TYPES.get(topic.rpartition("/")[2], IMAGE)
         publisher = self.peer.create_publisher(
             message_class(kind), topic, qos or (1000 if topic == "imu" else 5)
         )

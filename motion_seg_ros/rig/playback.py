@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from motion_seg_ros.ros.rig import Rig
+from motion_seg_ros.rig.peer import Rig
 from motion_seg_ros.sensors.stamps import stamp_of
 
 LOCKSTEP = {"sensor_wait": 1.0}  # parameters with which no frame overtakes its gyro or depth

@@ -1,0 +1,56 @@
+"""A second Nav2 collision monitor, for movers, in a chain with whatever the robot has.
+
+ros2 launch motion_seg_ros mover_monitor.launch.py cmd_vel_in:=cmd_vel cmd_vel_out:=cmd_vel_guarded
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import LogInfo
+from launch_ros.actions import Node
+
+from motion_seg_ros.ros.launching import is_true, own_arguments
+
+NAME = "mover_monitor"  # Jazzy's own is collision_monitor, and its parameters must stay its own
+
+
+def generate_launch_description() -> LaunchDescription:
+    shipped = Path(get_package_share_directory("motion_seg_ros"), "config", f"{NAME}.yaml")
+    arguments = {
+        "cmd_vel_in": ("cmd_vel", "The velocity to guard: what the base listens to without this."),
+        "cmd_vel_out": ("cmd_vel_guarded", "What the base must listen to from now on."),
+        "params_file": (str(shipped), "The monitor's frames, zones and sources."),
+        "namespace": ("", "The robot's namespace, which then holds its tf too."),
+        "use_sim_time": ("false", "true when something publishes /clock."),
+    }
+    return own_arguments(arguments, _nodes)
+
+
+def _nodes(given: dict[str, str]) -> list[Node | LogInfo]:
+    source, target = given["cmd_vel_in"], given["cmd_vel_out"]
+    if source == target:
+        raise ValueError(f"cmd_vel_in and cmd_vel_out are both {source}; give two topics")
+    clock = {"use_sim_time": is_true(given["use_sim_time"])}
+    common = {"namespace": given["namespace"] or None, "output": "screen"}
+    chain = {"cmd_vel_in_topic": source, "cmd_vel_out_topic": target}
+    return [
+        LogInfo(msg=f"{NAME} stops the robot only if its commands come from {target}"),
+        Node(
+            package="nav2_collision_monitor",
+            executable="collision_monitor",
+            name=NAME,
+            parameters=[given["params_file"], {**chain, **clock}],
+            remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
+            **common,
+        ),
+        Node(
+            package="nav2_lifecycle_manager",
+            executable="lifecycle_manager",
+            name=f"lifecycle_manager_{NAME}",
+            parameters=[{"autostart": True, "node_names": [NAME], **clock}],
+            **common,
+        ),
+    ]

@@ -1,0 +1,116 @@
+"""`motion-seg check`. It runs the pipeline on a recording's start, and says what that found."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import textwrap
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from motion_seg_ros.cli import options
+from motion_seg_ros.cli.main import printable
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.pipeline import Pipeline
+from motion_seg_ros.replay.player import play
+from motion_seg_ros.replay.sources import Source, open_source, topic_rate
+
+WIDTH = 100
+CALIBRATIONS = {
+    "file": "from the calibration file",
+    "camera_info": "from CameraInfo",
+    "field_of_view": "a guess; give --camera FILE, or --set field_of_view=DEGREES",
+}
+
+
+def command(args: Namespace) -> int:
+    recording, problems = options.one_recording(args.input), list[str]()
+    pipeline = Pipeline(
+        recording.calibrated(Params(**options.chosen_values(args))), problems.append
+    )
+    statuses, counts = Counter[str](), Counter[str]()
+    with open_source(
+        recording.frames, options.chosen_topics(args), pipeline.params, pipeline.notices.mention
+    ) as source:
+        for _, output in itertools.islice(play(source, pipeline), args.frames):
+            statuses[str(output.result.status)] += 1
+            counts.update(
+                masks=output.result.mask is not None,
+                scans=output.scan is not None,
+                gyro=output.result.rotation_source == "imu",
+            )
+        rows = [*_topics(source), *_camera(pipeline), *_sensors(pipeline, source, counts)]
+    tried = ", ".join(f"{count} {status}" for status, count in statuses.items()) or "no frames"
+    rows += [("masks", f"{'yes' if counts['masks'] else 'NO'} ({tried})"), ("scan", _scan(counts))]
+    rows += [("problem", text) for text in problems] or [("problems", "none")]
+    for label, text in rows:
+        head = f"{label:<13}"
+        print(
+            textwrap.fill(
+                printable(text),
+                WIDTH,
+                initial_indent=head,
+                subsequent_indent=" " * 13,
+                break_on_hyphens=False,
+                break_long_words=False,
+            )
+        )
+    return int(not counts["masks"])
+
+
+def _topics(source: Source) -> Iterator[tuple[str, str]]:
+    if source.bag is None:
+        yield "frames", f"{source.frames} at {source.rate:.4g} Hz"
+        return
+    for role, topic in source.topics.items():
+        rate = None if role.startswith("tf") else topic_rate(source.bag, topic)
+        pace = f" at {rate:.3g} Hz" if rate else ""
+        yield role, f"{topic}: {source.bag.counts[topic]} messages{pace}"
+
+
+def _camera(pipeline: Pipeline) -> Iterator[tuple[str, str]]:
+    if pipeline.view is None:
+        return
+    camera, pose = pipeline.view.camera, pipeline.mounting.camera
+    edges = camera.unproject(np.array([[-0.5, camera.width - 0.5], [camera.cy] * 2]))
+    wide = math.degrees(np.ptp(np.arctan2(edges[0], edges[2])))
+    lens = f"{camera.width}x{camera.height}, {wide:.0f} degrees wide, {camera.model}"
+    yield "calibration", f"{lens}: {CALIBRATIONS[pipeline.optics.source]}"
+    if pose is None:
+        yield "mounting", "unknown"
+        return
+    x, y, z = np.round(pose.position, 2) + 0.0
+    ahead, left, up = pose.rotation[:, 2]
+    pitch, yaw = (
+        round(math.degrees(a)) for a in (math.asin(np.clip(-up, -1, 1)), math.atan2(left, ahead))
+    )
+    place = f"at ({x:.2f}, {y:.2f}, {z:.2f}) m in {pipeline.params.base_frame}"
+    yield "mounting", f"{place}, looking {pitch} degrees down and {yaw} to the left"
+
+
+def _sensors(pipeline: Pipeline, source: Source, counts: Counter[str]) -> Iterator[tuple[str, str]]:
+    depth, hint = pipeline.depth, pipeline.hint
+    if "depth" in source.topics:
+        used = "not used" if "depth" in pipeline.notices.active else depth.registration
+        yield "its depth", ", ".join(filter(None, [depth.unit and f"in {depth.unit}", used]))
+    if "imu" in source.topics:
+        use = f"used in {counts['gyro']} of {counts['masks']} frames"
+        if hint.axes is not None:
+            offset = hint.offset(pipeline.params) / 1e6
+            use += f"; its x, y, z point {_pointing(hint.axes)}; clock offset {offset:+.0f} ms"
+        yield "its gyro", use
+
+
+def _pointing(axes: Array) -> str:
+    """Where each column, in optical axes, points as the camera sees it."""
+    words = (("right", "left"), ("down", "up"), ("ahead", "back"))
+    nearest = np.abs(axes).argmax(axis=0)
+    return ", ".join(words[row][int(axes[row, column] < 0)] for column, row in enumerate(nearest))
+
+
+def _scan(counts: Counter[str]) -> str:
+    return f"{'yes' if counts['scans'] else 'NO'} ({counts['scans']} for {counts['masks']} masks)"

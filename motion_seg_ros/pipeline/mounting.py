@@ -1,0 +1,94 @@
+"""Where the sensors sit when a frame is taken: from parameters if they say, else from tf."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.pose import OPTICAL_IN_BODY, Pose, camera_pose
+from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.notices import Notices
+from motion_seg_ros.sensors.frame_tree import FrameTree
+
+BODY = Pose(OPTICAL_IN_BODY, np.zeros(3))
+LEVEL = 0.5  # an axis within 60 degrees of the vertical counts as pointing that way
+CONVINCED = 2.0  # frames of clear travel that overturn the first guess at a frame's axes
+
+
+class Mounting:
+    """Simulators stamp images with a body frame, x forward, where ROS asks for an optical one.
+
+    A level body frame is exactly an optical frame that looks up. The frame's name gives the first
+    guess, and then the direction of travel decides, since robots drive along their x axis.
+    """
+
+    def __init__(self, notices: Notices) -> None:
+        self.tree = FrameTree()
+        self.camera: Pose | None = None  # the optical frame in the base frame
+        self.missing = ""  # why there is none
+        self._notices = notices
+        self._frame, self._stamp = "", 0
+        self._stamped: Pose | None = None  # the image's own frame in the base frame
+        self._votes = 0.0  # for a body frame
+        self._is_body = False
+
+    def place(self, frame: str, stamp: int, params: Params) -> Pose | None:
+        """Move on to the image with this header."""
+        self._votes *= frame == self._frame
+        self._frame, self._stamp = frame, stamp
+        self._stamped = self._in_base(params)
+        self._is_body = self._has_body_axes(params.camera_axes)
+        if any(params.camera_position):
+            self.camera = camera_pose(params.camera_position, params.camera_rpy)
+        else:
+            self.camera = self._stamped and (
+                self._stamped @ BODY if self._is_body else self._stamped
+            )
+        return self.camera
+
+    def hear_travel(self, direction: Array) -> None:
+        """Vision's unit direction of travel, in optical axes."""
+        if self._stamped is not None:
+            forward = self._stamped.rotation[0]
+            lead = abs(forward @ OPTICAL_IN_BODY @ direction) - abs(forward @ direction)
+            self._votes = float(np.clip(self._votes + lead, -4 * CONVINCED, 4 * CONVINCED))
+
+    def sensor(self, frame: str) -> Pose | None:
+        """A sensor's frame in the optical one."""
+        pose = self.tree.pose(frame, self._frame, self._stamp)
+        return BODY.inverse() @ pose if pose and self._is_body else pose
+
+    def other_camera(self, frame: str) -> Pose | None:
+        """As `sensor`, for a camera that looks the same way but may have the other kind of axes."""
+        pose = self.sensor(frame)
+        return pose @ BODY if pose and pose.rotation[2, 0] > pose.rotation[2, 2] else pose
+
+    def _in_base(self, params: Params) -> Pose | None:
+        self.missing = (
+            f"neither /tf_static nor /tf places {self._frame!r} in {params.base_frame!r}; "
+            "publish that, or set base_frame, or camera_position and camera_rpy"
+        )
+        # An image stamped with the base frame itself says nothing of where the camera is.
+        if self._frame.lstrip("/") == params.base_frame.lstrip("/"):
+            return None
+        try:
+            return self.tree.pose(self._frame, params.base_frame, self._stamp)
+        except MotionSegError as error:
+            self.missing = str(error)
+            return None
+
+    def _has_body_axes(self, axes: str) -> bool:
+        if axes != "auto" or self._stamped is None:
+            return axes == "body"
+        _, y_up, z_up = self._stamped.rotation[2]
+        if y_up < -LEVEL:  # an upright optical frame, which as a body frame would lie on its side
+            return False
+        guess = z_up > LEVEL and "optical" not in self._frame.lower()
+        body = bool(self._votes + (CONVINCED if guess else -CONVINCED) > 0)
+        if body and not self._is_body:
+            self._notices.mention(
+                f"images are stamped with {self._frame!r}, which seems a body frame (x forward) "
+                "and not an optical one, so it is read as such; set camera_axes to be certain"
+            )
+        return body

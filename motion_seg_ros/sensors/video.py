@@ -1,0 +1,95 @@
+"""Video topics: H.264, HEVC and their kind, in any of the three messages that carry them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NoReturn
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.frame import MAX_PIXELS
+from motion_seg_ros.errors import MotionSegError, missing_package, one_line
+from motion_seg_ros.sensors.stamps import frame_of, stamp_of
+
+# Drivers name the codec, or else the encoder: "h264", "libx265", "hevc_nvenc;nv12;bgr8;bgr8".
+CODECS = {"h264": r"[hx]\.?264|avc", "hevc": r"[hx]\.?265|hevc", "av1": "av1", "vp9": "vp9"}
+MAX_DELAY = 16  # packets that a decoder may hold before it gives a picture
+
+Picture = tuple[int, str, Callable[[], Array]]  # stamp, frame id, and what gives its pixels
+
+
+def codec_of(message: Any) -> str | None:
+    """The codec of a video packet, or None for a message that holds a whole image."""
+    packet = hasattr(message, "pts") or hasattr(message, "timestamp")
+    name = getattr(message, "format", message.encoding if hasattr(message, "pts") else "")
+    known = (codec for codec, pattern in CODECS.items() if re.search(pattern, name.lower()))
+    return next(known, (name.partition(";")[0] or "unnamed") if packet else None)
+
+
+def refuse(reason: str) -> NoReturn:
+    """Stands for the pixels of a frame that has none."""
+    raise MotionSegError(reason)
+
+
+class VideoStream:
+    """It must be given every packet, also those of frames that are then dropped."""
+
+    def __init__(self, codec: str) -> None:
+        self.codec = codec
+        self._waiting: dict[int, tuple[int, str]] = {}  # stamp and frame id, by packet number
+        self._count = 0
+        self._decoder: Any = None
+        self._trouble = "it needs a keyframe first"
+
+    def feed(self, message: Any) -> Iterator[Picture]:
+        """In the end each packet gives one picture, whose pixels may refuse."""
+        self._count += 1
+        self._waiting[self._count] = stamp_of(message), frame_of(message)
+        frames = self._decoded(bytes(message.data))
+        yield from self._pictures(frames or [])
+        yield from self._lost(self._count + 1 if frames is None else self._count - MAX_DELAY)
+
+    def flush(self) -> Iterator[Picture]:
+        yield from self._pictures(self._decoded(None) or [])
+        yield from self._lost(self._count + 1)
+
+    def _decoded(self, data: bytes | None) -> list[Any] | None:
+        try:
+            import av
+        except ImportError:
+            self._trouble = str(missing_package("decoding it", "av"))
+            return None
+        try:
+            if self._decoder is None:
+                self._decoder = av.CodecContext.create(self.codec, "r")
+                self._decoder.options = {"max_pixels": str(MAX_PIXELS)}
+                self._decoder.thread_type = "SLICE"  # a thread for each frame would add latency
+            if data is None:
+                return list(self._decoder.decode(None))
+            # An empty packet would tell the decoder that the stream has ended.
+            packet = av.Packet(data or b"\0")
+            packet.pts = self._count
+            return list(self._decoder.decode(packet))
+        except (av.FFmpegError, ValueError) as error:
+            self._trouble = f"it is damaged, or needs a keyframe first ({one_line(error)})"
+            return None
+
+    def _pictures(self, frames: list[Any]) -> Iterator[Picture]:
+        for frame in frames:
+            if frame.pts not in self._waiting:
+                continue
+            reordered = self._decoder.has_b_frames
+            if frame.key_frame or not reordered:
+                yield from self._lost(frame.pts)
+            # Pictures leave the decoder in the order of time, however packets were stamped.
+            earliest = min(self._waiting, key=self._waiting.__getitem__) if reordered else frame.pts
+            stamp, frame_id = self._waiting[earliest]
+            self._waiting[earliest] = self._waiting[frame.pts]
+            del self._waiting[frame.pts]
+            yield stamp, frame_id, partial(frame.to_ndarray, format="bgr24")
+
+    def _lost(self, before: int) -> Iterator[Picture]:
+        reason = f"the {self.codec[:40]} packet gave no picture: {self._trouble}"
+        for number in [number for number in self._waiting if number < before]:
+            yield *self._waiting.pop(number), partial(refuse, reason)

@@ -1,0 +1,137 @@
+"""Video files and video topics."""
+
+import csv
+import sys
+from fractions import Fraction
+
+import cv2
+import numpy as np
+import pytest
+
+pytest.importorskip("av")
+
+import av
+
+from encodings_of import video_packets
+from motion_seg_ros.outputs.messages import COMPRESSED, VIDEO, header
+from motion_seg_ros.replay.bag_writer import bag_writer
+from motion_seg_ros.replay.video_writer import video_writer
+from support import iou, masks_in, pictures, views, write_pictures
+
+TRUTH = [view.mask for view in views("crossing")]
+STAMPS = [10**18 + n * 66_666_667 for n in range(10)]
+MESSAGES = {
+    COMPRESSED: lambda top, name: {"header": top, "format": name},
+    VIDEO[0]: lambda top, name: {"timestamp": top["stamp"], "frame_id": "eye", "format": name},
+    VIDEO[1]: lambda top, name: {"header": top, "encoding": f"{name};yuv420p;bgr8;bgr8"},
+}
+
+
+def write_video(path, images, milliseconds=None, **options):
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("libx264", 15, options={"crf": "12", **options})
+        stream.height, stream.width = images[0].shape[:2]
+        stream.codec_context.time_base = Fraction(1, 1000)
+        for image, time in zip(images, milliseconds or range(0, 10**5, 66), strict=False):
+            frame = av.VideoFrame.from_ndarray(image, "bgr24")
+            frame.pts = time
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode(None))
+    return path
+
+
+def write_topic(path, packets, name="h264", kind=COMPRESSED):
+    with bag_writer(path) as write:
+        for stamp, packet in zip(STAMPS[-len(packets) :], packets, strict=True):
+            write(
+                "/video",
+                kind,
+                stamp,
+                {**MESSAGES[kind](header(stamp, "eye"), name), "data": packet},
+            )
+    return path
+
+
+@pytest.fixture
+def run(cli, tmp_path):
+    def of(path):
+        result = cli("run", path, "--out", tmp_path / "out")
+        assert result.status == 0, result.err
+        with (tmp_path / "out/motion.csv").open(newline="") as file:
+            return list(csv.DictReader(file)), masks_in(tmp_path / "out"), result.err
+
+    return of
+
+
+@pytest.mark.parametrize("kind", MESSAGES)
+@pytest.mark.parametrize(
+    ("encoder", "name", "bf"), [("libx264", "h264", "2"), ("libx265", "h265", "0")]
+)
+def test_a_video_topic_gives_each_stamp_its_own_mask(run, tmp_path, kind, encoder, name, bf):
+    packets = video_packets(pictures(frames=10), encoder, bf=bf)
+    _, masks, warnings = run(write_topic(tmp_path / "bag", packets, name, kind))
+    assert (list(masks), warnings) == (list(map(str, STAMPS[1:])), "")
+    assert iou(masks[str(STAMPS[-1])], TRUTH[-1]) > 0.75
+
+
+def test_a_stream_joined_late_starts_at_its_next_keyframe(run, tmp_path):
+    packets = video_packets(pictures(frames=10), "libx264", g="4")[1:]
+    rows, _, warnings = run(write_topic(tmp_path / "bag", packets))
+    assert [row["status"] for row in rows] == ["bad_frame"] * 3 + ["first_frame"] + ["ok"] * 5
+    assert "keyframe" in warnings
+
+
+@pytest.mark.parametrize("name", ["h264", "theora"])
+def test_when_no_frame_decodes_the_command_fails_and_names_the_format(cli, tmp_path, name):
+    bag = write_topic(tmp_path / "bag", [np.arange(99, dtype=np.uint8)] * 10, name)
+    write_pictures(tmp_path / "masks", TRUTH, [f"{stamp}.png" for stamp in STAMPS])
+    for command in ["run", bag, "--out", tmp_path / "out"], ["eval", bag], ["check", bag]:
+        result = cli(*command)
+        assert result.status == 1
+        assert name in (result.err.splitlines() or [result.out])[-1]
+
+
+def test_without_pyav_the_remedy_is_named(cli, tmp_path, monkeypatch):
+    bag = write_topic(tmp_path / "bag", video_packets(pictures(), "libx264"))
+    monkeypatch.setitem(sys.modules, "av", None)
+    assert f"install av numpy=={np.__version__}" in cli(
+        "run", bag, "--out", tmp_path / "o"
+    ).err.replace(" --user", "")
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "mkv"])
+def test_each_frame_has_its_own_time(run, tmp_path, suffix):
+    times = [0, 66, 133, 333, 533, 600]
+    rows, _, _ = run(write_video(tmp_path / f"clip.{suffix}", pictures(), times))
+    assert [int(row["stamp_ns"]) for row in rows] == [time * 10**6 for time in times]
+
+
+def test_damage_is_named_and_the_frames_after_it_keep_their_numbers(run, tmp_path):
+    path = write_video(tmp_path / "clip.mp4", pictures(frames=10), g="4", bf="0")
+    with av.open(str(path)) as container:
+        start, size = [(packet.pos, packet.size) for packet in container.demux()][3]
+    data = path.read_bytes()
+    path.write_bytes(data[:start] + bytes(size) + data[start + size :])
+    rows, masks, warnings = run(path)
+    assert (len(rows), rows[3]["status"]) == (10, "bad_frame")
+    assert "damaged at frame 3" in warnings
+    assert iou(masks["000009"], TRUTH[9]) > 0.75
+
+
+@pytest.mark.parametrize("copies", [2, 3])
+def test_frames_multiplied_by_a_lossy_encoder_are_repeats(run, tmp_path, copies):
+    images = [image for image in pictures() for _ in range(copies)]
+    rows, _, _ = run(write_video(tmp_path / "clip.mp4", images, crf="23"))
+    assert [row["status"] for row in rows[copies:]] == (["ok"] + ["repeated"] * (copies - 1)) * 5
+    assert all(float(row["dir_z"]) > 0.9 for row in rows[2 * copies :])
+
+
+def test_the_overlay_is_h264_with_its_index_first_as_browsers_need(tmp_path):
+    with video_writer(tmp_path / "overlay.mp4", 15) as write:
+        for image in pictures():
+            write(cv2.resize(image, (321, 241)))
+    data = (tmp_path / "overlay.mp4").read_bytes()
+    assert data.index(b"moov") < data.index(b"mdat")
+    with av.open(str(tmp_path / "overlay.mp4")) as container:
+        stream = container.streams.video[0]
+        assert (stream.codec_context.name, stream.pix_fmt, stream.frames) == ("h264", "yuv420p", 6)
