@@ -34,17 +34,15 @@ def generate_launch_description():
 PARENT = """
 import json, sys
 from launch import LaunchDescription, LaunchService
-from launch.actions import IncludeLaunchDescription, SetLaunchConfiguration
+from launch.actions import ExecuteProcess, IncludeLaunchDescription, SetLaunchConfiguration
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.utilities import perform_substitutions
-from launch_ros.actions import Node
 
 def show(node, context):
-    node._perform_substitutions(context)
     words = [perform_substitutions(context, word) for word in node.cmd[1:]]
     print("NODE", json.dumps([node.node_name, *words]))
 
-Node.execute = show
+ExecuteProcess.execute = show
 own, *included = json.loads(sys.argv[1])
 service = LaunchService()
 service.include_launch_description(LaunchDescription([
