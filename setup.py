@@ -31,7 +31,10 @@ setup(
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed"]},
     install_requires=REQUIREMENTS,
-    extras_require={"test": ["pytest", "hypothesis", "scikit-learn"]},
+    extras_require={
+        "cluster": ["dask[distributed]>=2024.1"],
+        "test": ["pytest", "hypothesis", "scikit-learn"],
+    },
     entry_points={
         "console_scripts": [
             f"motion-seg = {NAME}.cli.main:main",

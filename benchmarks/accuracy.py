@@ -1,64 +1,111 @@
-"""The accuracy tables of docs/results.md: a row a method, without depth."""
+"""The accuracy tables of docs/results.md."""
 
 from __future__ import annotations
 
 import argparse
-from typing import Any
+from collections.abc import Iterator
+from pathlib import Path
 
-from benchmarks.data import ROBOT, STATIC, print_row, recordings
+from benchmarks.data import FIELD, HALVES, field_scenes, print_row, recordings
+from motion_seg_ros.batch.pool import Workers
 from motion_seg_ros.evaluation.baselines import THRESHOLDS
 from motion_seg_ros.evaluation.batch import score_all
 from motion_seg_ros.evaluation.metrics import mean
-from motion_seg_ros.evaluation.scoring import Method
-from motion_seg_ros.params import CUES, PROFILES, Params
+from motion_seg_ros.evaluation.scoring import Method, Score
+from motion_seg_ros.evaluation.table import MEASURES, TRACKS
+from motion_seg_ros.params import PROFILES, Params
+from motion_seg_ros.replay.recordings import Recording
 from motion_seg_ros.replay.topics import TopicChoice
 
-
-def _method(name: str, baseline: tuple[str, float] | None = None, **values: Any) -> Method:
-    return Method(name, Params(use_depth=False, **values), baseline)
-
-
-TABLES = {
-    "methods": [
-        *(_method(name, profile=name) for name in PROFILES),
-        *(_method(name, (name, threshold)) for name, threshold in THRESHOLDS.items()),
-    ],
-    "paper": [
-        _method("constant kappa", profile="paper", kappa_b=0),
-        _method("no RANSAC", profile="paper", ransac_trials=0),
-    ],
-    "cues": [_method(f"without {cue}", None, **{cue: False}) for cue in CUES],
-    "thresholds": [
-        _method(f"{model} {threshold * factor:g} px", (model, threshold * factor))
-        for model, threshold in THRESHOLDS.items()
-        for factor in (0.5, 1, 2)
-    ],
+METHODS = {
+    **{name: Method(name, Params(name, use_depth=False)) for name in PROFILES},
+    **{
+        name: Method(name, Params(use_depth=False), (name, value))
+        for name, value in THRESHOLDS.items()
+    },
+    "depth": Method("depth", Params()),
 }
+GHOSTS = "false_object_frames"
 
 
-def _cells(method: Method, jobs: int) -> list[object]:
-    groups = [recordings(*names) for names in (["davis"], ["bms"], ROBOT, STATIC)]
-    everything = [recording for group in groups for recording in group]
-    found = {s.sequence: s for s in score_all(everything, [method], TopicChoice(), jobs)}
-    if errors := [f"{name}: {score.error}" for name, score in found.items() if score.error]:
+def _sets(args: argparse.Namespace) -> Iterator[tuple[str, str, list[Recording]]]:
+    for number, (half, seeds) in enumerate(
+        (("tune", args.tune_field), ("check", args.check_field))
+    ):
+        if half not in args.halves:
+            continue
+        if not args.field_only:
+            yield from (
+                (half, name, recordings(*lists[number].split())) for name, lists in HALVES.items()
+            )
+            yield half, "davis", recordings("davis")[number::2]
+        yield from ((half, group, field_scenes(seeds, group)) for group in FIELD)
+
+
+def _scored(chosen: list[Recording], method: Method, jobs: int) -> list[Score]:
+    scores = score_all(chosen, [method], TopicChoice(), Workers(jobs))
+    if errors := [f"{score.sequence}: {score.error}" for score in scores if score.error]:
         raise SystemExit("\n".join(errors))
-    davis, bms, robot, static = (
-        [found[recording.name].scores[key] or 0.0 for recording in group]
-        for group, key in zip(groups, ("j", "mcc", "mcc", "false_pixels"), strict=True)
-    )
-    false = " / ".join(f"{100 * share:.2f}" for share in static)
-    time = mean(score.scores["ms_per_frame"] for score in found.values())
-    return [mean(davis), mean(bms), mean(robot), min(robot), false, f"{time:.0f}"]
+    return scores
+
+
+def _values(scores: list[Score], key: str) -> list[float]:
+    return [value for score in scores if (value := score.scores[key]) is not None]
+
+
+def _print_masks(sets: dict[tuple[str, str], list[Score]]) -> None:
+    print_row("half", "set", "ghosts", "its worst", "no mask", "found", "MCC", "its worst", "J")
+    for (half, name), scores in sets.items():
+        ghosts, mcc = _values(scores, GHOSTS), _values(scores, "mcc")
+        others = (mean(_values(scores, key)) for key in ("no_mask_frames", "movers_found"))
+        outline = mean(mcc), min(mcc, default=None), mean(_values(scores, "j")) if mcc else None
+        print_row(half, name, mean(ghosts), max(ghosts), *others, *outline)
+
+
+def _print_tracks(sets: dict[tuple[str, str], list[Score]]) -> None:
+    print_row("half", "field scenes", *(MEASURES[key][0] for key in TRACKS))
+    for half in dict.fromkeys(half for half, name in sets if name in FIELD):
+        every = [score for name in FIELD for score in sets[half, name]]
+        uncrowded = [score for score in every if not score.sequence.startswith("crowd")]
+        for name, scores in (
+            ("along", sets[half, "along"]),
+            ("all", every),
+            ("all but crowd", uncrowded),
+        ):
+            print_row(half, name, *(mean(_values(scores, key)) for key in TRACKS))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="+", choices=TABLES)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["default"])
+    parser.add_argument("--halves", nargs="+", choices=("tune", "check"), default=["tune", "check"])
+    for half in "tune", "check":
+        parser.add_argument(
+            f"--{half}-field",
+            type=Path,
+            nargs="+",
+            default=[],
+            metavar="DIR",
+            help="a folder of field scenes for each seed",
+        )
+    parser.add_argument("--field-only", action="store_true")
+    parser.add_argument("--each", action="store_true", help="also a row for each sequence")
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
-    print_row("", "davis J", "bms MCC", "robot MCC", "its worst", "false pixels, %", "ms")
-    for method in (method for table in args.tables for method in TABLES[table]):
-        print_row(method.name, *_cells(method, args.jobs))
+    for method in map(METHODS.__getitem__, args.methods):
+        sets = {
+            (half, name): _scored(chosen, method, args.jobs)
+            for half, name, chosen in _sets(args)
+            if chosen
+        }
+        print(f"\n{method.name}\n")
+        _print_masks(sets)
+        _print_tracks(sets)
+        if args.each:
+            keys = [GHOSTS, "movers_found", "mcc", "j", "direction_error_deg", *TRACKS]
+            print_row("sequence", *(MEASURES[key][0] for key in keys))
+            for score in (score for scores in sets.values() for score in scores):
+                print_row(score.sequence, *map(score.scores.get, keys))
 
 
 if __name__ == "__main__":

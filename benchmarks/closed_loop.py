@@ -1,132 +1,227 @@
-"""A rendered robot drives on, unless a consumer of the real node's scan stops it.
+"""A rendered robot drives on, unless a monitor of the scan or of the forecast stops it.
 
-The world waits for the node, so a slow machine changes nothing. Latency is a fixed delay instead.
+The node's own pipeline sees the rendered camera, gyro, wheels and depth. The world waits for it,
+and the brakes come later by the latency that the live node was measured to have. Robots that have
+so far done the same share one world, which saves most of the rendering.
 """
 
 from __future__ import annotations
 
 import argparse
+import copy
 import math
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from collections import deque
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 
+import cv2
 import numpy as np
 
+from benchmarks.data import print_row
+from benchmarks.encounters import KINDS, TOUCH, Encounter, encounter
 from benchmarks.monitor import SOURCE_TIMEOUT, must_stop
-from motion_seg_ros.core.camera import Camera
-from motion_seg_ros.rig.peer import Rig, running_node
-from motion_seg_ros.rig.playback import LOCKSTEP
-from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from benchmarks.rendered import feed
+from motion_seg_ros.batch.pool import Task, Workers
+from motion_seg_ros.core.arrays import Array, shrink
+from motion_seg_ros.obstacles.surroundings import Obstacles
+from motion_seg_ros.outputs.overlay import caption, draw_overlay
+from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.sim.render import render
-from motion_seg_ros.sim.scenes import FIELD_OF_VIEW, hall, make_scene, person
-from motion_seg_ros.sim.sensors import START, Sensors
-from motion_seg_ros.sim.world import Scene, straight
+from motion_seg_ros.sim.sensors import Sensors
+from motion_seg_ros.sim.world import Scene
 
-RATE = 15
-DELAY = 2  # frames from a picture to the brakes: 133 ms
+RATE = 15  # Hz
 BRAKING, SPEEDING_UP = 1.5, 0.8  # m/s^2
-TOUCH = 0.6  # m between the centres of the robot and the person
-MEETING = 4.5  # m down the lane
-DURATION = 7.0  # s
+Driver = tuple[str, bool]  # what its monitor listens to, and whether the robot has depth
+DRIVERS: list[Driver] = [
+    (source, depth) for source in ("scan", "forecast") for depth in (False, True)
+]
+
+
+class Robot:
+    """It drives along x, swaying a little. Its path is known two frames ahead."""
+
+    def __init__(self, cruise: float) -> None:
+        self.cruise = self.speed = cruise
+        self.xs = [step * cruise / RATE for step in range(-2, 3)]
+
+    def __call__(self, seconds: float) -> tuple[float, float, float]:
+        x = float(np.interp(seconds * RATE + 2, range(len(self.xs)), self.xs))
+        return x, -0.06 / 1.5 * math.cos(1.5 * x), 0.06 * math.sin(1.5 * x)
+
+    def advance(self, stop: bool) -> None:
+        self.speed = min(
+            max(self.speed + (-BRAKING if stop else SPEEDING_UP) / RATE, 0), self.cruise
+        )
+        self.xs.append(self.xs[-1] + self.speed / RATE)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    margin: float  # m: the least gap to the person, negative for a collision
-    unaided_margin: float  # the same for a robot that never stops
-    stopped: bool
-    travelled: float
+    margin: float  # m: the least gap to the person while the robot moved; negative for a collision
+    stops: int
+    film: list[Array] = field(default_factory=list)
 
 
-class Robot:
-    """It drives along x, swaying a little. Its path is known one frame ahead."""
+@dataclass
+class _Branch:
+    """Drivers whose robots have done the same so far."""
 
-    def __init__(self, cruise: float) -> None:
-        self._cruise = self._speed = cruise
-        self._xs = [-cruise / RATE, 0.0, cruise / RATE]
+    drivers: list[Driver]
+    robot: Robot
+    pipelines: dict[bool, Pipeline]
+    heard: dict[bool, deque[tuple[float, Obstacles]]]  # with the time of each picture
+    film: dict[bool, list[Array]]
+    braking: bool = False
+    stops: int = 0
 
-    def __call__(self, seconds: float) -> tuple[float, float, float]:
-        x = float(np.interp(seconds * RATE + 1, range(len(self._xs)), self._xs))
-        return x, -0.06 / 1.5 * math.cos(1.5 * x), 0.06 * math.sin(1.5 * x)
-
-    def advance(self, stop: bool) -> None:
-        change = (-BRAKING if stop else SPEEDING_UP) / RATE
-        self._speed = min(max(self._speed + change, 0), self._cruise)
-        self._xs.append(self._xs[-1] + self._speed / RATE)
+    def split(self, drivers: list[Driver]) -> _Branch:
+        other = copy.deepcopy(self)
+        other.drivers, self.drivers = drivers, [one for one in self.drivers if one not in drivers]
+        return other
 
 
-class Loop:
-    def __init__(self, rig: Rig, width: int) -> None:
-        self._rig, self._start = rig, START
-        self._camera = Camera.from_field_of_view(width, width * 3 // 4, FIELD_OF_VIEW)
-        for topic in "image", "camera_info", "imu":
-            rig.advertise(topic)
-        self._scans, self._answered = rig.listen("scan"), rig.listen("overlay", stamp_of)
-        rig.settle()
-
-    def drive(self, seed: int, crossing: bool) -> Outcome:
-        """The person is slow enough to be in the camera's view on a collision course."""
-        random = np.random.default_rng(seed)
-        cruise, pace = random.uniform(0.8, 1.1), random.choice((-1, 1)) * random.uniform(0.3, 0.55)
-        walk = straight(
-            (MEETING, -pace * (MEETING / cruise + random.uniform(-0.3, 0.3))), (0, pace)
+def drive(world: Encounter, latency: float, drivers: list[Driver]) -> dict[Driver, Outcome]:
+    depths = {depth for _, depth in drivers}
+    pipelines = {depth: Pipeline(Params(use_depth=depth), lambda _: None) for depth in depths}
+    branches = [
+        _Branch(
+            drivers,
+            Robot(world.cruise),
+            pipelines,
+            {d: deque(maxlen=8) for d in depths},
+            {d: [] for d in depths},
         )
-        robot, boxes = Robot(cruise), hall(random) + person(walk, random) * crossing
-        stops = self._steer(robot, Scene(boxes, robot, self._camera, RATE, seed=seed))
-        times = np.arange(0, DURATION, 0.02).tolist()
-        margin = min(math.dist(robot(t)[:2], walk(t)) for t in times) - TOUCH
-        unaided = min(math.dist((cruise * t, 0), walk(t)) for t in times) - TOUCH
-        return Outcome(margin, unaided, any(stops), robot(DURATION)[0])
-
-    def _steer(self, robot: Robot, scene: Scene) -> list[bool]:
-        self._start += 60 * SECOND  # the node starts again at the jump
-        sensors, newest, stops = Sensors(scene, self._start), None, []
-        for frame in range(round(DURATION * RATE)):
-            newest = self._scan_of(sensors, frame) or newest
-            waited_out = frame > SOURCE_TIMEOUT * RATE
-            stops.append(must_stop(newest, sensors.stamp(frame + DELAY)) if newest else waited_out)
-            # The robot's path is already one frame ahead, which is part of the delay.
-            robot.advance(frame >= DELAY - 1 and stops[-DELAY])
-        return stops
-
-    def _scan_of(self, sensors: Sensors, frame: int) -> Any:
-        self._scans.clear()
-        for role, fields in sensors.messages(frame, render(sensors.scene, frame)):
-            if role != "tf_static":
-                self._rig.publish(role, fields)
-        self._rig.wait_for(lambda: sensors.stamp(frame) in self._answered, "the node's answer")
-        self._answered.clear()
-        # The scan is sent before the overlay, or not at all, but may be heard after it.
-        deadline = time.monotonic() + (frame > 0)
-        self._rig.wait_for(lambda: self._scans or time.monotonic() > deadline, "the scan")
-        return self._scans[-1] if self._scans else None
+    ]
+    for frame in range(round(world.seconds * RATE)):
+        for branch in list(branches):
+            _perceive(branch, world, frame)
+            # The path is two frames ahead, so this decides the step that starts then.
+            stopping = [
+                one for one in branch.drivers if _stops(branch, one, (frame + 2) / RATE, latency)
+            ]
+            if stopping and stopping != branch.drivers:
+                branches.append(branch.split(stopping))
+                _advance(branches[-1], True)
+            _advance(branch, stopping == branch.drivers)
+    return {
+        one: Outcome(margin(world, branch.robot), branch.stops, branch.film[one[1]])
+        for branch in branches
+        for one in branch.drivers
+    }
 
 
-@contextmanager
-def closed_loop(width: int) -> Iterator[Loop]:
-    with running_node({**Sensors(make_scene("empty")).mounting(), **LOCKSTEP}) as rig:
-        yield Loop(rig, width)
+def _perceive(branch: _Branch, world: Encounter, frame: int) -> None:
+    scene = Scene(world.boxes, branch.robot, world.camera, RATE, seed=world.seed)
+    depths = {depth for _, depth in branch.drivers}
+    messages = list(
+        Sensors(scene, wheels=True).messages(frame, render(scene, frame), True in depths)
+    )
+    for depth in depths:
+        (output,) = feed(branch.pipelines[depth], messages)
+        if output.obstacles:
+            branch.heard[depth].append((frame / RATE, output.obstacles))
+        if world.walk and frame % (RATE // 2) == RATE // 2 - 1:
+            picture = shrink(draw_overlay(output), (240, 320))
+            caption(picture, f"{frame / RATE:.1f} s, {branch.robot.speed:.1f} m/s")
+            branch.film[depth].append(picture)
+
+
+def _stops(branch: _Branch, driver: Driver, now: float, latency: float) -> bool:
+    arrived = [
+        (time, seen) for time, seen in branch.heard[driver[1]] if time + latency <= now + 1e-9
+    ]
+    if not arrived:
+        return now > SOURCE_TIMEOUT
+    time, seen = arrived[-1]
+    return must_stop(driver[0], seen, now - time, branch.robot(now)[0] - branch.robot(time)[0])
+
+
+def _advance(branch: _Branch, stop: bool) -> None:
+    branch.stops += stop and not branch.braking
+    branch.braking = stop
+    branch.robot.advance(stop)
+
+
+def margin(world: Encounter, robot: Robot) -> float:
+    """Someone who walks into a robot that stands is beyond what braking can avoid."""
+    times = [
+        t for t in np.arange(0, world.seconds, 0.02).tolist() if robot(t + 0.02)[0] > robot(t)[0]
+    ]
+    return (
+        min(math.dist(robot(t)[:2], world.walk(t)) for t in times) - TOUCH
+        if world.walk
+        else math.inf
+    )
+
+
+def unaided(world: Encounter) -> Outcome:
+    robot = Robot(world.cruise)
+    for _ in range(round(world.seconds * RATE)):
+        robot.advance(False)
+    return Outcome(margin(world, robot), 0)
+
+
+def _run(kind: str, seed: int, width: int, latency: float) -> dict[Driver, Outcome]:
+    world = encounter(kind, seed, width)
+    return {("nothing", False): unaided(world), **drive(world, latency, DRIVERS)}
+
+
+def _failed(reason: str) -> dict[Driver, Outcome]:
+    raise SystemExit(reason)
+
+
+def _report(plan: list[tuple[str, int]], results: list[dict[Driver, Outcome]], out: Path) -> None:
+    print_row(
+        "monitor",
+        "depth",
+        "collisions",
+        *(f"{kind}: least, median" for kind in KINDS),
+        "false stops",
+    )
+    for driver in results[0]:
+        own = [(kind, result[driver]) for (kind, _), result in zip(plan, results, strict=True)]
+        margins = [[one.margin for kind, one in own if kind == wanted] for wanted in KINDS]
+        cells = (f"{min(each):.2f}, {np.median(each):.2f}" for each in margins)
+        false_stops = sum(one.stops for kind, one in own if kind == "empty")
+        print_row(
+            driver[0],
+            "yes" * driver[1] or "no",
+            sum(one.margin < 0 for _, one in own),
+            *cells,
+            false_stops,
+        )
+    runs = [
+        (result[driver], driver, what)
+        for what, result in zip(plan, results, strict=True)
+        for driver in DRIVERS
+    ]
+    worst, driver, (kind, seed) = min(runs, key=lambda run: run[0].margin)
+    cv2.imwrite(str(out), np.vstack([np.hstack(worst.film[start : start + 4]) for start in (0, 4)]))
+    print(
+        f"The worst, in {out}: {kind}, seed {seed}, {driver[0]}, depth {driver[1]}, "
+        f"{worst.margin:.2f} m"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--encounters", type=int, default=10, help="of each of the four kinds")
+    parser.add_argument("--empty", type=int, default=60, help="runs of ten seconds")
+    parser.add_argument("--seed", type=int, default=500, help="the first; tune below 100")
     parser.add_argument("--width", type=int, default=640, help="of the image")
+    parser.add_argument("--out", type=Path, default=Path("worst_encounter.jpg"))
     args = parser.parse_args()
-    with closed_loop(args.width) as loop:
-        crossings = [loop.drive(seed, crossing=True) for seed in range(args.runs)]
-        false_stops = sum(loop.drive(100 + seed, False).stopped for seed in range(args.runs))
-    margins = np.array([outcome.margin for outcome in crossings])
-    unaided = sum(outcome.unaided_margin < 0 for outcome in crossings)
-    print(
-        f"{args.runs} crossings: {unaided} collisions without the node, {sum(margins < 0)} with it"
-    )
-    print(f"margins: least {margins.min():.2f} m, median {np.median(margins):.2f} m")
-    print(f"by seed: {' '.join(f'{margin:.2f}' for margin in margins)}")
-    print(f"{args.runs} empty runs: {false_stops} with a false stop")
+    from benchmarks.live import measured_latency  # it needs ROS
+
+    latency = measured_latency(RATE)
+    print(f"The live node's 95th percentile from stamp to scan: {1000 * latency:.0f} ms")
+    counts = {**dict.fromkeys(KINDS, args.encounters), "empty": args.empty}
+    plan = [(kind, args.seed + number) for kind, count in counts.items() for number in range(count)]
+    tasks = [Task(partial(_run, *what, args.width, latency), _failed) for what in plan]
+    _report(plan, Workers(jobs=2).do(tasks, "run"), args.out)
 
 
 if __name__ == "__main__":

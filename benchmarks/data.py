@@ -9,7 +9,22 @@ from motion_seg_ros.replay.recordings import Recording, find_recordings
 
 DATA = Path(os.environ.get("MOTION_SEG_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 ROBOT = [f"robot/{name}" for name in ("crossing", "parked", "spin", "large", "stop_go")]
-STATIC = ["static/kitchen", "static/highway", "static/hover", "robot/empty"]
+# Each set's tune half and its check half. DAVIS takes turns, in alphabetical order.
+HALVES = {
+    "nothing moves": (
+        "real/empty_hall static/kitchen static/hover",
+        "real/empty_desk static/highway",
+    ),
+    "real": ("real/badminton real/bear", "real/street real/zoom"),
+    "boxes": ("real/overtaken", "real/following"),
+    "bms": ("bms/cars1", "bms/cars6 bms/people1"),
+    "robot": (" ".join(ROBOT), ""),
+}
+FIELD = {
+    "across": "halts shaky dim sunny fisheye plain_cart pet crowd",
+    "along": "oncoming ahead collision",
+    "empty": "empty_aisle empty_side empty_shaky empty_glossy",
+}
 
 
 def recordings(*names: str) -> list[Recording]:
@@ -18,7 +33,15 @@ def recordings(*names: str) -> list[Recording]:
     return find_recordings([DATA / name for name in names])
 
 
+def field_scenes(seeds: list[Path], group: str) -> list[Recording]:
+    """Each of `seeds` is a folder that holds the fifteen scenes of one seed."""
+    return find_recordings([seed / name for seed in seeds for name in FIELD[group].split()])
+
+
 def print_row(*cells: object) -> None:
     """A line of a Markdown table."""
-    texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    texts = (
+        "-" if cell is None else f"{cell:.3f}" if isinstance(cell, float) else str(cell)
+        for cell in cells
+    )
     print(f"| {' | '.join(texts)} |", flush=True)

@@ -13,7 +13,7 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.frame import to_grey
 from motion_seg_ros.evaluation.timing import Yardstick, memory_mb
-from motion_seg_ros.outputs.messages import header, image_fields
+from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.params import PROFILES
 from motion_seg_ros.rig.peer import Rig, running_node
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
@@ -48,10 +48,21 @@ def yardstick_ms(frames: list[Array]) -> float:
     return float(np.median([yardstick.ms(new, old) for _ in range(15)]))
 
 
+def measured_latency(rate: float) -> float:
+    """Seconds from a stamp to its scan, at the 95th percentile, with movers in view."""
+    frames = to_and_fro("crossing", rate)
+    with running_node({"camera_position": [0.2, 0.0, 0.6], "camera_rpy": [0.0, 0.14, 0.0]}) as rig:
+        rig.advertise("image")
+        latencies = rig.listen("scan", latency)
+        rig.settle()
+        stream(rig, frames, 120, rate)
+    return float(np.percentile(latencies, 95)) / 1000
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--profile", choices=PROFILES, default="default")
-    parser.add_argument("--rate", type=float, default=30.0, help="Hz")
+    parser.add_argument("--rate", type=float, default=40.0, help="Hz")
     parser.add_argument("--frames", type=int, default=600)
     args = parser.parse_args()
     frames = to_and_fro("crossing", args.rate)

@@ -1,30 +1,26 @@
-"""The stopping rule of Nav2's collision monitor: points inside a zone, or a stale source."""
+"""The stopping rules of Nav2's collision monitor: points inside a zone, or a stale source."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from motion_seg_ros.obstacles.surroundings import Obstacles
 
-# As in config/nav2_example.yaml.
-RADIUS = 1.8  # m
+# As in config/mover_monitor.yaml and config/forecast_monitor.yaml.
+RADIUS = {"scan": 1.8, "forecast": 1.0}  # m
 MIN_POINTS = 4
 SOURCE_TIMEOUT = 0.5  # s
 
 
-def scan_points(ranges: Array, angle_min: float, increment: float) -> Array:
-    """(2, N): x and y of the returns."""
-    hit = np.flatnonzero(np.isfinite(ranges))
-    angles = angle_min + increment * hit
-    return ranges[hit] * np.array([np.cos(angles), np.sin(angles)])
-
-
-def must_stop(scan: Any, now: int) -> bool:
-    """`scan` is the newest LaserScan."""
-    if now - stamp_of(scan) > SOURCE_TIMEOUT * SECOND:
+def must_stop(source: str, obstacles: Obstacles, age: float, driven: float) -> bool:
+    """For the newest obstacles, `age` seconds and `driven` metres after their picture."""
+    if age > SOURCE_TIMEOUT or obstacles.scan is None:
         return True
-    points = scan_points(np.array(scan.ranges), scan.angle_min, scan.angle_increment)
-    return int(np.count_nonzero(np.hypot(*points) < RADIUS)) >= MIN_POINTS
+    x, y = points_of(source, obstacles)
+    return int(np.count_nonzero(np.hypot(x - driven, y) < RADIUS[source])) >= MIN_POINTS
+
+
+def points_of(source: str, obstacles: Obstacles) -> Array:
+    assert obstacles.scan is not None
+    return obstacles.scan.points if source == "scan" else obstacles.forecast

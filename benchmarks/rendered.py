@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -30,26 +31,38 @@ class Run:
     scores: Scores
 
 
-def run(views: list[View], alter: Alter = iter, depth: bool = False, **values: Any) -> Run:
+def run(
+    views: list[View], alter: Alter = iter, depth: bool = False, wheels: bool = False, **values: Any
+) -> Run:
     warnings: list[str] = []
-    pipeline, sensors = Pipeline(Params(**values), warnings.append), Sensors(views[0].scene)
+    pipeline, sensors = (
+        Pipeline(Params(**values), warnings.append),
+        Sensors(views[0].scene, wheels=wheels),
+    )
     outputs: list[Output] = []
     for view in views:
         frame = round(view.time * view.scene.rate)
-        outputs += feed(pipeline, alter(sensors.messages(frame, view, depth)))
+        messages = sensors.messages(frame, view, depth)
+        if view is views[0] and frame:
+            messages = itertools.chain([("tf_static", sensors.transforms())], messages)
+        outputs += feed(pipeline, alter(messages), sensors.stamp(frame))
     masks = {output.stamp: output.result.mask for output in outputs}
     stamps = [sensors.stamp(round(view.time * view.scene.rate)) for view in views[1:]]
     return Run(outputs, warnings, scores(list(map(masks.get, stamps)), views[1:]))
 
 
-def feed(pipeline: Pipeline, messages: Iterable[Message]) -> Iterator[Output]:
+def feed(
+    pipeline: Pipeline, messages: Iterable[Message], arrival: int | None = None
+) -> Iterator[Output]:
     for role, fields in messages:
         message = build_message(TYPES[role], fields)
         if role == "image":
             decode = partial(decode_image, message)
-            yield pipeline.process(Shot(stamp_of(message), message.header.frame_id, decode))
+            yield pipeline.process(
+                Shot(stamp_of(message), message.header.frame_id, decode, arrival)
+            )
         else:
-            pipeline.add(role, message)
+            pipeline.add(role, message, arrival)
 
 
 def scores(masks: list[Array | None], views: list[View]) -> Scores:

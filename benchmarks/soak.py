@@ -1,99 +1,162 @@
-"""A long live run with faults on the way. It fails on a crash, on growth or on drift."""
+"""A long live run with faults in every input. It fails on a crash, on growth or on drift."""
 
 from __future__ import annotations
 
 import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from statistics import median
 from typing import Any
 
+import numpy as np
 from rclpy.qos import qos_profile_sensor_data
 
 from benchmarks.data import print_row
-from benchmarks.live import to_and_fro
+from benchmarks.faults import DEPTH_FAULTS, GYRO_FAULTS, WHEEL_FAULTS, each, restamped
+from benchmarks.rendered import Alter
 from motion_seg_ros.core.arrays import Array, resize
+from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.evaluation.timing import memory_mb
-from motion_seg_ros.outputs.messages import header, image_fields
+from motion_seg_ros.outputs.fields import Fields, image_fields
 from motion_seg_ros.rig.peer import Rig, running_node
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
-from motion_seg_ros.sim.sensors import OPTICAL, START
+from motion_seg_ros.sim.render import render
+from motion_seg_ros.sim.scenes import make_scene
+from motion_seg_ros.sim.sensors import BASE, OPTICAL, Message, Sensors, link, stamp_in
+from motion_seg_ros.sim.world import MOUNT
 
-RATE = 20  # Hz: below the node's own, so that latency shows drift and not a queue
-EPISODE = 125  # frames; a round of all eight episodes is 1,000
-MAX_GROWTH = 1.05
+RATE = 30  # Hz, of the stamps; frames are sent as fast as they are answered
+EPISODE = 50  # frames; a round of twenty episodes is 1,000
+MAX_GROWTH = 1.05  # from the end of the first third
 MAX_SLOWING = 1.25
+TOPICS = {"tf": "/tf", "tf_static": "/tf_static"}
+
+
+def _pixels(change: Callable[[Array], Array]) -> Alter:
+    return each(
+        "image",
+        lambda it: image_fields(it["header"], change(it["data"].reshape(it["height"], -1, 3))),
+    )
+
+
+def _mounting(change: Callable[[Fields], Fields]) -> Alter:
+    def with_link(messages: Iterator[Message]) -> Iterator[Message]:
+        for role, fields in messages:
+            if role == "image":
+                moved = link(
+                    BASE,
+                    OPTICAL,
+                    Pose.from_rpy((0, 0, 0), (0, 0, stamp_in(fields) % SECOND / SECOND)) @ MOUNT,
+                )
+                yield (
+                    "tf",
+                    {
+                        "transforms": [
+                            change({**moved, "header": {**fields["header"], "frame_id": BASE}})
+                        ]
+                    },
+                )
+            yield role, fields
+
+    return with_link
+
+
+SPOILERS: list[Alter] = [
+    _pixels(lambda image: resize(image, (241, 323))),
+    _pixels(lambda image: image * (image[0, 0, 0] % 8 > 0)),
+    each("image", lambda it: {**it, "data": it["data"][: None if it["data"][0] % 6 else 1000]}),
+    _mounting(lambda moved: moved),
+    _mounting(lambda moved: {**moved, "transform": {"translation": {"x": np.nan}}}),
+    _mounting(lambda moved: {**moved, "child_frame_id": f"thing_{stamp_in(moved)}"}),
+    _mounting(lambda moved: {**moved, "header": {**moved["header"], "frame_id": "elsewhere"}}),
+    *GYRO_FAULTS.values(),
+    *WHEEL_FAULTS.values(),
+    *DEPTH_FAULTS.values(),
+]
 
 
 class Soak:
     def __init__(self, rig: Rig) -> None:
-        self._rig, self._frames, self._stamp = rig, to_and_fro("crossing", RATE), START
-        self._sent: dict[int, float] = {}
-        rig.advertise("image")
-        self._latencies = rig.listen("mask", self._latency)
+        scene = replace(make_scene("crossing", 0, 320, 240, RATE), shake=0.002)
+        sensors = Sensors(scene, imu_rate=100, wheels=True)
+        self._frames = [
+            list(sensors.messages(n, render(scene, n), depth=True)) for n in range(EPISODE)
+        ]
+        self._rig, self._shift, self._episodes, self.ids = rig, 0, 0, set[int]()
+        for topic in "image", "camera_info", "imu", "odom", "depth", *TOPICS.values():
+            rig.advertise(topic)
+        self._answered = rig.listen("overlay", stamp_of)
+        self._masks = rig.listen("mask", stamp_of)
+        self._others = [rig.listen(name, lambda _: None) for name in ("forecast", "markers")]
+        self._others.append(rig.listen("objects", self._note_ids))
         rig.settle()
 
     def round(self) -> float:
-        """All the faults, and then the median latency in ms of an episode without any."""
-        rig = self._rig
-        rig.advertise("image", qos=qos_profile_sensor_data)  # the camera restarts, best-effort
+        """Nineteen episodes with faults, and then the median latency in ms of one without."""
+        self._rig.advertise("image", qos=qos_profile_sensor_data)  # the camera restarts
         self._play()
-        rig.advertise("image")
-        self._play()
-        self._stamp = START  # the bag loops
-        self._play()
-        self._play(lambda frame, n: resize(frame, (720, 960) if n % 50 < 25 else (241, 323)))
-        self._play(broken_every=7)
-        self._set(profile="fast", max_objects=4, field_of_view=73)
+        self._rig.advertise("image")
+        self._set(profile="fast", max_objects=4)
         self._play()
         self._set(profile="default", max_objects=16)
-        self._play(lambda frame, n: frame * (n % 20 > 0))
-        self._latencies.clear()
-        self._play()
-        if len(self._latencies) < EPISODE / 2:
-            raise SystemExit(f"only {len(self._latencies)} masks for {EPISODE} frames\n{rig.log}")
-        return median(self._latencies)
+        self._shift = 0  # the bag loops
+        for _ in range(17):
+            self._episodes += 1
+            self._play(SPOILERS[self._episodes % len(SPOILERS)])
+        latency = self._play()
+        if len(self._masks) < EPISODE / 2:
+            raise SystemExit(f"only {len(self._masks)} masks for {EPISODE} frames\n{self._rig.log}")
+        return latency
 
-    def _play(
-        self, alter: Callable[[Array, int], Array] = lambda frame, _: frame, broken_every: int = 0
-    ) -> None:
-        start = time.monotonic()
-        for n in range(EPISODE):
-            self._stamp += SECOND // RATE
-            frame = self._frames[(self._stamp - START) * RATE // SECOND % len(self._frames)]
-            fields = image_fields(header(self._stamp, OPTICAL), alter(frame, n))
-            if broken_every and n % broken_every == 0:
-                fields["data"] = fields["data"][:1000]
-            time.sleep(max(start + n / RATE - time.monotonic(), 0))
-            self._sent[self._stamp] = time.monotonic()
-            self._rig.publish("image", fields)
+    def _play(self, alter: Alter = iter) -> float:
+        """Each episode follows the last without a gap in time, so tracks meet a cut."""
+        latencies = []
+        for heard in self._answered, self._masks, *self._others:
+            heard.clear()
+        for messages in self._frames:
+            for role, fields in alter(iter(messages)):
+                self._rig.publish(TOPICS.get(role, role), restamped(fields, self._shift))
+            sent, stamp = time.monotonic(), stamp_in(messages[-1][1]) + self._shift
+            self._rig.wait_for(partial(self._is_over, stamp, sent), "an answer")
+            latencies.append(1000 * (time.monotonic() - sent))
+        self._shift += EPISODE * SECOND // RATE
+        return median(latencies)
+
+    def _is_over(self, stamp: int, sent: float) -> bool:
+        """A broken frame gets no answer."""
+        return stamp in self._answered or time.monotonic() > sent + 0.15
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             if not (answer := self._rig.set(name, value)).successful:
                 raise SystemExit(f"{name} was refused: {answer.reason}")
 
-    def _latency(self, mask: Any) -> float:
-        return 1000 * (time.monotonic() - self._sent[stamp_of(mask)])
+    def _note_ids(self, cloud: Any) -> None:
+        self.ids.update(np.frombuffer(cloud.data, "<u4")[7::8].tolist())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=10, help="of 1,000 frames each")
+    parser.add_argument("--rounds", type=int, default=30, help="of 1,000 frames each")
     args, latencies, memory = parser.parse_args(), [], []
     with running_node({}) as rig:
         soak = Soak(rig)
-        print_row("frames", "latency ms", "memory MB")
+        print_row("frames", "latency ms", "memory MB", "ids so far")
         for done in range(1, args.rounds + 1):
             latencies.append(soak.round())
             memory.append(memory_mb("VmRSS", rig.process.pid))
-            print_row(1000 * done, f"{latencies[-1]:.1f}", f"{memory[-1]:.1f}")
+            print_row(1000 * done, f"{latencies[-1]:.1f}", f"{memory[-1]:.1f}", len(soak.ids))
         rig.settle()
-        errors = int(rig.health["internal_errors"])
-    growth, slowing = max(memory) / memory[0], median(latencies[-3:]) / median(latencies[:3])
+        errors, log = int(rig.health["internal_errors"]), rig.log
+    growth, slowing = (
+        max(memory) / memory[len(memory) // 3],
+        median(latencies[-3:]) / median(latencies[:3]),
+    )
     print(f"memory x{growth:.3f} at most, latency x{slowing:.2f}, {errors} internal errors")
     if errors or growth > MAX_GROWTH or slowing > MAX_SLOWING:
-        raise SystemExit("the soak failed")
+        raise SystemExit(f"the soak failed\n{log[log.find('internal error') :][:3000]}")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@
     # Larger images are shrunk to this area first. (a whole number from 4096 to 2100000, px)
     # work_pixels: 76800
 
-    # DIS flow: at the working size, at half of it, or with variational refinement. (one of fine,
+    # Dense flow for outlines: at the working size, at about half of it, or smoothed. (one of fine,
     # coarse, smooth)
     # flow: "fine"
 
@@ -34,38 +34,8 @@
     # Seed of RANSAC's random choices. (a whole number from 0 to 2147483647)
     seed: 0
 
-    # Fit the camera robustly, and measure the flow's noise. (true or false)
-    # robust_fit: true
-
-    # Believe flow only where the pixels confirm it. (true or false)
-    # flow_check: true
-
-    # Treat a still or purely turning camera as its own case. (true or false)
-    # still_camera: true
-
-    # Use flow too short or too long for the static scene. (true or false)
-    # magnitude: true
-
-    # Find head-on movers without depth, on open floors. It needs the mounting. (true or false)
-    floor_contact: false
-
-    # Add up small excesses of flow over time. (true or false)
-    # slow_movers: true
-
-    # Grow objects over what moves with them; fade stopped ones. (true or false)
+    # Our model, which tracks whole objects; false is the paper's. (true or false)
     # whole_objects: true
-
-    # Learn the colours of objects and of their surroundings. (true or false)
-    # colour: true
-
-    # Remember the background behind the objects. (true or false)
-    # background_memory: true
-
-    # Snap the posterior to the image's edges. (true or false)
-    # edges: true
-
-    # Start again after a cut, or when locked on to an object. (true or false)
-    # recovery: true
 
     # Calibration YAML. It wins over CameraInfo. (text)
     camera_file: ""
@@ -103,10 +73,13 @@
     # Use the depth image. (true or false)
     use_depth: true
 
+    # Use odometry for the length of each step. (true or false)
+    use_odom: true
+
     # Longest that the node holds a frame for its other sensors. (a number from 0.0 to 1.0, s)
     sensor_wait: 0.02
 
-    # Frame of the scan: x forward, y left, z up. (text)
+    # Frame of the scan and the clouds: x forward, y left, z up. (text)
     base_frame: "base_link"
 
     # Height of base_frame above the floor. (a number from -5.0 to 5.0, m)
@@ -126,9 +99,49 @@
     # The scan's range_max. (a number from 0.5 to 100.0, m)
     scan_range: 10.0
 
+    # How long a mover that has stopped stays in the scan and the objects. (a number from 0.0 to
+    # 600.0, s)
+    hold_time: 3.0
+
+    # How far ahead the forecast looks. (a number from 0.0 to 10.0, s)
+    forecast_time: 1.5
+
+    # For the time to contact. (a number from 0.0 to 10.0, m)
+    robot_radius: 0.3
+
     # Reliability of the input subscriptions; auto follows each publisher. (one of auto, reliable,
     # best_effort)
     reliability: "auto"
 
     # OpenCV threads in the node; 0 is one a core. (a whole number from 0 to 64)
     threads: 0
+
+    # No effect. (true or false)
+    # robust_fit: true
+
+    # No effect. (true or false)
+    # flow_check: true
+
+    # No effect. (true or false)
+    # still_camera: true
+
+    # No effect. (true or false)
+    # magnitude: true
+
+    # No effect. (true or false)
+    # floor_contact: false
+
+    # No effect. (true or false)
+    # slow_movers: true
+
+    # No effect. (true or false)
+    # colour: true
+
+    # No effect. (true or false)
+    # background_memory: true
+
+    # No effect. (true or false)
+    # edges: true
+
+    # No effect. (true or false)
+    # recovery: true

@@ -16,6 +16,7 @@ INPUTS = {
     "image": "The camera's topic: Image, CompressedImage or video.",
     "camera_info": "Optional CameraInfo topic. Default: camera_info beside the image.",
     "imu": "Optional Imu topic.",
+    "odom": "Optional Odometry topic.",
     "depth": "Optional depth topic.",
 }
 

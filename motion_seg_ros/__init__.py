@@ -12,7 +12,7 @@ from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 
 if TYPE_CHECKING:
-    from motion_seg_ros.core.camera import Camera
+    from motion_seg_ros.core.geometry.camera import Camera
     from motion_seg_ros.core.result import Result, Status
     from motion_seg_ros.core.segmenter import Segmenter
 
@@ -20,7 +20,12 @@ __version__ = "0.2.0"
 __all__ = ["Camera", "MotionSegError", "Params", "Result", "Segmenter", "Status"]
 
 # Loaded on first use, so that `--help` does not wait for OpenCV.
-_HOMES = {"Camera": "camera", "Result": "result", "Status": "result", "Segmenter": "segmenter"}
+_HOMES = {
+    "Camera": "geometry.camera",
+    "Result": "result",
+    "Status": "result",
+    "Segmenter": "segmenter",
+}
 
 
 def __getattr__(name: str) -> Any:

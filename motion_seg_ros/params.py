@@ -5,6 +5,9 @@ from __future__ import annotations
 import difflib
 import math
 import reprlib
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -61,18 +64,29 @@ def _setting(*args: Any, **kwargs: Any) -> Any:
     return _param(*args, **kwargs, restarts=False)
 
 
-CUES = (
+def _retired(default: bool) -> Any:
+    return _setting(default, "No effect.")
+
+
+class IdleParameterWarning(UserWarning):
+    """A parameter was set that has no effect."""
+
+
+# Switches of release 0.1.0's model. What they turned on is now always on, or needless.
+RETIRED = (
     "robust_fit",
     "flow_check",
     "still_camera",
     "magnitude",
+    "floor_contact",
     "slow_movers",
-    "whole_objects",
     "colour",
     "background_memory",
     "edges",
     "recovery",
 )
+FILES = ("camera_file", "ignore_mask")
+PAPERS_ONLY = ("ransac_trials", "ransac_threshold", "otsu_effectiveness", "seed")
 
 PROFILES: dict[str, dict[str, Any]] = {
     "default": {},
@@ -82,7 +96,7 @@ PROFILES: dict[str, dict[str, Any]] = {
         "kappa_a": 4.0,
         "kappa_b": 1.0,
         "ransac_trials": 5000,
-        **dict.fromkeys(CUES, False),
+        **dict.fromkeys(("whole_objects", *RETIRED), False),
     },
 }
 
@@ -93,13 +107,13 @@ class Params:
 
     profile: str = _param("default", "Preset for the other parameters.", choices=tuple(PROFILES))
 
-    # The paper's model
+    # The model
     work_pixels: int = _param(
         76800, "Larger images are shrunk to this area first.", (4096, 2100000), "px"
     )
     flow: str = _param(
         "fine",
-        "DIS flow: at the working size, at half of it, or with variational refinement.",
+        "Dense flow for outlines: at the working size, at about half of it, or smoothed.",
         choices=("fine", "coarse", "smooth"),
     )
     kappa_a: float = _param(1.0, "a in the concentration kappa = a r^b.", (0.01, 100.0))
@@ -116,20 +130,9 @@ class Params:
     max_objects: int = _param(16, "Most objects tracked at once.", (1, 100))
     seed: int = _param(0, "Seed of RANSAC's random choices.", (0, 2**31 - 1))
 
-    # Cues beyond the paper
-    robust_fit: bool = _param(True, "Fit the camera robustly, and measure the flow's noise.")
-    flow_check: bool = _param(True, "Believe flow only where the pixels confirm it.")
-    still_camera: bool = _param(True, "Treat a still or purely turning camera as its own case.")
-    magnitude: bool = _param(True, "Use flow too short or too long for the static scene.")
-    floor_contact: bool = _param(
-        False, "Find head-on movers without depth, on open floors. It needs the mounting."
+    whole_objects: bool = _param(
+        True, "Our model, which tracks whole objects; false is the paper's."
     )
-    slow_movers: bool = _param(True, "Add up small excesses of flow over time.")
-    whole_objects: bool = _param(True, "Grow objects over what moves with them; fade stopped ones.")
-    colour: bool = _param(True, "Learn the colours of objects and of their surroundings.")
-    background_memory: bool = _param(True, "Remember the background behind the objects.")
-    edges: bool = _param(True, "Snap the posterior to the image's edges.")
-    recovery: bool = _param(True, "Start again after a cut, or when locked on to an object.")
 
     # Camera
     camera_file: str = _setting("", "Calibration YAML. It wins over CameraInfo.")
@@ -147,7 +150,7 @@ class Params:
     )
     max_gap: float = _setting(1.0, "A larger jump between stamps starts again.", (0.01, 60.0), "s")
 
-    # Gyro and depth
+    # Other sensors
     use_imu: bool = _setting(True, "Use the IMU as a rotation hint.")
     imu_orientation: tuple[float, ...] = _setting(
         (0.0, 0.0, 0.0, 0.0),
@@ -160,12 +163,15 @@ class Params:
         "s",
     )
     use_depth: bool = _setting(True, "Use the depth image.")
+    use_odom: bool = _setting(True, "Use odometry for the length of each step.")
     sensor_wait: float = _setting(
         0.02, "Longest that the node holds a frame for its other sensors.", (0.0, 1.0), "s"
     )
 
-    # Scan
-    base_frame: str = _setting("base_link", "Frame of the scan: x forward, y left, z up.")
+    # Obstacles
+    base_frame: str = _setting(
+        "base_link", "Frame of the scan and the clouds: x forward, y left, z up."
+    )
     base_height: float = _setting(0.0, "Height of base_frame above the floor.", (-5.0, 5.0), "m")
     camera_position: tuple[float, ...] = _setting(
         (0.0, 0.0, 0.0), "x, y, z of the camera in base_frame. Zeros: from tf.", unit="m"
@@ -181,6 +187,14 @@ class Params:
         choices=("auto", "optical", "body"),
     )
     scan_range: float = _setting(10.0, "The scan's range_max.", (0.5, 100.0), "m")
+    hold_time: float = _setting(
+        3.0,
+        "How long a mover that has stopped stays in the scan and the objects.",
+        (0.0, 600.0),
+        "s",
+    )
+    forecast_time: float = _setting(1.5, "How far ahead the forecast looks.", (0.0, 10.0), "s")
+    robot_radius: float = _setting(0.3, "For the time to contact.", (0.0, 10.0), "m")
 
     # Node
     reliability: str = _setting(
@@ -190,11 +204,25 @@ class Params:
     )
     threads: int = _setting(0, "OpenCV threads in the node; 0 is one a core.", (0, 64))
 
+    # Retired
+    robust_fit: bool = _retired(True)
+    flow_check: bool = _retired(True)
+    still_camera: bool = _retired(True)
+    magnitude: bool = _retired(True)
+    floor_contact: bool = _retired(False)
+    slow_movers: bool = _retired(True)
+    colour: bool = _retired(True)
+    background_memory: bool = _retired(True)
+    edges: bool = _retired(True)
+    recovery: bool = _retired(True)
+
     def __init__(self, profile: str = "default", **overrides: Any) -> None:
         values = {name: spec.default for name, spec in SPECS.items()}
         values.update(PROFILES[checked("profile", profile)], profile=profile)
         values.update({name: checked(name, value) for name, value in overrides.items()})
         self.__dict__.update(values)
+        for text in idle_notices(self):
+            warnings.warn(text, IdleParameterWarning, stacklevel=2)
 
     def as_dict(self) -> dict[str, Any]:
         """All values, as YAML and JSON hold them."""
@@ -202,6 +230,19 @@ class Params:
 
 
 SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Params)}
+
+
+def idle_notices(params: Params) -> list[str]:
+    """A line for each parameter that differs from its profile's value, to no effect."""
+    reasons = dict.fromkeys(RETIRED, "no longer has an effect")
+    if params.whole_objects:
+        reasons.update(dict.fromkeys(PAPERS_ONLY, "has an effect only in the paper's model"))
+    preset = PROFILES[params.profile]
+    return [
+        f"parameter {name!r} {reason}, and can be removed"
+        for name, reason in reasons.items()
+        if getattr(params, name) != preset.get(name, SPECS[name].default)
+    ]
 
 
 def checked(name: str, value: Any) -> Any:
@@ -217,3 +258,21 @@ def checked(name: str, value: Any) -> Any:
     if isinstance(spec.default, tuple):
         return tuple(float(number) for number in value)
     return type(spec.default)(value)
+
+
+@contextmanager
+def idle_parameters_said(say: Callable[[str], None]) -> Iterator[None]:
+    """Within this, each IdleParameterWarning goes to `say`, and only once."""
+    said, show = set[str](), warnings.showwarning
+
+    def route(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if category is not IdleParameterWarning:
+            show(message, category, *rest, **more)
+        elif str(message) not in said:
+            said.add(str(message))
+            say(str(message))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", IdleParameterWarning)
+        warnings.showwarning = route
+        yield

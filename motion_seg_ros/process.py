@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable
 
 
@@ -19,3 +21,15 @@ def quieten_libraries() -> None:
 def on_stop_signal(action: Callable[[], None]) -> None:
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda *_: action())
+
+
+def end_with_parent() -> None:
+    """For a worker process, which would else work on for a command that was killed."""
+    parent = multiprocessing.parent_process()
+
+    def watch() -> None:
+        if parent is not None:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

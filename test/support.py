@@ -13,7 +13,9 @@ import pytest
 from benchmarks.data import DATA
 from benchmarks.rendered import scores
 from motion_seg_ros import Params, Segmenter
-from motion_seg_ros.outputs.messages import IMAGE, header, image_fields
+from motion_seg_ros.evaluation.movers import MoverTally
+from motion_seg_ros.outputs.fields import header, image_fields
+from motion_seg_ros.outputs.messages import IMAGE
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.replay.bag_writer import build_message
 from motion_seg_ros.sensors.shots import Shot
@@ -56,6 +58,13 @@ def score(results, shown, measure="mcc", skip=1):
     return scores([result.mask for result in results[skip:]], shown[skip:])[measure]
 
 
+def ghost_frames(results, shown):
+    tally = MoverTally()
+    for result, view in zip(results[1:], shown[1:], strict=True):
+        tally.add(0, result.mask > 0, view.mask > 0)
+    return tally.scores()["false_object_frames"]
+
+
 def iou(a, b):
     return np.count_nonzero((a > 0) & (b > 0)) / np.count_nonzero((a > 0) | (b > 0))
 
@@ -64,7 +73,7 @@ def stream(images, seconds, **values):
     """The outputs and the warnings of a pipeline for images with these stamps."""
     warnings = []
     pipeline = Pipeline(Params(**values), warnings.append)
-    pipeline.scanning = False
+    pipeline.wants_scan = False
     shots = zip(images, seconds, strict=True)
     outputs = [pipeline.process(Shot(round(t * SECOND), "optical", i.copy)) for i, t in shots]
     return outputs, warnings

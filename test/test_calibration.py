@@ -8,7 +8,8 @@ import pytest
 
 from benchmarks.rendered import run
 from motion_seg_ros import Camera, MotionSegError, Params
-from motion_seg_ros.outputs.messages import SENSOR_TYPES, header
+from motion_seg_ros.outputs.fields import header
+from motion_seg_ros.outputs.messages import SENSOR_TYPES
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.replay.bag_writer import build_message

@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from motion_seg_ros.outputs.messages import IMAGE, header, image_fields
+from motion_seg_ros.outputs.fields import header, image_fields
+from motion_seg_ros.outputs.messages import IMAGE
 from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.settings.param_file import read_params
-from support import pictures, views, write_pictures, write_sequence
+from motion_seg_ros.sim.recording import record
+from motion_seg_ros.sim.sensors import Sensors
+from support import pictures, scene, views, write_pictures, write_sequence
 
 TRUTH = [view.mask for view in views("crossing")[:6]]
 
@@ -35,8 +38,9 @@ def sequence(tmp_path):
 
 
 def test_a_bag_is_scored_with_its_motion(cli, recording):
-    head, row, mean = (line.split() for line in cli("eval", recording).out.splitlines())
+    head, row, mean = (line.split() for line in cli("eval", recording).out.splitlines()[:3])
     found = dict(zip(head, row, strict=True))
+    assert head[2:4] == ["ghosts", "found"]
     assert float(found["MCC"]) > 0.9
     assert float(found["dir.deg"]) < 1
     assert mean == ["mean", *row[1:]]
@@ -47,6 +51,39 @@ def test_an_earlier_run_scores_as_a_new_one(cli, scores, recording, tmp_path):
     new, stored = scores(recording, "--compare", "default", "--masks", tmp_path / "run")
     assert stored["mcc"] == new["mcc"]
     assert stored["direction_error_deg"] == pytest.approx(new["direction_error_deg"], abs=1e-4)
+
+
+def test_tracks_are_scored_against_objects_csv_and_drawn_from_above(cli, scores, tmp_path):
+    record(tmp_path / "in", Sensors(scene("crossing"), wheels=True), 26, depth=True)
+    cli("run", tmp_path / "in", "--out", tmp_path / "run")
+    new, stored = scores(tmp_path / "in", "--compare", "default", "--masks", tmp_path / "run")
+    assert (new["movers_tracked"], new["id_changes"], new["false_stop_scans"]) == (1, 0, 0)
+    assert max(new["position_error_m"], new["velocity_error_m_s"], new["forecast_strays"]) < 0.15
+    assert new["forecast_hits"] > 0.8
+    assert stored["position_error_m"] == pytest.approx(new["position_error_m"], abs=0.002)
+    assert "From above" in (tmp_path / "report/report.html").read_text()
+
+
+def test_nothing_moves_counts_ghosts_without_labels(scores, tmp_path):
+    for name, ghosts in ("empty", 0), ("parked", 1):
+        (row,) = scores(write_pictures(tmp_path / name, pictures(name)[1:]), "--nothing-moves")
+        assert row["false_object_frames"] == pytest.approx(ghosts, abs=0.25 * ghosts)
+        assert (row["labelled_frames"], row["mcc"], row["no_mask_frames"]) == (4, None, 0)
+
+
+def test_boxes_are_truth_for_movers_found_and_ghosts(scores, tmp_path):
+    write_pictures(tmp_path / "in/frames", pictures()[:4])
+    (tmp_path / "in/boxes.csv").write_text(
+        "frame,id,x,y,w,h\n1,7,10,10,40,40\n2,7,100,10,40,40.4\n"
+    )
+    mask = np.pad(np.full((30, 40), 255, np.uint8), ((10, 200), (10, 270)))
+    tool = write_pictures(tmp_path / "tool", [mask, mask, mask, mask * 0])
+    (row,) = scores(tmp_path / "in", "--masks", tool)
+    assert (row["movers_found"], row["false_object_frames"], row["mcc"]) == (
+        0.5,
+        pytest.approx(1 / 3),
+        None,
+    )
 
 
 def test_a_labelled_frame_without_a_mask_counts_as_empty_except_the_first(
@@ -157,11 +194,11 @@ def test_names_stay_text_in_the_report_and_the_csv(scores, sequence, tmp_path):
 
 def test_tune_reports_the_left_out_score_and_writes_the_best_setting(cli, sequence, tmp_path):
     write_sequence(sequence.with_name("parked"), "parked")
-    grid = "--grid", "kappa_a=0.01,1", "--grid", "kappa_b=0,2", "--set", "slow_movers=false"
+    grid = "--grid", "kappa_a=0.01,1", "--grid", "kappa_b=0,2", "--set", "max_objects=5"
     result = cli("tune", sequence.parent, *grid, "--out", tmp_path / "tuned.yaml")
     assert "Left-out score: 0." in result.out
     assert read_params(tmp_path / "tuned.yaml") == {
-        "slow_movers": False,
+        "max_objects": 5,
         "kappa_a": 1,
         "kappa_b": 2,
     }

@@ -7,11 +7,14 @@ from scipy.stats import vonmises
 
 from motion_seg_ros import Camera
 from motion_seg_ros.core.arrays import pixel_grid, warp
-from motion_seg_ros.core.bruss_horn import best_translation, modified_error, nested_search
-from motion_seg_ros.core.likelihood import concentration, log_von_mises
-from motion_seg_ros.core.motion import Motion, Samples, rotation_matrix
-from motion_seg_ros.core.otsu import otsu
-from motion_seg_ros.core.robust_fit import robust_fit
+from motion_seg_ros.core.geometry import fit
+from motion_seg_ros.core.geometry.matches import Matches
+from motion_seg_ros.core.geometry.motion import rotation_matrix
+from motion_seg_ros.core.geometry.warps import Warps
+from motion_seg_ros.core.paper.bruss_horn import best_translation, modified_error, nested_search
+from motion_seg_ros.core.paper.likelihood import concentration, log_von_mises
+from motion_seg_ros.core.paper.otsu import otsu
+from motion_seg_ros.core.paper.samples import Samples
 from motion_seg_ros.evaluation.metrics import direction_error
 from support import views
 
@@ -59,7 +62,13 @@ def test_the_nested_search_separates_rotation_from_translation(direction):
 def test_the_robust_fit_bears_a_large_turn_and_a_third_of_outliers(direction):
     samples = matches(direction, (0.02, 0.13, -0.01))
     samples.old[:2, :200] += np.random.default_rng(1).normal(0, 0.03, (2, 200))
-    motion = robust_fit(samples, Motion(), None, may_be_still=True)
+    camera = Camera(1000, 800, 300, 300, 500, 400)
+    pixels = (camera.project(rays).astype(np.float32) for rays in (samples.new, samples.old))
+    found = Matches.of(camera, *pixels, np.zeros((3, 600), np.float32), calibrated=True)
+    problem = fit.Problem.of(
+        found, samples.weights, fit.likeliest_turn(found, samples.weights, []), Warps(True, 0.1)
+    )
+    motion = fit.refine(fit.search(problem, problem.weights), fit.SETTLING * 2).motion
     assert np.allclose(motion.rotation, (0.02, 0.13, -0.01), atol=3e-4)
     assert direction_error(motion.direction, np.array(direction)) < 1
 

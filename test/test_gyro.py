@@ -1,21 +1,23 @@
 """The rotation hint: it helps when it is right, and costs nothing when it is wrong."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from benchmarks.gyro_faults import FAULTS, clock_off, each_sample
+from benchmarks.faults import GYRO_FAULTS, biased, clock_off, each
 from benchmarks.rendered import feed, run
 from motion_seg_ros import Params
-from motion_seg_ros.outputs.messages import SENSOR_TYPES, header, xyz_fields
+from motion_seg_ros.outputs.fields import header, xyz_fields
+from motion_seg_ros.outputs.messages import SENSOR_TYPES
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.replay.bag_writer import build_message
 from motion_seg_ros.sensors.gyro import Gyro
 from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.sim.sensors import GYRO_BIAS, IMU_MOUNT, START, Sensors, imu, stamp_in
-from support import views
+from support import scene, views, views_of
 
 REASONS = {
     "no mounting": "imu_orientation",
@@ -58,7 +60,7 @@ def test_a_mounted_gyro_is_used_without_a_warning():
 
 
 def test_the_mounting_may_come_from_parameters():
-    found = run(spin(), FAULTS["no mounting"], **Sensors(spin()[0].scene).mounting())
+    found = run(spin(), GYRO_FAULTS["no mounting"], **Sensors(spin()[0].scene).mounting())
     assert (sources(found), found.warnings) == ({"imu"}, [])
 
 
@@ -73,7 +75,7 @@ def test_an_imu_that_gives_only_orientation_is_used():
         known = {"orientation": xyz_fields(turn.as_quat()), "orientation_covariance": np.zeros(9)}
         return {**sample, **known, "angular_velocity": xyz_fields((0, 0, 0))}
 
-    found = run(spin(), each_sample(as_orientation))
+    found = run(spin(), each("imu", as_orientation))
     assert (sources(found), found.warnings) == ({"imu"}, [])
 
 
@@ -83,12 +85,23 @@ def test_the_bias_is_learnt():
     for frame, view in enumerate(shown):
         list(feed(pipeline, sensors.messages(frame, view)))
     expected = sensors.scene.mount.rotation.T @ IMU_MOUNT.rotation @ GYRO_BIAS
-    assert np.allclose(pipeline.hint.trust.bias, expected, atol=0.002)
+    assert np.allclose(pipeline.hint.state.bias, expected, atol=0.002)
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("alter", [biased(0.09), biased(0.15), clock_off(-0.045), clock_off(0.005)])
+def test_a_large_bias_and_a_clock_offset_are_learnt_within_a_second(alter):
+    shown = views_of(replace(scene("crossing", rate=30), shake=0.003), 40)
+    results = [output.result for output in run(shown, alter).outputs[30:]]
+    assert {result.rotation_source for result in results} == {"imu"}
+    errors = [
+        np.linalg.norm(r.rotation - v.rotation) for r, v in zip(results, shown[30:], strict=True)
+    ]
+    assert np.degrees(np.median(errors)) < 0.02
+
+
+@pytest.mark.parametrize("fault", GYRO_FAULTS)
 def test_a_faulty_gyro_is_no_worse_than_none_and_is_named(fault):
-    found = run(spin(), FAULTS[fault])
+    found = run(spin(), GYRO_FAULTS[fault])
     assert found.scores["mcc"] > without_gyro() - 0.03
     assert any(REASONS.get(fault, "IMU") in warning for warning in found.warnings)
     if fault in REASONS:
@@ -98,7 +111,7 @@ def test_a_faulty_gyro_is_no_worse_than_none_and_is_named(fault):
 def test_trust_returns_when_the_gyro_mends():
     def wrong_at_first(messages):
         seen.append(None)
-        return FAULTS["degrees a second"](messages) if len(seen) < 6 else messages
+        return GYRO_FAULTS["degrees a second"](messages) if len(seen) < 6 else messages
 
     seen = []
     found = run(views("spin", 24), wrong_at_first)

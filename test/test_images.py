@@ -77,7 +77,7 @@ BROKEN = {
 def test_a_broken_frame_is_skipped_with_one_warning_and_the_next_works(cause):
     warnings = []
     pipeline = Pipeline(Params(), warnings.append)
-    pipeline.scanning = False
+    pipeline.wants_scan = False
     first, second = (encode(image, "bgr8") for image in pictures()[:2])
     outputs = [
         pipeline.process(Shot(n * 10**7, "optical", lambda m=message: decode_image(m)))

@@ -11,7 +11,8 @@ from support import ROOT, needs_ros, python
 
 # Each may import itself and those before it.
 LAYERS = (
-    "errors process topics params core settings sensors pipeline outputs replay sim evaluation "
+    "errors process topics params core settings sensors obstacles pipeline outputs replay batch "
+    "sim evaluation "
     "ros rig cli"
 )
 ORDER = LAYERS.split()
@@ -48,7 +49,9 @@ def test_help_waits_for_no_heavy_library():
 
 @needs_ros
 def test_the_node_needs_none_of_the_command_lines_libraries():
-    assert not {"rosbags", "av", "tqdm", "matplotlib"} & loaded_by("motion_seg_ros.ros.node")
+    assert not {"rosbags", "av", "distributed", "tqdm", "matplotlib"} & loaded_by(
+        "motion_seg_ros.ros.node"
+    )
 
 
 def test_the_two_versions_agree():

@@ -8,8 +8,9 @@ import yaml
 
 from benchmarks.rendered import run
 from motion_seg_ros import MotionSegError
-from motion_seg_ros.core.pose import Pose, camera_pose
-from motion_seg_ros.outputs.messages import SENSOR_TYPES, header
+from motion_seg_ros.core.geometry.pose import Pose, camera_pose
+from motion_seg_ros.outputs.fields import header
+from motion_seg_ros.outputs.messages import SENSOR_TYPES
 from motion_seg_ros.pipeline.mounting import BODY
 from motion_seg_ros.replay.bag_writer import build_message
 from motion_seg_ros.sensors.frame_tree import FrameTree

@@ -1,24 +1,25 @@
-"""Head-on movers, depth, and the scan."""
+"""Movers along the travel, the scan, the tracks and the forecast."""
 
+import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 import yaml
 
 from benchmarks import monitor
+from benchmarks.closed_loop import drive, unaided
+from benchmarks.encounters import encounter
 from benchmarks.rendered import run
 from motion_seg_ros import Params
-from motion_seg_ros.outputs.messages import header, image_fields
-from motion_seg_ros.pipeline.scan import INCREMENT
-from motion_seg_ros.sim.scenes import crate
-from motion_seg_ros.sim.sensors import Sensors
-from motion_seg_ros.sim.world import fixed, straight
-from support import ROOT, needs_ros, scene, views, views_of
-
-
-def points(output):
-    return monitor.scan_points(output.scan.ranges, output.scan.angle_min, INCREMENT)
+from motion_seg_ros.obstacles.forecast import time_to_contact
+from motion_seg_ros.outputs.messages import output_messages
+from motion_seg_ros.outputs.movers import OBJECT, POINT
+from motion_seg_ros.sim.recording import movers_in
+from motion_seg_ros.sim.scenes import crate, person
+from motion_seg_ros.sim.world import Box, fixed, straight
+from support import ROOT, iou, scene, views, views_of
 
 
 def passing_crate(x, y=0.4):
@@ -30,69 +31,73 @@ def passing_crate(x, y=0.4):
     return views_of(replace(world, boxes=[*world.boxes, box], robot=fixed(0, 0, 0)), 6)
 
 
-def spoilt_depth(change):
-    def spoilt(fields):
-        depth = fields["data"].view(np.uint16).reshape(fields["height"], -1)
-        return image_fields(fields["header"], change(depth).astype(np.uint16))
-
-    return lambda all_: ((role, spoilt(it) if role == "depth" else it) for role, it in all_)
-
-
-def test_depth_or_the_floor_finds_someone_who_walks_at_the_camera():
-    shown = views("head_on", 14, start=20, seed=3)
-    mounting = Sensors(shown[0].scene).mounting()
-    camera_only = run(shown, **mounting).scores["mcc"]
-    assert run(shown, depth=True, **mounting).scores["mcc"] > 0.8 > camera_only
-    assert run(shown, floor_contact=True, **mounting).scores["mcc"] > camera_only + 0.2
+def with_walkers(*paths, frames, extra=()):
+    world, random = scene("stop_go"), np.random.default_rng(4)
+    people = [box for n, path in enumerate(paths) for box in person(path, random, n + 1)]
+    return views_of(
+        replace(world, boxes=[*[b for b in world.boxes if not b.mover], *extra, *people]), frames
+    )
 
 
-def test_depth_makes_no_false_movers():
-    assert run(views("furnished", 12, start=20), depth=True).scores["false_pixels"] < 0.003
+@cache
+def crossing(depth):
+    return run(views("crossing", 20), depth=depth, wheels=True)
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        np.zeros_like,
-        np.flipud,
-        lambda depth: np.roll(depth, 12, axis=1),
-        lambda depth: depth * 0 + 2000,
-        lambda depth: depth // 10,
-        lambda depth: depth[:100],
-        lambda depth: np.random.default_rng(int(depth.sum())).integers(0, 8000, depth.shape),
-        lambda _: np.nan_to_num(views("crossing")[0].depth * 1000).clip(0, 8000),
-    ],
-    ids=["empty", "flipped", "shifted", "flat", "centimetres", "cropped", "noise", "frozen"],
-)
-def test_faulty_depth_is_no_worse_than_none(change):
-    shown = views("crossing")
-    assert run(shown, spoilt_depth(change), True).scores["mcc"] > run(shown).scores["mcc"] - 0.03
+@pytest.mark.parametrize(("name", "seed", "start"), [("head_on", 0, 24), ("ahead", 0, 0)])
+def test_the_mounting_alone_finds_movers_along_the_travel(name, seed, start):
+    shown = views(name, 24, start, seed)
+    assert iou(run(shown, wheels=True).outputs[-1].result.mask, shown[-1].mask) > 0.6
 
 
-def test_depth_from_another_time_is_not_used_and_is_named():
-    def old(all_):
-        return [(r, {**it, "header": header(0, "")} if r == "depth" else it) for r, it in all_]
+@pytest.mark.parametrize("start", [0, 25])
+def test_tables_and_benches_are_not_movers(start):
+    assert run(views("furnished", 20, start), wheels=True).scores["false_pixels"] == 0
 
-    assert "synchronise" in run(views("crossing")[:3], old, depth=True).warnings[0]
+
+@pytest.mark.parametrize("drop", [-0.3, 0.3])
+def test_a_change_of_the_floors_level_ahead_is_no_mover(drop):
+    world = scene("empty")
+    floor, *rest = world.boxes
+    steps = [
+        Box(fixed(x, 0, z - 0.5), (size, 15, 1), floor.colour, grain=1.5)
+        for x, z, size in [
+            (-2, 0, 10),
+            *((3.2 + 0.4 * n, drop * n / 8, 0.4) for n in range(1, 9)),
+            (12.6, drop, 12),
+        ]
+    ]
+    shown = views_of(
+        replace(
+            world,
+            boxes=[*steps, Box(fixed(3.2, 0, -0.5), (0.4, 15, 1)), *rest],
+            robot=lambda t: (0.8 * t, 0, 0),
+        ),
+        20,
+    )
+    assert run(shown, wheels=True).scores["false_pixels"] == 0
 
 
 @pytest.mark.parametrize(("depth", "tolerance"), [(False, 0.25), (True, 0.08)])
 def test_the_scan_puts_a_mover_where_it_is(depth, tolerance):
-    x, y = points(run(passing_crate(2.5, 0.8), depth=depth).outputs[-1])
+    x, y = run(passing_crate(2.5, 0.8), depth=depth).outputs[-1].scan.points
     assert np.median(x) == pytest.approx(2.5, abs=tolerance)
     assert np.median(y) == pytest.approx(0.63, abs=0.1)
 
 
 def test_feet_below_the_image_mean_near():
-    ranges = np.hypot(*points(run(passing_crate(0.85, 0.2)).outputs[-1]))
+    ranges = np.hypot(*run(passing_crate(0.85, 0.2)).outputs[-1].scan.points)
     assert len(ranges) > 20
     assert ranges.max() < 1.0
 
 
-def test_the_scan_is_infinite_where_nothing_moves_and_absent_when_it_cannot_tell():
-    first, *rest = run(views("empty")).outputs
-    assert first.scan is None
-    assert all(np.isposinf(output.scan.ranges).all() for output in rest)
+def test_scan_and_clouds_are_empty_where_nothing_moves_and_absent_when_it_cannot_tell():
+    first, *rest = (
+        dict(output_messages(o, "base", lambda _: False)) for o in run(views("empty")).outputs
+    )
+    assert not first
+    assert all(np.isposinf(topics["scan"]["ranges"]).all() for topics in rest)
+    assert {topics[name]["width"] for topics in rest for name in ("objects", "forecast")} == {0}
 
 
 def test_without_a_mounting_there_is_no_scan_and_one_line_says_what_to_set():
@@ -102,23 +107,109 @@ def test_without_a_mounting_there_is_no_scan_and_one_line_says_what_to_set():
     assert "camera_position" in found.warnings[0]
 
 
-def test_the_nav2_example_fits_the_scan_and_the_closed_loop():
-    example = yaml.safe_load((ROOT / "config/nav2_example.yaml").read_text())
-    stop = yaml.safe_load((ROOT / "config/mover_monitor.yaml").read_text())["/**"][
-        "ros__parameters"
+@pytest.mark.parametrize(("depth", "metres", "speed"), [(False, 0.45, 0.3), (True, 0.15, 0.2)])
+def test_each_mover_has_a_track_with_the_id_of_its_label(depth, metres, speed):
+    view, output = views("crossing", 20)[-1], crossing(depth).outputs[-1]
+    fields = dict(output_messages(output, "base", lambda _: False))["objects"]
+    tracks = {int(row["id"]): row for row in fields["data"].view(OBJECT)}
+    assert len(tracks) == 2
+    for number, x, y, vx, vy, _ in movers_in(view):
+        track = tracks[np.bincount(output.result.labels[view.labels == number]).argmax()]
+        assert math.dist((track["x"], track["y"]), (x, y)) < metres
+        assert math.dist((track["vx"], track["vy"]), (vx, vy)) < speed
+
+
+def test_the_forecast_covers_every_cell_of_the_way_and_little_else():
+    fields = dict(output_messages(crossing(True).outputs[-1], "base", lambda _: False))["forecast"]
+    points = fields["data"].view(POINT)
+    cells = set(zip(points["x"] // 0.05, points["y"] // 0.05, strict=True))
+    assert 0.05 < points["z"].min() <= points["z"].max() < 0.5
+    ways = [
+        np.array([x, y]) + np.outer(np.linspace(0, 1, 50), [vx, vy])
+        for _, x, y, vx, vy, _ in movers_in(views("crossing", 20)[-1])
     ]
-    zone = stop["MoverStop"]
-    rule = zone["radius"], zone["max_points"] + 1, stop["source_timeout"]
-    assert rule == (monitor.RADIUS, monitor.MIN_POINTS, monitor.SOURCE_TIMEOUT)
-    source = example["local_costmap"]["local_costmap"]["ros__parameters"]["mover_layer"]["movers"]
-    assert source["obstacle_max_range"] < Params().scan_range
+    assert (
+        np.mean(
+            [(np.float32(x) // 0.05, np.float32(y) // 0.05) in cells for x, y in np.vstack(ways)]
+        )
+        > 0.9
+    )
+    assert len(cells) * 0.05**2 < 4
 
 
-@needs_ros
-def test_the_nodes_scan_stops_a_robot_that_would_collide():
-    from benchmarks.closed_loop import closed_loop
+@pytest.mark.parametrize(
+    ("velocity", "seconds"),
+    [((-1, 0), 3), ((-1, 1), math.inf), ((1, 0), math.inf), ((0, 0), math.inf)],
+)
+def test_time_to_contact(velocity, seconds):
+    assert time_to_contact(np.array([4.0, 0]), np.array(velocity, float), 1) == seconds
+    assert time_to_contact(np.array([0.5, 0]), np.array(velocity, float), 1) == 0
 
-    with closed_loop(width=320) as loop:
-        outcome = loop.drive(seed=0, crossing=True)
-    assert outcome.unaided_margin < 0 < outcome.margin
-    assert outcome.travelled > 2
+
+def ids_on(found, shown, mover):
+    labels = (
+        output.result.labels[view.labels == mover]
+        for output, view in zip(found.outputs[4:], shown[4:], strict=True)
+    )
+    return [int(np.bincount(own).argmax()) for own in labels if len(own) > 300]
+
+
+def test_ids_survive_a_crossing():
+    shown = with_walkers(straight((4, 1.2), (0, -1.1)), straight((4.9, -1.4), (0, 1.2)), frames=30)
+    found = run(shown, depth=True, wheels=True)
+    one, other = (ids_on(found, shown, mover) for mover in (1, 2))
+    assert one[0] == one[-1] != other[0] == other[-1] != 0
+
+
+def test_an_id_survives_half_a_second_behind_something():
+    pillar = Box(fixed(3, 0, 1), (0.2, 0.62, 2))
+    shown = with_walkers(straight((4.2, 1.4), (0, -1.1)), frames=36, extra=[pillar])
+    ids = ids_on(run(shown, depth=True, wheels=True), shown, 1)
+    assert sum(view.labels.sum() < 100 for view in shown) >= 6
+    assert ids[0] == ids[-1] != 0
+
+
+@pytest.mark.parametrize("hold_time", [0, 1.2])
+def test_someone_who_stops_leaves_the_mask_and_stays_on_the_ground_for_hold_time(hold_time):
+    walk = straight((4.2, 1.2), (0, -1.1))
+    shown = with_walkers(lambda t: walk(min(t, 1)), frames=42)
+    outputs = run(shown, wheels=True, hold_time=hold_time).outputs
+    standing, (_, x, y, *_) = outputs[30], movers_in(shown[30])[0]
+    assert not standing.result.mask.any()
+    assert [mover.range_source for mover in standing.obstacles.movers] == ["held"] * bool(hold_time)
+    assert np.count_nonzero(np.hypot(*standing.scan.points - [[x], [y]]) < 0.6) >= 4 * bool(
+        hold_time
+    )
+    assert not outputs[-1].obstacles.movers
+    assert not outputs[-1].scan.points.size
+
+
+def test_a_doubtful_mover_and_one_that_has_walked_out_of_view_are_not_held():
+    twitch = with_walkers(lambda t: (4, min(t, 0.15)), frames=16)
+    leaving = with_walkers(straight((2.5, 0.6), (0, 1.4)), frames=30)
+    for shown in twitch, leaving:
+        outputs = run(shown, wheels=True).outputs
+        assert any(output.obstacles.movers for output in outputs[1:])
+        assert not outputs[-1].obstacles.movers
+
+
+def test_the_nav2_files_fit_the_outputs_and_the_closed_loop():
+    for source, file in ("scan", "mover_monitor"), ("forecast", "forecast_monitor"):
+        stop = yaml.safe_load((ROOT / f"config/{file}.yaml").read_text())["/**"]["ros__parameters"]
+        rule = (
+            stop["MoverStop"]["radius"],
+            stop["MoverStop"]["max_points"] + 1,
+            stop["source_timeout"],
+        )
+        assert rule == (monitor.RADIUS[source], monitor.MIN_POINTS, monitor.SOURCE_TIMEOUT)
+        assert stop["movers"]["topic"] == f"motion_seg/{source}"
+    example = yaml.safe_load((ROOT / "config/nav2_example.yaml").read_text())
+    layer = example["local_costmap"]["local_costmap"]["ros__parameters"]["mover_layer"]
+    assert layer["movers"]["obstacle_max_range"] < Params().scan_range
+    assert max(layer["min_obstacle_height"], layer["movers"]["min_obstacle_height"]) < 0
+
+
+def test_the_scan_and_the_forecast_each_stop_a_robot_that_would_collide():
+    world = encounter("stops", 1, width=320)
+    outcomes = drive(world, 0.05, [("scan", False), ("forecast", False)])
+    assert unaided(world).margin < 0 < min(outcome.margin for outcome in outcomes.values())

@@ -68,8 +68,8 @@ def test_the_first_fit_on_forest_agrees_with_the_authors(seed):
 
 @needs_data
 def test_cars1_marks_the_car_and_not_the_street(cli):
-    row = cli("eval", DATA / "bms/cars1", "--profile", "paper").out.splitlines()[1].split()
-    assert float(row[2]) > 0.6
+    head, row, _ = cli("eval", DATA / "bms/cars1", "--profile", "paper").out.splitlines()
+    assert float(row.split()[head.split().index("MCC")]) > 0.6
 
 
 def test_the_same_input_gives_the_same_masks_and_the_ablations_give_others():

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
 
-from motion_seg_ros.outputs.messages import IMAGE, header, image_fields
+from motion_seg_ros.outputs.fields import header, image_fields
+from motion_seg_ros.outputs.messages import IMAGE
 from motion_seg_ros.replay.bag import typestore
 from motion_seg_ros.replay.bag_writer import build_message
 from motion_seg_ros.replay.video_writer import video_writer

@@ -40,6 +40,10 @@ def test_a_run_writes_masks_a_table_a_video_and_a_bag(cli, recording, tmp_path):
     assert [row["frame"] for row in rest] == list(masks_in(tmp_path))
     assert float(rest[-1]["dir_z"]) > 0.95
     assert rest[-1]["rotation_source"] == "imu"
+    with (tmp_path / "objects.csv").open(newline="") as file:
+        mover = list(csv.DictReader(file))[-1]
+    assert (mover["frame"], mover["range_source"]) == (rest[-1]["frame"], "depth")
+    assert float(mover["x"]) > 3 < int(mover["box_w"])
     run = described(tmp_path)
     assert (run["format_version"], run["complete"], run["counts"]["ok"]) == (1, True, 7)
     assert cv2.VideoCapture(str(tmp_path / "overlay.mp4")).get(cv2.CAP_PROP_FRAME_COUNT) == 8
@@ -57,11 +61,19 @@ def test_the_bag_is_in_a_form_that_humble_reads(recording):
 
 
 def test_a_flag_beats_the_file_and_the_file_beats_the_profile(cli, recording, tmp_path):
-    (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {work_pixels: 9000, seed: 1}}")
-    flags = "--params", tmp_path / "p.yaml", "--profile", "fast", "--set", "seed=2", "--no-imu"
+    (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {work_pixels: 9000, max_objects: 1}}")
+    flags = (
+        "--params",
+        tmp_path / "p.yaml",
+        "--profile",
+        "fast",
+        "--set",
+        "max_objects=2",
+        "--no-imu",
+    )
     cli("run", recording, "--out", tmp_path / "out", *flags)
     used = described(tmp_path / "out")["parameters"]
-    assert (used["profile"], used["work_pixels"], used["seed"]) == ("fast", 9000, 2)
+    assert (used["profile"], used["work_pixels"], used["max_objects"]) == ("fast", 9000, 2)
     assert rows(tmp_path / "out")[-1]["rotation_source"] == "vision"
 
 
@@ -135,7 +147,11 @@ def test_a_disk_that_takes_no_more_leaves_whole_files(tmp_path, flags):
 
 def test_bench_reports_each_stage_beside_the_yardstick(cli):
     lines = cli("bench", "--sizes", "160x120", "--frames", "4").out.splitlines()
-    stages = {line.split()[0]: float(line.split()[1]) for line in lines[2:12]}
+    stages = {
+        line.split()[0]: float(line.split()[1])
+        for line in lines[2:13]
+        if line[:2] == "  " and "/" not in line
+    }
     assert {"flow", "camera", "likelihood", "step", "yardstick"} <= set(stages)
     assert stages["step"] > stages["flow"] > 0
 
@@ -143,6 +159,6 @@ def test_bench_reports_each_stage_beside_the_yardstick(cli):
 def test_the_demo_scores_well_and_leaves_a_video_and_a_bag(tmp_path):
     result = python("-m", "motion_seg_ros", "demo", "--out", tmp_path)
     assert result.returncode == 0, result.stderr
-    assert float(result.stdout.splitlines()[-2].split()[2]) > 0.9
+    assert float(result.stdout.splitlines()[-2].split()[5]) > 0.9  # MCC
     assert cv2.VideoCapture(str(tmp_path / "overlay.mp4")).read()[0]
     assert (tmp_path / "bag/metadata.yaml").is_file()

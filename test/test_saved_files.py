@@ -8,7 +8,7 @@ import pytest
 import yaml
 from PIL import Image, ImageOps
 
-from benchmarks.gyro_faults import FAULTS, clock_off
+from benchmarks.faults import GYRO_FAULTS, clock_off
 from benchmarks.rendered import run
 from motion_seg_ros import MotionSegError, Params, Segmenter
 from motion_seg_ros.evaluation.csv_table import FrameTable
@@ -69,7 +69,7 @@ def test_kalibrs_file_gives_the_lens_the_imus_rotation_and_its_clock(tmp_path):
     assert Optics(Params(camera_file=file)).file.camera == scene("spin").camera
     found = run(
         views("spin", 14),
-        lambda all_: clock_off(0.3)(FAULTS["no mounting"](all_)),
+        lambda all_: clock_off(0.3)(GYRO_FAULTS["no mounting"](all_)),
         camera_file=file,
     )
     assert found.outputs[-1].result.rotation_source == "imu"

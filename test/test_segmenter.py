@@ -128,16 +128,14 @@ KINDS = ["scene"] * 3 + ["shifted"] * 2 + ["noise", "stripes", "flat", "float"]
     st.booleans(),
     st.lists(st.tuples(st.sampled_from(KINDS), st.integers(0, 999)), min_size=3, max_size=7),
 )
-def test_the_posterior_is_a_bounded_distribution_for_any_frames(profile, sensors, frames):
+def test_any_frames_give_a_consistent_result(profile, sensors, frames):
     params = Params(profile, max_objects=3, ransac_trials=20 * (profile == "paper"))
     segmenter = Segmenter(params)
     for kind, seed in frames:
         random = np.random.default_rng(seed)
         extra = (random.normal(0, 0.05, 3), random.normal(3, 2, (36, 48))) if sensors else ()
         result = segmenter.step(any_frame(kind, seed), *extra)
-        if (belief := segmenter._belief) is not None:
-            parts = np.array([belief.background, belief.tracked, belief.new])
-            assert (parts >= 0).all()
-            assert np.allclose(parts.sum(axis=0), 1, atol=1e-4)
-            assert np.count_nonzero(np.unique(belief.owner)) <= 3
+        if result.mask is not None:
+            assert np.array_equal(result.labels > 0, result.probability > 127)
+            assert np.count_nonzero(np.unique(result.labels)) <= 3
             assert np.isfinite([result.translation, result.rotation]).all()

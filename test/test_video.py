@@ -13,7 +13,8 @@ pytest.importorskip("av")
 import av
 
 from encodings_of import video_packets
-from motion_seg_ros.outputs.messages import COMPRESSED, VIDEO, header
+from motion_seg_ros.outputs.fields import header
+from motion_seg_ros.outputs.messages import COMPRESSED, VIDEO
 from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.replay.video_writer import video_writer
 from support import iou, masks_in, pictures, views, write_pictures

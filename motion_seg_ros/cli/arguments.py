@@ -31,7 +31,7 @@ def make_parser() -> argparse.ArgumentParser:
     for name, summary, add_flags in (
         ("demo", "Segment a rendered robot scene, and score the result.", _demo),
         ("check", "Say what we make of a recording, and how to mend each problem.", _check),
-        ("run", "Write the masks and the camera's motion for a recording.", _run),
+        ("run", "Write the masks, the movers and the camera's motion for recordings.", _run),
         ("eval", "Score recordings against their truth.", _eval),
         ("tune", "Search a grid of parameters, leaving one sequence out.", _tune),
         ("bench", "Measure time and memory, beside a yardstick.", _bench),
@@ -59,7 +59,10 @@ def _check(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, metavar="INPUT", help=INPUT_HELP)
+    _inputs(parser)
+    parser.add_argument(
+        "--resume", action="store_true", help="keep what --out holds finished, and do the rest"
+    )
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="the folder to write"
     )
@@ -125,15 +128,25 @@ def _bench(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _scoring(parser: argparse.ArgumentParser) -> None:
+def _inputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs", type=Path, nargs="+", metavar="INPUT", help=f"{INPUT_HELP}; or a folder of these"
     )
     parser.add_argument(
-        "--truth", default="", metavar="DIR_OR_TOPIC", help="default: masks/ beside the input"
+        "--jobs", type=_count, default=1, metavar="N", help="processes to spread the inputs over"
     )
     parser.add_argument(
-        "--jobs", type=_count, default=1, metavar="N", help="processes to spread the sequences over"
+        "--scheduler", default="", metavar="ADDRESS", help="spread them over this Dask cluster"
+    )
+
+
+def _scoring(parser: argparse.ArgumentParser) -> None:
+    _inputs(parser)
+    parser.add_argument(
+        "--nothing-moves", action="store_true", help="every frame's truth is empty: count ghosts"
+    )
+    parser.add_argument(
+        "--truth", default="", metavar="DIR_OR_TOPIC", help="default: masks/ beside the input"
     )
     _overwrite(parser)
 
@@ -162,12 +175,13 @@ def _settings(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--camera", type=Path, metavar="FILE", help="a calibration file")
     group.add_argument("--no-imu", action="store_true", help="ignore the IMU")
+    group.add_argument("--no-odom", action="store_true", help="ignore the odometry")
     group.add_argument("--no-depth", action="store_true", help="ignore the depth image")
 
 
 def _topics(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("topics of a bag (default: found by type)")
-    for role in "image", "imu", "depth":
+    for role in "image", "imu", "odom", "depth":
         group.add_argument(f"--{role}-topic", default="", metavar="TOPIC")
 
 

@@ -15,6 +15,7 @@ from motion_seg_ros.cli import options
 from motion_seg_ros.cli.main import printable
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.optics import View
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.replay.player import play
 from motion_seg_ros.replay.sources import Source, open_source, topic_rate
@@ -32,18 +33,21 @@ def command(args: Namespace) -> int:
     pipeline = Pipeline(
         recording.calibrated(Params(**options.chosen_values(args))), problems.append
     )
+    view: View | None = None
     statuses, counts = Counter[str](), Counter[str]()
     with open_source(
         recording.frames, options.chosen_topics(args), pipeline.params, pipeline.notices.mention
     ) as source:
         for _, output in itertools.islice(play(source, pipeline), args.frames):
             statuses[str(output.result.status)] += 1
+            view = output.view or view
             counts.update(
+                odom=pipeline.wheels.trusted and "odom" not in pipeline.notices.active,
                 masks=output.result.mask is not None,
                 scans=output.scan is not None,
                 gyro=output.result.rotation_source == "imu",
             )
-        rows = [*_topics(source), *_camera(pipeline), *_sensors(pipeline, source, counts)]
+        rows = [*_topics(source), *_camera(pipeline, view), *_sensors(pipeline, source, counts)]
     tried = ", ".join(f"{count} {status}" for status, count in statuses.items()) or "no frames"
     rows += [("masks", f"{'yes' if counts['masks'] else 'NO'} ({tried})"), ("scan", _scan(counts))]
     rows += [("problem", text) for text in problems] or [("problems", "none")]
@@ -72,10 +76,10 @@ def _topics(source: Source) -> Iterator[tuple[str, str]]:
         yield role, f"{topic}: {source.bag.counts[topic]} messages{pace}"
 
 
-def _camera(pipeline: Pipeline) -> Iterator[tuple[str, str]]:
-    if pipeline.view is None:
+def _camera(pipeline: Pipeline, view: View | None) -> Iterator[tuple[str, str]]:
+    if view is None:
         return
-    camera, pose = pipeline.view.camera, pipeline.mounting.camera
+    camera, pose = view.camera, pipeline.mounting.camera
     edges = camera.unproject(np.array([[-0.5, camera.width - 0.5], [camera.cy] * 2]))
     wide = math.degrees(np.ptp(np.arctan2(edges[0], edges[2])))
     lens = f"{camera.width}x{camera.height}, {wide:.0f} degrees wide, {camera.model}"
@@ -100,9 +104,16 @@ def _sensors(pipeline: Pipeline, source: Source, counts: Counter[str]) -> Iterat
     if "imu" in source.topics:
         use = f"used in {counts['gyro']} of {counts['masks']} frames"
         if hint.axes is not None:
-            offset = hint.offset(pipeline.params) / 1e6
+            offset = hint.offset(pipeline.params) / 1e6 + hint.state.offset * 1e3
             use += f"; its x, y, z point {_pointing(hint.axes)}; clock offset {offset:+.0f} ms"
+            use += f"; bias {np.linalg.norm(hint.state.bias):.3f} rad/s"
         yield "its gyro", use
+    if "odom" in source.topics:
+        yield (
+            "its wheels",
+            f"by their {pipeline.wheels.odometry.source}; trusted in {counts['odom']} of "
+            f"{counts['masks']} frames",
+        )
 
 
 def _pointing(axes: Array) -> str:

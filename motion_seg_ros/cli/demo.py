@@ -27,12 +27,12 @@ from motion_seg_ros.sim.recording import NAMES, TYPES, record
 from motion_seg_ros.sim.scenes import make_scene
 from motion_seg_ros.sim.sensors import Sensors
 
-OUTPUTS = ("demo.yaml", "bag", "masks", "truth.csv", "found", "overlay.mp4")
+OUTPUTS = ("demo.yaml", "bag", "masks", "truth.csv", "objects.csv", "found", "overlay.mp4")
 FRAMES = 45
 
 
 def command(args: Namespace) -> int:
-    folder, sensors = args.out, Sensors(make_scene("crossing", seed=2))
+    folder, sensors = args.out, Sensors(make_scene("crossing", seed=2), wheels=True)
     values = {**sensors.mounting(), **options.chosen_values(args)}
     params = options.usable_params(values)
     # What the demo leaves in its own folder is always the same, so it needs no --overwrite there.
@@ -51,7 +51,8 @@ def command(args: Namespace) -> int:
     print_scores([result])
     print(
         printable(
-            f"Watch {folder / 'overlay.mp4'}. Replay {folder / 'bag'}, or try: "
+            f"Watch {folder / 'overlay.mp4'}: an arrow is a mover's next second. Replay "
+            f"{folder / 'bag'}, or try: "
             f"motion-seg eval {folder}"
         )
     )
@@ -63,7 +64,7 @@ def _through_node(folder: Path, params: Params, rate: float) -> None:
     from motion_seg_ros.rig.playback import LOCKSTEP, play_to_node
 
     print("Playing them to the real node, over DDS on loopback.", flush=True)
-    inputs = {NAMES[role]: role for role in ("image", "camera_info", "imu")}
+    inputs = {NAMES[role]: role for role in ("image", "camera_info", "imu", "odom")}
     with ExitStack() as stack:
         bag = Bag(folder / "bag", stack, options.warn)
         rig = stack.enter_context(running_node({**params.as_dict(), **LOCKSTEP}))
@@ -88,6 +89,6 @@ def _through_replay(folder: Path, params: Params, rate: float) -> None:
     ):
         for name, output in play(source, Pipeline(params, options.warn)):
             if output.image is not None:
-                film(draw_overlay(output.image, output.result))
+                film(draw_overlay(output))
             if output.result.mask is not None:
                 write_png(folder / "found" / f"{name}.png", output.result.mask)

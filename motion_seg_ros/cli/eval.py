@@ -12,7 +12,7 @@ from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.evaluation.baselines import THRESHOLDS
 from motion_seg_ros.evaluation.batch import score_all
 from motion_seg_ros.evaluation.scoring import Method, Score
-from motion_seg_ros.evaluation.table import aligned, as_csv, as_json, display_rows
+from motion_seg_ros.evaluation.table import aligned, as_csv, as_json, display_tables
 from motion_seg_ros.params import PROFILES, Params
 from motion_seg_ros.replay.files import check_folder, claim_folder, write_json, write_whole
 from motion_seg_ros.settings.param_file import read_params
@@ -24,7 +24,7 @@ def command(args: Namespace) -> int:
     methods, recordings = _methods(args), options.labelled_recordings(args)
     if args.out:
         check_folder(args.out, OUTPUTS, args.overwrite)
-    scores = score_all(recordings, methods, options.chosen_topics(args), args.jobs)
+    scores = score_all(recordings, methods, options.chosen_topics(args), options.workers(args))
     options.report_trouble(scores)
     if not all(score.error for score in scores):
         print_scores(scores)
@@ -34,7 +34,11 @@ def command(args: Namespace) -> int:
 
 
 def print_scores(scores: list[Score]) -> None:
-    print(aligned([[printable(cell) for cell in row] for row in display_rows(scores)]))
+    tables = (
+        aligned([[printable(cell) for cell in row] for row in rows])
+        for rows in display_tables(scores)
+    )
+    print("\n\n".join(tables))
 
 
 def _write(folder: Path, scores: list[Score], methods: list[Method]) -> None:
@@ -56,7 +60,11 @@ def _methods(args: Namespace) -> list[Method]:
             raise MotionSegError(
                 f"{folder} is not a folder; give --masks a run folder or a folder of masks"
             )
-        methods.append(Method(f"{folder}/", Params(use_imu=False, use_depth=False), stored=folder))
+        methods.append(
+            Method(
+                f"{folder}/", Params(use_imu=False, use_odom=False, use_depth=False), stored=folder
+            )
+        )
     return methods or [Method(values.get("profile", "default"), options.usable_params(values))]
 
 

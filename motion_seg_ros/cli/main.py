@@ -9,6 +9,7 @@ from importlib.util import find_spec
 
 from motion_seg_ros.cli.arguments import make_parser
 from motion_seg_ros.errors import MotionSegError, missing_package, one_line
+from motion_seg_ros.params import idle_parameters_said
 from motion_seg_ros.process import on_stop_signal, quieten_libraries
 
 INTERRUPTED = 130
@@ -22,7 +23,8 @@ def main(argv: list[str] | None = None) -> int:
     quieten_libraries()
     on_stop_signal(_interrupt)
     try:
-        return int(import_module(f"motion_seg_ros.cli.{args.command}").command(args))
+        with idle_parameters_said(lambda text: say(f"warning: {text}")):
+            return int(import_module(f"motion_seg_ros.cli.{args.command}").command(args))
     except KeyboardInterrupt:
         say("interrupted")
         return INTERRUPTED

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from motion_seg_ros.batch.pool import Workers
 from motion_seg_ros.cli.main import say
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.evaluation.scoring import Score
@@ -28,6 +30,7 @@ def chosen_values(args: Namespace) -> dict[str, Any]:
         "profile": args.profile,
         "camera_file": args.camera and str(args.camera),
         "use_imu": False if args.no_imu else None,
+        "use_odom": False if args.no_odom else None,
         "use_depth": False if args.no_depth else None,
     }
     values.update({name: value for name, value in flags.items() if value is not None})
@@ -56,7 +59,11 @@ def split_assignment(text: str) -> tuple[str, str]:
 def chosen_topics(args: Namespace) -> TopicChoice:
     truth = getattr(args, "truth", "")
     return TopicChoice(
-        args.image_topic, args.imu_topic, args.depth_topic, "" if Path(truth).is_dir() else truth
+        args.image_topic,
+        args.imu_topic,
+        args.depth_topic,
+        "" if Path(truth).is_dir() else truth,
+        args.odom_topic,
     )
 
 
@@ -71,10 +78,14 @@ def one_recording(path: Path) -> Recording:
 
 def labelled_recordings(args: Namespace) -> list[Recording]:
     recordings = find_recordings(args.inputs)
+    if args.nothing_moves:
+        if args.truth:
+            raise MotionSegError("--nothing-moves is the truth; leave out --truth")
+        return [replace(one, nothing_moves=True) for one in recordings]
     if not args.truth or not Path(args.truth).is_dir():
         return recordings
     return [
-        replace(one, masks=_truth_within(Path(args.truth), one.name, len(recordings)))
+        replace(one, masks=_truth_within(Path(args.truth).absolute(), one.name, len(recordings)))
         for one in recordings
     ]
 
@@ -89,8 +100,21 @@ def warn(text: str) -> None:
         say(f"warning: {text}")
 
 
+def workers(args: Namespace) -> Workers:
+    return Workers(args.jobs, args.scheduler)
+
+
+def report(name: str, warnings: list[str], error: str | None) -> None:
+    for text in warnings:
+        say(f"warning: {name}: {text}")
+    if error:
+        say(f"error: {name}: {error}")
+
+
 def report_trouble(scores: list[Score]) -> None:
-    lines = [f"warning: {score.sequence}: {text}" for score in scores for text in score.warnings]
-    lines += [f"error: {score.sequence}: {score.error}" for score in scores if score.error]
-    for line in dict.fromkeys(lines):
-        say(line)
+    """What several methods say alike of one sequence is said once."""
+    for name, group in groupby(scores, lambda score: score.sequence):
+        own = list(group)
+        report(name, list(dict.fromkeys(text for score in own for text in score.warnings)), None)
+        for error in dict.fromkeys(score.error for score in own):
+            report(name, [], error)

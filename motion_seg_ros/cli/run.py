@@ -4,54 +4,122 @@ from __future__ import annotations
 
 import threading
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from motion_seg_ros.cli.main import printable
-from motion_seg_ros.cli.options import chosen_topics, chosen_values, one_recording, warn
+from motion_seg_ros.batch import runs
+from motion_seg_ros.batch.pool import Task
+from motion_seg_ros.cli import options
+from motion_seg_ros.cli.main import printable, say
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.params import Params
-from motion_seg_ros.pipeline.pipeline import Output, Pipeline
+from motion_seg_ros.evaluation.table import aligned
 from motion_seg_ros.process import on_stop_signal
-from motion_seg_ros.replay.files import claim_folder
-from motion_seg_ros.replay.player import play
-from motion_seg_ros.replay.run_folder import OUTPUTS, RunFolder
-from motion_seg_ros.replay.sources import Source, open_source
+from motion_seg_ros.replay.files import check_folder, claim_folder, csv_line, write_whole
+from motion_seg_ros.replay.recordings import find_recordings, with_absolute_paths
+from motion_seg_ros.replay.run_folder import (
+    OUTPUTS,
+    Job,
+    counted,
+    masks_made,
+    no_mask_reason,
+    record_run,
+)
+
+Item = TypeVar("Item")
+SUMMARY = "summary.csv"
 
 
 def command(args: Namespace) -> int:
-    recording = one_recording(args.input)
-    pipeline = Pipeline(recording.calibrated(Params(**chosen_values(args))), warn)
-    pipeline.scanning = args.bag
-    with open_source(
-        recording.frames, chosen_topics(args), pipeline.params, pipeline.notices.mention
-    ) as source:
-        claim_folder(args.out, OUTPUTS, args.overwrite, recording.frames)
-        run = RunFolder(args.out, recording.frames, source, pipeline)
-        run.write(_until_stopped(source, pipeline), args.video, args.bag)
-    return _summarise(run, args.out, pipeline.notices.active.get("image"))
+    params, topics = options.usable_params(options.chosen_values(args)), options.chosen_topics(args)
+    if args.resume and args.overwrite:
+        raise MotionSegError(
+            "--resume keeps finished results and --overwrite replaces them; give one"
+        )
+    several = len(args.inputs) > 1
+    recordings = find_recordings(args.inputs, args.out, keep_missing=several, taken=(SUMMARY,))
+    if len(recordings) > 1 or args.scheduler:
+        params = with_absolute_paths(params)
+    jobs = [Job(one, one.calibrated(params), topics, args.video, args.bag) for one in recordings]
+    if len(jobs) > 1 or (args.out / SUMMARY).is_file():
+        return _many(
+            args, {args.out.absolute() / job.recording.name: job for job in jobs}, summary=True
+        )
+    return (
+        _many(args, {args.out.absolute(): jobs[0]}, summary=False)
+        if args.scheduler
+        else _one(args, jobs[0])
+    )
 
 
-def _until_stopped(source: Source, pipeline: Pipeline) -> Iterator[tuple[str, Output]]:
+def _one(args: Namespace, job: Job) -> int:
+    if args.resume and (kept := runs.finished(job, args.out)):
+        described = kept.described
+    else:
+        claim = partial(
+            claim_folder, args.out, OUTPUTS, args.overwrite or args.resume, job.recording.frames
+        )
+        described, cause = record_run(job, args.out, options.warn, claim, _until_stopped)
+        if not masks_made(described):
+            raise MotionSegError(no_mask_reason(described, cause))
+    print(printable(f"{masks_made(described)} masks in {args.out} ({counted(described)})"))
+    return 0
+
+
+def _until_stopped(frames: Iterable[Item], total: int) -> Iterator[Item]:
     """A signal takes effect between frames, so that it cannot tear a file."""
     stop = threading.Event()
     on_stop_signal(stop.set)
-    for frame in tqdm(
-        play(source, pipeline), total=source.frames or None, unit="frame", disable=None
-    ):
+    for frame in tqdm(frames, total=total or None, unit="frame", disable=None):
         if stop.is_set():
             raise KeyboardInterrupt
         yield frame
 
 
-def _summarise(run: RunFolder, folder: Path, cause: str | None) -> int:
-    masks = run.counts["ok"] + run.counts["repeated"]
-    counts = ", ".join(f"{count} {status}" for status, count in run.counts.items()) or "no frames"
-    if not masks:
-        raise MotionSegError(
-            f"no frame gave a mask ({counts}); {cause or 'a mask takes two good frames in a row'}"
-        )
-    print(printable(f"{masks} masks in {folder} ({counts})"))
-    return 0
+def _many(args: Namespace, jobs: dict[Path, Job], summary: bool) -> int:
+    """Every folder is checked before any work starts."""
+    outcomes = {
+        folder: runs.finished(job, folder) if args.resume else None for folder, job in jobs.items()
+    }
+    todo = {folder: jobs[folder] for folder, outcome in outcomes.items() if outcome is None}
+    for folder, job in todo.items():
+        check_folder(folder, OUTPUTS, args.overwrite or args.resume, job.recording.frames)
+    with runs.scratch_in(args.out.absolute()) as scratch:
+        tasks = [
+            Task(
+                partial(runs.run_into, job, folder, scratch),
+                partial(runs.failed, job.recording.name),
+                (scratch, *job.recording.paths(job.params)),
+            )
+            for folder, job in todo.items()
+        ]
+        done = options.workers(args).do(tasks, "recording")
+    outcomes.update(zip(todo, done, strict=True))
+    ended = [outcome for outcome in outcomes.values() if outcome]
+    for outcome in ended:
+        options.report(outcome.name, outcome.warnings, outcome.error)
+    rows = [["recording", "result", "frames", "masks", "ms", "problem"], *map(_row, ended)]
+    if summary:
+        write_whole(args.out / SUMMARY, "".join(map(csv_line, rows)))
+    print(aligned([[printable(str(cell)) for cell in row[:-1]] for row in rows]))
+    if broken := sum(outcome.error is not None for outcome in ended):
+        say(f"error: {broken} of {len(ended)} recordings failed; --resume tries only those again")
+    return int(bool(broken))
+
+
+def _row(outcome: runs.Outcome) -> list[Any]:
+    described = outcome.described
+    if not described:
+        return [outcome.name, outcome.state, "", "", "", outcome.error]
+    pace = round(described["timing"]["median_ms"], 1)
+    return [
+        outcome.name,
+        outcome.state,
+        described["counts"]["frames"],
+        masks_made(described),
+        pace,
+        "",
+    ]

@@ -30,7 +30,7 @@ def command(args: Namespace) -> int:
     if args.out.is_dir() or (args.out.exists() and not args.overwrite):
         raise MotionSegError(f"{args.out} exists; give --out a new file's name, or add --overwrite")
     args.out.parent.mkdir(parents=True, exist_ok=True)
-    scores = score_all(recordings, methods, options.chosen_topics(args), args.jobs)
+    scores = score_all(recordings, methods, options.chosen_topics(args), options.workers(args))
     options.report_trouble(scores)
     broken = {score.sequence for score in scores if score.error}
     names = [recording.name for recording in recordings if recording.name not in broken]

@@ -27,6 +27,12 @@ def warp(image: Array, source: Array, interpolation: int = cv2.INTER_LINEAR) -> 
     return cv2.remap(image, source[0], source[1], interpolation, borderMode=cv2.BORDER_REPLICATE)
 
 
+def sample(image: Array, points: Array) -> Array:
+    """`image` at the pixels nearest to (2, N) points."""
+    x, y = (points + 0.5).astype(np.intp)
+    return image[y.clip(0, image.shape[0] - 1), x.clip(0, image.shape[1] - 1)]
+
+
 def inside(source: Array, shape: tuple[int, ...]) -> Array:
     """Which of the positions `source` lie on an image of this shape."""
     x, y = source
@@ -82,11 +88,7 @@ def transform(matrix: Array, vectors: Array) -> Array:
 
 
 def sigmoid(log_odds: Array) -> Array:
-    return 1 / (1 + cv2.exp(-np.clip(log_odds, -30, 30)))
-
-
-def logit(probability: Array) -> Array:
-    return cv2.log((probability + 1e-6) / (1.000002 - probability))
+    return 1 / (1 + np.exp(-np.clip(log_odds, -30, 30)))
 
 
 def ramp(values: Array, low: float, high: float) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.camera import Camera, same_aspect
+from motion_seg_ros.core.geometry.camera import Camera, same_aspect
 from motion_seg_ros.errors import MotionSegError
 
 MIN_SIDE = 32  # px: DIS flow needs a few patches each way

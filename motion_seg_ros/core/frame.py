@@ -9,9 +9,9 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, box, dilate, resize, shrink
-from motion_seg_ros.core.camera import Camera
+from motion_seg_ros.core.arrays import Array, box, dilate, shrink
 from motion_seg_ros.core.crop import MIN_SIDE
+from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.errors import MotionSegError
 
 MAX_SIDE = 16384
@@ -81,18 +81,15 @@ class Frame:
     camera: Camera  # at the working size
     input_shape: tuple[int, int]
     usable: Array  # bool: not ignored
-    distance: Array | None  # metres along each ray, 0 where unknown
-    down: Array | None = None  # unit vector to the floor, for a camera that travels on one
 
     @classmethod
-    def of(cls, image: Array, camera: Camera, ignore: Array | None, depth: Array | None) -> Frame:
+    def of(cls, image: Array, camera: Camera, ignore: Array | None) -> Frame:
         # The copy protects us from callers that reuse their buffer.
         pixels = shrink(image, camera.shape).copy()
         usable = np.ones(camera.shape, bool)
         if ignore is not None:
             usable = dilate(shrink((ignore != 0).view(np.uint8) * 255, camera.shape), 1) == 0
-        distance = None if depth is None else _distance(depth, camera)
-        return cls(pixels, camera, (image.shape[0], image.shape[1]), usable, distance)
+        return cls(pixels, camera, (image.shape[0], image.shape[1]), usable)
 
     @property
     def scale(self) -> float:
@@ -132,20 +129,3 @@ class Frame:
     def blank(self) -> bool:
         spread = cv2.meanStdDev(box(self.grey, 3), mask=self.usable.view(np.uint8))[1]
         return bool(spread[0, 0] < BLANK_CONTRAST)
-
-
-def _distance(depth: Array, camera: Camera) -> Array:
-    """A depth image in metres (or uint16 millimetres) as distance along the working rays."""
-    depth = np.asarray(depth)
-    if (
-        depth.ndim != 2
-        or depth.size == 0
-        or not (depth.dtype == np.uint16 or depth.dtype.kind == "f")
-    ):
-        raise MotionSegError(
-            f"the depth is {depth.dtype} {depth.shape}; give (H, W) float metres or uint16 mm"
-        )
-    unit = 0.001 if depth.dtype == np.uint16 else 1.0
-    metres = resize(depth.astype(np.float32), camera.shape, cv2.INTER_NEAREST_EXACT) * unit
-    metres[~(np.isfinite(metres) & (metres > 0))] = 0
-    return metres / np.maximum(camera.rays[2], 0.05)

@@ -1,13 +1,85 @@
-"""What the engine is told of one frame."""
+"""What the engine is told of one frame, and what it answers."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.crop import Crop
+from motion_seg_ros.core.frame import Frame
+from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.geometry.motion import Motion
 
 
 @dataclass(frozen=True)
 class Depth:
-    metres: Array  # along the optical axis, registered to the picture; 0 where unknown
+    metres: Array  # along the optical axis, registered to the crop; 0 where unknown
     age: float = 0.0  # s by which it is older than the picture
+
+
+@dataclass(frozen=True)
+class GyroTrace:
+    """A gyro's last seconds in optical axes, with its bias and its clock's error still in them."""
+
+    times: Array  # (N,) s from the picture's stamp, rising
+    angles: Array  # (3, N): the integral of its rates, rad
+    sampled: bool = True  # or else it is made of whole frames' rotations, and has no clock
+
+    def at(self, times: Array) -> Array:
+        """(3, ...). Past the last sample the last rate holds."""
+        rate = (self.angles[:, -1] - self.angles[:, -2]) / (self.times[-1] - self.times[-2])
+        within = np.array([np.interp(times, self.times, axis) for axis in self.angles])
+        return within + np.multiply.outer(rate, np.maximum(times - self.times[-1], 0))
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The floor as the mounting has it."""
+
+    down: Array  # unit vector in optical axes
+    height: float  # m of the camera above it
+
+
+@dataclass(frozen=True)
+class Observation:
+    image: Array  # the whole picture, from `checked_image`
+    crop: Crop
+    camera: Camera  # of the crop
+    dt: float  # s since the last frame that was not a repeat
+    calibrated: bool = True  # or else `camera` is a guess
+    turn: Array | None = None  # a gyro's rotation vector over that time
+    gyro: GyroTrace | None = None  # the samples that `turn` came from
+    travel: float | None = None  # m that the wheels say the camera went in that time
+    depth: Depth | None = None
+    ground: Ground | None = None
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A model's answer. Maps are at the working size."""
+
+    frame: Frame
+    motion: Motion
+    moving: Array  # float32: the posterior
+    owner: Array  # uint8: each pixel's object, 0 for none
+    certainty: Array | None = None  # float32: the log-odds that the object here is a mover
+    distance: Array | None = None  # m along each ray, from a depth that was believed; 0 unknown
+    travel: float | None = None  # m that the camera went, as the depth or the floor show it
+    dotted: bool = False  # the picture shows a depth camera's infrared dots
+
+
+@dataclass(frozen=True)
+class GyroState:
+    """What a model has learnt of the gyro."""
+
+    trusted: bool = True
+    bias: Array = field(default_factory=lambda: np.zeros(3))  # rad/s, optical axes
+    offset: float = 0.0  # s to add to its stamps
+    readout: float = 0.0  # s from the picture's first row to its last
+
+    @property
+    def lookahead(self) -> float:
+        """The seconds past a picture's stamp whose samples belong to it."""
+        return round(abs(self.readout) / 2 - self.offset, 2)

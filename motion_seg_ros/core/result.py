@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array, dilate, resize
 from motion_seg_ros.core.crop import Crop
-from motion_seg_ros.core.frame import Frame
 
 
 class Status(str, Enum):
@@ -37,17 +36,14 @@ class Result:
     translation: Array | None = None  # unit direction of the camera's travel, or zero
     rotation: Array | None = None  # the camera's rotation vector since the last frame, rad
     rotation_source: str = "none"  # "vision", "imu" or "none"
-    _shape: tuple[int, int] = field(default=(0, 0), repr=False)
+    _crop: Crop | None = field(default=None, repr=False)
     _moving: Array | None = field(default=None, repr=False)  # uint8, at the working size
     _owner: Array | None = field(default=None, repr=False)
-    _frame: Frame | None = field(default=None, repr=False)  # what the scan is ranged with
-    _vision_rotation: Array | None = field(default=None, repr=False)  # what a gyro is judged by
-    _crop: Crop | None = field(default=None, repr=False)
 
     @cached_property
     def probability(self) -> Array | None:
         """uint8: the posterior of "moving", 0 to 255."""
-        return None if self._moving is None else self._whole(resize(self._moving, self._shape))
+        return None if self._moving is None else self._whole(self._moving, cv2.INTER_LINEAR)
 
     @cached_property
     def mask(self) -> Array | None:
@@ -62,7 +58,13 @@ class Result:
         if self._owner is None or self.mask is None:
             return None
         grown = np.where(self._owner > 0, self._owner, dilate(self._owner, 1))
-        return self._whole(resize(grown, self._shape, cv2.INTER_NEAREST_EXACT)) & self.mask
+        return self._whole(grown, cv2.INTER_NEAREST_EXACT) & self.mask
 
-    def _whole(self, part: Array) -> Array:
-        return self._crop.paste(part) if self._crop else part
+    def _whole(self, small: Array, interpolation: int) -> Array:
+        assert self._crop is not None
+        return self._crop.paste(resize(small, self._crop.shape, interpolation))
+
+
+def relabelled(result: Result, owner: Array) -> Result:
+    """With other ids on the same pixels, at the working size."""
+    return replace(result, _owner=owner)

@@ -1,34 +1,25 @@
-"""The algorithm: one frame in, one result out."""
+"""The public face of the engine: it checks its arguments and passes them on."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections import deque
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.belief import Belief, bayes, carry, doubting_prior, paper_prior
-from motion_seg_ros.core.camera import Camera
 from motion_seg_ros.core.crop import Crop
-from motion_seg_ros.core.cues.photometric import Photometry
-from motion_seg_ros.core.cues.recovery import is_cut, locked_on
-from motion_seg_ros.core.egomotion import fit_camera
-from motion_seg_ros.core.evidence import MotionTerms
-from motion_seg_ros.core.field import remove_rotation
-from motion_seg_ros.core.flow import Flow, FlowFunction, dis_flow, measure_flow
-from motion_seg_ros.core.frame import Frame, checked_image, working_shape
-from motion_seg_ros.core.motion import Motion
-from motion_seg_ros.core.objects import Objects
-from motion_seg_ros.core.otsu import split_errors
-from motion_seg_ros.core.outline import Outliner
-from motion_seg_ros.core.ransac import constrained_ransac
-from motion_seg_ros.core.repeats import Repeats
+from motion_seg_ros.core.engine import Engine
+from motion_seg_ros.core.flow.dense import FlowFunction
+from motion_seg_ros.core.frame import checked_image
+from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.observation import Depth, GyroTrace, Observation
 from motion_seg_ros.core.result import Result, Status
-from motion_seg_ros.core.stopwatch import Stopwatch
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
+
+KEPT_TURNS = 100
 
 
 class Segmenter:
@@ -48,30 +39,15 @@ class Segmenter:
         flow: FlowFunction | None = None,
         ignore: Array | None = None,
     ) -> None:
-        self._params = params or Params()
-        self._camera, self._ignore = camera, ignore
-        self._flow = flow or dis_flow(self._params.flow)
-        self._down: Array | None = None
-        self._watch = Stopwatch()
+        self._params, self._camera = params or Params(), camera
+        self._engine = Engine(self._params, ignore, flow)
         self.reset()
 
     def reset(self) -> None:
         """Forget the last frame and the posterior."""
-        self._old: Frame | None = None
-        self._last = Result(Status.FIRST_FRAME)
-        self._repeats = Repeats()
-        self._forget()
-
-    def _mount(self, camera: Camera, down: Array | None) -> None:
-        """For the pipeline, which may learn of both at any frame."""
-        self._camera, self._down = camera, down
-
-    def _forget(self) -> None:
-        self._belief: Belief | None = None
-        self._motion = Motion()
-        self._objects = Objects(self._params)
-        self._terms = MotionTerms(self._params)
-        self._outliner = Outliner(self._params)
+        self._engine.reset()
+        self._turns: deque[Array] = deque(maxlen=KEPT_TURNS)  # each step's seconds and rotation
+        self._repeated = np.zeros(4)  # the same, summed over the repeats since the last new frame
 
     def step(
         self,
@@ -86,90 +62,28 @@ class Segmenter:
         `depth` is registered to the image, in float metres or uint16 millimetres.
         `dt` is the time since that image in seconds; without it, `params.frame_rate` gives one.
         """
-        self._watch = Stopwatch()
-        hint, dt = _checked_rotation(rotation), self._checked_dt(dt)
         image = checked_image(image)
         crop = Crop.of(image.shape, self._params.crop)
-        frame, old = self._prepare(image, depth, crop), self._old
-        self._watch.lap("prepare")
-        if frame.blank:
-            self.reset()
-            return Result(Status.BLANK)
-        if old is None or not frame.comparable_with(old):
-            self.reset()
-        elif self._repeats.is_repeat(frame, old) and self._last.mask is not None:
-            return replace(self._last, status=Status.REPEATED)
-        else:
-            flow = measure_flow(self._flow, frame, old, hint, self._params.flow_check)
-            self._watch.lap("flow")
-            self._last = replace(self._segment(flow, hint, dt), _crop=crop)
-        self._old = frame
-        return self._last
-
-    def _segment(self, flow: Flow, hint: Array | None, dt: float) -> Result:
-        params, lap, photometry = self._params, self._watch.lap, Photometry(flow)
-        if params.recovery and is_cut(photometry):
-            self._forget()
-            return Result(Status.CUT)
-        carried = self._carried_belief(flow)
-        prior = self._prior(carried)
-        lap("prior")
-        weights = carried.background * flow.seen * (photometry.match if params.flow_check else 1)
-        motion = fit_camera(flow, carried.background, weights, self._motion, hint, params)
-        field = remove_rotation(flow, motion)
-        lap("camera")
-        evidence = self._terms.weigh(field, prior, photometry, weights, dt)
-        lap("likelihood")
-        evidence = self._outliner.add_terms(evidence, field, photometry, carried)
-        posterior = self._outliner.snap(bayes(prior, evidence.tracked, evidence.new), flow.frame)
-        lap("posterior")
-        belief = self._objects.update(posterior, carried, field, evidence, dt)
-        self._remember(belief, motion, flow.frame, dt)
-        lap("objects")
-        frame = flow.frame if evidence.depth_fits else replace(flow.frame, distance=None)
-        return _result(frame, belief, motion)
-
-    def _carried_belief(self, flow: Flow) -> Belief:
-        params = self._params
-        if self._belief is not None:
-            return carry(self._belief, flow, params.whole_objects)
-        if params.ransac_trials:
-            self._motion = constrained_ransac(flow, params)
-        if params.whole_objects:
-            return Belief.empty(flow.seen.shape)
-        if not params.ransac_trials:
-            self._motion = fit_camera(flow, flow.seen, flow.seen, self._motion, None, params)
-        belief = split_errors(remove_rotation(flow, self._motion), params)
-        self._objects.adopt(belief)
-        return belief
-
-    def _prior(self, carried: Belief) -> Belief:
-        if self._params.whole_objects:
-            return doubting_prior(carried)
-        return paper_prior(carried, len(self._objects.ids))
-
-    def _remember(self, belief: Belief, motion: Motion, frame: Frame, dt: float) -> None:
-        self._belief, self._motion = belief, motion
-        self._outliner.learn(belief, frame.picture, dt)
-        # A gyro vouches for the background, however little of it is left.
-        if self._params.recovery and not motion.from_gyro and locked_on(belief.moving):
-            self._forget()
-            self._belief = replace(Belief.empty(belief.new.shape), new=belief.background)
-
-    def _prepare(self, image: Array, depth: Array | None, crop: Crop) -> Frame:
-        image, depth = crop.cut(image), None if depth is None else crop.cut(np.asarray(depth))
-        height, width = image.shape[:2]
-        full = self._camera or Camera.from_field_of_view(width, height, self._params.field_of_view)
-        rows, columns = working_shape(image.shape, self._params.work_pixels)
-        camera = crop.camera(full).resized(columns, rows)
-        if self._old is not None and self._old.camera == camera:
-            camera = self._old.camera  # it has its rays already
-        frame = Frame.of(
-            image, camera, None if self._ignore is None else crop.cut(self._ignore), depth
+        guess = Camera.from_field_of_view(crop.width, crop.height, self._params.field_of_view)
+        camera = crop.camera(self._camera or guess)
+        metres = None if depth is None else Depth(crop.cut(_checked_depth(depth)))
+        step = np.r_[self._checked_dt(dt), _checked_rotation(rotation)]
+        whole = self._repeated + step
+        turn, gyro = whole[1:] if np.isfinite(whole).all() else None, self._trace(step)
+        seen = Observation(
+            image, crop, camera, whole[0], bool(self._camera), turn, gyro, depth=metres
         )
-        # Depth finds the same movers, and is not fooled by what hangs over the floor.
-        by_floor = self._params.floor_contact and depth is None
-        return replace(frame, down=self._down) if by_floor else frame
+        result = self._engine.step(seen).result
+        self._repeated = whole if result.status == Status.REPEATED else np.zeros(4)
+        return result
+
+    def _trace(self, step: Array) -> GyroTrace | None:
+        if not np.isfinite(step).all():
+            self._turns.clear()
+            return None
+        self._turns.append(step)
+        totals = np.cumsum([np.zeros(4), *self._turns], axis=0).T
+        return GyroTrace(totals[0] - totals[0, -1], totals[1:], sampled=False)
 
     def _checked_dt(self, dt: float | None) -> float:
         if dt is not None and not 0 < dt < math.inf:
@@ -177,28 +91,29 @@ class Segmenter:
         return float(dt or 1 / self._params.frame_rate)
 
 
-def _checked_rotation(rotation: ArrayLike | None) -> Array | None:
-    if rotation is None:
-        return None
-    vector = np.asarray(rotation, float)
+def laps_of(segmenter: Segmenter) -> dict[str, float]:
+    """The seconds that each stage of its last step took. It is for `bench`, and is not public."""
+    return segmenter._engine.watch.seconds
+
+
+def _checked_rotation(rotation: ArrayLike | None) -> Array:
+    """NaN for none."""
+    vector = np.full(3, np.nan) if rotation is None else np.asarray(rotation, float)
     if vector.shape != (3,):
         raise MotionSegError(f"the rotation has shape {vector.shape}; give a vector of 3 radians")
-    return vector if np.isfinite(vector).all() else None
+    return vector
 
 
-def _result(frame: Frame, belief: Belief, motion: Motion) -> Result:
-    # The mask is the probability above one half, so the two must agree with the labels.
-    level = (belief.moving * 255).astype(np.uint8)
-    owned = (belief.owner > 0).view(np.uint8)
-    level = np.maximum(np.minimum(level, 127 + 128 * owned), 128 * owned)
-    return Result(
-        Status.OK,
-        motion.direction.copy(),
-        motion.rotation.copy(),
-        "imu" if motion.from_gyro else "vision",
-        frame.input_shape,
-        level,
-        belief.owner,
-        frame,
-        motion.seen_rotation,
-    )
+def _checked_depth(depth: Array) -> Array:
+    """In metres."""
+    depth = np.asarray(depth)
+    if (
+        depth.ndim != 2
+        or not depth.size
+        or not (depth.dtype == np.uint16 or depth.dtype.kind == "f")
+    ):
+        raise MotionSegError(
+            f"the depth is {depth.dtype} {depth.shape}; give (H, W) float metres or uint16 mm"
+        )
+    metres = np.where((depth > 0) & (depth < 1e9), depth, 0).astype(np.float32)
+    return metres * np.float32(0.001 if depth.dtype == np.uint16 else 1)

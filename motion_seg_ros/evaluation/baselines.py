@@ -5,13 +5,13 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, pixel_grid, shrink
-from motion_seg_ros.core.camera import Camera
-from motion_seg_ros.core.flow import dis_flow
-from motion_seg_ros.core.frame import to_bytes, to_grey, value_range, working_shape
-from motion_seg_ros.core.motion import lattice
-from motion_seg_ros.core.result import Result, Status
-from motion_seg_ros.params import Params
+from motion_seg_ros.core.arrays import Array, pixel_grid
+from motion_seg_ros.core.flow.dense import dis_flow
+from motion_seg_ros.core.frame import Frame
+from motion_seg_ros.core.geometry.motion import Motion
+from motion_seg_ros.core.observation import Finding, GyroState, Observation
+from motion_seg_ros.core.paper.samples import lattice
+from motion_seg_ros.core.stopwatch import Stopwatch
 
 # Working pixels. They were chosen on the data that tuned our defaults: see docs/results.md.
 THRESHOLDS = {"homography": 2.0, "epipolar": 0.25}
@@ -19,41 +19,27 @@ SAMPLES = 1500
 
 
 class Baseline:
-    """It stands where a Segmenter does in the pipeline, and uses the image alone."""
+    """It stands where a model does in the engine, and uses the two pictures alone."""
 
-    def __init__(
-        self, model: str, threshold: float, params: Params, ignore: Array | None = None
-    ) -> None:
+    gyro = GyroState()
+
+    def __init__(self, model: str, threshold: float) -> None:
         self._residual = {"homography": _homography_residual, "epipolar": _epipolar_distance}[model]
-        self._threshold, self._pixels, self._ignore = threshold, params.work_pixels, ignore
-        self._flow = dis_flow("smooth")
-        self._old: Array | None = None
+        self._threshold, self._flow = threshold, dis_flow("smooth")
 
-    def _mount(self, camera: Camera, down: Array | None) -> None:
-        """Neither model needs a calibration."""
+    def forget_sensors(self) -> None:
+        """It has none."""
 
-    def reset(self) -> None:
-        self._old = None
+    def start(self, frame: Frame, seen: Observation) -> None:
+        """It remembers nothing."""
 
-    def step(
-        self,
-        image: Array,
-        rotation: Array | None = None,
-        depth: Array | None = None,
-        dt: float | None = None,
-    ) -> Result:
-        small = shrink(image, working_shape(image.shape, self._pixels))
-        old, new = self._old, to_grey(to_bytes(small, *value_range(small))).copy()
-        self._old = new
-        if old is None or old.shape != new.shape:
-            return Result(Status.FIRST_FRAME)
-        here = pixel_grid(new.shape).reshape(2, -1).T.copy()
-        there = here + self._flow(new, old).reshape(-1, 2)
-        residual = self._residual(here, there, lattice(new.shape, SAMPLES)).reshape(new.shape)
-        mask = cv2.medianBlur((residual > self._threshold).astype(np.uint8) * 255, 5)
-        if self._ignore is not None:
-            mask[shrink(self._ignore.astype(np.uint8), new.shape) > 0] = 0
-        return Result(Status.OK, _shape=(image.shape[0], image.shape[1]), _moving=mask)
+    def step(self, frame: Frame, old: Frame, seen: Observation, watch: Stopwatch) -> Finding:
+        shape = frame.grey.shape
+        here = pixel_grid(shape).reshape(2, -1).T.copy()
+        there = here + self._flow(frame.grey, old.grey).reshape(-1, 2)
+        residual = self._residual(here, there, lattice(shape, SAMPLES)).reshape(shape)
+        mask = cv2.medianBlur((residual > self._threshold).view(np.uint8), 5) * frame.usable
+        return Finding(frame, Motion(source="none"), mask.astype(np.float32), mask)
 
 
 def _homography_residual(here: Array, there: Array, index: Array) -> Array:

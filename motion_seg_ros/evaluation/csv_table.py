@@ -29,7 +29,14 @@ MAX_ROUNDING = 1_000_000  # ns: well under half of any camera's period
 class FrameTable:
     """Numbers by frame name. An empty cell is NaN."""
 
-    def __init__(self, path: Path, columns: Sequence[str], warn: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        path: Path,
+        columns: Sequence[str],
+        warn: Callable[[str], None],
+        may_be_empty: bool = False,
+    ) -> None:
+        """A list of movers `may_be_empty`, where there are none."""
         self._path, self._warn = path, warn
         rows = defaultdict(list)
         for line, (key, *cells) in _cells(path, columns):
@@ -39,9 +46,9 @@ class FrameTable:
         self._matched: set[str] = set()
         self._asked: list[str] = []  # the first name and the last
         self._none = np.zeros((0, len(columns)))
-        if not rows:
+        if not rows and not may_be_empty:
             warn(f"{path} has a header but no rows")
-        else:
+        elif rows:
             known = np.isfinite(np.vstack(list(self._rows.values()))).any(axis=0)
             if empty := [name for name, has in zip(columns, known, strict=True) if not has]:
                 warn(f"{path} has no number under {', '.join(empty)}, so that is not scored")
@@ -93,7 +100,7 @@ class FrameTable:
 def _cells(path: Path, columns: Sequence[str]) -> list[tuple[int, list[str]]]:
     """Each row's line number, and its key and `columns`. Titles above the header are skipped."""
     lines = read_text(path, MAX_BYTES).split("\n")
-    heads = [n for n, line in enumerate(lines[:50]) if _heading(columns[0]) in _split_head(line)]
+    heads = [n for n, line in enumerate(lines[:50]) if columns[0] in _split_head(line)]
     start = heads[0] if heads else next((n for n, line in enumerate(lines) if line.strip()), 0)
     names = _split_head(lines[start])
     wanted = [next((key for key in KEYS if key in names), KEYS[1]), *columns]

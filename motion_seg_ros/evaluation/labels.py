@@ -49,6 +49,16 @@ class Labels:
             )
         return mask
 
+    def no_match(self, first: str | None) -> MotionSegError:
+        """For a recording whose first frame has this name."""
+        if first is None:
+            return MotionSegError("it has no frames; give a recording that does")
+        found = f"are named like {next(reversed(self.files))}" if self.files else "are missing"
+        return MotionSegError(
+            f"no mask in {self.origin} matches a frame after the first: they {found}; "
+            f"name them as the frames, like {first}.png"
+        )
+
 
 def from_folder(folder: Path, frames: Path) -> Labels:
     definitions = sorted(folder.glob("[!.]*Def.dat"))

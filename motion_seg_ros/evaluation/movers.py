@@ -11,6 +11,8 @@ from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.evaluation.metrics import Scores, mean
 
 MIN_SHARE = 0.001  # of the image: a smaller region is not an object
+NEAR_SHARE = 1500 / (640 * 480)  # from which a mover is near enough to matter to a robot
+SETTLED = 0.5  # s from the start
 FOUND = 0.5  # of a mover must be in the mask
 TOUCHING = 0.1  # a region of the mask with less of itself on the truth is a false object
 
@@ -22,37 +24,65 @@ class _Mover:
 
 
 class MoverTally:
-    """A mover is a connected region of the truth, followed by overlap between labelled frames."""
+    """A mover is a box, or a connected region of the truth that is followed by its overlap."""
 
     def __init__(self) -> None:
         self._sightings: list[bool] = []
+        self._near: list[bool] = []
         self._false: list[bool] = []
-        self._movers: list[_Mover] = []
+        self._movers: dict[float, _Mover] = {}
         self._last: Array = np.zeros((0, 0), np.int32)  # each pixel's mover, counted from 1
 
-    def add(self, index: int, mask: Array, truth: Array) -> None:
-        self._false.append(any(truth[region].mean() < TOUCHING for region in _regions(mask)))
+    def add(self, index: int, mask: Array, truth: Array, seconds: float = 0.0) -> None:
+        """`seconds` is the time since the first frame."""
+        self._count_ghosts(mask, truth)
         now = np.zeros(truth.shape, np.int32)
         for region in _regions(truth):
-            now[region] = number = self._identify(region, index)
-            self._sightings.append(found := bool(mask[region].mean() >= FOUND))
-            if found and self._movers[number - 1].found is None:
-                self._movers[number - 1].found = index
+            now[region] = number = self._identify(region)
+            self._sight(number, index, mask[region], mask.size, seconds)
         self._last = now
 
+    def add_boxes(self, index: int, mask: Array, boxes: Array, seconds: float) -> Array:
+        """For rows of id, x, y, width and height. It returns them as a mask."""
+        truth = np.zeros_like(mask)
+        for number, x, y, width, height in boxes[np.isfinite(boxes).all(axis=1)]:
+            left, top, right, bottom = (
+                np.rint([x, y, x + width, y + height]).clip(0, 1e6).astype(int)
+            )
+            truth[top:bottom, left:right] = True
+            if (covered := mask[top:bottom, left:right]).size >= MIN_SHARE * mask.size:
+                self._sight(number, index, covered, mask.size, seconds)
+        self._count_ghosts(mask, truth)
+        return truth
+
     def scores(self) -> Scores:
-        delays = [mover.found - mover.appeared for mover in self._movers if mover.found is not None]
+        delays = [
+            one.found - one.appeared for one in self._movers.values() if one.found is not None
+        ]
         return {
             "movers_found": mean(self._sightings),
+            "near_movers_found": mean(self._near),
             "frames_to_find": mean(delays),
             "false_object_frames": mean(self._false),
         }
 
-    def _identify(self, region: Array, index: int) -> int:
+    def _count_ghosts(self, mask: Array, truth: Array) -> None:
+        self._false.append(any(truth[region].mean() < TOUCHING for region in _regions(mask)))
+
+    def _sight(
+        self, number: float, index: int, covered: Array, pixels: int, seconds: float
+    ) -> None:
+        mover, found = self._movers.setdefault(number, _Mover(index)), bool(covered.mean() >= FOUND)
+        self._sightings.append(found)
+        if covered.size > NEAR_SHARE * pixels and seconds >= SETTLED:
+            self._near.append(found)
+        if found and mover.found is None:
+            mover.found = index
+
+    def _identify(self, region: Array) -> int:
         if self._last.shape == region.shape and (before := self._last[region]).any():
             return int(np.bincount(before[before > 0]).argmax())
-        self._movers.append(_Mover(index))
-        return len(self._movers)
+        return len(self._movers) + 1
 
 
 def _regions(mask: Array) -> list[Array]:

@@ -7,11 +7,12 @@ import io
 from html import escape
 from itertools import groupby
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from motion_seg_ros import __version__
 from motion_seg_ros.evaluation.scoring import Score
-from motion_seg_ros.evaluation.table import display_rows
+from motion_seg_ros.evaluation.table import display_tables
 from motion_seg_ros.evaluation.worst_frames import FALSE, HIT, MISS, WorstFrame
 
 LINES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#555555")
@@ -32,12 +33,11 @@ img { max-width: 100% } figure { margin: 0 } figcaption, .note { color: #566074;
 .error { color: #b3261e }
 """
 LEGEND = (
-    "MCC, F, precision and recall pool a sequence's labelled frames; J is the mean IoU of a frame. "
-    "false%: pixels wrongly marked. found: share of movers at least half covered. delay: "
-    "frames until "
-    "a mover is first found. ghosts: share of frames with a false object. dir, rot: "
-    "median error of "
-    "the camera's motion. A dash is undefined."
+    "ghosts: share of frames with a false object. found: share of movers at least half covered. "
+    "no.mask: share of frames of which it could not tell. MCC, F, precision and recall pool a "
+    "sequence's labelled frames; J is the mean IoU of a frame. false%: pixels wrongly marked. "
+    "delay: frames until a mover is first found. dir, rot, pos, vel: median errors. "
+    "docs/evaluation.md defines the rest. A dash is undefined."
 )
 
 
@@ -48,23 +48,27 @@ def render_report(scores: list[Score]) -> str:
         for bgr, word in ((HIT, "hit"), (MISS, "missed"), (FALSE, "false"))
     )
     sections = "\n".join(_section(number, group, keys) for number, group in enumerate(sequences))
+    names = [group[0].sequence for group in sequences]
+    tables = "<br>".join(_table(rows, names) for rows in display_tables(scores))
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>Motion segmentation scores</title><style>{STYLE}</style></head><body>
 <h1>Motion segmentation scores</h1>
-{_table(scores, [group[0].sequence for group in sequences])}
+{tables}
 <p class="note">{LEGEND} motion_seg_ros {__version__}.</p>
 {sections}
 </body></html>
 """
 
 
-def _table(scores: list[Score], sequences: list[str]) -> str:
-    head, *rows = [[escape(cell) for cell in row] for row in display_rows(scores)]
-    for row, score in zip(rows, scores, strict=False):
-        row[0] = f'<a href="#s{sequences.index(score.sequence)}">{row[0]}</a>'
+def _table(table: list[list[str]], sequences: list[str]) -> str:
+    """Its last rows are the means of the methods."""
+    head, *rows = [[escape(cell) for cell in row] for row in table]
+    split = len(rows) - len({row[1] for row in table[1:]})
+    for row, (name, *_) in zip(rows[:split], table[1:], strict=False):
+        row[0] = f'<a href="#s{sequences.index(name)}">{row[0]}</a>'
     lines = [_row(row, "td") for row in rows]
-    body, foot = "\n".join(lines[: len(scores)]), "\n".join(lines[len(scores) :])
+    body, foot = "\n".join(lines[:split]), "\n".join(lines[split:])
     return (
         f'<div class="wide"><table><thead>{_row(head, "th")}</thead><tbody>{body}</tbody>'
         f"<tfoot>{foot}</tfoot></table></div>"
@@ -82,6 +86,11 @@ def _section(number: int, scores: list[Score], keys: str) -> str:
         parts.append(_figure(_chart(scores), "svg+xml", "J over time", names))
     for score in scores:
         frames = "".join(map(_worst_frame, score.worst.frames))
+        if score.from_above:
+            legend = _key("#999", "true") + _key(LINES[0], "track") + _key(LINES[4], "no track")
+            frames += _figure(
+                _from_above(score), "svg+xml", "Movers from above", f"From above:{legend}"
+            )
         if score.error:
             parts.append(
                 f'<p class="error">{escape(score.method)} failed: {escape(score.error)}</p>'
@@ -106,6 +115,26 @@ def _chart(scores: list[Score]) -> bytes:
             *zip(*score.over_time, strict=True), marker=marker, color=LINES[number % len(LINES)]
         )
     axes.grid(alpha=0.3)
+    return _svg(figure)
+
+
+def _from_above(score: Score) -> bytes:
+    """Each mover where it was and where its track had it, round the robot at the origin."""
+    figure = Figure(figsize=(4, 3), layout="tight")
+    axes = figure.add_subplot(
+        xlabel="left, m", ylabel="ahead, m", aspect="equal", adjustable="datalim"
+    )
+    true_x, true_y, x, y = np.transpose(score.from_above)
+    axes.plot(true_y, true_x, ".", color="#999")
+    axes.plot(y, x, ".", color=LINES[0], markersize=3)
+    axes.plot(true_y[np.isnan(x)], true_x[np.isnan(x)], "x", color=LINES[4], markersize=4)
+    axes.plot(0, 0, "k^")
+    axes.invert_xaxis()
+    axes.grid(alpha=0.3)
+    return _svg(figure)
+
+
+def _svg(figure: Figure) -> bytes:
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None})
     return svg.getvalue()

@@ -11,7 +11,7 @@ from motion_seg_ros.replay.files import csv_line
 
 FORMAT_VERSION = 1
 MEAN = "mean"
-# Each measure's key, its heading, and the factor that it is shown with.
+# In the order of scores.csv: each measure's key, its heading, and the factor that it is shown with.
 COLUMNS = {
     "mcc": ("MCC", 1),
     "f": ("F", 1),
@@ -26,30 +26,50 @@ COLUMNS = {
     "rotation_error_deg": ("rot.deg", 1),
     "ms_per_frame": ("ms", 1),
 }
+LATER = {
+    "no_mask_frames": ("no.mask", 1),
+    "near_movers_found": ("near.found", 1),
+    "movers_tracked": ("tracked", 1),
+    "position_error_m": ("pos.m", 1),
+    "velocity_error_m_s": ("vel.m/s", 1),
+    "id_changes": ("id.changes", 1),
+    "movers_scanned": ("scanned", 1),
+    "false_stop_scans": ("false.stops", 1),
+    "forecast_hits": ("foreseen", 1),
+    "forecast_strays": ("strays", 1),
+}  # after `error`, so that the older columns keep their places
+MEASURES = {**COLUMNS, **LATER}
+# What is shown, a table each.
+MASKS = list(dict.fromkeys(["false_object_frames", "movers_found", "no_mask_frames", *COLUMNS]))
+TRACKS = list(LATER)[1:]
 
 
 def means(scores: list[Score]) -> dict[str, Scores]:
     """For each method, each measure averaged over the sequences that define it."""
     return {
         method: {
-            key: mean(s.scores.get(key) for s in scores if s.method == method) for key in COLUMNS
+            key: mean(s.scores.get(key) for s in scores if s.method == method) for key in MEASURES
         }
         for method in dict.fromkeys(score.method for score in scores)
     }
 
 
-def display_rows(scores: list[Score]) -> list[list[str]]:
-    """The headings, a row for each score, and a row of means for each method."""
-    rows = [
-        [
-            s.sequence,
-            s.method,
-            *(["failed"] + ["-"] * (len(COLUMNS) - 1) if s.error else _cells(s.scores)),
-        ]
-        for s in scores
+def display_tables(scores: list[Score]) -> list[list[list[str]]]:
+    """For the masks, and for the tracks if any sequence has their truth."""
+    tracked = [
+        score for score in scores if any(score.scores.get(key) is not None for key in TRACKS[1:])
     ]
-    averages = [[MEAN, method, *_cells(values)] for method, values in means(scores).items()]
-    return [["sequence", "method", *(heading for heading, _ in COLUMNS.values())], *rows, *averages]
+    return [_rows(scores, MASKS), *([_rows(tracked, TRACKS)] if tracked else [])]
+
+
+def _rows(scores: list[Score], keys: list[str]) -> list[list[str]]:
+    """The headings, a row for each score, and a row of means for each method."""
+    failed = ["failed"] + ["-"] * (len(keys) - 1)
+    rows = [
+        [s.sequence, s.method, *(failed if s.error else _cells(s.scores, keys))] for s in scores
+    ]
+    averages = [[MEAN, method, *_cells(values, keys)] for method, values in means(scores).items()]
+    return [["sequence", "method", *(MEASURES[key][0] for key in keys)], *rows, *averages]
 
 
 def aligned(rows: list[list[str]], left: int = 2) -> str:
@@ -68,10 +88,18 @@ def as_csv(scores: list[Score]) -> str:
     rows = [("sequence", s.sequence, s.method, s.scores, s.error) for s in scores]
     rows += [(MEAN, MEAN, method, values, None) for method, values in means(scores).items()]
     lines = [
-        [FORMAT_VERSION, kind, name, method, *map(values.get, COLUMNS), error]
+        [
+            FORMAT_VERSION,
+            kind,
+            name,
+            method,
+            *map(values.get, COLUMNS),
+            error,
+            *map(values.get, LATER),
+        ]
         for kind, name, method, values, error in rows
     ]
-    headings = ["format_version", "row", "sequence", "method", *COLUMNS, "error"]
+    headings = ["format_version", "row", "sequence", "method", *COLUMNS, "error", *LATER]
     return csv_line(headings) + "".join(map(csv_line, lines))
 
 
@@ -102,8 +130,7 @@ def _described(method: Method) -> dict[str, Any]:
     return {"parameters": method.params.as_dict()}
 
 
-def _cells(scores: Scores) -> list[str]:
+def _cells(scores: Scores, keys: list[str]) -> list[str]:
     return [
-        "-" if (value := scores[key]) is None else f"{value * factor:.3f}"
-        for key, (_, factor) in COLUMNS.items()
+        "-" if (value := scores[key]) is None else f"{value * MEASURES[key][1]:.3f}" for key in keys
     ]

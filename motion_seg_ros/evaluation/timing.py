@@ -17,7 +17,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.frame import to_grey
-from motion_seg_ros.core.segmenter import Segmenter
+from motion_seg_ros.core.segmenter import Segmenter, laps_of
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.outputs.overlay import displayable
 from motion_seg_ros.params import Params
@@ -83,7 +83,7 @@ def _beside_yardstick(files: list[Path], segmenter: Segmenter) -> dict[str, list
         grey = to_grey(displayable(image))
         elapsed, masked = _timed_step(segmenter, image)
         if masked and started and old is not None:
-            laps = {stage: seconds * 1000 for stage, seconds in segmenter._watch.seconds.items()}
+            laps = {stage: seconds * 1000 for stage, seconds in laps_of(segmenter).items()}
             rest = {
                 "mask": elapsed - sum(laps.values()),
                 STEP: elapsed,

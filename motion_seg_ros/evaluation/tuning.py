@@ -29,9 +29,11 @@ def settings_of(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:
 
 
 def merit(score: Score) -> float:
-    """MCC, or where nothing moves, the share of frames without a false object."""
-    mcc = score.scores["mcc"]
-    return 1 - (score.scores["false_object_frames"] or 0) if mcc is None else mcc
+    """MCC. Without outlines, the share of frames without a ghost, times that of movers found."""
+    mcc, found, ghosts = (
+        score.scores[key] for key in ("mcc", "movers_found", "false_object_frames")
+    )
+    return (1 - (ghosts or 0)) * (1 if found is None else found) if mcc is None else mcc
 
 
 def leave_one_out(merits: Array) -> Choice:

@@ -1,4 +1,4 @@
-"""A picture for people: each object tinted and outlined, and the point the camera heads for."""
+"""A picture for people: each object tinted and outlined, its way, and where the camera heads."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.frame import to_bytes, value_range
-from motion_seg_ros.core.result import Result
+from motion_seg_ros.obstacles.surroundings import Obstacles
+from motion_seg_ros.pipeline.optics import View
+from motion_seg_ros.pipeline.pipeline import Output
 
 # BGR. Okabe and Ito's colours, which stay apart for colour-blind eyes.
 COLOURS = np.array(
@@ -23,8 +25,9 @@ def displayable(image: Array) -> Array:
     return cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR) if picture.ndim == 2 else picture.copy()
 
 
-def draw_overlay(image: Array, result: Result) -> Array:
-    picture = displayable(image)
+def draw_overlay(output: Output) -> Array:
+    assert output.image is not None
+    picture, result = displayable(output.image), output.result
     if result.mask is None or result.labels is None:
         caption(picture, f"cannot tell: {result.status}")
         return picture
@@ -32,11 +35,44 @@ def draw_overlay(image: Array, result: Result) -> Array:
     picture[moving] = picture[moving] // 2 + COLOURS[result.labels[moving] % len(COLOURS)] // 2
     outlines, _ = cv2.findContours(result.mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
     cv2.drawContours(picture, outlines, -1, WHITE, 1 + len(picture) // 720, cv2.LINE_AA)
-    if result._frame is not None and result.translation is not None and result.translation[2] > 0.3:
-        camera = result._frame.camera.resized(picture.shape[1], picture.shape[0])
-        x, y = camera.project(result.translation[:, None])[:, 0].astype(int).tolist()
+    if output.view and result.translation is not None and result.translation[2] > 0.3:
+        crop, heading = output.view.crop, output.view.camera.project(result.translation)
+        x, y = (heading + np.array([crop.x, crop.y])).astype(int).tolist()
         cv2.drawMarker(picture, (x, y), WHITE, cv2.MARKER_CROSS, 14, 2)
+    if output.view and output.obstacles:
+        _draw_movers(picture, output.obstacles, output.view)
     return picture
+
+
+def _draw_movers(picture: Array, obstacles: Obstacles, view: View) -> None:
+    """On the floor: a ring round each, and an arrow to where it will be in a second."""
+    circle, thick = np.linspace(0, 2 * np.pi, 24), 2 + len(picture) // 720
+    for mover in obstacles.movers:
+        ring = mover.position[:, None] + mover.radius * np.array([np.cos(circle), np.sin(circle)])
+        way = mover.position[:, None] + np.outer(mover.velocity, [0, 1])
+        colour = COLOURS[mover.id % len(COLOURS)].tolist()
+        if (pixels := _on_floor(ring, obstacles, view)) is not None:
+            cv2.polylines(picture, [pixels], True, colour, thick, cv2.LINE_AA)
+        if (pixels := _on_floor(way, obstacles, view)) is not None:
+            start, end = pixels.tolist()
+            for ink, width in (BLACK, thick + 2), (colour, thick):
+                cv2.arrowedLine(picture, start, end, ink, width, cv2.LINE_AA, tipLength=0.2)
+
+
+def _on_floor(points: Array, obstacles: Obstacles, view: View) -> Array | None:
+    """(N, 2) pixels of (2, N) points, if all are known and ahead of the camera."""
+    if obstacles.camera is None:
+        return None
+    seen = obstacles.camera.inverse().apply(
+        np.vstack([points, np.full(points.shape[1], obstacles.floor)])
+    )
+    if not (seen[2] > 0.2).all():
+        return None
+    return (
+        (view.camera.project(seen).T + np.array([view.crop.x, view.crop.y]))
+        .clip(-1e4, 1e4)
+        .astype(np.int32)
+    )
 
 
 def caption(picture: Array, text: str) -> None:

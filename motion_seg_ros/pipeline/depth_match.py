@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.camera import Camera, same_aspect
+from motion_seg_ros.core.geometry.camera import Camera, same_aspect
+from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.observation import Depth
-from motion_seg_ros.core.pose import Pose
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.mounting import Mounting

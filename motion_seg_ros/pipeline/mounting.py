@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.pose import OPTICAL_IN_BODY, Pose, camera_pose
+from motion_seg_ros.core.geometry.pose import OPTICAL_IN_BODY, Pose, camera_pose
+from motion_seg_ros.core.observation import Ground
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
@@ -33,7 +34,7 @@ class Mounting:
         self._votes = 0.0  # for a body frame
         self._is_body = False
 
-    def place(self, frame: str, stamp: int, params: Params) -> Pose | None:
+    def place(self, frame: str, stamp: int, params: Params) -> None:
         """Move on to the image with this header."""
         self._votes *= frame == self._frame
         self._frame, self._stamp = frame, stamp
@@ -45,7 +46,11 @@ class Mounting:
             self.camera = self._stamped and (
                 self._stamped @ BODY if self._is_body else self._stamped
             )
-        return self.camera
+
+    def ground(self, params: Params) -> Ground | None:
+        if self.camera is None or (height := self.camera.position[2] + params.base_height) <= 0:
+            return None
+        return Ground(-self.camera.rotation[2], float(height))
 
     def hear_travel(self, direction: Array) -> None:
         """Vision's unit direction of travel, in optical axes."""

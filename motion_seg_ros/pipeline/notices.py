@@ -21,6 +21,12 @@ class Notices:
         if before is None or _gist(before) != _gist(text):
             self.mention(text)
 
+    def hold(self, subject: str, text: str, holds: bool) -> None:
+        if holds:
+            self.report(subject, text)
+        else:
+            self.clear(subject)
+
     def clear(self, subject: str) -> None:
         self.active.pop(subject, None)
 

@@ -10,9 +10,9 @@ import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, resize
-from motion_seg_ros.core.camera import Camera, same_aspect
 from motion_seg_ros.core.crop import Crop
 from motion_seg_ros.core.frame import to_grey
+from motion_seg_ros.core.geometry.camera import Camera, same_aspect
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices

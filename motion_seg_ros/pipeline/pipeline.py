@@ -5,36 +5,32 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.camera import Camera
+from motion_seg_ros.core.engine import Engine, Model
 from motion_seg_ros.core.frame import checked_image
-from motion_seg_ros.core.pose import Pose
-from motion_seg_ros.core.result import Result, Status
-from motion_seg_ros.core.segmenter import Segmenter
+from motion_seg_ros.core.observation import Finding, Observation
+from motion_seg_ros.core.result import Result, Status, relabelled
 from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.obstacles.scan import Scan
+from motion_seg_ros.obstacles.surroundings import Obstacles, Surroundings
 from motion_seg_ros.params import SPECS, Params
 from motion_seg_ros.pipeline.depth_match import DepthMatch
 from motion_seg_ros.pipeline.mounting import Mounting
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics, View, is_stereo_pair
 from motion_seg_ros.pipeline.rotation_hint import RotationHint
-from motion_seg_ros.pipeline.scan import Scan, make_scan
+from motion_seg_ros.pipeline.wheels import Wheels
 from motion_seg_ros.sensors.shots import Shot
 from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
 
-
-class Engine(Protocol):
-    """A Segmenter, or a baseline that is compared with it."""
-
-    def _mount(self, camera: Camera, down: Array | None) -> None: ...
-
-    def step(
-        self, image: Array, rotation: Array | None, depth: Array | None, dt: float | None
-    ) -> Result: ...
-
-    def reset(self) -> None: ...
+STEREO = "the picture seems to be a stereo pair; for its left eye set crop to [0, 0, 0.5, 1]"
+DOTS = (
+    "the picture shows the dots of an infrared emitter, which hide small movers; "
+    "turn the emitter off, or use the colour image"
+)
+UNTIMED = "stamps do not advance: running in arrival order at frame_rate, without gyro or odometry"
 
 
 @dataclass(frozen=True)
@@ -43,26 +39,32 @@ class Output:
     frame_id: str
     result: Result
     image: Array | None = None
+    view: View | None = None
     dt: float = 0.0  # s that the result's rotation took
-    scan: Scan | None = None
+    obstacles: Obstacles | None = None  # None when it cannot tell
     seconds: float = 0.0  # spent on it, decoding aside
+
+    @property
+    def scan(self) -> Scan | None:
+        return self.obstacles.scan if self.obstacles else None
 
 
 class Pipeline:
     """Not for use from two threads at once."""
 
     def __init__(
-        self, params: Params, warn: Callable[[str], None], engine: Callable[..., Engine] = Segmenter
+        self, params: Params, warn: Callable[[str], None], model: Model | None = None
     ) -> None:
         self.notices = Notices(warn)
         self.params, self.optics = params, Optics(params)
-        self._make_engine, self._engine = engine, engine(params, ignore=self.optics.ignore)
-        self.mounting, self._timeline = Mounting(self.notices), Timeline()
+        self.engine = Engine(params, self.optics.ignore, model=model)
+        self.mounting = Mounting(self.notices)
         self.hint = RotationHint(self.mounting, self.notices)
         self.depth = DepthMatch(self.mounting, self.notices)
+        self.wheels = Wheels(self.mounting, self.notices)
         self.topic = ""  # of the images, which picks a camera from a file of several
-        self.view: View | None = None
-        self.scanning = True
+        self.wants_scan = True  # or else a missing mounting is no problem
+        self._timeline, self._surroundings = Timeline(), Surroundings()
         self._info: Any = None
         self._compared: Output | None = None  # the frame that the next is compared with
 
@@ -71,15 +73,16 @@ class Pipeline:
         changed = [name for name in SPECS if getattr(params, name) != getattr(self.params, name)]
         self.params, self.optics = params, optics
         if any(name.startswith("imu_") for name in changed):
-            self.hint.reset()
+            self.engine.model.forget_sensors()
         if any(SPECS[name].restarts for name in changed):
-            self._engine = self._make_engine(params, ignore=optics.ignore)
-            self._compared = None
+            self.engine = Engine(params, optics.ignore)
+            self.reset()
 
     def reset(self) -> None:
-        self._engine.reset()
-        self.hint.reset()
+        self.engine.reset()
         self.depth.reset()
+        self.wheels.reset()
+        self._surroundings.forget()
         self._compared = None
 
     def add(self, sensor: str, message: Any, arrival: int | None = None) -> None:
@@ -88,6 +91,8 @@ class Pipeline:
             self._info = message
         elif sensor == "imu":
             self.hint.gyro.add(message)
+        elif sensor == "odom":
+            self.wheels.odometry.add(message)
         elif sensor == "depth":
             self.depth.add(message, arrival)
         elif sensor == "depth_info":
@@ -100,6 +105,7 @@ class Pipeline:
         params = self.params
         return (
             self.hint.awaited(shot.stamp, params)
+            or self.wheels.awaited(shot.stamp, params)
             or (params.use_depth and self.depth.awaited(shot.stamp))
             or self.mounting.tree.awaited(shot.frame_id, params.base_frame, shot.stamp)
         )
@@ -113,22 +119,17 @@ class Pipeline:
             return Output(shot.stamp, shot.frame_id, Result(Status.BAD_FRAME))
         self.notices.clear("image")
         if self._place(shot.stamp) == Order.LATE:
-            return Output(shot.stamp, shot.frame_id, Result(Status.LATE), image)
+            return Output(shot.stamp, shot.frame_id, Result(Status.LATE), image, view)
         start = time.perf_counter()
-        pose = self.mounting.place(shot.frame_id, shot.stamp, self.params)
-        output = self._segment(shot, image, view, pose)
-        scan = self._scan(output, pose)
-        return replace(output, scan=scan, seconds=time.perf_counter() - start)
+        output = self._segment(shot, image, view)
+        return replace(output, seconds=time.perf_counter() - start)
 
     def _look_at(self, image: Array) -> View:
         self.optics.choose(self.topic)
         self.hint.file = self.optics.file
         if self._compared is None and not any(self.params.crop) and is_stereo_pair(image):
-            self.notices.mention(
-                "the picture seems to be a stereo pair; for its left eye set crop to [0, 0, 0.5, 1]"
-            )
-        self.view = self.optics.view(image.shape, self._info, self.notices)
-        return self.view
+            self.notices.mention(STEREO)
+        return self.optics.view(image.shape, self._info, self.notices)
 
     def _place(self, stamp: int) -> Order:
         order = self._timeline.place(stamp, self.params.max_gap)
@@ -142,39 +143,57 @@ class Pipeline:
             self.reset()
         return order
 
-    def _segment(self, shot: Shot, image: Array, view: View, pose: Pose | None) -> Output:
-        params, before = self.params, self._compared
+    def _segment(self, shot: Shot, image: Array, view: View) -> Output:
+        before = self._compared
         span = (before.stamp, shot.stamp) if before and before.stamp < shot.stamp else None
-        dt = (span[1] - span[0]) / SECOND if span else 1 / params.frame_rate
-        self._engine._mount(view.camera, None if pose is None else -pose.rotation[2])
-        rotation, depth = self.hint.between(span, params), self.depth.at(shot, view, params)
-        result = self._engine.step(image, rotation, depth.metres if depth else None, dt)
-        if result.status == Status.REPEATED and before:
+        seen = self._observe(shot, image, view, span)
+        answer = self.engine.step(seen)
+        output = Output(shot.stamp, shot.frame_id, answer.result, image, view, seen.dt)
+        if answer.result.status == Status.REPEATED and before:
             # The picture is as old as the one before, so the next is timed from that one.
-            return Output(shot.stamp, shot.frame_id, result, image, before.dt)
-        self.hint.check(result._vision_rotation)
-        if depth is not None and result._frame is not None:
-            self.depth.judge(believed=result._frame.distance is not None)
-        if result.translation is not None:
-            self.mounting.hear_travel(result.translation)
-        if span:
-            self.notices.clear("stamps")
-        elif before and result.status == Status.OK:
-            self.notices.report(
-                "stamps",
-                "stamps do not advance: running in arrival order at frame_rate, without the gyro",
-            )
-        self._compared = Output(shot.stamp, shot.frame_id, result, image, dt)
-        return self._compared
+            result = replace(before.result, status=Status.REPEATED)
+            return replace(output, result=result, dt=before.dt, obstacles=before.obstacles)
+        if answer.finding is None:
+            self._surroundings.miss(seen.dt)
+        else:
+            self.notices.hold("stamps", UNTIMED, span is None)
+            self._judge_sensors(seen, answer.finding)
+            output = self._with_obstacles(output, seen, answer.finding)
+        self._compared = output
+        return output
 
-    def _scan(self, output: Output, pose: Pose | None) -> Scan | None:
-        params, result = self.params, output.result
-        if not self.scanning or result._frame is None or result._owner is None:
-            return None
-        if pose is None:
-            self.notices.report("scan", f"no scan: {self.mounting.missing}")
-            return None
-        self.notices.clear("scan")
-        return make_scan(
-            result._owner > 0, result._frame, pose, -params.base_height, params.scan_range
+    def _observe(
+        self, shot: Shot, image: Array, view: View, span: tuple[int, int] | None
+    ) -> Observation:
+        params = self.params
+        self.mounting.place(shot.frame_id, shot.stamp, params)
+        return Observation(
+            image,
+            view.crop,
+            view.camera,
+            (span[1] - span[0]) / SECOND if span else 1 / params.frame_rate,
+            self.optics.source != "field_of_view",
+            *self.hint.between(span, params),
+            self.wheels.travel(span, params),
+            self.depth.at(shot, view, params),
+            self.mounting.ground(params),
         )
+
+    def _judge_sensors(self, seen: Observation, finding: Finding) -> None:
+        self.hint.hear(self.engine.model.gyro)
+        self.wheels.judge(finding, seen.dt)
+        self.mounting.hear_travel(finding.motion.direction)
+        self.notices.hold("dots", DOTS, finding.dotted)
+        if seen.depth is not None:
+            self.depth.judge(believed=finding.distance is not None)
+
+    def _with_obstacles(self, output: Output, seen: Observation, finding: Finding) -> Output:
+        mounted = self.mounting.camera
+        self.notices.hold(
+            "scan", f"no scan: {self.mounting.missing}", self.wants_scan and mounted is None
+        )
+        travel = finding.travel if seen.travel is None else seen.travel
+        obstacles, owner = self._surroundings.update(
+            finding, seen.crop, mounted, travel, seen.dt, self.params
+        )
+        return replace(output, result=relabelled(output.result, owner), obstacles=obstacles)

@@ -10,24 +10,25 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rosbags import interfaces as qos
+import numpy as np
+from rosbags import interfaces
 from rosbags.rosbag2 import Writer
 
-from motion_seg_ros.outputs.messages import Fields
+from motion_seg_ros.outputs.fields import Fields
 from motion_seg_ros.replay.bag import typestore
 from motion_seg_ros.replay.names import plain_link
 
 Write = Callable[[str, str, int, Fields], None]  # topic, type, time in ns, fields
-FOREVER = qos.QosTime(9223372036, 854775807)
+FOREVER = interfaces.QosTime(9223372036, 854775807)
 # A player offers what the bag says was offered, and tf's listeners ask for this.
-LATCHED = qos.Qos(
-    qos.QosHistory.KEEP_LAST,
+LATCHED = interfaces.Qos(
+    interfaces.QosHistory.KEEP_LAST,
     1,
-    qos.QosReliability.RELIABLE,
-    qos.QosDurability.TRANSIENT_LOCAL,
+    interfaces.QosReliability.RELIABLE,
+    interfaces.QosDurability.TRANSIENT_LOCAL,
     FOREVER,
     FOREVER,
-    qos.QosLiveliness.AUTOMATIC,
+    interfaces.QosLiveliness.AUTOMATIC,
     FOREVER,
     False,
 )
@@ -35,15 +36,29 @@ LATCHED = qos.Qos(
 
 def build_message(kind: str, fields: Fields, ros1: bool = False) -> Any:
     """A rosbags message from plain fields."""
-    store, values = typestore(ros1), {}
-    for name, (_, inner) in store.fielddefs[kind][1]:
-        value, detail = fields.get(name.lower(), 0), inner  # type: Any, Any
-        if isinstance(value, dict):
-            value = build_message(detail, value, ros1)
-        elif isinstance(value, list):
-            value = [build_message(detail[0][1], item, ros1) for item in value]
-        values[name] = value
+    store = typestore(ros1)
+    values = {
+        name: _value(fields.get(name.lower()), form, ros1)
+        for name, form in store.fielddefs[kind][1]
+    }
     return store.types[kind](**values)
+
+
+def _value(given: Any, form: Any, ros1: bool) -> Any:
+    """A field that is not given is empty, as in rclpy."""
+    node, detail = form
+    if node == interfaces.Nodetype.NAME:
+        return build_message(detail, given or {}, ros1)
+    if node == interfaces.Nodetype.BASE:
+        return {"string": ""}.get(detail[0], 0) if given is None else given
+    (inner, element), length = detail
+    if inner == interfaces.Nodetype.NAME:
+        return [build_message(element, item, ros1) for item in given or []]
+    return (
+        np.zeros(length * (node == interfaces.Nodetype.ARRAY), element[0])
+        if given is None
+        else given
+    )
 
 
 @contextmanager

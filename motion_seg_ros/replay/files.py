@@ -35,8 +35,9 @@ def check_folder(
                 f"{entry} is an input, or not from an earlier run; choose another --out"
             )
     if present and not overwrite:
+        remedy = "--overwrite" + " or --resume" * (outputs[0] == "run.json")
         raise MotionSegError(
-            f"{folder} holds an earlier run; choose another --out, or add --overwrite"
+            f"{folder} holds an earlier run; choose another --out, or add {remedy}"
         )
     return present
 

@@ -16,7 +16,7 @@ MAX_HELD = 12  # frames that wait for other sensors' messages that were recorded
 def play(source: Source, pipeline: Pipeline) -> Iterator[tuple[str, Output]]:
     """Each frame's unique name and its output."""
     unique, held = UniqueNames(), deque[tuple[str, Shot]]()
-    unheard = {"imu", "depth", "tf"} & set(source.topics)
+    unheard = {"imu", "odom", "depth", "tf"} & set(source.topics)
     pipeline.topic = source.topics.get("image", "")
     for role, item in source.events:
         if role == "image":

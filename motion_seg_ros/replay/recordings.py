@@ -6,22 +6,26 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.params import Params
+from motion_seg_ros.params import FILES, Params
 from motion_seg_ros.replay.bag import bag_files
 from motion_seg_ros.replay.names import UniqueNames, pictures_in, visible
 
 VIDEOS = (".mp4", ".avi", ".mkv", ".mov", ".webm", ".m4v", ".mpg", ".mpeg")
 MAX_NESTING = 4  # folders within the one given
-NOT_INPUT = ("masks", "Annotations", "GroundTruth")
+BESIDE = ("masks", "camera.yaml", "truth.csv", "boxes.csv", "objects.csv")  # as in a Recording
+NOT_INPUT = ("masks", "instances", "Annotations", "GroundTruth")
 
 
 @dataclass(frozen=True)
 class Recording:
     name: str
     frames: Path  # a bag, a video or a folder of images
+    nothing_moves: bool = False
     masks: Path | None = None
     camera: Path | None = None
     motion: Path | None = None  # truth.csv
+    boxes: Path | None = None
+    objects: Path | None = None
 
     def calibrated(self, params: Params) -> Params:
         """`params` with the calibration that lies beside the frames, unless they name one."""
@@ -29,23 +33,56 @@ class Recording:
             return params
         return Params(**{**params.as_dict(), "camera_file": str(self.camera)})
 
+    def paths(self, params: Params) -> tuple[Path, ...]:
+        """All that a run with these parameters reads."""
+        named = (Path(name) for name in (params.camera_file, params.ignore_mask) if name)
+        own = self.frames, self.masks, self.camera, self.motion, self.boxes, self.objects
+        return tuple(path for path in (*own, *named) if path and path.exists())
 
-def find_recordings(paths: list[Path]) -> list[Recording]:
-    """One for each path, or all those within it. Their names are unique."""
+
+def with_absolute_paths(params: Params) -> Params:
+    """For a process that has another working directory, or another home."""
+    values = params.as_dict()
+    files = {
+        name: str(Path(values[name]).expanduser().absolute()) for name in FILES if values[name]
+    }
+    return Params(**{**values, **files}) if files else params
+
+
+def find_recordings(
+    paths: list[Path],
+    out: Path | None = None,
+    keep_missing: bool = False,
+    taken: tuple[str, ...] = (),
+) -> list[Recording]:
+    """One for each path, or all those within it. Their names are unique, and none of `taken`.
+
+    Results under `out` are not input. With `keep_missing`, a bad path fails only when it is opened.
+    """
     found = []
     for path in paths:
-        if not path.exists():
-            raise MotionSegError(
-                f"{path} does not exist; give a bag, a video or a folder of images"
-            )
         within = (
-            _search(path.absolute(), 0) if path.is_dir() else [_beside(path.absolute(), path.stem)]
+            _search(path.absolute(), 0)
+            if path.is_dir()
+            else [_beside(path.absolute(), path.stem)] * path.exists()
         )
-        if not within:
-            raise MotionSegError(f"{path} holds no bag, video or images; give a folder that does")
-        found += within
+        if out and not path.resolve().is_relative_to(out.resolve()):
+            within = [
+                one for one in within if not one.frames.resolve().is_relative_to(out.resolve())
+            ]
+        if not within and not keep_missing:
+            raise unusable(path)
+        found += within or [Recording(path.stem, path.absolute())]
     unique = UniqueNames()
-    return [replace(recording, name=unique(recording.name)) for recording in found]
+    for name in taken:
+        unique(name)
+    return [replace(one, name=unique(one.name.lstrip(".") or "recording")) for one in found]
+
+
+def unusable(path: Path) -> MotionSegError:
+    if path.exists():
+        return MotionSegError(f"{path} holds no bag, video or images; give a folder that does")
+    return MotionSegError(f"{path} does not exist; give a bag, a video or a folder of images")
 
 
 def _search(folder: Path, depth: int) -> list[Recording]:
@@ -83,11 +120,9 @@ def _of_pictures(folder: Path, name: str) -> Recording:
     parts = folder.resolve().parts
     if "JPEGImages" in parts:  # DAVIS
         labels = Path(*("Annotations" if part == "JPEGImages" else part for part in parts))
-        return Recording(name, folder, _existing(labels))
+        return Recording(name, folder, masks=_existing(labels))
     masks = _existing(folder / "GroundTruth") or _existing(folder / "masks")
-    return Recording(
-        name, folder, masks, _existing(folder / "camera.yaml"), _existing(folder / "truth.csv")
-    )
+    return replace(_with_truth(name, folder, folder), masks=masks)
 
 
 def _beside(frames: Path, name: str, alone: bool = True) -> Recording:
@@ -96,9 +131,11 @@ def _beside(frames: Path, name: str, alone: bool = True) -> Recording:
         return Recording(name, frames)
     inside = frames.is_dir() and frames.name not in ("frames", "bag")
     home = frames if inside else frames.parent
-    return Recording(
-        name, frames, *(_existing(home / file) for file in ("masks", "camera.yaml", "truth.csv"))
-    )
+    return _with_truth(name, frames, home)
+
+
+def _with_truth(name: str, frames: Path, home: Path) -> Recording:
+    return Recording(name, frames, False, *(_existing(home / file) for file in BESIDE))
 
 
 def _existing(path: Path) -> Path | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,40 +14,101 @@ import numpy as np
 from motion_seg_ros import __version__
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.result import Status
+from motion_seg_ros.obstacles.track import Mover
 from motion_seg_ros.outputs.messages import TOPICS, output_messages
 from motion_seg_ros.outputs.overlay import draw_overlay
+from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.replay.files import Table, write_json, write_png
-from motion_seg_ros.replay.sources import Source
+from motion_seg_ros.replay.player import play
+from motion_seg_ros.replay.recordings import Recording
+from motion_seg_ros.replay.sources import Source, open_source
+from motion_seg_ros.replay.topics import TopicChoice
+
+Frames = Iterable[tuple[str, Output]]  # each with its name
 
 FORMAT_VERSION = 1
-OUTPUTS = ("run.json", "masks", "motion.csv", "overlay.mp4", "bag")
+OUTPUTS = ("run.json", "masks", "motion.csv", "objects.csv", "overlay.mp4", "bag")
 DIRECTION, ROTATION = ("dir_x", "dir_y", "dir_z"), ("rot_x", "rot_y", "rot_z")
 COLUMNS = ("frame", "stamp_ns", "status", *DIRECTION, *ROTATION, "rotation_source", "moving_share")
+TRACK = ("id", "x", "y", "vx", "vy")
+BOX = ("box_x", "box_y", "box_w", "box_h")
+OBJECT_COLUMNS = ("frame", "stamp_ns", *TRACK, "radius", "time_to_contact", "range_source", *BOX)
 
 
-class RunFolder:
-    def __init__(self, folder: Path, origin: Path, source: Source, pipeline: Pipeline) -> None:
-        self.counts: Counter[str] = Counter()
-        self._folder, self._origin, self._source, self._pipeline = folder, origin, source, pipeline
+@dataclass(frozen=True)
+class Job:
+    recording: Recording
+    params: Params
+    topics: TopicChoice
+    video: bool = False
+    bag: bool = False
+
+
+def record_run(
+    job: Job,
+    folder: Path,
+    warn: Callable[[str], None],
+    claim: Callable[[], None] = lambda: None,
+    watched: Callable[[Frames, int], Frames] = lambda frames, _: frames,
+) -> tuple[dict[str, Any], str | None]:
+    """What run.json says, and why the last frame was skipped, if it was.
+
+    `claim` is called once the recording has opened. `watched` gets the frames and their number.
+    """
+    pipeline = Pipeline(job.params, warn)
+    pipeline.wants_scan = job.bag
+    with open_source(
+        job.recording.frames, job.topics, job.params, pipeline.notices.mention
+    ) as source:
+        claim()
+        described = _RunFolder(folder, job, source, pipeline).write(
+            watched(play(source, pipeline), source.frames)
+        )
+    return described, pipeline.notices.active.get("image")
+
+
+def masks_made(described: dict[str, Any]) -> int:
+    return int(described["counts"]["ok"] + described["counts"]["repeated"])
+
+
+def counted(described: dict[str, Any]) -> str:
+    counts = (
+        f"{count} {status}"
+        for status, count in described["counts"].items()
+        if count and status != "frames"
+    )
+    return ", ".join(counts) or "no frames"
+
+
+def no_mask_reason(described: dict[str, Any], cause: str | None) -> str:
+    cause = cause or "a mask takes two good frames in a row"
+    return f"no frame gave a mask ({counted(described)}); {cause}"
+
+
+class _RunFolder:
+    def __init__(self, folder: Path, job: Job, source: Source, pipeline: Pipeline) -> None:
+        self._folder, self._job, self._source, self._pipeline = folder, job, source, pipeline
+        self._counts: Counter[str] = Counter()
         self._seconds: list[float] = []
 
-    def write(self, outputs: Iterable[tuple[str, Output]], video: bool, bag: bool) -> None:
+    def write(self, outputs: Frames) -> dict[str, Any]:
         # Said first, because a full disk or a kill leaves no chance to say it later.
         self._describe(complete=False)
         try:
-            self._write_frames(outputs, video, bag)
+            self._write_frames(outputs, self._job.video, self._job.bag)
         except BaseException:
             with suppress(OSError):
                 self._describe(complete=False)
             raise
-        self._describe(complete=True)
+        return self._describe(complete=True)
 
-    def _write_frames(self, outputs: Iterable[tuple[str, Output]], video: bool, bag: bool) -> None:
+    def _write_frames(self, outputs: Frames, video: bool, bag: bool) -> None:
         folder, base_frame = self._folder, self._pipeline.params.base_frame
         (folder / "masks").mkdir()
         table = Table(folder / "motion.csv", COLUMNS)
+        objects = Table(folder / "objects.csv", OBJECT_COLUMNS)
         with ExitStack() as stack:
             film = stack.enter_context(self._film()) if video else None
             record = stack.enter_context(bag_writer(folder / "bag")) if bag else None
@@ -55,9 +117,11 @@ class RunFolder:
                     write_png(folder / "masks" / f"{name}.png", output.result.mask)
                     self._seconds.append(output.seconds)
                 table.add(_row(name, output))
-                self.counts[str(output.result.status)] += 1
+                for mover in output.obstacles.movers if output.obstacles else ():
+                    objects.add([name, output.stamp, *_cells(mover)])
+                self._counts[str(output.result.status)] += 1
                 if film and output.image is not None:
-                    film(draw_overlay(output.image, output.result))
+                    film(draw_overlay(output))
                 if record:
                     for topic, fields in output_messages(output, base_frame, lambda _: True):
                         record(f"/motion_seg/{topic}", TOPICS[topic], output.stamp, fields)
@@ -67,7 +131,7 @@ class RunFolder:
 
         return video_writer(self._folder / "overlay.mp4", self._source.rate)
 
-    def _describe(self, complete: bool) -> None:
+    def _describe(self, complete: bool) -> dict[str, Any]:
         median, slow = (
             np.percentile(self._seconds, [50, 95]) * 1000 if self._seconds else (None, None)
         )
@@ -75,17 +139,25 @@ class RunFolder:
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
             "complete": complete,
-            "input": str(self._origin),
+            "input": str(self._job.recording.frames),
             "topics": self._source.topics,
+            "chosen_topics": asdict(self._job.topics),
             "calibration_source": self._pipeline.optics.source,
             "parameters": self._pipeline.params.as_dict(),
             "counts": {
-                "frames": self.counts.total(),
-                **{str(s): self.counts[str(s)] for s in Status},
+                "frames": self._counts.total(),
+                **{str(s): self._counts[str(s)] for s in Status},
             },
             "timing": {"median_ms": median, "p95_ms": slow, "total_s": sum(self._seconds)},
         }
         write_json(self._folder / "run.json", description)
+        return description
+
+
+def _cells(mover: Mover) -> list[Any]:
+    metric = [*mover.position, *mover.velocity, mover.radius, mover.time_to_contact]
+    known = ["" if np.isnan(value) else round(float(value), 3) for value in metric]
+    return [mover.id, *known, mover.range_source, *(mover.box or [""] * 4)]
 
 
 def _row(name: str, output: Output) -> list[Any]:

@@ -15,6 +15,7 @@ import numpy as np
 from motion_seg_ros.params import Params
 from motion_seg_ros.replay.bag import Bag, bag_files
 from motion_seg_ros.replay.names import pictures_in
+from motion_seg_ros.replay.recordings import unusable
 from motion_seg_ros.replay.topics import TopicChoice, choose_topics
 from motion_seg_ros.sensors.pictures import read_picture
 from motion_seg_ros.sensors.shots import Shot, Shots
@@ -41,6 +42,8 @@ def open_source(
         if bag_files(path):
             bag = Bag(path, stack, warn)
             yield _from_bag(bag, choose_topics(bag, choice, params, warn), params, warn)
+        elif not path.exists() or (path.is_dir() and not pictures_in(path)):
+            raise unusable(path)
         elif path.is_dir():
             yield _from_folder(path, params.frame_rate)
         else:

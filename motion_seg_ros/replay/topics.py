@@ -1,4 +1,4 @@
-"""Which of a bag's topics are the camera, its calibration, the IMU and the depth."""
+"""Which of a bag's topics are the camera, its calibration and the other sensors."""
 
 from __future__ import annotations
 
@@ -26,6 +26,7 @@ class TopicChoice:
     imu: str = ""
     depth: str = ""
     truth: str = ""
+    odom: str = ""
 
 
 def choose_topics(
@@ -49,6 +50,8 @@ def choose_topics(
     chosen = {"image": image, "camera_info": _calibration(bag, image, warn)}
     if params.use_imu:
         chosen["imu"] = _pick(bag, "imu", choice.imu, _of_type(bag, SENSOR_TYPES["imu"]))
+    if params.use_odom:
+        chosen["odom"] = _odometry(bag, choice.odom, warn)
     if params.use_depth:
         fitting = pictures if choice.depth else _aligned(bag, _one_form(depths), image)
         chosen["depth"] = depth = _pick(bag, "depth", choice.depth, fitting)
@@ -58,6 +61,16 @@ def choose_topics(
         )
     chosen.update({role: _nearest(bag, role, image) for role in ("tf_static", "tf")})
     return {role: topic for role, topic in chosen.items() if topic}
+
+
+def _odometry(bag: Bag, wanted: str, warn: Callable[[str], None]) -> str | None:
+    """Most robots record several, and any that is true will do, so none has to be named."""
+    topics = _of_type(bag, SENSOR_TYPES["odom"])
+    if wanted or len(topics) < 2:
+        return _pick(bag, "odom", wanted, topics)
+    chosen = min(topics, key=lambda topic: (not topic.endswith("/odom"), len(topic)))
+    warn(f"of the odometry topics {', '.join(topics)}, {chosen} is used; choose with --odom-topic")
+    return chosen
 
 
 def _one_form(topics: list[str]) -> list[str]:

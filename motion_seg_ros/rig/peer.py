@@ -26,7 +26,8 @@ from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.outputs.messages import IMAGE, SENSOR_TYPES, TOPICS, Fields
+from motion_seg_ros.outputs.fields import Fields
+from motion_seg_ros.outputs.messages import IMAGE, SENSOR_TYPES, TOPICS
 from motion_seg_ros.ros.convert import message_class, to_message
 from motion_seg_ros.settings.param_file import dump_params
 

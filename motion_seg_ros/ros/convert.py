@@ -14,7 +14,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.errors import one_line
-from motion_seg_ros.outputs.messages import Fields
+from motion_seg_ros.outputs.fields import Fields
 from motion_seg_ros.sensors.images import Unpack, layout, unpack
 
 TYPE_CODES = {"uint8": "B", "float32": "f", "float64": "d"}

@@ -8,6 +8,7 @@ import threading
 from pathlib import Path
 
 from motion_seg_ros.errors import one_line
+from motion_seg_ros.params import idle_parameters_said
 from motion_seg_ros.process import on_stop_signal, quieten_libraries
 
 
@@ -18,6 +19,7 @@ def main(argv: list[str] | None = None) -> int:
     quieten_libraries()
     try:
         import rclpy
+        from rclpy.logging import get_logger
         from rclpy.signals import SignalHandlerOptions
     except ImportError as error:
         print(
@@ -26,6 +28,7 @@ def main(argv: list[str] | None = None) -> int:
         )
         return 1
     from motion_seg_ros.ros.node import MotionSegNode
+    from motion_seg_ros.settings.param_file import NODE_NAME
 
     arguments, files = take_param_files(sys.argv if argv is None else argv)
     try:
@@ -33,11 +36,12 @@ def main(argv: list[str] | None = None) -> int:
     except RuntimeError as error:
         print(f"seg_node: error: {one_line(error)}; check the ROS arguments", file=sys.stderr)
         return 2
-    node = MotionSegNode(files)
-    executor = rclpy.get_global_executor()
-    executor.add_node(node)
-    while not stop.is_set():
-        executor.spin_once(timeout_sec=0.1)
+    with idle_parameters_said(lambda text: get_logger(NODE_NAME).warning(text)):
+        node = MotionSegNode(files)
+        executor = rclpy.get_global_executor()
+        executor.add_node(node)
+        while not stop.is_set():
+            executor.spin_once(timeout_sec=0.1)
     if not node.stop():
         os._exit(0)  # a long frame is still inside OpenCV, where a normal exit would abort
     node.destroy_node()

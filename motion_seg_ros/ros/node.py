@@ -40,6 +40,7 @@ QUEUES = {
     "image": 3,
     "camera_info": 3,
     "imu": 1000,
+    "odom": 100,
     "depth": 3,
     "depth_info": 3,
     "tf_static": 100,

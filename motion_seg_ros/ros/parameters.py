@@ -16,7 +16,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.params import SPECS, Params, Spec, checked
+from motion_seg_ros.params import FILES, SPECS, Params, Spec, checked
 from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.settings.param_file import is_ros_own, read_values
 
@@ -68,7 +68,9 @@ class NodeParameters:
             self._refuse(f"parameter 'use_sim_time' must be true or false, not {value!r}")
         elif not is_ros_own(name):
             try:
-                Optics(Params(**{name: checked(name, value)}))
+                checked(name, value)
+                if name in FILES:
+                    Optics(Params(**{name: value}))
                 self._chosen[name] = value
             except MotionSegError as error:
                 self._refuse(f"{error}; going on without it")

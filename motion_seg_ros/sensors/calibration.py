@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.camera import Camera
+from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.errors import MotionSegError, one_line
 from motion_seg_ros.settings.yaml_text import read_yaml
 

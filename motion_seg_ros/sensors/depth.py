@@ -8,9 +8,9 @@ import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, erode, resize, transform
-from motion_seg_ros.core.camera import Camera
 from motion_seg_ros.core.frame import working_shape
-from motion_seg_ros.core.pose import Pose
+from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.geometry.pose import Pose
 
 MILLIMETRES_FROM = 100.0  # a median above this is not metres, and one below not millimetres
 REGISTERED_PIXELS = 320 * 240

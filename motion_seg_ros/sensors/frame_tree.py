@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from motion_seg_ros.core.pose import Pose, from_quaternion
+from motion_seg_ros.core.geometry.pose import Pose, from_quaternion
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 
@@ -25,6 +25,7 @@ class _Link:
     stamps: list[int] = field(default_factory=list)
     samples: list[tuple[float, ...]] = field(default_factory=list)  # x, y, z and the quaternion
     moves: bool = False
+    static: bool = False
 
     def add(self, stamp: int, sample: tuple[float, ...]) -> None:
         self.moves |= bool(self.samples) and sample != self.samples[-1]
@@ -65,7 +66,7 @@ class FrameTree:
             parent, child = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
             known = self._links.pop(child, None)
             if static or known is None or known.parent != parent:
-                known = _Link(parent)
+                known = _Link(parent, static=static)
             known.add(stamp_of(link), sample)
             self._links[child] = known
         if len(self._links) > MAX_FRAMES:
@@ -105,9 +106,9 @@ class FrameTree:
         return pose
 
     def _forget_leaves(self) -> None:
-        """Of those that were heard longest ago. A static link, stamped once, is never one."""
+        """Of those on /tf that were heard longest ago."""
         parents = {link.parent for link in self._links.values()}
-        leaves = [n for n, link in self._links.items() if n not in parents and len(link.stamps) > 1]
+        leaves = [n for n, link in self._links.items() if n not in parents and not link.static]
         for name in leaves[: len(leaves) // 2]:
             del self._links[name]
 

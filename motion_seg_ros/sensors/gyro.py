@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.motion import rotation_matrix, rotation_vector
-from motion_seg_ros.core.pose import from_quaternion
+from motion_seg_ros.core.geometry.motion import rotation_matrix, rotation_vector
+from motion_seg_ros.core.geometry.pose import from_quaternion
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 
@@ -65,6 +65,17 @@ class Gyro:
         for step in (rates * lengths).T:
             total = total @ rotation_matrix(step)
         return rotation_vector(total)
+
+    def trace(self, stamp: int, start: int, end: int) -> tuple[Array, Array]:
+        """The samples that span `start` to `end`: s from `stamp`, and (3, N) summed angles."""
+        span = slice(
+            max(bisect_right(self._stamps, start) - 1, 0), bisect_left(self._stamps, end) + 1
+        )
+        times = (np.array(self._stamps[span]) - stamp) / SECOND
+        rates, steps = np.array(self._rates[span]).T, np.diff(times, prepend=times[0])
+        angles = np.cumsum((rates + np.roll(rates, 1, axis=1)) / 2 * steps, axis=1)
+        distinct = np.diff(times, append=np.inf) > 0
+        return times[distinct], angles[:, distinct]
 
     def _why_not(self, start: int, end: int) -> str:
         if not self._stamps:

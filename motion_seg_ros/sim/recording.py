@@ -1,4 +1,4 @@
-"""A rendered scene as a recording: a bag, masks and a truth.csv."""
+"""A rendered scene as a recording: a bag, masks, truth.csv and objects.csv."""
 
 from __future__ import annotations
 
@@ -7,11 +7,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from motion_seg_ros.outputs.messages import COMPRESSED, SENSOR_TYPES, Fields
+from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.outputs.fields import Fields
+from motion_seg_ros.outputs.messages import COMPRESSED, SENSOR_TYPES
 from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.replay.files import Table, write_png
-from motion_seg_ros.replay.run_folder import DIRECTION, ROTATION
-from motion_seg_ros.sim.render import render
+from motion_seg_ros.replay.run_folder import DIRECTION, ROTATION, TRACK
+from motion_seg_ros.sim.render import View, render
 from motion_seg_ros.sim.sensors import Sensors
 
 TYPES = {"image": COMPRESSED, **SENSOR_TYPES}
@@ -19,6 +21,7 @@ NAMES = {
     "image": "/camera/image_raw/compressed",
     "camera_info": "/camera/camera_info",
     "imu": "/imu/data_raw",
+    "odom": "/odom",
     "depth": "/camera/depth/image_raw",
     "tf_static": "/tf_static",
 }
@@ -27,11 +30,14 @@ NAMES = {
 def record(folder: Path, sensors: Sensors, frames: int, depth: bool = False) -> None:
     (folder / "masks").mkdir(parents=True)
     truth = Table(folder / "truth.csv", ("stamp_ns", *DIRECTION, *ROTATION))
+    objects = Table(folder / "objects.csv", ("stamp_ns", *TRACK, "pixels"))
     with bag_writer(folder / "bag") as write:
         for frame in range(frames):
             view, stamp = render(sensors.scene, frame), sensors.stamp(frame)
             write_png(folder / "masks" / f"{stamp}.png", view.mask)
             truth.add([stamp, *view.direction.tolist(), *view.rotation.tolist()])
+            for row in movers_in(view):
+                objects.add([stamp, *row])
             for order, (role, fields) in enumerate(sensors.messages(frame, view, depth)):
                 write(
                     NAMES[role],
@@ -39,6 +45,27 @@ def record(folder: Path, sensors: Sensors, frames: int, depth: bool = False) -> 
                     stamp + order,
                     compressed(fields) if role == "image" else fields,
                 )
+
+
+def movers_in(view: View) -> list[list[float]]:
+    """Each mover's id, its centre and velocity in the base frame, and its pixels in view."""
+    scene, rows = view.scene, []
+    x, y, yaw = scene.robot(view.time)
+    to_base = Pose.from_rpy((x, y, 0), (0, 0, yaw)).inverse()
+    for number in sorted({box.mover for box in scene.boxes} - {0}):
+        parts = [index for index, box in enumerate(scene.boxes) if box.mover == number]
+        trunk = max((scene.boxes[index] for index in parts), key=lambda box: np.prod(box.size))
+        now, before = to_base.apply(
+            np.transpose([trunk.centre(view.time - lag) for lag in (0, 0.01)])
+        )[:2].T
+        rows.append(
+            [
+                number,
+                *np.round([*now, *(now - before) / 0.01], 3).tolist(),
+                int(np.isin(view.hit, parts).sum()),
+            ]
+        )
+    return rows
 
 
 def compressed(image: Fields) -> Fields:

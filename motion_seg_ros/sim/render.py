@@ -9,15 +9,18 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, pixel_grid, transform
-from motion_seg_ros.core.motion import rotation_vector
-from motion_seg_ros.core.pose import Pose
+from motion_seg_ros.core.arrays import Array, cross, pixel_grid, transform
+from motion_seg_ros.core.geometry.motion import rotation_vector
+from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.sim import texture
 from motion_seg_ros.sim.world import Box, Scene
 
 TEXELS_PER_METRE = 120
 FACE_LIGHT = np.array([0.95, 0.8, 1.05], np.float32)
-CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
+_GRID = np.array(list(itertools.product(np.linspace(-0.5, 0.5, 9), repeat=3)))
+EDGES = _GRID[(np.abs(_GRID) == 0.5).sum(axis=1) >= 2]  # points along those of a unit box
+WALL = 20.0  # m
+NEAR, LARGE = 0.3, 2.5  # m: such a box may cover any pixel
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,27 @@ class View:
         grey = (120 + 70 * self._of_box([b.contrast for b in boxes]) * pattern) * FACE_LIGHT[
             self.face
         ]
+        grey *= self._light
         colour: Array = cv2.GaussianBlur(
             self._of_box([b.colour for b in boxes]) * grey[..., None], (3, 3), 0.5
         )
         random = np.random.default_rng([self.scene.seed, abs(round(self.time * 1e6))])
         colour += self.scene.noise * random.standard_normal((*grey.shape, 1), np.float32)
         return colour.clip(0, 255).round().astype(np.uint8)
+
+    @property
+    def _light(self) -> Array:
+        scene, rows = self.scene, np.linspace(0, 3, len(self.hit), dtype=np.float32)[:, None]
+        light = 1 + np.float32(scene.flicker) * np.sin(
+            2 * np.pi * (rows + self.time * scene.rate / 3)
+        )
+        for box in (box for box in scene.boxes if box.shade):
+            off = (scene.camera_at(self.time).position - box.centre(self.time))[
+                :, None, None
+            ] + self.rays * self.distance
+            within = (np.abs(off) < np.array(box.size)[:, None, None] / 2).all(axis=0)
+            light = light * (1 - np.float32(box.shade) * (within & (self.face == 2)))
+        return light
 
     @property
     def labels(self) -> Array:
@@ -108,34 +126,63 @@ def render(scene: Scene, frame: int) -> View:
     time = frame / scene.rate
     pose, shape = scene.camera_at(time), scene.camera.shape
     rays = transform(pose.rotation, scene.camera.rays)
+    if scene.readout:
+        rays = _rolled(scene, time, rays)
     slopes = 1 / np.where(np.abs(rays) < 1e-7, np.float32(1e-7), rays)
     distance = np.full(shape, 1e3, np.float32)
     hit, face = np.zeros(shape, np.intp), np.zeros(shape, np.intp)
     for index, box in enumerate(scene.boxes):
         window = _window(scene, box, time, pose)
-        slope = slopes[:, window[0], window[1]]
-        middle = (
-            slope * (np.array(box.centre(time)) - pose.position).astype(np.float32)[:, None, None]
+        if box.shade or not distance[window].size:
+            continue
+        centre = (np.array(box.centre(time)) - pose.position).astype(np.float32)
+        entry, axis = _enter(
+            slopes[:, window[0], window[1]], centre, np.array(box.size, np.float32)
         )
-        half = np.abs(slope) * (np.array(box.size, np.float32) / 2)[:, None, None]
-        entries = middle - half
-        entry = entries.max(axis=0)
-        nearer = (entry > 0.05) & (entry < (middle + half).min(axis=0)) & (entry < distance[window])
-        np.copyto(distance[window], entry, where=nearer)
-        np.copyto(hit[window], index, where=nearer)
-        np.copyto(
-            face[window], np.maximum(entries[1] == entry, 2 * (entries[2] == entry)), where=nearer
-        )
+        nearer = (entry > 0.05) & (entry < distance[window])
+        for image, value in (distance, entry), (hit, index), (face, axis):
+            np.copyto(image[window], value, where=nearer)
     return View(scene, time, distance, hit, face, rays)
+
+
+def _enter(slopes: Array, centre: Array, size: Array) -> tuple[Array, Array | int]:
+    """How far each ray goes to a box, or 0 if it misses, and the axis of the face that it meets."""
+    if size.max() >= WALL:  # the hall's other walls hide its edges, so it is a plane
+        axis = int(size.argmin())
+        return slopes[axis] * (centre[axis] - np.sign(centre[axis]) * size[axis] / 2), axis
+    middle, half = slopes * centre[:, None, None], np.abs(slopes) * (size / 2)[:, None, None]
+    entries = middle - half
+    entry = entries.max(axis=0)
+    axes = np.maximum(entries[1] == entry, 2 * (entries[2] == entry))
+    return entry * (entry < (middle + half).min(axis=0)), axes
+
+
+def _rolled(scene: Scene, time: float, rays: Array) -> Array:
+    """Each row's rays, as the camera was turned when that row was read."""
+    moments, rows = np.linspace(-0.5, 0.5, 9), np.linspace(-0.5, 0.5, rays.shape[1])
+    middle = scene.camera_at(time).rotation
+    turns = [
+        rotation_vector(scene.camera_at(time + scene.readout * at).rotation @ middle.T)
+        for at in moments
+    ]
+    by_row = np.array([np.interp(rows, moments, axis) for axis in np.transpose(turns)], np.float32)
+    return rays + cross(by_row[:, :, None], rays)
 
 
 def _window(scene: Scene, box: Box, time: float, pose: Pose) -> tuple[slice, slice]:
     """The rows and columns that a box can cover."""
-    corners = pose.inverse().apply((CORNERS * box.size + box.centre(time)).T)
-    bent = scene.camera.model == "equidistant" or any(scene.camera.distortion)
-    if corners[2].max() < 0:
-        return slice(0), slice(0)
-    if corners[2].min() < 0.05 or bent:
+    camera, centre = scene.camera, np.array(box.centre(time))
+    if (np.abs(centre - pose.position) < np.array(box.size) / 2 + NEAR).all() or max(
+        box.size
+    ) > LARGE:
         return slice(None), slice(None)
-    x, y = scene.camera.project(corners).clip(0, 1e5)
-    return slice(int(y.min()), int(y.max()) + 2), slice(int(x.min()), int(x.max()) + 2)
+    points = pose.inverse().apply((EDGES * box.size + centre).T)
+    points = points[:, points[2] > 0]
+    if not points.size:
+        return slice(0), slice(0)
+    # A lens bends the edges between the points, and a shutter shifts the rows.
+    (left, right), (top, bottom) = (
+        np.clip([axis.min() - 12, axis.max() + 12], 0, 1e5).astype(int)
+        for axis in camera.project(points)
+    )
+    return slice(top, bottom), slice(left, right)

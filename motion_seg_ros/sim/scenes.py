@@ -5,25 +5,32 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from motion_seg_ros.core.camera import Camera
+from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.sim.world import Box, Path, Scene, fixed, straight
 
 Random = np.random.Generator
 FIELD_OF_VIEW = 73.0
 
 
-def hall(random: Random, obstacles: int = 10) -> list[Box]:
+def hall(random: Random, obstacles: int = 10, length: float = 16) -> list[Box]:
     """A floor, four walls, a plain ceiling, and boxes on both sides of a clear lane along x."""
     boxes = [
-        Box(fixed(5, 0, -0.5), (30, 20, 1), _colour(random), grain=1.5),
-        Box(fixed(5, 0, 4.5), (30, 20, 1), contrast=0.05),
-        Box(fixed(16, 0, 2), (1, 20, 4), _colour(random), grain=5),
+        Box(fixed(5, 0, -0.5), (2 * length - 2, 20, 1), _colour(random), grain=1.5),
+        Box(fixed(5, 0, 4.5), (2 * length - 2, 20, 1), contrast=0.05),
+        Box(fixed(length, 0, 2), (1, 20, 4), _colour(random), grain=5),
         Box(fixed(-6, 0, 2), (1, 20, 4), _colour(random), grain=4),
-        Box(fixed(5, 7.5, 2), (30, 1, 4), _colour(random), grain=4),
-        Box(fixed(5, -7.5, 2), (30, 1, 4), _colour(random), random.uniform(0.1, 1), grain=4),
+        Box(fixed(5, 7.5, 2), (2 * length - 2, 1, 4), _colour(random), grain=4),
+        Box(
+            fixed(5, -7.5, 2),
+            (2 * length - 2, 1, 4),
+            _colour(random),
+            random.uniform(0.1, 1),
+            grain=4,
+        ),
     ]
     for index in range(obstacles):
         depth, width, height = random.uniform((0.3, 0.3, 0.3), (0.9, 0.9, 2.2))
@@ -57,6 +64,13 @@ def crate(path: Path, size: tuple[float, float, float], random: Random, mover: i
     return Box(
         lambda time: (*path(time), size[2] / 2), size, _colour(random), grain=1.5, mover=mover
     )
+
+
+def table(x: float, y: float, height: float, colour: tuple[float, ...]) -> list[Box]:
+    """A top on four thin legs."""
+    feet = itertools.product((x - 0.27, x + 0.27), (y - 0.57, y + 0.57))
+    legs = [Box(fixed(*foot, height / 2), (0.05, 0.05, height), colour) for foot in feet]
+    return [Box(fixed(x, y, height - 0.06), (0.6, 1.2, 0.12), colour), *legs]
 
 
 def weaving(speed: float, sway: float = 0.12) -> Path:
@@ -103,11 +117,19 @@ def _furnished(random: Random) -> tuple[Path, list[Box]]:
     """Nothing moves, but two tables and two benches hang over the floor on thin legs."""
     boxes = []
     for x, y, height in (3.6, 1.2, 0.75), (4.0, -1.2, 0.42), (5.5, 1.0, 0.42), (6.0, -0.9, 0.75):
-        x, colour = x + random.uniform(-0.3, 0.3), _colour(random)
-        boxes.append(Box(fixed(x, y, height - 0.06), (0.6, 1.2, 0.12), colour))
-        for dx, dy in itertools.product((-0.27, 0.27), (-0.57, 0.57)):
-            boxes.append(Box(fixed(x + dx, y + dy, height / 2), (0.05, 0.05, height), colour))
+        boxes += table(x + random.uniform(-0.3, 0.3), y, height, _colour(random))
     return weaving(0.7), boxes
+
+
+def _blank_cart(random: Random) -> tuple[Path, list[Box]]:
+    cart = crate(_across(random, 3.4, 0.7), (0.6, 1.2, 1.2), random)
+    return weaving(0.4), [replace(cart, contrast=0, colour=(1.6, 1.7, 1.5))]
+
+
+def _sunny(random: Random) -> tuple[Path, list[Box]]:
+    walk = _across(random, 4)
+    shadow = Box(lambda t: (walk(t)[0] - 0.7, walk(t)[1], 0), (1.4, 0.4, 0.01), shade=0.45)
+    return weaving(0.5), [*person(walk, random), shadow]
 
 
 SCENES: dict[str, Callable[[Random], tuple[Path, list[Box]]]] = {
@@ -126,6 +148,9 @@ SCENES: dict[str, Callable[[Random], tuple[Path, list[Box]]]] = {
     ),
     "filled": _wall_of_cargo,
     "furnished": _furnished,
+    "blank_cart": _blank_cart,
+    "sunny": _sunny,
+    "ahead": lambda r: (weaving(1.0, 0.05), person(straight((4, 0.15), (0.45, 0)), r)),
 }
 
 

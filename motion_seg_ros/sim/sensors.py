@@ -8,16 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.camera import Camera
-from motion_seg_ros.core.pose import Pose, to_quaternion
-from motion_seg_ros.outputs.messages import (
-    IMAGE,
-    SENSOR_TYPES,
-    Fields,
-    header,
-    image_fields,
-    xyz_fields,
-)
+from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.geometry.pose import Pose, to_quaternion
+from motion_seg_ros.outputs.fields import Fields, header, image_fields, xyz_fields
+from motion_seg_ros.outputs.messages import IMAGE, SENSOR_TYPES
 from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.sim.render import View
 from motion_seg_ros.sim.world import Scene
@@ -29,6 +23,7 @@ OPTICAL, IMU, BASE = "camera_optical", "imu_link", "base_link"
 IMU_MOUNT = Pose.from_rpy((0.0, 0.0, 0.2), (0.0, 0.0, np.pi / 2))
 GYRO_BIAS = np.array([0.004, -0.006, 0.008])  # rad/s
 GYRO_NOISE = 0.003
+WHEEL_SCALE = 1.03
 STEREO_NOISE = 0.002  # m at 1 m; it grows with the square of the depth
 STEREO_RANGE = 8.0
 
@@ -38,6 +33,7 @@ class Sensors:
     scene: Scene
     start: int = START
     imu_rate: int = 200
+    wheels: bool = False
 
     def stamp(self, frame: int) -> int:
         return self.start + round(frame * SECOND / self.scene.rate)
@@ -48,15 +44,18 @@ class Sensors:
         if frame == 0:
             yield "tf_static", self.transforms()
         yield from (("imu", sample) for sample in self.imu_until(frame))
+        if self.wheels:
+            yield "odom", self.odometry(frame)
         yield "camera_info", camera_info(top, self.scene.camera)
         if depth:
             yield "depth", image_fields(top, stereo_depth(view))
         yield "image", image_fields(top, view.image)
 
     def imu_until(self, frame: int) -> Iterator[Fields]:
-        """The samples after those of the frame before, up to just past this frame."""
+        """The samples after those of the frame before, up to just past this frame's last row."""
+        past = 2 + round(self.scene.readout * self.imu_rate)
         first, last = (
-            int(n * self.imu_rate / self.scene.rate // 1) + 2 for n in (frame - 1, frame)
+            int(n * self.imu_rate / self.scene.rate // 1) + past for n in (frame - 1, frame)
         )
         to_imu = IMU_MOUNT.rotation.T @ self.scene.mount.rotation
         noise = np.random.default_rng([self.scene.seed, frame]).normal(
@@ -65,6 +64,23 @@ class Sensors:
         for index, error in zip(range(first, last), noise, strict=True):
             rate = to_imu @ self.scene.gyro(index / self.imu_rate) + GYRO_BIAS + error
             yield imu(header(self.start + index * SECOND // self.imu_rate, IMU), rate)
+
+    def odometry(self, frame: int) -> Fields:
+        time = frame / self.scene.rate
+        (x, y, yaw), (ahead, left, turn) = self.scene.robot(time), self.scene.twist(time)
+        facing = xyz_fields((0, 0, np.sin(yaw / 2), np.cos(yaw / 2)))
+        pose = {"position": xyz_fields(WHEEL_SCALE * np.array([x, y, 0])), "orientation": facing}
+        twist = {
+            "linear": xyz_fields(WHEEL_SCALE * np.array([ahead, left, 0])),
+            "angular": xyz_fields((0, 0, turn)),
+        }
+        top = header(self.stamp(frame), "odom")
+        return {
+            "header": top,
+            "child_frame_id": BASE,
+            "pose": {"pose": pose},
+            "twist": {"twist": twist},
+        }
 
     def transforms(self) -> Fields:
         return {"transforms": [link(BASE, OPTICAL, self.scene.mount), link(BASE, IMU, IMU_MOUNT)]}

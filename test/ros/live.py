@@ -2,7 +2,7 @@
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from motion_seg_ros.outputs.messages import header, image_fields
+from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 from motion_seg_ros.sim.sensors import OPTICAL, START, stamp_in
 from support import pictures

@@ -62,7 +62,7 @@ def test_the_node_and_replay_give_identical_masks(cli, recording, tmp_path):
     values = {**Sensors(scene("crossing")).mounting(), **LOCKSTEP}
     (tmp_path / "p.yaml").write_text(dump_params(values))
     cli("run", recording, "--out", tmp_path / "run", "--params", tmp_path / "p.yaml")
-    roles = {NAMES[role]: role for role in ("image", "camera_info", "imu", "depth")}
+    roles = {NAMES[role]: role for role in ("image", "camera_info", "imu", "odom", "depth")}
     with ExitStack() as stack, running_node(values) as rig:
         recorded = Bag(recording / "bag", stack, pytest.fail).messages(roles)
         messages = ((roles[topic], message) for topic, message in recorded)
@@ -88,6 +88,33 @@ def test_a_bad_frame_a_reset_and_silence():
     assert scans[0].header.frame_id == "base_link"
 
 
+def test_the_clouds_and_the_markers_hold_the_movers():
+    sensors = Sensors(scene("crossing"), wheels=True)
+    with running_node({**sensors.mounting(), "field_of_view": 73, "colour": False}) as rig:
+        rig.advertise("odom")
+        overlays, *heard = connect(rig, "objects", "forecast", "markers", "labels")
+        for index, view in enumerate(views("crossing")):
+            rig.publish("odom", sensors.odometry(index))
+            send(rig, overlays, frame(index, view.image))
+        rig.wait_for(lambda: all(len(messages) == 9 for messages in heard), "all outputs")
+        reported(rig, "odometry", "on")
+        assert rig.log.count("'colour' no longer has an effect") == 1
+    objects, forecast, markers, labels = (messages[-1] for messages in heard)
+    assert [field.name for field in objects.fields] == [
+        "x",
+        "y",
+        "z",
+        "vx",
+        "vy",
+        "radius",
+        "time_to_contact",
+        "id",
+    ]
+    ids = set(np.frombuffer(objects.data, "<u4")[7::8])
+    assert ids == set(np.unique(decode_image(labels))) - {0} == {m.id for m in markers.markers[1:]}
+    assert (forecast.header.frame_id, forecast.width > 200) == ("base_link", True)
+
+
 def test_two_nodes_in_two_namespaces_keep_apart():
     with running_node({}, "front") as front, running_node({}, "rear") as rear:
         heard = [connect(rig, "mask") for rig in (front, rear)]
@@ -104,7 +131,7 @@ def test_two_nodes_in_two_namespaces_keep_apart():
 )
 def test_a_signal_ends_it_cleanly(signals, busy):
     # So many trials would take minutes, and the exit must not wait for them.
-    with running_node({"ransac_trials": 100000}) as rig:
+    with running_node({"profile": "paper", "ransac_trials": 100000}) as rig:
         (overlays,) = connect(rig)
         if busy:
             send(rig, overlays, frame(0))

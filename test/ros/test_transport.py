@@ -12,7 +12,8 @@ from rclpy.qos import QoSProfile, qos_profile_sensor_data
 
 from encodings_of import video_packets
 from live import LATCHED, connect, frame, reported, send
-from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, header
+from motion_seg_ros.outputs.fields import header
+from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES
 from motion_seg_ros.rig.peer import running_node
 from motion_seg_ros.ros.convert import message_class, to_message
 from motion_seg_ros.sensors.images import decode_image

@@ -1,0 +1,24 @@
+# For mover_monitor.launch.py, as params_file: stop for where movers will be, not where they are.
+# This is not a safety device, and has not been run with Nav2: see docs/obstacle_avoidance.md.
+/**:
+  ros__parameters:
+    base_frame_id: base_link
+    odom_frame_id: odom
+    transform_tolerance: 0.2
+    # There is no cloud while the node cannot tell. Jazzy then stops the robot; Humble drives on.
+    source_timeout: 0.5
+    polygons: [MoverStop]
+    MoverStop:
+      # Humble and Jazzy write a polygon's points differently, so this is a circle.
+      type: circle
+      radius: 1.0
+      action_type: stop
+      # Four points stop the robot. Jazzy also calls this `min_points: 4`.
+      max_points: 3
+      enabled: true
+    # Every source is tested against every zone, so a lidar here would stop at each wall in 1 m.
+    observation_sources: [movers]
+    movers:
+      type: pointcloud
+      topic: motion_seg/forecast
+      enabled: true

@@ -1,0 +1,117 @@
+"""Doing tasks on a Dask cluster, whose workers see the same storage."""
+
+from __future__ import annotations
+
+import logging
+import os
+import pickle
+import warnings
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any
+
+import cv2
+
+from motion_seg_ros import __version__
+from motion_seg_ros.batch.pool import Outcome, Task
+from motion_seg_ros.errors import MotionSegError, missing_package, one_line
+
+CONNECT_TIME = 5  # s
+WORKER_TIME = 20  # s for which a cluster may be without workers
+# As an expression, since a worker without our package could not unpickle a function of it.
+VERSION = "__import__('motion_seg_ros').__version__"
+
+
+def on_cluster(address: str, tasks: Sequence[Task[Outcome]]) -> Iterator[tuple[int, Outcome]]:
+    """Dask gives the task of a killed worker to another."""
+    with _client(address) as client:
+        _check_workers(client, sorted({str(path) for task in tasks for path in task.paths}))
+        # As bytes, or Dask would take a task apart to look for its own kinds of object.
+        sent = (client.submit(_do, pickle.dumps(task), __version__, pure=False) for task in tasks)
+        waiting = {future: number for number, future in enumerate(sent)}
+        while waiting:
+            for future in _ended(client, list(waiting), address):
+                number = waiting.pop(future)
+                try:
+                    yield number, pickle.loads(future.result())
+                except Exception as error:  # it killed several workers, or met one that joined late
+                    yield number, tasks[number].failure(f"on the cluster: {one_line(error)[:300]}")
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise missing_package("--scheduler (the extra 'cluster')", "dask[distributed]") from None
+    logging.getLogger("distributed").setLevel(
+        logging.CRITICAL
+    )  # each failure gets one line of ours
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
+        try:
+            client = distributed.Client(address, timeout=CONNECT_TIME, set_as_default=False)
+        except Exception as error:  # Dask has no one exception for a bad address or a stranger
+            raise MotionSegError(
+                f"no Dask scheduler answers at {address} ({one_line(error)[:120]}); "
+                "start one with `dask scheduler`, and give the address that it prints"
+            ) from None
+        with client:
+            _await_workers(client, address)
+            yield client
+
+
+def _await_workers(client: Any, address: str) -> None:
+    from distributed import TimeoutError as WorkerTimeoutError
+
+    if client.status != "running":
+        raise MotionSegError(
+            f"the scheduler at {address} has gone; start it again, and add --resume"
+        )
+    try:
+        client.wait_for_workers(1, timeout=WORKER_TIME)
+    except (WorkerTimeoutError, OSError):
+        raise MotionSegError(
+            f"the scheduler at {address} has no worker; start some with `dask worker {address}`"
+        ) from None
+
+
+def _check_workers(client: Any, paths: list[str]) -> None:
+    for worker, version in client.run(eval, VERSION, {}, on_error="return").items():
+        if version != __version__:
+            has = f"motion_seg_ros {version}" if isinstance(version, str) else "no motion_seg_ros"
+            raise MotionSegError(f"worker {worker} has {has}; install {__version__} there, as here")
+    for worker, unseen in client.run(_unseen, paths).items():
+        if unseen:
+            raise MotionSegError(
+                f"worker {worker} cannot see {unseen[0]}; use storage that every worker has at "
+                "the same path"
+            )
+
+
+def _ended(client: Any, futures: list[Any], address: str) -> list[Any]:
+    from distributed import TimeoutError as WaitTimeoutError
+    from distributed import wait
+
+    try:
+        with client.as_current():
+            wait(futures, timeout=2, return_when="FIRST_COMPLETED")
+    except (WaitTimeoutError, CancelledError):
+        _await_workers(client, address)
+    return [future for future in futures if future.done()]
+
+
+def _unseen(paths: list[str]) -> list[str]:
+    return [path for path in paths if not os.access(path, os.R_OK)]
+
+
+def _do(sent: bytes, version: str) -> bytes:
+    """A worker that joined after the check is checked here."""
+    if version != __version__:
+        raise MotionSegError(f"a worker has motion_seg_ros {__version__}; install {version} there")
+    task = pickle.loads(sent)
+    if unseen := _unseen(list(map(str, task.paths))):
+        raise MotionSegError(f"a worker cannot see {unseen[0]}")
+    cv2.setNumThreads(1)
+    return pickle.dumps(task())

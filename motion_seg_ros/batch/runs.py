@@ -1,0 +1,104 @@
+"""`run` for several recordings, each into a folder of its own that is whole or absent."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from motion_seg_ros import __version__
+from motion_seg_ros.errors import MotionSegError, one_line
+from motion_seg_ros.params import Params
+from motion_seg_ros.replay.files import claim_folder
+from motion_seg_ros.replay.recordings import with_absolute_paths
+from motion_seg_ros.replay.run_folder import OUTPUTS, Job, masks_made, no_mask_reason, record_run
+
+SCRATCH = ".unfinished"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    state: str  # "done", "kept" from an earlier run, or "failed"
+    described: dict[str, Any] = field(default_factory=dict)  # as in run.json
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+def failed(name: str, reason: str) -> Outcome:
+    return Outcome(name, "failed", error=reason)
+
+
+def run_into(job: Job, folder: Path, scratch: Path) -> Outcome:
+    """It writes under `scratch` and then moves the result, so a kill leaves nothing half done."""
+    name, warnings = job.recording.name, list[str]()
+    try:
+        with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as own:
+            (written := Path(own, "run")).mkdir()
+            described, cause = record_run(job, written, warnings.append)
+            if not masks_made(described):
+                raise MotionSegError(no_mask_reason(described, cause))
+            _move(written, folder)
+    except (MotionSegError, OSError) as error:
+        return Outcome(name, "failed", warnings=warnings, error=one_line(error))
+    return Outcome(name, "done", described, warnings)
+
+
+def finished(job: Job, folder: Path) -> Outcome | None:
+    """The earlier run in `folder`, if it is whole. One of other settings is refused."""
+    try:
+        described = json.loads((folder / "run.json").read_bytes())
+        before = {"input": described["input"], "package_version": described["package_version"]}
+        before.update(
+            {**_comparable(Params(**described["parameters"])), **described.get("chosen_topics", {})}
+        )
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+    now = {"input": str(job.recording.frames), "package_version": __version__}
+    now.update({**_comparable(job.params), **asdict(job.topics)})
+    for key, value in now.items():
+        if before.get(key) != value:
+            raise MotionSegError(
+                f"{folder} was run with {key} {before.get(key)!r}, not {value!r}, and --resume "
+                "does "
+                "not mix results; give the same settings, another --out, or --overwrite"
+            )
+    wanted = ["masks", *["overlay.mp4"] * job.video, *["bag"] * job.bag]
+    whole = (
+        described.get("complete")
+        and masks_made(described)
+        and all((folder / name).exists() for name in wanted)
+    )
+    return Outcome(job.recording.name, "kept", described) if whole else None
+
+
+@contextmanager
+def scratch_in(out: Path) -> Iterator[Path]:
+    """Where runs are written until they are whole. What a killed command left there goes too."""
+    scratch = out / SCRATCH
+    scratch.mkdir(parents=True, exist_ok=True)
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _comparable(params: Params) -> dict[str, Any]:
+    return with_absolute_paths(params).as_dict()
+
+
+def _move(written: Path, folder: Path) -> None:
+    if not folder.exists():
+        written.rename(folder)
+        return
+    # The user's own files in the folder stay. Until its last step, the run is marked unfinished.
+    claim_folder(folder, OUTPUTS, overwrite=True)
+    (folder / "run.json").write_text("{}")
+    for name in reversed(OUTPUTS):
+        if (written / name).exists():
+            (written / name).replace(folder / name)

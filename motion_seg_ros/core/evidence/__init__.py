@@ -1,0 +1,1 @@
+"""Log-likelihood terms, each from this frame and the state."""

@@ -1,0 +1,60 @@
+"""Whether a depth image belongs to the picture. A wrong one would be worse than none."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array, quantile, sample
+from motion_seg_ros.core.evidence.ranges import OUTLINE
+from motion_seg_ros.core.geometry.depths import Depths
+
+MIN_KNOWN = 0.05  # share of the picture that must have a depth
+SLACK = 0.25  # share by which a static point's flow may differ from what its depth predicts
+MAX_DISAGREEING = 0.35  # share of the tracks that can tell
+MIN_TELLING = 15  # tracks
+SHIFTS = np.arange(-20, 21)  # px sideways, which is where a second lens sits
+ALIGNED = 3  # px
+CLEARLY = 1.3  # times better than without a shift
+KEEP = 0.8  # of the edges' record, each image
+EDGES = 600  # pixels of outline that are looked at
+
+
+class DepthCheck:
+    def __init__(self) -> None:
+        self._edges = np.zeros(len(SHIFTS))  # the picture's contrast beside the depth's outlines
+        self._last: Array | None = None
+
+    def fits(self, metres: Array, distance: Array, grey: Array, depths: Depths) -> bool:
+        """`metres` is the image as it came, and `distance` the same at the working size."""
+        last, self._last = self._last, metres[::4, ::4]
+        if np.mean(distance[::4, ::4] > 0) < MIN_KNOWN or self._shifted(distance, grey):
+            return False
+        step = metric_step(distance, depths)
+        if last is not None and step and np.array_equal(last, self._last):
+            return False  # frozen
+        expected = step / np.maximum(sample(distance, depths.points), 1e-6)
+        telling = depths.belief * (depths.error < SLACK * expected / 2) * (expected < 1)
+        off = np.abs(depths.rho - expected) > SLACK * expected + 2 * depths.error
+        return bool(telling.sum() < MIN_TELLING or off @ telling < MAX_DISAGREEING * telling.sum())
+
+    def _shifted(self, distance: Array, grey: Array) -> bool:
+        left, right, reach = distance[::3, :-1], distance[::3, 1:], SHIFTS[-1]
+        jumps = np.abs(left - right) > OUTLINE * np.maximum(left, right)
+        rows, columns = np.nonzero(jumps[:, reach:-reach])
+        contrast = cv2.absdiff(grey[::3, 1:], grey[::3, :-1])
+        every = np.s_[:: 1 + len(rows) // EDGES, None]
+        self._edges = KEEP * self._edges + contrast[
+            rows[every], columns[every] + reach + SHIFTS
+        ].sum(axis=0)
+        return bool(self._edges.max() > CLEARLY * self._edges[np.abs(SHIFTS) <= ALIGNED].max())
+
+
+def metric_step(distance: Array, depths: Depths) -> float:
+    """The metres that the camera went over the span of `depths`."""
+    metres = sample(distance, depths.points)
+    known = metres > 0
+    if not known.any():
+        return 0.0
+    weights = (depths.belief / (depths.error * np.maximum(metres, 0.1)))[known]
+    return max(quantile((depths.rho * metres)[known], weights, 0.5), 0)

@@ -1,0 +1,1 @@
+"""Dense flow and point tracks, and how far each can be believed."""

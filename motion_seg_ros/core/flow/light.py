@@ -1,0 +1,44 @@
+"""Changes of light that are not motion: exposure, flicker and a depth camera's dots."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array, box, warp
+
+MAX_GAIN = 3.0
+DARK = 8.0  # grey levels added to both sides of a ratio, so that black does not rule it
+BAND_SMOOTHING = 0.015  # of the height; mains bands are ten times as wide
+DOT_CONTRAST = 8  # grey levels
+DOT_SHARE = 0.015  # of the pixels
+
+
+def match_exposure(new: Array, old: Array) -> tuple[Array, Array]:
+    """The two grey pictures, equally bright."""
+    ratios = (new[::8, ::8] + 1.0) / (old[::8, ::8] + 1.0)
+    gain = float(np.clip(np.median(ratios), 1 / MAX_GAIN, MAX_GAIN))
+    if abs(gain - 1) < 0.05:  # more likely the scene's change than the camera's
+        return new, old
+    # Brightening the darker picture makes the two saturate alike, too.
+    brighter = cv2.convertScaleAbs(new, alpha=max(1 / gain, 1))
+    return brighter, cv2.convertScaleAbs(old, alpha=max(gain, 1))
+
+
+def row_gains(new: Array, old: Array, source: Array) -> Array:
+    """(H, 1): how much brighter each row is than what it showed before. Lamps flicker by rows."""
+    before = warp(old, np.ascontiguousarray(source[:, :, 2::5]))
+    ratios = (new[:, 2::5] + np.float32(DARK)) / (before + np.float32(DARK))
+    middle = np.sort(ratios, axis=1)[:, ratios.shape[1] // 3 : -ratios.shape[1] // 3]
+    gains = middle.mean(axis=1, keepdims=True)
+    return cv2.GaussianBlur(gains, (1, 0), 1, sigmaY=BAND_SMOOTHING * len(new))
+
+
+def is_dotted(picture: Array) -> bool:
+    """Texture has about as many dark specks as bright ones; an emitter makes only bright."""
+    if picture.ndim == 3 and cv2.absdiff(picture[::8, ::8, 0], picture[::8, ::8, 2]).any():
+        return False
+    grey = picture[..., 0] if picture.ndim == 3 else picture
+    relief = cv2.subtract(grey, box(grey, 3), dtype=cv2.CV_16S)
+    bright, dark = (np.mean(sign * relief > DOT_CONTRAST) for sign in (1, -1))
+    return bool(bright - dark > DOT_SHARE)

@@ -1,0 +1,1 @@
+"""Lenses, poses, the camera's motion and the floor."""

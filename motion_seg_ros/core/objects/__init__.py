@@ -1,0 +1,1 @@
+"""Birth, identity, outline and death."""

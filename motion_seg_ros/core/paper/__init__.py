@@ -1,0 +1,1 @@
+"""The published model, whole and alone."""

@@ -1,0 +1,56 @@
+"""The paper's flow angle likelihood (section 3.1)."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import i0e
+
+from motion_seg_ros.core.arrays import Array, dot, length
+from motion_seg_ros.core.paper.bruss_horn import best_translation
+from motion_seg_ros.core.paper.field import Field
+from motion_seg_ros.core.paper.samples import Samples
+
+MAX_KAPPA = 1e6
+OBJECT_SAMPLES = 400
+
+# log(I0(kappa) exp(-kappa)) at even steps of log(1 + kappa). The scaled Bessel function does not
+# overflow, and a table of it is ten times quicker than calling it on every pixel.
+_STEPS = 256
+_LOG_BESSEL = np.log(i0e(np.expm1(np.arange(15 * _STEPS) / _STEPS))).astype(np.float32)
+
+
+def concentration(magnitude: Array, a: float, b: float) -> Array:
+    """kappa = a r^b."""
+    return np.minimum(a * magnitude**b, MAX_KAPPA)
+
+
+def log_von_mises(cosine: Array, kappa: Array) -> Array:
+    """The log of the von Mises density over the uniform one, which is that of a new motion."""
+    index = (np.log(1 + kappa) * _STEPS + 0.5).astype(np.int32)
+    return kappa * (cosine - 1) - _LOG_BESSEL.take(index)
+
+
+def background_likelihood(field: Field, kappa: Array) -> Array:
+    return log_von_mises(field.along / (field.magnitude + 1e-6), kappa)
+
+
+def object_likelihood(field: Field, kappa: Array, owner: Array, weights: Array) -> Array:
+    """The angle likelihood of each pixel under the translation of the object that owns it."""
+    directions = object_translations(field, owner, weights)
+    predicted = field.parallax_for(directions.T.take(owner, axis=1))
+    cosine = dot(field.vectors, predicted) / (field.magnitude * length(predicted) + 1e-6)
+    return log_von_mises(cosine, kappa)
+
+
+def object_translations(field: Field, owner: Array, weights: Array) -> Array:
+    """(256, 3): each object's M_j by Bruss and Horn, from its pixels weighted by its prior."""
+    directions = np.zeros((256, 3), np.float32)
+    owned = np.flatnonzero(owner)
+    owners = owner.ravel()[owned]
+    for label in np.unique(owners):
+        index = owned[owners == label]
+        index = index[:: 1 + len(index) // OBJECT_SAMPLES]
+        samples = Samples.at(index, field.flow.source, field.flow.frame.camera, weights)
+        old = samples.derotated(field.motion.rotation)
+        directions[label] = best_translation(samples.new, old, samples.weights)
+    return directions

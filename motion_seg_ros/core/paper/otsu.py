@@ -1,0 +1,52 @@
+"""The first frame's components: the repeated Otsu split of the error image (section 3.3)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array, length
+from motion_seg_ros.core.paper.belief import Belief
+from motion_seg_ros.core.paper.bruss_horn import modified_error
+from motion_seg_ros.core.paper.field import Field
+from motion_seg_ros.params import Params
+
+MAX_ROUNDS = 15
+
+
+def split_errors(field: Field, params: Params) -> Belief:
+    """One object a round, with that round's effectiveness as its prior."""
+    across = length(field.vectors - field.parallax * (field.along / field.reach))
+    error = modified_error(field.along, across)
+    belief = Belief.empty(error.shape)
+    tracked, left = belief.tracked.copy(), field.flow.seen.copy()
+    for label in range(1, min(MAX_ROUNDS, params.max_objects) + 1):
+        threshold, effectiveness = otsu(error[left])
+        # Errors that RANSAC would call inliers are noise, however well they split.
+        high = left & (error > max(threshold, params.ransac_threshold / field.flow.frame.scale))
+        if effectiveness < params.otsu_effectiveness or not high.any():
+            break
+        component = _worst_component(high, error)
+        belief.owner[component], tracked[component] = label, effectiveness
+        left &= ~component
+    return replace(belief, tracked=tracked)
+
+
+def otsu(values: Array) -> tuple[float, float]:
+    """Otsu's threshold, and its effectiveness: the share of the variance that it explains."""
+    from skimage.filters import threshold_otsu  # slow to import; only the paper's profile needs it
+
+    if values.size < 2 or np.ptp(values) < 1e-3:
+        return 0.0, 0.0
+    threshold = float(threshold_otsu(values))
+    high = values > threshold
+    gap = values[high].mean() - values[~high].mean()
+    return threshold, float(high.mean() * (1 - high.mean()) * gap**2 / values.var())
+
+
+def _worst_component(high: Array, error: Array) -> Array:
+    _, blobs = cv2.connectedComponents(high.view(np.uint8))
+    mean = np.bincount(blobs[high], error[high])[1:] / np.bincount(blobs[high])[1:]
+    return blobs == 1 + mean.argmax()

@@ -1,0 +1,46 @@
+"""Where movers are going: the ground that they will sweep, and when they would reach the robot."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.obstacles.track import Mover
+
+SPACING = 0.035  # m: then every 5 cm cell holds a point, however the two grids lie
+MAX_SWEEP = 8.0  # m
+MAX_RADIUS = 0.75  # m: a wider thing is long, and a disc would overstate it
+
+
+def sweep(movers: list[Mover], seconds: float) -> Array:
+    """(2, N): x and y."""
+    placed = [mover for mover in movers if np.isfinite(mover.position).all()]
+    return np.hstack([np.zeros((2, 0)), *(_capsule(mover, seconds) for mover in placed)])
+
+
+def _capsule(mover: Mover, seconds: float) -> Array:
+    velocity, radius = np.nan_to_num(mover.velocity), min(mover.radius, MAX_RADIUS)
+    way, heading = min(math.hypot(*velocity) * seconds, MAX_SWEEP), math.atan2(*velocity[::-1])
+    reach = math.floor(radius / SPACING)
+    along, across = (
+        SPACING * np.mgrid[-reach : reach + math.ceil(way / SPACING) + 1, -reach : reach + 1]
+    )
+    within = np.hypot(along - along.clip(0, way), across) <= radius
+    cosine, sine = math.cos(heading), math.sin(heading)
+    return mover.position[:, None] + np.array([[cosine, -sine], [sine, cosine]]) @ [
+        along[within],
+        across[within],
+    ]
+
+
+def time_to_contact(position: Array, velocity: Array, reach: float) -> float:
+    """Seconds until a point at this place and relative velocity is within `reach` of the origin."""
+    gap, closing, speed = position @ position - reach**2, -position @ velocity, velocity @ velocity
+    if gap <= 0:
+        return 0.0
+    if math.isnan(speed):
+        return math.nan
+    spare = closing**2 - speed * gap
+    return float((closing - math.sqrt(spare)) / speed) if closing > 0 and spare >= 0 else math.inf

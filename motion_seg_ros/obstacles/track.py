@@ -1,0 +1,111 @@
+"""One mover on the ground: a Kalman filter on its place and its velocity, in the base frame."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array, inside, sample
+from motion_seg_ros.core.frame import Frame
+from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.obstacles.sightings import Sighting
+
+FIRST_SPEED = 1.0  # m/s of doubt in a new mover's velocity
+AGILITY = 0.35  # m^2/s^3: a walker's velocity wanders by about 0.6 m/s in a second
+OUTLIER = 2.5  # standard errors beyond which a sighting counts for less
+RADIUS = (0.1, 2.0)  # m
+# A mover is confirmed when it was seen this long and this surely, and went this far.
+CONFIRMED_TIME, CONFIRMED_ODDS, CONFIRMED_WAY = 0.3, 3.0, 0.25
+SAME_COLOUR = 20  # grey levels
+SAME_SHARE = 0.6  # of its points, for a mover to be standing where it was last seen
+LOOK_POINTS = 60
+
+
+@dataclass(frozen=True)
+class Mover:
+    """Metres and seconds, in the base frame. What is not known is NaN."""
+
+    id: int
+    position: Array  # x, y of its centre
+    velocity: Array  # over the ground
+    radius: float
+    time_to_contact: float  # +inf if it will pass clear
+    range_source: str  # as in a Sighting; else "held", or "predicted" while it is hidden
+    box: tuple[int, int, int, int] | None  # x, y, width, height in the whole picture
+
+
+class Track:
+    place: Array  # where it was last seen, fixed to the ground
+    _points: Array  # (3, N) of it there
+
+    def __init__(self, number: int, seen: Sighting) -> None:
+        self.id, self.radius = number, float(np.clip(seen.radius, *RADIUS))
+        self.state = np.r_[seen.centre, 0, 0]
+        self.error = np.diag([0, 0, FIRST_SPEED**2, FIRST_SPEED**2])
+        self.error[:2, :2] = seen.error
+        self.unseen = self.absent = 0.0  # s since a sighting; s that it has not stood there
+        self.standing = False
+        self._start, self._sure = seen.centre, 0.0
+        self._went = False
+        self._note(seen)
+
+    @property
+    def confirmed(self) -> bool:
+        """A ghost sits on something static, so it gets nowhere."""
+        return self._went and self._sure >= CONFIRMED_TIME
+
+    def predict(self, step: Pose, dt: float) -> None:
+        """`step` takes the last frame's base frame to this one's."""
+        turn, ahead = step.rotation[:2, :2], np.eye(4) + dt * np.eye(4, k=2)
+        move = np.kron(np.eye(2), turn) @ ahead
+        self.state = move @ self.state + np.r_[step.position[:2], 0, 0]
+        wander = AGILITY * np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(2))
+        self.error = move @ self.error @ move.T + wander
+        self.place, self._start = (
+            turn @ xy + step.position[:2] for xy in (self.place, self._start)
+        )
+        self._points = step.apply(self._points)
+        self.unseen += dt
+
+    def distance(self, seen: Sighting) -> float:
+        """In standard errors, from where it would have got to, or from where it stands."""
+        spread = self.error[:2, :2] + seen.error + (self.radius / 2) ** 2 * np.eye(2)
+        offs = [seen.centre - self.state[:2], *[seen.centre - self.place] * self.standing]
+        return min(math.sqrt(off @ np.linalg.solve(spread, off)) for off in offs)
+
+    def update(self, seen: Sighting, dt: float, doubt: float) -> None:
+        """`doubt` is a factor on the sighting's errors."""
+        if self.standing and self.unseen > CONFIRMED_TIME:
+            self.state, self.error = (
+                np.r_[self.place, 0, 0],
+                np.diag([0.01, 0.01, 1, 1]) * FIRST_SPEED**2,
+            )
+        off, error = seen.centre - self.state[:2], seen.error * doubt**2
+        surprise = math.sqrt(off @ np.linalg.solve(self.error[:2, :2] + error, off))
+        error = error * max(surprise / OUTLIER, 1) ** 2
+        gain = self.error[:, :2] @ np.linalg.inv(self.error[:2, :2] + error)
+        self.state, self.error = self.state + gain @ off, self.error - gain @ self.error[:2]
+        if doubt == 1:
+            self.radius += min(3 * dt, 1) * (float(np.clip(seen.radius, *RADIUS)) - self.radius)
+        self._sure += dt * (seen.certainty > CONFIRMED_ODDS)
+        self._went |= math.dist(self.state[:2], self._start) > CONFIRMED_WAY
+        self._note(seen)
+
+    def look(self, frame: Frame, camera: Pose) -> None:
+        """Out of the mask, has it stopped, or is it hidden or gone? Its colours tell."""
+        points = camera.inverse().apply(self._points)
+        pixels = frame.camera.project(points)
+        shown = inside(pixels, frame.camera.shape) & (points[2] > 0)
+        if shown.mean() > 0.3 and frame.picture[0, 0].size == self._colours.shape[1]:
+            colours = sample(frame.picture, pixels[:, shown]).reshape(np.count_nonzero(shown), -1)
+            apart = np.abs(colours.astype(int) - self._colours[shown]).max(axis=1)
+            self.standing = bool(np.mean(apart < SAME_COLOUR) > SAME_SHARE)
+
+    def _note(self, seen: Sighting) -> None:
+        some = np.s_[:: 1 + len(seen.colours) // LOOK_POINTS]
+        self.owner, self.place = seen.owner, self.state[:2].copy()
+        self._points, self._colours = seen.points[:, some], seen.colours[some]
+        self.unseen = self.absent = 0.0
+        self.standing = False

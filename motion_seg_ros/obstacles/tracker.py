@@ -1,0 +1,130 @@
+"""Which sighting is which mover, from frame to frame."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from motion_seg_ros.core.frame import Frame
+from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.obstacles.sightings import Sighting
+from motion_seg_ros.obstacles.track import Track
+
+GATE = 4.0  # standard errors
+SAME_OWNER = 2.0  # and so many more, for what the mask has carried along as one object
+HIDDEN_TIME = 0.8  # s for which a mover out of sight keeps its id
+MERGED = 6.0  # times the usual error, for a sighting of two movers at once
+APART = 0.6  # m of range by which depth tells two movers apart
+MAX_TRACKS = 128
+FURTHEST = 30.0  # m: beyond it, a foot is a pixel or two from the horizon
+
+
+class Tracker:
+    def __init__(self) -> None:
+        self.tracks: list[Track] = []
+        self._unranged: dict[int, int] = {}  # ids by owner, of sightings without a range
+        self._last_id = 0
+
+    def forget(self) -> None:
+        self.tracks, self._unranged = [], {}
+
+    def update(
+        self,
+        seen: list[Sighting],
+        step: Pose,
+        dt: float,
+        frame: Frame,
+        camera: Pose,
+        hold_time: float,
+    ) -> list[int]:
+        """The id of each sighting."""
+        for track in self.tracks:
+            track.predict(step, dt)
+        ranged = [one for one in seen if one.source and np.hypot(*one.centre) < FURTHEST]
+        matches = self._match(ranged)
+        hidden = [track for track in self.tracks if track not in matches.values()]
+        for number, one in enumerate(ranged):
+            if number in matches:
+                others = (other for other in self.tracks if other is not matches[number])
+                merged = any(
+                    _overlap(one, other) and not _clearly_before(one, other) for other in others
+                )
+                matches[number].update(one, dt, MERGED if merged else 1)
+            elif len(self.tracks) < MAX_TRACKS:
+                matches[number] = Track(self._unranged.pop(one.owner, 0) or self._new_id(), one)
+                self.tracks.append(matches[number])
+        for track in hidden:
+            if not any(_overlap(one, track) for one in ranged):
+                track.look(frame, camera)
+            track.absent += dt * (not track.standing)
+        self.tracks = [track for track in self.tracks if _lasts(track, hold_time)]
+        ids = {id(ranged[number]): track.id for number, track in matches.items()}
+        return self._with_unranged(seen, [ids.get(id(one), 0) for one in seen])
+
+    def _match(self, seen: list[Sighting]) -> dict[int, Track]:
+        """The likeliest pairs first. A track's own vagueness counts against it."""
+        pairs = []
+        for order, track in enumerate(self.tracks):
+            vagueness = (
+                math.log(np.linalg.det(track.error[:2, :2] + 0.01 * np.eye(2))) / 2
+                - 2 * track.confirmed
+            )
+            for number, one in enumerate(seen):
+                distance, kept = track.distance(one), track.owner == one.owner
+                if distance < GATE + SAME_OWNER * kept:
+                    pairs.append(
+                        (
+                            distance**2 / 2
+                            + vagueness
+                            - SAME_OWNER * kept
+                            - math.log(len(one.rows)),
+                            order,
+                            number,
+                        )
+                    )
+        matches: dict[int, Track] = {}
+        for _, order, number in sorted(pairs):
+            if number not in matches and self.tracks[order] not in matches.values():
+                matches[number] = self.tracks[order]
+        return matches
+
+    def _with_unranged(self, seen: list[Sighting], ids: list[int]) -> list[int]:
+        before, self._unranged = self._unranged, {}
+        known = {track.owner: track.id for track in self.tracks}
+        for one, number in zip(seen, ids, strict=True):
+            if not number and one.owner not in known:
+                known[one.owner] = self._unranged[one.owner] = before.get(
+                    one.owner
+                ) or self._new_id(before)
+        return [number or known[one.owner] for one, number in zip(seen, ids, strict=True)]
+
+    def _new_id(self, also: dict[int, int] | None = None) -> int:
+        """Ids go round from 1 to 255, as a label must fit a byte."""
+        used = {track.id for track in self.tracks} | {
+            *self._unranged.values(),
+            *(also or {}).values(),
+        }
+        free = (number % 255 + 1 for number in range(self._last_id, self._last_id + 255))
+        self._last_id = next((number for number in free if number not in used), 255)
+        return self._last_id
+
+
+def _overlap(seen: Sighting, track: Track) -> bool:
+    """Whether a sighting may hold part of another mover, or be partly hidden by it."""
+    places = seen.centre, track.place if track.standing else track.state[:2]
+    bearings = [math.atan2(y, x) for x, y in places]
+    ranges = [math.hypot(*place) for place in places]
+    reach = math.atan2(seen.radius, ranges[0]) + math.atan2(track.radius, ranges[1])
+    return track.confirmed and abs(math.remainder(bearings[0] - bearings[1], math.tau)) < reach
+
+
+def _clearly_before(seen: Sighting, track: Track) -> bool:
+    return (
+        seen.source == "depth" and math.hypot(*track.state[:2]) > math.hypot(*seen.centre) + APART
+    )
+
+
+def _lasts(track: Track, hold_time: float) -> bool:
+    held = track.confirmed and track.unseen <= hold_time and track.absent <= HIDDEN_TIME
+    return held or track.unseen <= HIDDEN_TIME

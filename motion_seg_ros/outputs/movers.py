@@ -1,0 +1,100 @@
+"""The movers as point clouds and as markers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.obstacles.surroundings import Obstacles
+from motion_seg_ros.obstacles.track import Mover
+from motion_seg_ros.outputs.fields import Fields, xyz_fields
+from motion_seg_ros.outputs.overlay import COLOURS
+
+HEIGHT = 0.25  # m in base_frame: Nav2's collision monitor keeps points from 0.05 to 0.5
+POINT = np.dtype([(name, "<f4") for name in "xyz"])
+OBJECT = np.dtype(
+    [
+        *POINT.descr,
+        *((name, "<f4") for name in ("vx", "vy", "radius", "time_to_contact")),
+        ("id", "<u4"),
+    ]
+)
+FIELD_TYPES = {"f": 7, "u": 6}  # PointField's FLOAT32 and UINT32
+ARROW, CYLINDER, TEXT, DELETE_ALL = 0, 3, 9, 3  # Marker's types, and an action
+BODY_HEIGHT = 1.0  # m, for looks
+LIFETIME = {"sec": 0, "nanosec": 500_000_000}  # or a stale marker would pass for a fresh one
+
+
+def objects_cloud(top: Fields, obstacles: Obstacles) -> Fields:
+    rows = [
+        (*m.position, HEIGHT, *m.velocity, m.radius, m.time_to_contact, m.id)
+        for m in _placed(obstacles)
+    ]
+    return _cloud(top, np.array(rows, OBJECT))
+
+
+def forecast_cloud(top: Fields, obstacles: Obstacles) -> Fields:
+    points = np.empty(obstacles.forecast.shape[1], POINT)
+    (points["x"], points["y"]), points["z"] = obstacles.forecast, HEIGHT
+    return _cloud(top, points)
+
+
+def marker_array(top: Fields, obstacles: Obstacles) -> Fields:
+    markers: list[Fields] = [{"header": top, "action": DELETE_ALL}]
+    for mover in _placed(obstacles):
+        (x, y), floor = mover.position, obstacles.floor
+        body = (2 * mover.radius, 2 * mover.radius, BODY_HEIGHT)
+        markers.append(_marker(top, mover, "body", CYLINDER, (x, y, floor + BODY_HEIGHT / 2), body))
+        label = _marker(top, mover, "id", TEXT, (x, y, floor + BODY_HEIGHT + 0.3), (0, 0, 0.3))
+        markers.append({**label, "text": str(mover.id)})
+        if np.hypot(*mover.velocity) > 0.05:
+            arrow = _marker(
+                top, mover, "velocity", ARROW, (x, y, floor + BODY_HEIGHT), (0.05, 0.12, 0)
+            )
+            markers.append(
+                {**arrow, "points": [xyz_fields((0, 0, 0)), xyz_fields((*mover.velocity, 0))]}
+            )
+    return {"markers": markers}
+
+
+def _placed(obstacles: Obstacles) -> list[Mover]:
+    return [mover for mover in obstacles.movers if np.isfinite(mover.position).all()]
+
+
+def _cloud(top: Fields, points: Array) -> Fields:
+    layout: Any = points.dtype.fields
+    fields = [
+        {"name": name, "offset": offset, "datatype": FIELD_TYPES[kind.kind], "count": 1}
+        for name, (kind, offset) in layout.items()
+    ]
+    size = {
+        "height": 1,
+        "width": len(points),
+        "point_step": points.itemsize,
+        "row_step": points.nbytes,
+    }
+    data = np.frombuffer(points.tobytes(), np.uint8)
+    return {
+        "header": top,
+        **size,
+        "fields": fields,
+        "is_bigendian": False,
+        "is_dense": True,
+        "data": data,
+    }
+
+
+def _marker(top: Fields, mover: Mover, group: str, kind: int, place: Any, scale: Any) -> Fields:
+    blue, green, red = (COLOURS[mover.id % len(COLOURS)] / 255).tolist()
+    return {
+        "header": top,
+        "ns": group,
+        "id": mover.id,
+        "type": kind,
+        "pose": {"position": xyz_fields(place), "orientation": xyz_fields((0, 0, 0, 1))},
+        "scale": xyz_fields(scale),
+        "color": {"r": red, "g": green, "b": blue, "a": 0.4 if mover.box is None else 0.8},
+        "lifetime": LIFETIME,
+    }

@@ -1,0 +1,88 @@
+"""A program that was written against release 0.1.0 keeps working."""
+
+import csv
+import json
+import warnings
+
+import numpy as np
+import pytest
+
+from motion_seg_ros import Camera, MotionSegError, Params, Result, Segmenter, Status
+from motion_seg_ros.outputs.messages import TOPICS
+from motion_seg_ros.params import RETIRED
+from support import ROOT, iou, views
+
+STORED = ROOT / "test/stored/0.1.0"
+VALUES = json.loads((STORED / "run/run.json").read_text())["parameters"]
+
+
+def test_a_program_that_uses_every_name():
+    params = Params(profile="fast", max_objects=4)
+    camera = Camera(320, 240, 216.3, 216.3, 159.5, 119.5, model="plumb_bob", distortion=())
+    assert Camera.from_field_of_view(320, 240, 73).fx == pytest.approx(camera.fx, abs=0.1)
+    segmenter = Segmenter(params=params, camera=camera, flow=None, ignore=np.zeros((240, 320)))
+    for view in views("crossing"):
+        result = segmenter.step(
+            image=view.image, rotation=list(view.rotation), depth=view.depth, dt=1 / 15
+        )
+    assert isinstance(result, Result)
+    assert (result.status, result.rotation_source) == (Status.OK, "imu")
+    assert iou(result.mask, view.mask) > 0.6
+    assert result.probability.shape == result.labels.shape == (240, 320)
+    assert result.translation.shape == result.rotation.shape == (3,)
+    segmenter.reset()
+    assert segmenter.step(view.image).status == "first_frame"
+    assert params.as_dict()["work_pixels"] == 19200
+    assert issubclass(MotionSegError, ValueError)
+    assert {"ok", "repeated", "first_frame", "blank", "cut", "late", "bad_frame"} <= set(Status)
+
+
+def test_a_callers_flow_still_replaces_dis():
+    shown, segmenter = views("crossing"), Segmenter(flow=lambda new, old: next(flows))
+    flows = (view.flow for view in shown[1:])
+    assert iou([segmenter.step(view.image) for view in shown][-1].mask, shown[-1].mask) > 0.8
+    assert next(flows, None) is None
+
+
+def test_every_parameter_is_an_attribute_with_its_old_default():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert Params(**VALUES) == Params()
+        assert Params(**Params("paper").as_dict()) == Params("paper")
+    assert all(hasattr(Params(), name) for name in VALUES)
+
+
+@pytest.mark.parametrize("name", RETIRED)
+def test_a_parameter_without_effect_says_so(name):
+    with pytest.warns(UserWarning, match=f"{name}' no longer has an effect"):
+        assert getattr(Params(**{name: not VALUES[name]}), name) != VALUES[name]
+
+
+def test_the_command_line_says_so_once(cli, tmp_path):
+    result = cli("eval", STORED / "scene", STORED / "scene", "--set", "floor_contact=true")
+    assert result.err.count("floor_contact") == 1
+
+
+def test_files_keep_their_keys_and_their_columns_places(cli, tmp_path):
+    def head(path):
+        with path.open(newline="") as file:
+            return next(csv.reader(file))
+
+    flags = "--no-imu", "--no-depth", "--image-topic", "/camera/image_raw/compressed", "--overwrite"
+    assert not cli("run", STORED / "scene", "--out", tmp_path / "run", *flags).status
+    assert not cli("eval", STORED / "scene", "--out", tmp_path, *flags).status
+    for table in "run/motion.csv", "scores.csv":
+        assert head(tmp_path / table)[: len(head(STORED / table))] == head(STORED / table)
+    for file in "run/run.json", "scores.json":
+        assert set(json.loads((STORED / file).read_text())) <= set(
+            json.loads((tmp_path / file).read_text())
+        )
+    assert {
+        "scan",
+        "mask",
+        "background_translation",
+        "angular_velocity",
+        "probability",
+        "labels",
+        "overlay",
+    } <= set(TOPICS)
