@@ -34,10 +34,13 @@ class Cluster:
         from distributed import Client
 
         with Client(self.address) as client:
-            before = len(client.nthreads())
+            before, deadline = set(client.nthreads()), time.monotonic() + 60
             flags = self.address, "--nthreads", "1", "--no-nanny"
             workers = [self._start("worker", *flags, **environment) for _ in range(count)]
-            client.wait_for_workers(before + count, timeout=60)
+            while len(set(client.nthreads()) - before) < count:
+                if time.monotonic() > deadline:
+                    raise SystemExit("the workers did not start")
+                time.sleep(0.05)
         return workers
 
     def _start(self, *arguments: str, **environment: str) -> subprocess.Popen[bytes]:

@@ -95,7 +95,8 @@ def test_a_task_that_kills_its_process_fails_alone():
 
 
 def test_nothing_but_the_flag_needs_dask(fleet, tmp_path):
-    code = "import sys; sys.modules['distributed'] = sys.modules['dask'] = None; from motion_seg_ros.cli.main import main; sys.exit(main())"
+    code = "import sys; sys.modules['distributed'] = sys.modules['dask'] = None;"
+    code += "from motion_seg_ros.cli.main import main; sys.exit(main())"
     assert python("-c", code, "run", fleet, "--out", tmp_path / "a").returncode == 0
     result = python("-c", code, "run", fleet, "--out", tmp_path / "b", "--scheduler", "127.0.0.1:1")
     assert (result.returncode, "dask[distributed]" in result.stderr) == (1, True)

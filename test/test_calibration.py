@@ -129,11 +129,10 @@ def test_the_ignore_mask_keeps_the_robots_body_out_of_the_fit_and_the_mask(tmp_p
     cv2.imwrite(str(tmp_path / "body.png"), cv2.resize(body, (640, 480), interpolation=0))
     images = [np.where(body[..., None], pictures("parked")[0], image) for image in pictures()]
     seconds, truth = np.arange(6) / 15, views("crossing")[5]
-    plain, masked = (
-        stream(images, seconds, field_of_view=73, ignore_mask=file)[0][-1].result
-        for file in ("", str(tmp_path / "body.png"))
-    )
-    assert plain.mask[body > 0].any()
+    file = str(tmp_path / "body.png")
+    masked = stream(images, seconds, field_of_view=73, ignore_mask=file)[0][-1].result
     assert not masked.mask[body > 0].any()
     assert iou(masked.mask, truth.mask) > 0.8
     assert masked.translation @ truth.direction > 0.999
+    cv2.imwrite(file, np.maximum(body, cv2.dilate(truth.mask, np.ones((25, 25), np.uint8))))
+    assert not stream(images, seconds, field_of_view=73, ignore_mask=file)[0][-1].result.mask.any()

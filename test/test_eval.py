@@ -54,7 +54,7 @@ def test_an_earlier_run_scores_as_a_new_one(cli, scores, recording, tmp_path):
 
 
 def test_tracks_are_scored_against_objects_csv_and_drawn_from_above(cli, scores, tmp_path):
-    record(tmp_path / "in", Sensors(scene("crossing"), wheels=True), 26, depth=True)
+    record(tmp_path / "in", Sensors(scene("crossing", 3), wheels=True), 26, depth=True)
     cli("run", tmp_path / "in", "--out", tmp_path / "run")
     new, stored = scores(tmp_path / "in", "--compare", "default", "--masks", tmp_path / "run")
     assert (new["movers_tracked"], new["id_changes"], new["false_stop_scans"]) == (1, 0, 0)

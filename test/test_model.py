@@ -110,7 +110,7 @@ def test_a_clear_mover_is_born_at_once_a_faint_one_later_and_noise_never():
         shown = views_of(replace(world, boxes=[*world.boxes, box], robot=fixed(0, 0, 0)), 20)
         return next((n for n, result in enumerate(segment(shown)) if n and result.mask.any()), None)
 
-    assert birth(1.0) <= 3 < birth(0.05)
+    assert birth(1.0) <= 3 < birth(0.12)
     assert birth(0) is None
 
 

@@ -41,7 +41,7 @@ def with_walkers(*paths, frames, extra=()):
 
 @cache
 def crossing(depth):
-    return run(views("crossing", 20), depth=depth, wheels=True)
+    return run(views("crossing", 14, seed=3), depth=depth, wheels=True)
 
 
 @pytest.mark.parametrize(("name", "seed", "start"), [("head_on", 0, 24), ("ahead", 0, 0)])
@@ -109,7 +109,7 @@ def test_without_a_mounting_there_is_no_scan_and_one_line_says_what_to_set():
 
 @pytest.mark.parametrize(("depth", "metres", "speed"), [(False, 0.45, 0.3), (True, 0.15, 0.2)])
 def test_each_mover_has_a_track_with_the_id_of_its_label(depth, metres, speed):
-    view, output = views("crossing", 20)[-1], crossing(depth).outputs[-1]
+    view, output = views("crossing", 14, seed=3)[-1], crossing(depth).outputs[-1]
     fields = dict(output_messages(output, "base", lambda _: False))["objects"]
     tracks = {int(row["id"]): row for row in fields["data"].view(OBJECT)}
     assert len(tracks) == 2

@@ -66,10 +66,9 @@ class TrackedModel:
         outlines = outline(state.posterior, evidence, pair, state.colours)
         watch.lap("outline")
         state.posterior = judge(outlines, evidence, frame, state.ids, seen.dt)
-        finding = self._finding(frame, evidence)
         self._remember(pair, evidence, seen.dt)
         watch.lap("objects")
-        return finding
+        return self._finding(frame, evidence)
 
     def _finding(self, frame: Frame, evidence: Evidence) -> Finding:
         posterior, ranges = self.state.posterior, self.state.ranges
@@ -81,10 +80,7 @@ class TrackedModel:
         state, frame, tracks = self.state, pair.flow.frame, evidence.tracks
         # A gyro vouches for the background, however little of it is left.
         if evidence.short.fit.source != "imu" and _locked_on(state.posterior):
-            state.posterior, state.egomotion = (
-                Posterior.empty(frame.grey.shape),
-                Egomotion(self._gyro),
-            )
+            state.posterior, state.egomotion = state.posterior.swapped(), Egomotion(self._gyro)
             tracks = replace(tracks, odds=-tracks.odds)
         state.colours.learn(frame.picture, state.posterior.shape > 0.5, dt)
         state.tracks = replenish(tracks, pair.texture, frame.usable, state.posterior.owner)

@@ -18,7 +18,7 @@ OUTLIER = 2.5  # standard errors beyond which a sighting counts for less
 RADIUS = (0.1, 2.0)  # m
 # A mover is confirmed when it was seen this long and this surely, and went this far.
 CONFIRMED_TIME, CONFIRMED_ODDS, CONFIRMED_WAY = 0.3, 3.0, 0.25
-SAME_COLOUR = 20  # grey levels
+SAME_COLOUR = 14  # grey levels
 SAME_SHARE = 0.6  # of its points, for a mover to be standing where it was last seen
 LOOK_POINTS = 60
 
@@ -77,11 +77,6 @@ class Track:
 
     def update(self, seen: Sighting, dt: float, doubt: float) -> None:
         """`doubt` is a factor on the sighting's errors."""
-        if self.standing and self.unseen > CONFIRMED_TIME:
-            self.state, self.error = (
-                np.r_[self.place, 0, 0],
-                np.diag([0.01, 0.01, 1, 1]) * FIRST_SPEED**2,
-            )
         off, error = seen.centre - self.state[:2], seen.error * doubt**2
         surprise = math.sqrt(off @ np.linalg.solve(self.error[:2, :2] + error, off))
         error = error * max(surprise / OUTLIER, 1) ** 2
@@ -100,8 +95,12 @@ class Track:
         shown = inside(pixels, frame.camera.shape) & (points[2] > 0)
         if shown.mean() > 0.3 and frame.picture[0, 0].size == self._colours.shape[1]:
             colours = sample(frame.picture, pixels[:, shown]).reshape(np.count_nonzero(shown), -1)
-            apart = np.abs(colours.astype(int) - self._colours[shown]).max(axis=1)
-            self.standing = bool(np.mean(apart < SAME_COLOUR) > SAME_SHARE)
+            # Sorted, since a pattern slides over the points as the robot comes nearer.
+            now, then = (np.sort(one, axis=0) for one in (colours.astype(int), self._colours[shown]))
+            self.standing = bool(np.mean(np.abs(now - then).max(axis=1) < SAME_COLOUR) > SAME_SHARE)
+        if self.standing and self.unseen > CONFIRMED_TIME:
+            self.state = np.r_[self.place, 0, 0]
+            self.error = np.diag([0.01, 0.01, 1, 1]) * FIRST_SPEED**2
 
     def _note(self, seen: Sighting) -> None:
         some = np.s_[:: 1 + len(seen.colours) // LOOK_POINTS]

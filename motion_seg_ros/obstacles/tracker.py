@@ -57,7 +57,7 @@ class Tracker:
         for track in hidden:
             if not any(_overlap(one, track) for one in ranged):
                 track.look(frame, camera)
-            track.absent += dt * (not track.standing)
+            track.absent = 0 if track.standing else track.absent + dt
         self.tracks = [track for track in self.tracks if _lasts(track, hold_time)]
         ids = {id(ranged[number]): track.id for number, track in matches.items()}
         return self._with_unranged(seen, [ids.get(id(one), 0) for one in seen])

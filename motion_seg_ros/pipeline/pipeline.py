@@ -192,7 +192,7 @@ class Pipeline:
         self.notices.hold(
             "scan", f"no scan: {self.mounting.missing}", self.wants_scan and mounted is None
         )
-        travel = finding.travel if seen.travel is None else seen.travel
+        travel = finding.travel if seen.travel is None or self.wheels.doubted else seen.travel
         obstacles, owner = self._surroundings.update(
             finding, seen.crop, mounted, travel, seen.dt, self.params
         )

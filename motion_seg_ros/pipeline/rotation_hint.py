@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.geometry.gyro_fit import MEMORY
+from motion_seg_ros.core.geometry.gyro_fit import MEMORY, OFFSETS
 from motion_seg_ros.core.geometry.pose import from_quaternion
 from motion_seg_ros.core.observation import GyroState, GyroTrace
 from motion_seg_ros.errors import MotionSegError
@@ -53,13 +53,16 @@ class RotationHint:
             self.axes = self._to_optical(self.gyro.frame_id, params)
             # A clock that is known to be behind has no samples yet at the picture's own stamp.
             lag = round(max(self.state.offset, 0) * SECOND)
+            # One that may be behind gives its samples to be judged, and no turn.
+            missing = min(stamp - lag - (self.gyro.newest or 0), round(OFFSETS[-1] * SECOND) - lag)
+            lag += max(missing, 0)
             turn = self.axes @ self.gyro.turn(start - lag, stamp - lag)
         except MotionSegError as error:
             self._notices.report("imu", f"IMU not used, vision only: {error}")
             return None, None
         self._given = True
         times, angles = self.gyro.trace(stamp, start - round(MEMORY * SECOND), self._end(stamp))
-        return turn, GyroTrace(times, self.axes @ angles)
+        return None if missing > 0 else turn, GyroTrace(times, self.axes @ angles)
 
     def hear(self, state: GyroState) -> None:
         """What the engine makes of the gyro after the last answer of `between`."""

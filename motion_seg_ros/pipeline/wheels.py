@@ -20,6 +20,7 @@ from motion_seg_ros.sensors.stamps import SECOND
 
 BASES = ("", "base_link", "base_footprint")  # one above the other, so their twists are the same
 SLACK = (0.1, 0.2)  # m/s, and this share of the speed, by which wheels and vision may differ
+MAX_CHANGE = 0.4  # m/s by which hard braking leaves the speed below its mean of late
 CLEAR_SPEED = 0.15  # m/s from which vision can tell the direction
 ASKEW = math.radians(30)
 VERDICTS = 6  # frames
@@ -63,6 +64,11 @@ class Wheels:
             return None
         self._velocities = now, lately
         return float(np.linalg.norm(now)) * (end - start) / SECOND if self.trusted else None
+
+    @property
+    def doubted(self) -> bool:
+        """Whether vision disagreed in the last frame, which one frame is too few to report."""
+        return bool(self._faults and self._faults[-1])
 
     def judge(self, finding: Finding, dt: float) -> None:
         """Hold the last answer of `travel` against what vision found."""
@@ -112,7 +118,10 @@ def _fault(now: Array, lately: Array, finding: Finding, dt: float) -> str:
     if finding.travel is None:
         return ""
     seen = finding.travel / dt
-    if abs(speed - seen) < SLACK[0] + SLACK[1] * seen + np.linalg.norm(now - lately):
+    slack, change = SLACK[0] + SLACK[1] * seen, float(np.linalg.norm(now - lately))
+    if change > MAX_CHANGE:
+        speed, slack = float(np.linalg.norm(now)), slack + MAX_CHANGE
+    if abs(speed - seen) < slack + change * (change <= MAX_CHANGE):
         return ""
     return (
         f"it says {speed:.2f} m/s and the camera {seen:.2f}, so wheels slip, or its scale or "

@@ -110,7 +110,10 @@ def _search(folder: Path, depth: int) -> list[Recording]:
 def _is_one_bag(folder: Path) -> bool:
     """Files such as a_0.mcap and a_1.mcap are one split bag; a.mcap and b.mcap are two bags."""
     stems = {file.name.split(".")[0].rstrip("0123456789") for file in bag_files(folder)}
-    split = len(stems) == 1 and (len(bag_files(folder)) == 1 or min(stems).endswith("_"))
+    alone = len(bag_files(folder)) == 1 and not any(
+        entry.is_dir() and entry.name not in NOT_INPUT and _search(entry, MAX_NESTING - 1) for entry in visible(folder)
+    )
+    split = len(stems) == 1 and (alone or min(stems).endswith("_"))
     return split or (bool(stems) and (folder / "metadata.yaml").is_file())
 
 

@@ -24,6 +24,7 @@ class DepthCheck:
     def __init__(self) -> None:
         self._edges = np.zeros(len(SHIFTS))  # the picture's contrast beside the depth's outlines
         self._last: Array | None = None
+        self._agreed = True  # with the flow, when that could last tell
 
     def fits(self, metres: Array, distance: Array, grey: Array, depths: Depths) -> bool:
         """`metres` is the image as it came, and `distance` the same at the working size."""
@@ -33,10 +34,14 @@ class DepthCheck:
         step = metric_step(distance, depths)
         if last is not None and step and np.array_equal(last, self._last):
             return False  # frozen
-        expected = step / np.maximum(sample(distance, depths.points), 1e-6)
-        telling = depths.belief * (depths.error < SLACK * expected / 2) * (expected < 1)
-        off = np.abs(depths.rho - expected) > SLACK * expected + 2 * depths.error
-        return bool(telling.sum() < MIN_TELLING or off @ telling < MAX_DISAGREEING * telling.sum())
+        metres = sample(distance, depths.points)
+        expected = step / np.maximum(metres, 1e-6)
+        precise = depths.error < SLACK * np.maximum(expected, depths.rho) / 2
+        telling = depths.belief * precise * (metres > step)
+        if telling.sum() >= MIN_TELLING:
+            off = np.abs(depths.rho - expected) > SLACK * expected + 2 * depths.error
+            self._agreed = bool(off @ telling < MAX_DISAGREEING * telling.sum())
+        return self._agreed
 
     def _shifted(self, distance: Array, grey: Array) -> bool:
         left, right, reach = distance[::3, :-1], distance[::3, 1:], SHIFTS[-1]

@@ -30,6 +30,7 @@ MIN_TORSO, MIN_FEET = 3, 2  # tracks
 REFLECTED = 0.6  # a reflection has less than this share of its source's contrast
 SUPPORT = 0.4  # and so has bare floor, of the contrast of a leg that would stand there
 LEG_REACH = 0.35  # m to either side in which a leg may carry a thing
+LEVEL_SHARE = 0.2  # of the tracks on the floor beside a foot; the rest may be reflections
 FAINTEST = 1.5  # times the noise
 
 
@@ -129,15 +130,14 @@ def _edges(
 
 def _floor_beside(depths: Depths, index: Array, ground: Array) -> Array:
     """The floor goes on past a body, on both sides. Past a ramp's or a table's edge it does not."""
-    level = (np.abs(depths.rho - ground) < (1 - SUNK) * ground) & (
-        depths.error < (1 - SUNK) * ground
+    telling = (depths.error < (1 - SUNK) * ground) & (depths.rho < (2 - SUNK) * ground)
+    level = (depths.rho > SUNK * ground)[telling]
+    ratio = ground[telling] / ground[index, None]
+    beyond, left = (ratio > 0.4) & (ratio < 1), depths.points[0, telling] < depths.points[0, index, None]
+    one, other = (
+        (side & level).sum(axis=1) > LEVEL_SHARE * side.sum(axis=1) for side in (beyond & left, beyond & ~left)
     )
-    ratio = ground[level] / ground[index, None]
-    beyond, left = (
-        (ratio > 0.4) & (ratio < 1),
-        depths.points[0, level] < depths.points[0, index, None],
-    )
-    return (beyond & left).any(axis=1) & (beyond & ~left).any(axis=1)
+    return one & other
 
 
 def _bodies(

@@ -14,7 +14,7 @@ from motion_seg_ros.core.flow.dense import Flow
 BLUR = 0.8  # px
 WINDOW = 8  # px: a patch, and OpenCV's quickest size
 CELLS = 1000  # over the image; a new track starts in each that has none
-MIN_CELL = 6  # px
+MIN_CELL = 4  # px
 KEPT_FRAMES = 17
 MARGIN = WINDOW // 2  # px: nearer to the border, a patch is partly made up
 ROUND_TRIP = 1.0  # px by which following a point there and back may miss

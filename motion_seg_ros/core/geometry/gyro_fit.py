@@ -23,6 +23,7 @@ TOO_MANY = 3  # disagreements among the last verdicts
 LEAST_ERROR = 1e-4  # rad in a frame
 READOUT_ERROR = (0.001, 0.02)  # s: at the least, and at first
 MAX_READOUT = 0.05
+MAX_WAIT = 0.01  # s for which the last rate may stand in for samples that have not come
 
 
 class GyroFit:
@@ -40,12 +41,9 @@ class GyroFit:
     def hint(self, seen: Observation, seconds: float) -> Hint | None:
         """The rotation over the last `seconds`, if the gyro is believed."""
         trace, state = seen.gyro, self.state
-        if (
-            trace is None
-            or self._error is None
-            or not state.trusted
-            or not _reaches(trace, seconds + state.offset)
-        ):
+        if trace is None or self._error is None or not state.trusted:
+            return None
+        if not _covers(trace, -seconds - state.offset, -state.offset):
             return None
         ends = trace.at(np.array([-seconds, 0]) - state.offset)
         # The bias's own error adds up over a long span.
@@ -102,8 +100,8 @@ class GyroFit:
         return float(np.clip(self.state.readout + fit.sizes[READOUT], -MAX_READOUT, MAX_READOUT))
 
 
-def _reaches(trace: GyroTrace, seconds: float) -> bool:
-    return bool(trace.times[0] <= 1e-6 - seconds)
+def _covers(trace: GyroTrace, start: float, end: float) -> bool:
+    return bool(trace.times[0] <= start + 1e-6 and trace.times[-1] >= end - MAX_WAIT)
 
 
 def _residuals(trace: GyroTrace, frames: Array, offsets: Array) -> tuple[Array, Array]:

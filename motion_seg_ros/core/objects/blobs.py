@@ -58,6 +58,11 @@ class Posterior:
             np.zeros(shape, np.uint8),
         )
 
+    def swapped(self) -> Posterior:
+        """What was the background moves, and what moved is the background."""
+        owner = (self.shape < 0.5) * self.owner.max()
+        return Posterior(1 - self.shape, np.full_like(self.odds, SUREST / 2), owner)
+
     @cached_property
     def moving(self) -> Array:
         """The lesser of the two, so that it passes one half just where both do."""
