@@ -50,7 +50,12 @@ def test_a_mover_found_late_and_one_false_object():
         mask[:] = truth if frame >= 2 else False
         mask[40:45, 40:45] = frame == 0
         tally.add(frame, mask, truth)
-    assert tally.scores() == {"movers_found": 0.5, "frames_to_find": 2, "false_object_frames": 0.25, "near_movers_found": None}
+    assert tally.scores() == {
+        "movers_found": 0.5,
+        "frames_to_find": 2,
+        "false_object_frames": 0.25,
+        "near_movers_found": None,
+    }
 
 
 def test_a_left_out_sequence_does_not_choose_its_own_setting():

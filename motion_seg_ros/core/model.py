@@ -82,7 +82,7 @@ class TrackedModel:
         if evidence.short.fit.source != "imu" and _locked_on(state.posterior):
             state.posterior, state.egomotion = state.posterior.swapped(), Egomotion(self._gyro)
             tracks = replace(tracks, odds=-tracks.odds)
-        state.colours.learn(frame.picture, state.posterior.shape > 0.5, dt)
+        state.colours.learn(pair.picture, state.posterior.shape > 0.5, dt)
         state.tracks = replenish(tracks, pair.texture, frame.usable, state.posterior.owner)
 
 

@@ -96,7 +96,9 @@ class Track:
         if shown.mean() > 0.3 and frame.picture[0, 0].size == self._colours.shape[1]:
             colours = sample(frame.picture, pixels[:, shown]).reshape(np.count_nonzero(shown), -1)
             # Sorted, since a pattern slides over the points as the robot comes nearer.
-            now, then = (np.sort(one, axis=0) for one in (colours.astype(int), self._colours[shown]))
+            now, then = (
+                np.sort(one, axis=0) for one in (colours.astype(int), self._colours[shown])
+            )
             self.standing = bool(np.mean(np.abs(now - then).max(axis=1) < SAME_COLOUR) > SAME_SHARE)
         if self.standing and self.unseen > CONFIRMED_TIME:
             self.state = np.r_[self.place, 0, 0]

@@ -111,7 +111,8 @@ def _is_one_bag(folder: Path) -> bool:
     """Files such as a_0.mcap and a_1.mcap are one split bag; a.mcap and b.mcap are two bags."""
     stems = {file.name.split(".")[0].rstrip("0123456789") for file in bag_files(folder)}
     alone = len(bag_files(folder)) == 1 and not any(
-        entry.is_dir() and entry.name not in NOT_INPUT and _search(entry, MAX_NESTING - 1) for entry in visible(folder)
+        entry.is_dir() and entry.name not in NOT_INPUT and _search(entry, MAX_NESTING - 1)
+        for entry in visible(folder)
     )
     split = len(stems) == 1 and (alone or min(stems).endswith("_"))
     return split or (bool(stems) and (folder / "metadata.yaml").is_file())

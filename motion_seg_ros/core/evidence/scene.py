@@ -26,7 +26,7 @@ from motion_seg_ros.params import Params
 if TYPE_CHECKING:
     from motion_seg_ros.core.state import State
 
-FLOOR_SPAN = 0.15  # s: in less, too little parallax builds up to tell a foot from the floor
+FLOOR_SPAN = 0.22  # s: in less, too little parallax builds up to tell a foot from the floor
 MISPLACED = 0.5  # how glaring that is, from 0 to 1
 
 

@@ -26,11 +26,11 @@ TORSO = (0.9, 1.9)  # m above the floor
 HALF_WIDTH = 0.3  # m, of a body
 BREADTH = (0.16, 0.26)  # m, on average over its height: too thin for one, and broad enough
 SAME_DEPTH = 0.5  # share of the foot's rho within which a limb keeps to its body
-MIN_TORSO, MIN_FEET = 3, 2  # tracks
+MIN_TORSO = 3  # tracks
 REFLECTED = 0.6  # a reflection has less than this share of its source's contrast
 SUPPORT = 0.4  # and so has bare floor, of the contrast of a leg that would stand there
 LEG_REACH = 0.35  # m to either side in which a leg may carry a thing
-LEVEL_SHARE = 0.2  # of the tracks on the floor beside a foot; the rest may be reflections
+LEVEL_SHARE = 0.4  # of the tracks on the floor beside a foot; the rest may be reflections
 FAINTEST = 1.5  # times the noise
 
 
@@ -133,9 +133,13 @@ def _floor_beside(depths: Depths, index: Array, ground: Array) -> Array:
     telling = (depths.error < (1 - SUNK) * ground) & (depths.rho < (2 - SUNK) * ground)
     level = (depths.rho > SUNK * ground)[telling]
     ratio = ground[telling] / ground[index, None]
-    beyond, left = (ratio > 0.4) & (ratio < 1), depths.points[0, telling] < depths.points[0, index, None]
+    beyond, left = (
+        (ratio > 0.6) & (ratio < 1.15),
+        depths.points[0, telling] < depths.points[0, index, None],
+    )
     one, other = (
-        (side & level).sum(axis=1) > LEVEL_SHARE * side.sum(axis=1) for side in (beyond & left, beyond & ~left)
+        (side & level).sum(axis=1) > LEVEL_SHARE * side.sum(axis=1)
+        for side in (beyond & left, beyond & ~left)
     )
     return one & other
 
@@ -162,5 +166,6 @@ def _bodies(
     in_lane = aside < np.maximum(rho, KEEPING_PACE * standing)
     body = in_lane & beside & apart & wrong & clear & (heights < TORSO[1]) & (heights > -0.1)
     torso = np.count_nonzero(body & steady & (heights > TORSO[0]), axis=1) >= MIN_TORSO
-    agreed = body[torso][:, feet[torso]].sum(axis=1) >= MIN_FEET
-    return body[torso][agreed].any(axis=0)
+    # Whatever stands on legs too plain to be seen floats, so that takes a second foot.
+    agreed = (mine < standing)[:, 0] | (body[:, feet].sum(axis=1) > 1)
+    return body[torso & agreed].any(axis=0)

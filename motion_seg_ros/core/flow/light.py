@@ -5,13 +5,15 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, box, warp
+from motion_seg_ros.core.arrays import Array, warp
 
 MAX_GAIN = 3.0
 DARK = 8.0  # grey levels added to both sides of a ratio, so that black does not rule it
 BAND_SMOOTHING = 0.015  # of the height; mains bands are ten times as wide
 DOT_CONTRAST = 8  # grey levels
-DOT_SHARE = 0.015  # of the pixels
+DOT_SHARE = 0.009  # of the pixels
+RING = np.pad(np.zeros((3, 3), np.uint8), 1, constant_values=1)
+DIM, MAX_LIFT = 60.0, 4.0  # a picture with a lower mean is brightened, by at most this factor
 
 
 def match_exposure(new: Array, old: Array) -> tuple[Array, Array]:
@@ -23,6 +25,16 @@ def match_exposure(new: Array, old: Array) -> tuple[Array, Array]:
     # Brightening the darker picture makes the two saturate alike, too.
     brighter = cv2.convertScaleAbs(new, alpha=max(1 / gain, 1))
     return brighter, cv2.convertScaleAbs(old, alpha=max(gain, 1))
+
+
+def lifted(picture: Array) -> Array:
+    """A dim picture with its colours spread out, and its noise smoothed to make up for that."""
+    gain = min(DIM / (float(picture[::8, ::8].mean()) + 1), MAX_LIFT)
+    if gain <= 1:
+        return picture
+    return cv2.convertScaleAbs(
+        cv2.GaussianBlur(picture, (5, 5), 0.35 * gain), alpha=min(gain**1.5, MAX_LIFT)
+    )
 
 
 def row_gains(new: Array, old: Array, source: Array) -> Array:
@@ -39,6 +51,6 @@ def is_dotted(picture: Array) -> bool:
     if picture.ndim == 3 and cv2.absdiff(picture[::8, ::8, 0], picture[::8, ::8, 2]).any():
         return False
     grey = picture[..., 0] if picture.ndim == 3 else picture
-    relief = cv2.subtract(grey, box(grey, 3), dtype=cv2.CV_16S)
-    bright, dark = (np.mean(sign * relief > DOT_CONTRAST) for sign in (1, -1))
-    return bool(bright - dark > DOT_SHARE)
+    bright = np.mean(cv2.subtract(grey, cv2.dilate(grey, RING)) > DOT_CONTRAST)
+    dark = np.mean(cv2.subtract(cv2.erode(grey, RING), grey) > DOT_CONTRAST)
+    return bool(bright > 2 * dark + DOT_SHARE)

@@ -9,17 +9,21 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array, Window
 from motion_seg_ros.core.flow.dense import Flow, FlowFunction, dis_flow, measure_flow, refined
-from motion_seg_ros.core.flow.light import is_dotted, match_exposure, row_gains
+from motion_seg_ros.core.flow.light import is_dotted, lifted, match_exposure, row_gains
 from motion_seg_ros.core.flow.tracks import Texture, smoothed
 from motion_seg_ros.core.frame import Frame
 
 LOOK_EVERY = 15  # frames, for an emitter's dots
+BANDED = 0.12  # difference between the gains of two rows
+BANDS_KEPT = 0.8  # each frame, so that errors do not add up
+EVEN = np.ones((1, 1), np.float32)
 
 
 @dataclass(frozen=True)
 class Pair:
     flow: Flow  # its pictures are smoothed
     texture: Texture
+    picture: Array  # the new one, for its colours
     sharp: tuple[Array, Array]  # the new picture and the old
     finer: str | None  # the DIS setting for windows
 
@@ -37,24 +41,29 @@ class PairFlow:
         self._rough = own or dis_flow("rough")
         self._finer = None if own or setting == "coarse" else setting
         self._count = 0
+        self._bands = EVEN  # the gain that each row of the last frame was freed of
 
     def first(self, frame: Frame) -> Array:
         """The grey picture that tracks start on."""
-        self._count, self.dotted = 0, is_dotted(frame.picture)
+        self._count, self._bands, self.dotted = 0, EVEN, is_dotted(frame.picture)
         return self._without_dots(frame.grey)
 
     def between(self, frame: Frame, old: Frame, turn: Array | None) -> Pair:
         self._count += 1
         if not self._count % LOOK_EVERY:
             self.dotted = is_dotted(frame.picture)
-        new_grey, old_grey = match_exposure(
-            *map(self._without_dots, (frame.grey, old.grey_like(frame)))
-        )
+        new_grey, old_grey = map(self._without_dots, (frame.grey, old.grey_like(frame)))
+        new_grey, old_grey = match_exposure(new_grey, _divided(old_grey, self._bands**BANDS_KEPT))
         flow = measure_flow(self._rough, frame, new_grey, old_grey, turn)
-        new_grey = cv2.convertScaleAbs(new_grey / row_gains(new_grey, old_grey, flow.source))
+        gains = row_gains(new_grey, old_grey, flow.source)
+        if np.ptp(gains) > BANDED:  # then they have spoilt the flow
+            flow = measure_flow(self._rough, frame, _divided(new_grey, gains), old_grey, turn)
+            gains = row_gains(new_grey, old_grey, flow.source)
+        self._bands = gains / gains.mean() if np.ptp(gains) > BANDED / 2 else EVEN
+        new_grey = _divided(new_grey, gains)
         texture = Texture(new_grey)
         flow = replace(flow, new_grey=texture.smooth, old_grey=smoothed(old_grey))
-        return Pair(flow, texture, (new_grey, old_grey), self._finer)
+        return Pair(flow, texture, lifted(frame.picture), (new_grey, old_grey), self._finer)
 
     def _without_dots(self, grey: Array) -> Array:
         return (
@@ -62,3 +71,11 @@ class PairFlow:
             if self.dotted
             else grey
         )
+
+
+def _divided(grey: Array, gains: Array) -> Array:
+    return (
+        grey
+        if np.ptp(gains) < 0.01 and abs(gains.mean() - 1) < 0.01
+        else cv2.convertScaleAbs(grey / gains)
+    )

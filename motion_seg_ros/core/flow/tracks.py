@@ -14,11 +14,12 @@ from motion_seg_ros.core.flow.dense import Flow
 BLUR = 0.8  # px
 WINDOW = 8  # px: a patch, and OpenCV's quickest size
 CELLS = 1000  # over the image; a new track starts in each that has none
-MIN_CELL = 4  # px
+MIN_CELL = 6  # px
 KEPT_FRAMES = 17
 MARGIN = WINDOW // 2  # px: nearer to the border, a patch is partly made up
 ROUND_TRIP = 1.0  # px by which following a point there and back may miss
 MIN_CONTRAST = 2.0  # mean squared gradient, in units of the noise's
+NOISE = (0.5, 5.0)  # grey levels; what seems more is a fine texture all over the picture
 SLIDING = 0.007  # share of its step by which a round patch's match is off, as its shape changes
 STATIC = -4.0  # log-odds of a new track, and the furthest that any goes either way
 STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.02)
@@ -65,7 +66,8 @@ class Texture:
         self.tensor = [box(product, WINDOW - 1) for product in (gx * gx, gx * gy, gy * gy)]
         fine = cv2.filter2D(grey[1::2], cv2.CV_32F, np.outer([1, -2, 1], [1, -2, 1]) / 6)
         # The blankest parts of a picture show its noise alone.
-        self.noise = max(float(np.quantile(box(np.abs(fine), 9)[::4, ::4], 0.25)) * 1.25, 0.5)
+        noise = np.quantile(box(np.abs(fine), 9)[::4, ::4], 0.25) * 1.25
+        self.noise = float(np.clip(noise, *NOISE))
 
     def at(self, points: Array) -> Array:
         return np.array([sample(part, points) for part in self.tensor])

@@ -16,6 +16,7 @@ ON_FLOOR = 0.07  # share by which such a track's rho may differ from the plane's
 MIN_TRACKS = 12
 MIN_SHARE = 0.3  # of the tracks below the horizon
 TILT_ERROR = math.radians(1)  # of a mounting
+LEVEL = math.sin(math.radians(15))
 # Without a mounting:
 AHEAD = math.cos(math.radians(15))
 GUESSED_TILT = math.radians(3)
@@ -55,6 +56,8 @@ def find_floor(
         start = _commonest_scale(depths, down / np.linalg.norm(down)) * down
         fitted = _fitted(depths, start, GUESSED_TILT) if start.any() else None
         return None if fitted is None else Floor(fitted, USUAL_HEIGHT, False, True)
+    if abs(direction @ ground.down) > LEVEL:
+        return None  # no robot drives into its floor, so the camera's fit has failed
     start = _commonest_scale(depths, ground.down) * ground.down
     fitted = _fitted(depths, start, TILT_ERROR) if start.any() else None
     if fitted is not None:

@@ -133,7 +133,8 @@ def _terms(blobs: Blobs, outlines: Outlines, evidence: Evidence, frame: Frame) -
         "glaring": blobs.over_tracks(evidence.glaring) / (suspects + 1),
         "stopped": stopped / (stopped + suspects + 1),
         "misplaced": statures * np.log1p(blobs.over_tracks(evidence.misplaced)),
-        "footing": statures * footings,
+        # A static thing floats too, if its outline has lost its feet.
+        "footing": statures * np.minimum(footings, suspects),
         "closing": blobs.over_pixels(outlines.closing) / blobs.area,
     }
 
@@ -143,9 +144,14 @@ def _bodies(blobs: Blobs, evidence: Evidence, frame: Frame) -> Array:
     found, floor, camera = np.zeros((2, blobs.count)), evidence.floor, frame.camera
     if floor is None:
         return found
+    across, down = evidence.tracks.points[:, evidence.misplaced]
+    misplaced = blobs.over_tracks(evidence.misplaced) > 0
     for blob in np.flatnonzero(blobs.area > MIN_BODY):
         x, y, width, height, area = blobs.stats[blob]
-        top, foot = camera.rays[:, [y, y + height - 1], x + width // 2].T
+        # Legs of the floor's colour drop out of an outline, but not out of the tracks.
+        below = down[(across > x) & (across < x + width)] * misplaced[blob]
+        bottom = max(y + height - 1, int(below.max(initial=0)))
+        top, foot = camera.rays[:, [y, bottom], x + width // 2].T
         found[0, blob] = stature(foot, top, area / height / camera.fx, floor)
         if found[0, blob]:
             on_body = blobs.of_track[evidence.long.index] == blob

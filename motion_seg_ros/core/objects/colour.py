@@ -15,6 +15,7 @@ BINS = 16**3
 MEMORY = 0.21  # s
 SURROUNDINGS = 12  # px at half the working size
 FAR_WEIGHT = 0.1  # of background further away than that
+USUAL_OVERLAP = 0.25
 LIMIT = 2.5  # so that colour never overrules clear motion
 SHADE = (0.05, 0.15, 0.8, 1.4)  # log ratios of light between which a shadow fades in and out
 TINT = (0.08, 0.2)  # the same for how unevenly it darkens the three colours
@@ -67,7 +68,14 @@ def colour_terms(
         "colours_here": _log_ratio(here, 1e-3).take(bins),
         "nearer_colour": (to_ground - to_mover) / (to_ground + to_mover + 10),
         "shadow": shadow,
+        "camouflage": _overlap(here),
     }
+
+
+def _overlap(counts: Array) -> Array:
+    """The share that two histograms have in common, beyond the usual."""
+    shares = counts / (counts.sum(axis=1, keepdims=True) + 1e-6)
+    return np.float32(max(shares.min(axis=0).sum() - USUAL_OVERLAP, 0)).reshape(1, 1)
 
 
 def _log_ratio(counts: Array, floor: float) -> Array:

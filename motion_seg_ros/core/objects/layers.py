@@ -57,6 +57,7 @@ class Motions:
     window: Window
     flow: Flow
     texture: Texture
+    picture: Array
     source: Array  # (2, h, w): where each pixel was in the old frame
     turn: Array  # (2, h, w): the flow of a point at infinity
     parallax: Array  # (2, h, w)

@@ -26,18 +26,20 @@ if TYPE_CHECKING:
 WEIGHTS = {
     "prior": 0.7,
     "seed": -2.1,  # the terms below were learnt from the seed, and so favour it already
-    "crowded": -1.9,
+    "crowded": -1.8,
     "above": 1.5,
     "below": 1.4,
+    "astray": -2.5,
     "apart": 2.4,
     "apart_nearby": -2.2,
     "closer": 1.6,
-    "changed": 0.6,
-    "unmatched": -1.6,
-    "blank": -2.4,
+    "changed": 0.7,
+    "unmatched": -1.7,
+    "blank": -2.3,
     "colours_before": 0.7,
-    "colours_here": 1.1,
-    "nearer_colour": 1.1,
+    "colours_here": 1.0,
+    "nearer_colour": 1.2,
+    "camouflage": 1.8,
     "shadow": -2.2,
     "body": 2.0,
     "blank_body": 3.0,
@@ -47,6 +49,7 @@ WEIGHTS = {
 OUT_OF_REACH = -1.8
 ENCLOSED = 1.5  # for what an object surrounds
 SEED_SHARE = 0.56  # of a 5 x 5 block that must clearly move
+ASTRAY = (6, 24)  # px
 NEWBORN = 30  # px
 COLUMN = 21  # px above and below a pixel, since what moves on a floor is upright
 SAME_SURFACE = 0.1  # share of the range within which a pixel may belong to the object beside it
@@ -96,7 +99,13 @@ def outline(
     for window in windows:
         source = pair.source_within(window)
         motions = Motions(
-            window, flow, pair.texture, source, *static.within(window), evidence.limits
+            window,
+            flow,
+            pair.texture,
+            pair.picture,
+            source,
+            *static.within(window),
+            evidence.limits,
         )
         carried = warp(before.shape, source) * inside(source, rough.shape)
         shape, shadow = _shape(motions, carried, seeds, before.shape, evidence, colours)
@@ -122,7 +131,7 @@ def _shape(
 ) -> tuple[Array, Array]:
     window = motions.window
     picture, vouched = (
-        motions.flow.frame.picture[window],
+        motions.picture[window],
         np.maximum(carried, dilate(seeds.points[window], 1)),
     )
     clear = (box(motions.clear, 5) > SEED_SHARE) & (dilate(vouched, REACH) > 0.5)
@@ -134,15 +143,32 @@ def _shape(
         "body": seeds.body[window],
         "blank_body": seeds.blank[window],
     }
+    moves = np.maximum(
+        np.maximum(seeds.points[window], seeds.regions[window]), box(terms["apart"] * seed, 5)
+    )
+    # Where colours cannot tell the two apart, as in grey, the flow must.
+    terms["camouflage"] = terms["camouflage"] * (terms["closer"] + terms["apart"] - 1)
+    terms["astray"] = _astray(clear | (moves > 0.5))
     if evidence.ranges is not None:
         terms["closing"] = seeds.closing[window]
         terms["same_surface"] = _same_surface(evidence.ranges.distance[window], seed)
-    odds = np.zeros_like(seed)
+    near = dilate((seed > 0.5).view(np.uint8), REACH).view(bool)
+    return _probability(terms, near, picture), terms["shadow"]
+
+
+def _probability(terms: dict[str, Array], near: Array, picture: Array) -> Array:
+    odds = np.zeros(near.shape, np.float32)
     for name, term in terms.items():
         odds += WEIGHTS[name] * term
-    near = dilate((seed > 0.5).view(np.uint8), REACH).view(bool)
     odds = smooth_within_edges(np.where(near, odds, np.float32(OUT_OF_REACH)), picture)
-    return sigmoid(odds + ENCLOSED * holes(odds > 0)), terms["shadow"]
+    return sigmoid(odds + ENCLOSED * holes(odds > 0))
+
+
+def _astray(vouched: Array) -> Array:
+    """0 to 1: far from anything that is seen to move. Colour alone would lead on along a kerb."""
+    if not vouched.any():
+        return np.zeros(vouched.shape, np.float32)
+    return ramp(cv2.distanceTransform((~vouched).view(np.uint8), cv2.DIST_L1, 3), *ASTRAY)
 
 
 def _place_terms(seed: Array, carried: Array) -> dict[str, Array]:

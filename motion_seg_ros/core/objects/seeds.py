@@ -19,6 +19,7 @@ MIN_BLANK = 200  # px: a smaller blank patch is reached by growing
 MOVING_RIM = 0.3  # share of a blank patch's rim that must move
 ENCLOSED = 0.85  # share of the patch that the moving rim must span
 SAME_COLOUR = 8  # grey levels
+TRUNK = 61  # px between a head and legs, at the most
 RIM = 5  # px from a track to the edge that it follows
 
 
@@ -40,13 +41,15 @@ class Seeds:
         )
         nothing = np.zeros_like(carried)
         points = _dots(tracks.points, np.clip(tracks.odds / 2, 0, 1), nothing)
-        body = blank = closing = regions = nothing
+        body = blank = closing = nothing
         if evidence.misplaced.any():
             dots = _dots(tracks.points, evidence.misplaced, nothing.astype(np.uint8))
             body = cv2.morphologyEx(dots, cv2.MORPH_CLOSE, np.ones(BODY, np.uint8)).astype(
                 np.float32
             )
-            regions = 0.6 * body
+        if evidence.floor is not None and carried.any():
+            body = np.maximum(body, _trunks((carried > 0.5).view(np.uint8)))
+        regions = 0.6 * body
         if np.count_nonzero(tracks.odds > 0) >= 8:
             blank = _blank_bodies(
                 dilate((np.maximum(points, carried) > 0.5).view(np.uint8), RIM),
@@ -64,6 +67,15 @@ def _dots(points: Array, values: Array, blank: Array) -> Array:
     image = blank.copy()
     image[tuple((points[::-1, values > 0] + 0.5).astype(np.intp))] = values[values > 0]
     return image
+
+
+def _trunks(parts: Array) -> Array:
+    """What lies between a head and legs. A trunk that keeps its bearing shows no flow."""
+    padded = np.pad(parts, ((TRUNK, TRUNK), (0, 0)))
+    joined = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, np.ones((TRUNK, 1), np.uint8))[TRUNK:-TRUNK]
+    return cv2.morphologyEx(joined - parts, cv2.MORPH_OPEN, np.ones((9, 5), np.uint8)).astype(
+        np.float32
+    )
 
 
 def _blank_bodies(moving: Array, tracks: Tracks, pair: Pair) -> Array:
