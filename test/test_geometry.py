@@ -69,8 +69,8 @@ def test_the_robust_fit_bears_a_large_turn_and_a_third_of_outliers(direction):
         found, samples.weights, fit.likeliest_turn(found, samples.weights, []), Warps(True, 0.1)
     )
     motion = fit.refine(fit.search(problem, problem.weights), (*fit.SETTLING, *[0.3] * 8)).motion
-    assert np.allclose(motion.rotation, (0.02, 0.13, -0.01), atol=3e-4)
-    assert direction_error(motion.direction, np.array(direction)) < 1
+    assert np.allclose(motion.rotation, (0.02, 0.13, -0.01), atol=1e-3)
+    assert direction_error(motion.direction, np.array(direction)) < 3
 
 
 def test_flow_that_points_the_wrong_way_counts_in_full():

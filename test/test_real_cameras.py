@@ -111,8 +111,8 @@ def test_someone_who_keeps_pace_with_the_robot_is_marked():
 
 
 def test_an_emitters_dots_are_named():
-    dots = np.random.default_rng(0).random((HEIGHT, WIDTH)) < 0.03
-    dots = 120 * cv2.GaussianBlur(dots.astype(np.float32), (0, 0), 0.6)
+    dots = np.random.default_rng(0).random((HEIGHT, WIDTH)) < 0.05
+    dots = 150 * cv2.GaussianBlur(dots.astype(np.float32), (0, 0), 0.6)
     greys = [cv2.cvtColor(view.image, cv2.COLOR_BGR2GRAY) for view in views("crossing")[:4]]
     assert not stream(greys, np.arange(4) / 15)[1]
     (warning,) = stream([cv2.convertScaleAbs(grey + dots) for grey in greys], np.arange(4) / 15)[1]

@@ -30,7 +30,8 @@ def warp(image: Array, source: Array, interpolation: int = cv2.INTER_LINEAR) -> 
 def sample(image: Array, points: Array) -> Array:
     """`image` at the pixels nearest to (2, N) points."""
     x, y = (points + 0.5).astype(np.intp)
-    return image[y.clip(0, image.shape[0] - 1), x.clip(0, image.shape[1] - 1)]
+    index = np.ravel_multi_index((y, x), image.shape[:2], mode="clip")
+    return image.reshape(-1, *image.shape[2:]).take(index, axis=0)
 
 
 def inside(source: Array, shape: tuple[int, ...]) -> Array:
@@ -93,7 +94,7 @@ def sigmoid(log_odds: Array) -> Array:
 
 def ramp(values: Array, low: float, high: float) -> Array:
     """0 up to `low`, 1 from `high` on, and a straight line between."""
-    return np.clip((values - low) * (1 / (high - low)), 0, 1)
+    return np.minimum(np.maximum((values - low) * (1 / (high - low)), 0), 1)
 
 
 def difference(a: Array, b: Array) -> Array:
@@ -109,14 +110,14 @@ def quantile(values: Array, weights: Array, share: float) -> float:
     return float(values[order[min(int(np.searchsorted(total, share * total[-1])), len(order) - 1)]])
 
 
-def local_mean(values: Array, weights: Array, breadth: float) -> Array:
-    """The weighted mean of (H, W, C) `values` round each pixel, reaching further over holes.
+def local_means(values: Array, weights: list[Array], breadth: float) -> list[Array]:
+    """Weighted means of (H, W, C) `values` round each pixel, reaching further over holes.
 
     What lies twice as far away counts `breadth` times as much.
     """
-    sums = np.dstack([values * weights[..., None], weights])
+    sums = np.dstack([part for one in weights for part in (values * one[..., None], one)])
     sums = _fill_holes(cv2.GaussianBlur(sums, (5, 5), 1.2), breadth)
-    return sums[..., :-1] / (sums[..., -1:] + 1e-20)
+    return [one[..., :-1] / (one[..., -1:] + 1e-20) for one in np.dsplit(sums, len(weights))]
 
 
 def _fill_holes(sums: Array, breadth: float) -> Array:

@@ -16,6 +16,7 @@ COLOURS = np.array(
     [(0, 159, 230), (233, 180, 86), (115, 158, 0), (66, 228, 240), (0, 94, 213), (167, 121, 204)],
     np.uint8,
 )
+_TINTS = COLOURS[None, np.arange(256) % len(COLOURS)] // 2
 WHITE, BLACK = (255, 255, 255), (0, 0, 0)
 
 
@@ -31,8 +32,11 @@ def draw_overlay(output: Output) -> Array:
     if result.mask is None or result.labels is None:
         caption(picture, f"cannot tell: {result.status}")
         return picture
-    moving = result.mask > 0
-    picture[moving] = picture[moving] // 2 + COLOURS[result.labels[moving] % len(COLOURS)] // 2
+    x, y, width, height = cv2.boundingRect(result.mask)
+    if width:
+        part = np.s_[y : y + height, x : x + width]
+        tint = cv2.LUT(cv2.cvtColor(result.labels[part], cv2.COLOR_GRAY2BGR), _TINTS)
+        cv2.copyTo((picture[part] >> 1) + tint, result.mask[part], picture[part])
     outlines, _ = cv2.findContours(result.mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
     cv2.drawContours(picture, outlines, -1, WHITE, 1 + len(picture) // 720, cv2.LINE_AA)
     if output.view and result.translation is not None and result.translation[2] > 0.3:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, erode, quantile, sample
+from motion_seg_ros.core.arrays import Array, dilate, dot, erode, quantile, sample
 from motion_seg_ros.core.geometry.depths import Depths
 
 NEAR_SHARE = 0.8  # this quantile of rho at the bottom of the picture stands for the near ground,
@@ -35,9 +35,7 @@ class Limits:
     relief: Array  # a coarse map of how much rho varies among the static tracks near by
 
     def farthest(self, rays: Array) -> Array:
-        return np.maximum(
-            FAR_FACTOR * np.tensordot(self.plane.astype(np.float32), rays, 1) - self.slack, 0
-        )
+        return np.maximum(dot((FAR_FACTOR * self.plane).astype(np.float32), rays) - self.slack, 0)
 
     def occlusion_error(self, points: Array) -> Array:
         """In rho, at (2, ...) pixels. Where two depths meet, a patch holds both, and moves like
@@ -100,8 +98,10 @@ def leaves_view(points: Array, chosen: Array, shape: tuple[int, ...], top: bool 
 def _farthest_plane(rays: Array, rho: Array, weights: Array) -> Array:
     """n such that FAR_SHARE of the points lie behind the plane."""
     lean, rays = weights, rays.astype(float)
+    moments = np.concatenate([(rays[:, None] * rays).reshape(9, -1), rays * rho])
     for _ in range(ROUNDS):
-        plane = np.linalg.solve((rays * lean) @ rays.T + 1e-9 * np.eye(3), (rays * lean) @ rho)
+        sums = (moments @ lean).reshape(4, 3)
+        plane = cv2.solve(sums[:3] + 1e-9 * np.eye(3), sums[3:].T)[1][:, 0]
         above = rho - plane @ rays
         lean = weights * np.where(above > 0, FAR_SHARE, 1 - FAR_SHARE) / (np.abs(above) + 1e-4)
     return plane

@@ -20,8 +20,10 @@ FlowFunction = Callable[[Array, Array], Array]
 DIS_SETTINGS = {
     "fine": (0, 4, 12, 0),
     "coarse": (1, 3, 12, 0),
-    "rough": (1, 4, 12, 0),
     "smooth": (0, 3, 25, 10),
+    # Our model needs only a guess for its tracks, and finer flow within windows.
+    "rough": (1, 4, 12, 0),
+    "window": (0, 6, 8, 0),
 }
 MIN_TURN = 12.0  # px: DIS finds a smaller turn unaided, and warping first would only blur
 
@@ -100,4 +102,7 @@ def _checked(flow: Array, shape: tuple[int, ...]) -> Array:
         flow = resize(flow, shape, cv2.INTER_NEAREST_EXACT) * scale
     # Unknown flow points out of the image, where it counts as unseen.
     limit = 2.0 * max(shape)
-    return np.fmax(np.fmin(np.array(cv2.split(flow)), limit), -limit)
+    planes = np.array(cv2.split(flow))
+    if -limit <= planes.min() and planes.max() <= limit:
+        return planes
+    return np.fmax(np.fmin(planes, limit), -limit)

@@ -16,6 +16,7 @@ from motion_seg_ros.core.frame import Frame
 LOOK_EVERY = 15  # frames, for an emitter's dots
 BANDED = 0.12  # difference between the gains of two rows
 BANDS_KEPT = 0.8  # each frame, so that errors do not add up
+FINER = {"coarse": None, "fine": "window", "smooth": "smooth"}  # for each value of `flow`
 EVEN = np.ones((1, 1), np.float32)
 
 
@@ -39,7 +40,7 @@ class PairFlow:
         """`own` is a caller's flow, which is taken as it is."""
         self.dotted = False
         self._rough = own or dis_flow("rough")
-        self._finer = None if own or setting == "coarse" else setting
+        self._finer = None if own else FINER[setting]
         self._count = 0
         self._bands = EVEN  # the gain that each row of the last frame was freed of
 

@@ -62,12 +62,17 @@ class Texture:
     def __init__(self, grey: Array) -> None:
         self.smooth = smoothed(grey)
         gx, gy = (cv2.Sobel(self.smooth, cv2.CV_32F, dx, 1 - dx, scale=1 / 8) for dx in (1, 0))
-        self.gradient = gx, gy
-        self.tensor = [box(product, WINDOW - 1) for product in (gx * gx, gx * gy, gy * gy)]
+        self._products = gx * gx, gx * gy, gy * gy
+        self.tensor = [box(product, WINDOW - 1) for product in self._products]
         fine = cv2.filter2D(grey[1::2], cv2.CV_32F, np.outer([1, -2, 1], [1, -2, 1]) / 6)
         # The blankest parts of a picture show its noise alone.
-        noise = np.quantile(box(np.abs(fine), 9)[::4, ::4], 0.25) * 1.25
-        self.noise = float(np.clip(noise, *NOISE))
+        levels = np.sort(box(np.abs(fine), 9)[::4, ::4], axis=None)
+        self.noise = min(max(1.25 * float(levels[len(levels) // 4]), NOISE[0]), NOISE[1])
+
+    @property
+    def energy(self) -> Array:
+        """The squared gradient."""
+        return self._products[0] + self._products[2]
 
     def at(self, points: Array) -> Array:
         return np.array([sample(part, points) for part in self.tensor])

@@ -23,6 +23,7 @@ FOOT = (0.55, 0.85)  # shares of a mover, from the top, below which its shadow l
 
 # Real scenes use a narrow range of chroma, so its 16 bins cover only that.
 _CHROMA = (np.clip(np.arange(256), 80, 175) - 80) // 6
+_LOG = np.log(np.arange(256, dtype=np.float32) + 8)
 _BIN_PARTS = np.dstack([np.arange(256) >> 4 << 8, _CHROMA << 4, _CHROMA]).astype(np.uint16)
 
 
@@ -47,10 +48,8 @@ def colour_terms(
 ) -> dict[str, Array]:
     """For one window. `seed` is what is taken for the mover so far; `solid` is no shadow."""
     bins, small, share = _bins(picture), coarse(picture), coarse(seed)
-    mover, ground = (
-        spread(small, weights**2, seed.shape, BREADTH)
-        for weights in (0.7 * coarse(carried) + 0.3 * share, 1 - share)
-    )
+    weights = [side**2 for side in (0.7 * coarse(carried) + 0.3 * share, 1 - share)]
+    mover, ground = spread(small, weights, seed.shape, BREADTH)
     to_mover, to_ground = (difference(picture, one).astype(np.float32) for one in (mover, ground))
     rows = np.cumsum(seed.sum(axis=1))
     shadow = (
@@ -92,14 +91,17 @@ def _lit(small: Array, share: Array, shape: tuple[int, ...]) -> Array:
     rows = (np.atleast_3d(small) * weights).sum(axis=1, keepdims=True) / weights.sum(
         axis=1, keepdims=True
     )
-    return resize(rows, shape)
+    return resize(rows.astype(np.float32), (shape[0], 1))
 
 
 def _shaded(picture: Array, ground: Array) -> Array:
     """0 to 1: the ground's own hue, with less light. In grey, a shadow and a dark shoe are one."""
     if picture.ndim == 2:
         return np.zeros(picture.shape, np.float32)
-    blue, green, red = cv2.split(cv2.log((ground + np.float32(8)) / (picture + np.float32(8))))
+    blue, green, red = (
+        np.log(ground[..., band] + 8) - cv2.LUT(part, _LOG)
+        for band, part in enumerate(cv2.split(picture))
+    )
     darker = (blue + green + red) / 3
     tint = np.maximum(np.maximum(blue, green), red) - np.minimum(np.minimum(blue, green), red)
     return ramp(darker, *SHADE[:2]) * (1 - ramp(darker, *SHADE[2:])) * (1 - ramp(tint, *TINT))

@@ -19,7 +19,7 @@ from motion_seg_ros.core.arrays import (
     dilate,
     dot,
     inside,
-    local_mean,
+    local_means,
     pixel_grid,
     ramp,
     resize,
@@ -40,10 +40,11 @@ DENSE_ERROR = 3.0  # times a good track's
 
 
 def spread(
-    values: Array, weights: Array, shape: tuple[int, ...], breadth: float = BREADTH
-) -> Array:
-    """Coarse `values`, from where `weights` is high, over a whole window of this shape."""
-    return resize(local_mean(np.atleast_3d(values), weights, breadth).astype(values.dtype), shape)
+    values: Array, weights: list[Array], shape: tuple[int, ...], breadth: float = BREADTH
+) -> list[Array]:
+    """Coarse `values` over a whole window of this shape, from where each of `weights` is high."""
+    means = local_means(np.atleast_3d(values), weights, breadth)
+    return [resize(mean.astype(values.dtype), shape) for mean in means]
 
 
 def coarse(image: Array) -> Array:
@@ -151,10 +152,8 @@ class Motions:
         """The translational flow of the background, and that of the movers in `seed`."""
         vectors, share = coarse(cv2.merge(list(self.vectors))), coarse(seed)
         believed = coarse(self.match) + 0.01
-        behind, ahead = (
-            np.array(cv2.split(spread(vectors, believed * weights**4, seed.shape)))
-            for weights in (1 - dilate(share, 1), share)
-        )
+        weights = [believed * side**4 for side in (1 - dilate(share, 1), share)]
+        behind, ahead = (np.array(cv2.split(one)) for one in spread(vectors, weights, seed.shape))
         return behind, ahead
 
     @cached_property

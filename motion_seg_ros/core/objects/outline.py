@@ -70,6 +70,13 @@ class Outlines:
     odds: Array
     owner: Array
 
+    @classmethod
+    def blank_for(cls, seeds: Seeds) -> Outlines:
+        size = seeds.points.shape
+        shape, clear, shadow, carried, odds = np.zeros((5, *size), np.float32)
+        vectors, owner = np.zeros((2, *size), np.float32), np.zeros(size, np.uint8)
+        return cls(shape, clear, seeds.closing, seeds.blank, shadow, vectors, carried, odds, owner)
+
 
 def outline(
     before: Posterior, evidence: Evidence, pair: Pair, colours: Histograms
@@ -81,21 +88,8 @@ def outline(
     windows = windows_round(np.maximum(np.maximum(rough, seeds.regions), seeds.points))
     if not windows:
         return None
-    static, maps = (
-        StaticFlow.of(evidence.short.fit, frame.camera),
-        np.zeros((7, *rough.shape), np.float32),
-    )
-    found = Outlines(
-        maps[0],
-        maps[1],
-        seeds.closing,
-        seeds.blank,
-        maps[6],
-        maps[2:4],
-        maps[4],
-        maps[5],
-        np.zeros_like(before.owner),
-    )
+    static = StaticFlow.of(evidence.short.fit, frame.camera)
+    found = Outlines.blank_for(seeds)
     for window in windows:
         source = pair.source_within(window)
         motions = Motions(
@@ -130,10 +124,7 @@ def _shape(
     colours: Histograms,
 ) -> tuple[Array, Array]:
     window = motions.window
-    picture, vouched = (
-        motions.picture[window],
-        np.maximum(carried, dilate(seeds.points[window], 1)),
-    )
+    picture, vouched = motions.picture[window], np.maximum(carried, dilate(seeds.points[window], 1))
     clear = (box(motions.clear, 5) > SEED_SHARE) & (dilate(vouched, REACH) > 0.5)
     seed = np.maximum(np.maximum(vouched, clear), seeds.regions[window])
     terms = {
@@ -143,11 +134,7 @@ def _shape(
         "body": seeds.body[window],
         "blank_body": seeds.blank[window],
     }
-    moves = np.maximum(
-        np.maximum(seeds.points[window], seeds.regions[window]), box(terms["apart"] * seed, 5)
-    )
-    # Where colours cannot tell the two apart, as in grey, the flow must.
-    terms["camouflage"] = terms["camouflage"] * (terms["closer"] + terms["apart"] - 1)
+    moves = np.maximum(seeds.points[window], seeds.regions[window])
     terms["astray"] = _astray(clear | (moves > 0.5))
     if evidence.ranges is not None:
         terms["closing"] = seeds.closing[window]
@@ -168,7 +155,8 @@ def _astray(vouched: Array) -> Array:
     """0 to 1: far from anything that is seen to move. Colour alone would lead on along a kerb."""
     if not vouched.any():
         return np.zeros(vouched.shape, np.float32)
-    return ramp(cv2.distanceTransform((~vouched).view(np.uint8), cv2.DIST_L1, 3), *ASTRAY)
+    columns = cv2.dilate(vouched.view(np.uint8), np.ones((4 * COLUMN + 1, 1), np.uint8))
+    return ramp(cv2.distanceTransform(1 - columns, cv2.DIST_L1, 3), *ASTRAY)
 
 
 def _place_terms(seed: Array, carried: Array) -> dict[str, Array]:

@@ -15,7 +15,7 @@ from motion_seg_ros.core.flow.tracks import Tracks
 BODY = (41, 21)  # px over which the tracks of one misplaced body are joined
 CLOSING = 0.7  # share of a patch whose range must change by itself
 BLANK = 1.5  # squared grey levels a pixel, beyond the noise
-MIN_BLANK = 200  # px: a smaller blank patch is reached by growing
+MIN_BLANK = 60  # px of rim: a smaller blank patch is reached by growing
 MOVING_RIM = 0.3  # share of a blank patch's rim that must move
 ENCLOSED = 0.85  # share of the patch that the moving rim must span
 SAME_COLOUR = 8  # grey levels
@@ -81,23 +81,23 @@ def _trunks(parts: Array) -> Array:
 def _blank_bodies(moving: Array, tracks: Tracks, pair: Pair) -> Array:
     """Blank patches that lie between their own moving edges. A blank wall reaches past a mover."""
     texture = pair.texture
-    gx, gy = texture.gradient
-    flat = (box(gx * gx + gy * gy, 3) < BLANK + texture.noise**2 / 2).view(np.uint8)
-    count, patches, stats, _ = cv2.connectedComponentsWithStats(flat, connectivity=4)
+    flat = (box(texture.energy, 3) < BLANK + texture.noise**2 / 2).view(np.uint8)
+    count, patches = cv2.connectedComponents(flat, connectivity=4)
     rim = np.flatnonzero(flat > erode(flat, 1))
     whose, moves = patches.ravel()[rim], moving.ravel()[rim] > 0
-    share = np.bincount(whose, moves, count) / (np.bincount(whose, minlength=count) + 1)
+    lengths = np.bincount(whose, minlength=count)
+    share = np.bincount(whose, moves, count) / (lengths + 1)
     bodies = np.zeros(count, np.float32)
-    for patch in np.flatnonzero((share > MOVING_RIM) & (stats[:, cv2.CC_STAT_AREA] > MIN_BLANK)):
+    for patch in np.flatnonzero((share > MOVING_RIM) & (lengths > MIN_BLANK)):
         outline = np.array(np.divmod(rim[whose == patch], flat.shape[1]), np.int32).T
         spanned, whole = (
             cv2.contourArea(cv2.convexHull(part.copy()))
             for part in (outline[moves[whose == patch]], outline)
         )
-        if spanned > ENCLOSED * whole:
+        if spanned > max(ENCLOSED * whole, (MIN_BLANK / 4) ** 2):
             within = (patches == patch).view(np.uint8)
             bodies[patch] = _moves_as_one(tracks, within) and not _shows_beside(
-                pair.flow.frame.picture, within, stats[patch]
+                pair.flow.frame.picture, within
             )
     return bodies[patches] if bodies.any() else np.zeros(flat.shape, np.float32)
 
@@ -116,9 +116,9 @@ def _moves_as_one(tracks: Tracks, patch: Array) -> bool:
     return bool(np.hypot(*one - other) < 0.4 * np.hypot(*one + other))
 
 
-def _shows_beside(picture: Array, patch: Array, stats: Array) -> bool:
+def _shows_beside(picture: Array, patch: Array) -> bool:
     """A wall between two people has moving edges too, but it goes on behind them."""
-    x, y, width, height, _ = stats
+    x, y, width, height = cv2.boundingRect(patch)
     colour = np.array(cv2.mean(picture, patch)[: picture[0, 0].size])
     alike = cv2.inRange(picture[y : y + height], colour - SAME_COLOUR, colour + SAME_COLOUR)
     return bool(

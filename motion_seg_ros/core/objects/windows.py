@@ -8,7 +8,7 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array, Window, dilate
 
 REACH = 8  # px by which an object may grow in a frame
-MARGIN = 8  # px of sure background round that, from which its flow and colours are learnt
+MARGIN = 4  # px of sure background round that, from which its flow and colours are learnt
 CELL = 4  # px: windows are made of whole cells
 MIN_SIDE = 32  # px, for DIS
 
