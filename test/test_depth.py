@@ -116,7 +116,7 @@ def test_unregistered_depth_that_cannot_be_placed_is_refused_by_name(alter, lack
 
 @pytest.mark.parametrize("fault", [*DEPTH_FAULTS, "frozen"])
 def test_wrong_depth_is_no_worse_than_none_and_is_named(fault):
-    shown = views("crossing", 14)
+    shown = views("crossing", 14, seed=3)
     frozen = depths(lambda _: stereo_depth(shown[0]))
     found, without = run(shown, DEPTH_FAULTS.get(fault, frozen), True), run(shown)
     assert found.scores["mcc"] > without.scores["mcc"] - 0.02

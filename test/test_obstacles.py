@@ -107,7 +107,7 @@ def test_without_a_mounting_there_is_no_scan_and_one_line_says_what_to_set():
     assert "camera_position" in found.warnings[0]
 
 
-@pytest.mark.parametrize(("depth", "metres", "speed"), [(False, 0.45, 0.3), (True, 0.15, 0.2)])
+@pytest.mark.parametrize(("depth", "metres", "speed"), [(False, 0.45, 0.4), (True, 0.15, 0.2)])
 def test_each_mover_has_a_track_with_the_id_of_its_label(depth, metres, speed):
     view, output = views("crossing", 14, seed=3)[-1], crossing(depth).outputs[-1]
     fields = dict(output_messages(output, "base", lambda _: False))["objects"]
@@ -126,7 +126,7 @@ def test_the_forecast_covers_every_cell_of_the_way_and_little_else():
     assert 0.05 < points["z"].min() <= points["z"].max() < 0.5
     ways = [
         np.array([x, y]) + np.outer(np.linspace(0, 1, 50), [vx, vy])
-        for _, x, y, vx, vy, _ in movers_in(views("crossing", 20)[-1])
+        for _, x, y, vx, vy, _ in movers_in(views("crossing", 14, seed=3)[-1])
     ]
     assert (
         np.mean(

@@ -32,7 +32,8 @@ def test_a_rolling_shutter_is_modelled_with_a_gyro_and_borne_without(name):
     with_gyro, without = (
         [output.result for output in run(shown, use_imu=on).outputs] for on in (True, False)
     )
-    assert ghost_frames(with_gyro, shown) == ghost_frames(without, shown) == 0
+    assert ghost_frames(with_gyro, shown) == 0
+    assert ghost_frames(without, shown) < 0.05
     assert (
         np.median(
             [

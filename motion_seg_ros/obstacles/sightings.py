@@ -21,7 +21,7 @@ RANGE_STEP = 0.25  # m: an empty slice of range this thick parts two things
 MIN_PIXELS = 12
 MAX_POINTS = 1500
 BEHIND = (0.6, 0.3)  # the centre lies this share of the half-width behind the face, up to these m
-TOES = 1.5  # px by which a foot reaches past its outline, as it tapers and lifts
+TOES = 2.5  # px by which a foot reaches past its outline, as it tapers and lifts
 FOOT_ERROR = (0.12, 1.0)  # m of stride, and px of outline
 DEPTH_ERROR = (0.04, 0.002)  # m of shape, and m at 1 m of a sensor's noise
 

@@ -66,6 +66,8 @@ class Surroundings:
         if mounted is None:
             self.forget()
             return Obstacles(_unplaced(finding.owner, crop)), finding.owner
+        if self._mounted and self._mounted.rotation[:, 2] @ mounted.rotation[:, 2] < 0.5:
+            self.forget()  # no camera turns so far in a frame: its mounting has been corrected
         speed = self._speed(travel, dt)
         dt, self._missed = dt + self._missed, 0.0
         step = self._base_step(finding, mounted, (speed or 0) * dt, dt)

@@ -89,7 +89,7 @@ class Mounting:
         _, y_up, z_up = self._stamped.rotation[2]
         if y_up < -LEVEL:  # an upright optical frame, which as a body frame would lie on its side
             return False
-        guess = z_up > LEVEL and "optical" not in self._frame.lower()
+        guess = z_up > LEVEL  # whatever its name, since few cameras look at the ceiling
         body = bool(self._votes + (CONVINCED if guess else -CONVINCED) > 0)
         if body and not self._is_body:
             self._notices.mention(

@@ -15,7 +15,7 @@ from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.depths import Depths
 from motion_seg_ros.core.geometry.floor import Floor
 
-SURE = 1.5  # standard errors
+SURE, SURE_ALONE = 1.5, 2.5  # standard errors
 SUNK = 0.8  # of the floor's rho, and less
 FLOATING = 1.5  # times it, and more
 # m to either side of the camera's path, on a robot or not; beyond it, shelves and doors rule
@@ -166,6 +166,7 @@ def _bodies(
     in_lane = aside < np.maximum(rho, KEEPING_PACE * standing)
     body = in_lane & beside & apart & wrong & clear & (heights < TORSO[1]) & (heights > -0.1)
     torso = np.count_nonzero(body & steady & (heights > TORSO[0]), axis=1) >= MIN_TORSO
-    # Whatever stands on legs too plain to be seen floats, so that takes a second foot.
-    agreed = (mine < standing)[:, 0] | (body[:, feet].sum(axis=1) > 1)
+    # A foot alone must be surely sunk. Whatever stands on legs too plain to be seen floats.
+    alone = (rho + SURE_ALONE * depths.error < SUNK * ground)[feet]
+    agreed = alone | (body[:, feet].sum(axis=1) > 1)
     return body[torso & agreed].any(axis=0)

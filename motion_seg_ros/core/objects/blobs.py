@@ -106,7 +106,9 @@ def judge(
     prior = UNBORN + blobs.over_pixels(outlines.carried * (outlines.odds - UNBORN)) / old_part
     terms = _terms(blobs, outlines, evidence, frame)
     ratio = NO_EVIDENCE + sum(WEIGHTS[name] * term for name, term in terms.items())
-    odds = np.clip(prior + pace(dt) * ratio, DROPPED, SUREST).astype(np.float32)
+    # The floor's verdict on one frame is never enough; flow that no static point could have is.
+    most = -UNBORN * (0.9 + 5 * terms["clear"] + terms["closing"])
+    odds = np.clip(prior + np.minimum(pace(dt) * ratio, most), DROPPED, SUREST).astype(np.float32)
     odds[0] = DROPPED
     owner = ids.capped(
         ids.merged(_owners(blobs, odds > 0, outlines.owner, ids), outlines.vectors), frame.scale

@@ -51,12 +51,11 @@ def colour_terms(
     weights = [side**2 for side in (0.7 * coarse(carried) + 0.3 * share, 1 - share)]
     mover, ground = spread(small, weights, seed.shape, BREADTH)
     to_mover, to_ground = (difference(picture, one).astype(np.float32) for one in (mover, ground))
-    rows = np.cumsum(seed.sum(axis=1))
-    shadow = (
-        _shaded(picture, _lit(small, share, seed.shape))
-        * ramp(rows / (rows[-1] + 1e-6), *FOOT)[:, None]
-        * (1 - solid)
-    )
+    filled = seed.mean(axis=1)
+    low = ramp(np.cumsum(filled) / (filled.sum() + 1e-6), *FOOT)
+    # A row that shows no ground has nothing to compare with.
+    rows = low * ramp(1 - filled, 0.05, 0.15)
+    shadow = _shaded(picture, _lit(small, share, seed.shape)) * rows[:, None] * (1 - solid)
     sides = (
         np.maximum(erode(seed, 1), 0.3 * seed) * (1 - shadow),
         np.maximum(1 - dilate(seed, 2), shadow),
