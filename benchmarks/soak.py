@@ -64,7 +64,7 @@ def _mounting(change: Callable[[Fields], Fields]) -> Alter:
 
 
 SPOILERS: list[Alter] = [
-    _pixels(lambda image: resize(image, (241, 323))),
+    _pixels(lambda image: resize(image, (121, 163))),
     _pixels(lambda image: image * (image[0, 0, 0] % 8 > 0)),
     each("image", lambda it: {**it, "data": it["data"][: None if it["data"][0] % 6 else 1000]}),
     _mounting(lambda moved: moved),
@@ -79,7 +79,7 @@ SPOILERS: list[Alter] = [
 
 class Soak:
     def __init__(self, rig: Rig) -> None:
-        scene = replace(make_scene("crossing", 0, 320, 240, RATE), shake=0.002)
+        scene = replace(make_scene("crossing", 0, 160, 120, RATE), shake=0.002)
         sensors = Sensors(scene, imu_rate=100, wheels=True)
         self._frames = [
             list(sensors.messages(n, render(scene, n), depth=True)) for n in range(EPISODE)
@@ -126,7 +126,7 @@ class Soak:
 
     def _is_over(self, stamp: int, sent: float) -> bool:
         """A broken frame gets no answer."""
-        return stamp in self._answered or time.monotonic() > sent + 0.15
+        return stamp in self._answered or time.monotonic() > sent + 0.1
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
