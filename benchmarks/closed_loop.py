@@ -206,18 +206,24 @@ def _report(plan: list[tuple[str, int]], results: list[dict[Driver, Outcome]], o
     )
 
 
+def _measured_latency() -> float:
+    from benchmarks.live import measured_latency  # it needs ROS
+
+    latency = measured_latency(RATE)
+    print(f"The live node's 95th percentile from stamp to scan: {1000 * latency:.0f} ms")
+    return latency
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--encounters", type=int, default=10, help="of each of the four kinds")
     parser.add_argument("--empty", type=int, default=60, help="runs of ten seconds")
     parser.add_argument("--seed", type=int, default=500, help="the first; tune below 100")
+    parser.add_argument("--latency", type=float, help="ms; else the live node's is measured")
     parser.add_argument("--width", type=int, default=640, help="of the image")
     parser.add_argument("--out", type=Path, default=Path("worst_encounter.jpg"))
     args = parser.parse_args()
-    from benchmarks.live import measured_latency  # it needs ROS
-
-    latency = measured_latency(RATE)
-    print(f"The live node's 95th percentile from stamp to scan: {1000 * latency:.0f} ms")
+    latency = args.latency / 1000 if args.latency else _measured_latency()
     counts = {**dict.fromkeys(KINDS, args.encounters), "empty": args.empty}
     plan = [(kind, args.seed + number) for kind, count in counts.items() for number in range(count)]
     tasks = [Task(partial(_run, *what, args.width, latency), _failed) for what in plan]

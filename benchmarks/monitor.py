@@ -8,7 +8,7 @@ from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.obstacles.surroundings import Obstacles
 
 # As in config/mover_monitor.yaml and config/forecast_monitor.yaml.
-RADIUS = {"scan": 1.8, "forecast": 1.4}  # m
+RADIUS = {"scan": 2.5, "forecast": 1.4}  # m
 MIN_POINTS = 4
 SOURCE_TIMEOUT = 0.5  # s
 

@@ -11,12 +11,12 @@
     MoverStop:
       # Humble and Jazzy write a polygon's points differently, so this is a circle.
       type: circle
-      radius: 1.8
+      radius: 2.5
       action_type: stop
       # Four points stop the robot. Jazzy also calls this `min_points: 4`.
       max_points: 3
       enabled: true
-    # Every source is tested against every zone, so a lidar here would stop at each wall in 1.8 m.
+    # Every source is tested against every zone, so a lidar here would stop at each near wall.
     observation_sources: [movers]
     movers:
       type: scan

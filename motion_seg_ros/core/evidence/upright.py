@@ -31,6 +31,8 @@ REFLECTED = 0.6  # a reflection has less than this share of its source's contras
 SUPPORT = 0.4  # and so has bare floor, of the contrast of a leg that would stand there
 LEG_REACH = 0.35  # m to either side in which a leg may carry a thing
 LEVEL_SHARE = 0.4  # of the tracks on the floor beside a foot; the rest may be reflections
+UNDER = (0.55, 0.85)  # shares of the way from a track down to the floor, in which a leg would show
+BARE = 4  # tracks of the floor there, and no others, show that none does
 FAINTEST = 1.5  # times the noise
 
 
@@ -52,7 +54,10 @@ def misplaced(
         & (aside < lane * np.maximum(rho, KEEPING_PACE * ground))
     )
     sunk = np.flatnonzero(low & (rho + SURE * error < SUNK * ground))
-    sunk = sunk[~_reflected(depths, sunk, floor, frame) & _floor_beside(depths, sunk, ground)]
+    reflected = _reflected(depths, sunk, floor, frame)
+    # Where most of them are reflections, the rest are too.
+    glossy = np.count_nonzero(reflected) >= max(len(sunk) / 2, MIN_TORSO)
+    sunk = sunk[~reflected & ~glossy & _floor_beside(depths, sunk, ground)]
     floating = np.flatnonzero(low & (rho - SURE * error > FLOATING * ground) & floor.mounted)
     floating = floating[~_supported(depths, floating, floor, frame)]
     return _bodies(depths, np.concatenate([sunk, floating]), floor, clear, steady, aside / lane)
@@ -92,7 +97,19 @@ def _reflected(depths: Depths, index: Array, floor: Floor, frame: Frame) -> Arra
 def _supported(depths: Depths, index: Array, floor: Floor, frame: Frame) -> Array:
     """Whether edges run down from these tracks to where, if static, they meet the floor."""
     own = _edges(depths, index, floor, frame, (-0.2, 0.05), 0.15)
-    return ~(_edges(depths, index, floor, frame, (0.55, 0.8), LEG_REACH) < SUPPORT * own)
+    edgeless = _edges(depths, index, floor, frame, UNDER, LEG_REACH) < SUPPORT * own
+    return ~(edgeless | _bare_below(depths, index, floor))
+
+
+def _bare_below(depths: Depths, index: Array, floor: Floor) -> Array:
+    """A patterned floor is full of edges, but its tracks show it to be floor."""
+    rays, ground, rho = depths.rays, floor.rho(depths.rays), depths.rho[index, None]
+    side = cross(floor.down[:, None], rays[:, index])
+    beside = np.abs((side / length(side)).T @ rays) * floor.step < LEG_REACH * rho
+    drop = (ground - ground[index, None]) / (rho - ground[index, None])
+    under = beside & (drop > UNDER[0]) & (drop < UNDER[1])
+    level = np.abs(depths.rho - ground) < (1 - SUNK) * ground / 2 + depths.error
+    return ((under & level).sum(axis=1) >= BARE) & ~(under & ~level).any(axis=1)
 
 
 def _edges(

@@ -150,10 +150,11 @@ def _bodies(blobs: Blobs, evidence: Evidence, frame: Frame) -> Array:
     misplaced = blobs.over_tracks(evidence.misplaced) > 0
     for blob in np.flatnonzero(blobs.area > MIN_BODY):
         x, y, width, height, area = blobs.stats[blob]
-        # Legs of the floor's colour drop out of an outline, but not out of the tracks.
-        below = down[(across > x) & (across < x + width)] * misplaced[blob]
-        bottom = max(y + height - 1, int(below.max(initial=0)))
-        top, foot = camera.rays[:, [y, bottom], x + width // 2].T
+        top, foot = camera.rays[:, [y, y + height - 1], x + width // 2].T
+        below = down[(across > x) & (across < x + width)]
+        # It cannot stand above the horizon. Legs of the floor's colour leave only their tracks.
+        if misplaced[blob] and below.size and floor.rho(foot) < 0:
+            foot = camera.rays[:, int(below.max()), x + width // 2]
         found[0, blob] = stature(foot, top, area / height / camera.fx, floor)
         if found[0, blob]:
             on_body = blobs.of_track[evidence.long.index] == blob
