@@ -15,7 +15,7 @@ from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.depths import Depths
 from motion_seg_ros.core.geometry.floor import Floor
 
-SURE, SURE_ALONE = 1.5, 2.5  # standard errors
+SURE = 1.5  # standard errors
 SUNK = 0.8  # of the floor's rho, and less
 FLOATING = 1.5  # times it, and more
 # m to either side of the camera's path, on a robot or not; beyond it, shelves and doors rule
@@ -26,9 +26,11 @@ TORSO = (0.9, 1.9)  # m above the floor
 HALF_WIDTH = 0.3  # m, of a body
 BREADTH = (0.16, 0.26)  # m, on average over its height: too thin for one, and broad enough
 SAME_DEPTH = 0.5  # share of the foot's rho within which a limb keeps to its body
-MIN_TORSO = 3  # tracks
-REFLECTED = 0.6  # a reflection has less than this share of its source's contrast
-SUPPORT = 0.4  # and so has bare floor, of the contrast of a leg that would stand there
+MIN_TORSO, MIN_FEET = 3, 2  # tracks
+GLOSSY = 10  # tracks
+# A reflection has less than this share of its source's contrast, on a glossy floor or not.
+REFLECTED = {True: 2.0, False: 0.6}
+SUPPORT = 0.4  # bare floor has less than this share of the contrast of a leg
 LEG_REACH = 0.35  # m to either side in which a leg may carry a thing
 LEVEL_SHARE = 0.4  # of the tracks on the floor beside a foot; the rest may be reflections
 UNDER = (0.55, 0.85)  # shares of the way from a track down to the floor, in which a leg would show
@@ -53,11 +55,13 @@ def misplaced(
         & (ground > floor.step / FURTHEST_FOOT)
         & (aside < lane * np.maximum(rho, KEEPING_PACE * ground))
     )
-    sunk = np.flatnonzero(low & (rho + SURE * error < SUNK * ground))
-    reflected = _reflected(depths, sunk, floor, frame)
-    # Where most of them are reflections, the rest are too.
-    glossy = np.count_nonzero(reflected) >= max(len(sunk) / 2, MIN_TORSO)
-    sunk = sunk[~reflected & ~glossy & _floor_beside(depths, sunk, ground)]
+    below = rho + SURE * error < SUNK * ground
+    # Only a floor that mirrors shows sunk things all over, and not just in the lane.
+    glossy = np.count_nonzero(below & ~low & (ground > floor.step / FURTHEST_FOOT)) >= GLOSSY
+    sunk = np.flatnonzero(low & below)
+    sunk = sunk[
+        ~_reflected(depths, sunk, floor, frame, glossy) & _floor_beside(depths, sunk, ground)
+    ]
     floating = np.flatnonzero(low & (rho - SURE * error > FLOATING * ground) & floor.mounted)
     floating = floating[~_supported(depths, floating, floor, frame)]
     return _bodies(depths, np.concatenate([sunk, floating]), floor, clear, steady, aside / lane)
@@ -86,12 +90,12 @@ def footing(foot: Array, depths: Depths, on_body: Array, floor: Floor) -> float:
     return float(np.clip(4 * np.log(misfit), -1, 1))
 
 
-def _reflected(depths: Depths, index: Array, floor: Floor, frame: Frame) -> Array:
-    """Whether much stronger edges stand where the floor would mirror these tracks from."""
+def _reflected(depths: Depths, index: Array, floor: Floor, frame: Frame, glossy: bool) -> Array:
+    """Whether stronger edges stand where the floor would mirror these tracks from."""
     own, source = (
         _edges(depths, index, floor, frame, drops, 0.15) for drops in ((0, 0.4), (1.4, 2))
     )
-    return own < REFLECTED * source
+    return own < REFLECTED[bool(glossy)] * source
 
 
 def _supported(depths: Depths, index: Array, floor: Floor, frame: Frame) -> Array:
@@ -151,7 +155,7 @@ def _floor_beside(depths: Depths, index: Array, ground: Array) -> Array:
     level = (depths.rho > SUNK * ground)[telling]
     ratio = ground[telling] / ground[index, None]
     beyond, left = (
-        (ratio > 0.6) & (ratio < 1.15),
+        (ratio > 0.4) & (ratio < 1),
         depths.points[0, telling] < depths.points[0, index, None],
     )
     one, other = (
@@ -183,7 +187,5 @@ def _bodies(
     in_lane = aside < np.maximum(rho, KEEPING_PACE * standing)
     body = in_lane & beside & apart & wrong & clear & (heights < TORSO[1]) & (heights > -0.1)
     torso = np.count_nonzero(body & steady & (heights > TORSO[0]), axis=1) >= MIN_TORSO
-    # A foot alone must be surely sunk. Whatever stands on legs too plain to be seen floats.
-    alone = (rho + SURE_ALONE * depths.error < SUNK * ground)[feet]
-    agreed = alone | (body[:, feet].sum(axis=1) > 1)
-    return body[torso & agreed].any(axis=0)
+    agreed = body[torso][:, feet[torso]].sum(axis=1) >= MIN_FEET
+    return body[torso][agreed].any(axis=0)

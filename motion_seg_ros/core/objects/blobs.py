@@ -146,15 +146,9 @@ def _bodies(blobs: Blobs, evidence: Evidence, frame: Frame) -> Array:
     found, floor, camera = np.zeros((2, blobs.count)), evidence.floor, frame.camera
     if floor is None:
         return found
-    across, down = evidence.tracks.points[:, evidence.misplaced]
-    misplaced = blobs.over_tracks(evidence.misplaced) > 0
     for blob in np.flatnonzero(blobs.area > MIN_BODY):
         x, y, width, height, area = blobs.stats[blob]
         top, foot = camera.rays[:, [y, y + height - 1], x + width // 2].T
-        below = down[(across > x) & (across < x + width)]
-        # It cannot stand above the horizon. Legs of the floor's colour leave only their tracks.
-        if misplaced[blob] and below.size and floor.rho(foot) < 0:
-            foot = camera.rays[:, int(below.max()), x + width // 2]
         found[0, blob] = stature(foot, top, area / height / camera.fx, floor)
         if found[0, blob]:
             on_body = blobs.of_track[evidence.long.index] == blob
