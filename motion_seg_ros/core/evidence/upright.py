@@ -57,7 +57,7 @@ def misplaced(
     )
     below = rho + SURE * error < SUNK * ground
     # Only a floor that mirrors shows sunk things all over, and not just in the lane.
-    glossy = np.count_nonzero(below & ~low & (ground > floor.step / FURTHEST_FOOT)) >= GLOSSY
+    glossy = int(np.count_nonzero(below & ~low & (ground > floor.step / FURTHEST_FOOT))) >= GLOSSY
     sunk = np.flatnonzero(low & below)
     sunk = sunk[
         ~_reflected(depths, sunk, floor, frame, glossy) & _floor_beside(depths, sunk, ground)
@@ -95,7 +95,7 @@ def _reflected(depths: Depths, index: Array, floor: Floor, frame: Frame, glossy:
     own, source = (
         _edges(depths, index, floor, frame, drops, 0.15) for drops in ((0, 0.4), (1.4, 2))
     )
-    return own < REFLECTED[bool(glossy)] * source
+    return own < REFLECTED[glossy] * source
 
 
 def _supported(depths: Depths, index: Array, floor: Floor, frame: Frame) -> Array:
