@@ -53,20 +53,22 @@ def finished(job: Job, folder: Path) -> Outcome | None:
     """The earlier run in `folder`, if it is whole. One of other settings is refused."""
     try:
         described = json.loads((folder / "run.json").read_bytes())
-        before = {"input": described["input"], "package_version": described["package_version"]}
+        before = {
+            "input": str(Path(described["input"]).absolute()),
+            "package_version": described["package_version"],
+        }
         before.update(
             {**_comparable(Params(**described["parameters"])), **described.get("chosen_topics", {})}
         )
     except (OSError, ValueError, LookupError, TypeError):
         return None
-    now = {"input": str(job.recording.frames), "package_version": __version__}
+    now = {"input": str(job.recording.frames.absolute()), "package_version": __version__}
     now.update({**_comparable(job.params), **asdict(job.topics)})
     for key, value in now.items():
         if before.get(key) != value:
             raise MotionSegError(
                 f"{folder} was run with {key} {before.get(key)!r}, not {value!r}, and --resume "
-                "does "
-                "not mix results; give the same settings, another --out, or --overwrite"
+                "does not mix results; give the same settings, another --out, or --overwrite"
             )
     wanted = ["masks", *["overlay.mp4"] * job.video, *["bag"] * job.bag]
     whole = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -48,11 +49,17 @@ def command(args: Namespace) -> int:
         return _many(
             args, {args.out.absolute() / job.recording.name: job for job in jobs}, summary=True
         )
-    return (
-        _many(args, {args.out.absolute(): jobs[0]}, summary=False)
-        if args.scheduler
-        else _one(args, jobs[0])
-    )
+    if args.scheduler:
+        return _many(args, {args.out.absolute(): jobs[0]}, summary=False)
+    return _one(args, _as_given(jobs[0], args.inputs[0]))
+
+
+def _as_given(job: Job, given: Path) -> Job:
+    """So that run.json names a relative input as the user did, and moves with it."""
+    frames = job.recording.frames
+    if given.is_absolute() or not frames.is_relative_to(Path.cwd()):
+        return job
+    return replace(job, recording=replace(job.recording, frames=frames.relative_to(Path.cwd())))
 
 
 def _one(args: Namespace, job: Job) -> int:
