@@ -78,7 +78,7 @@ class TrackedModel:
 
     def _remember(self, pair: Pair, evidence: Evidence, dt: float) -> None:
         state, frame, tracks = self.state, pair.flow.frame, evidence.tracks
-        # A gyro vouches for the background, however little of it is left.
+        # A gyro vouches for the background, however little of it is left in view.
         if evidence.short.fit.source != "imu" and _locked_on(state.posterior):
             state.posterior, state.egomotion = state.posterior.swapped(), Egomotion(self._gyro)
             tracks = replace(tracks, odds=-tracks.odds)

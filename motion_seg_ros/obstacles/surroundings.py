@@ -78,26 +78,28 @@ class Surroundings:
         )
         owner, sources = np.zeros_like(finding.owner), dict[int, str]()
         for one, number in zip(seen, ids, strict=True):
-            owner[one.rows, one.columns], sources[number] = (
-                number,
-                sources.get(number) or one.source,
-            )
+            owner[one.rows, one.columns] = number
+            sources[number] = sources.get(number) or one.source
         own = UNKNOWN if speed is None else (step.position @ step.rotation)[:2] / dt
-        movers = {mover.id: mover for mover in _unplaced(owner, crop)}
-        for track in self._tracker.tracks:
-            if track.id in movers or (
-                track.confirmed and track.unseen <= params.hold_time and speed is not None
-            ):
-                box = movers[track.id].box if track.id in movers else None
-                movers[track.id] = _mover(
-                    track, sources.get(track.id, ""), box, own, params.robot_radius
-                )
-        unseen = [mover for mover in movers.values() if mover.range_source in ("held", "predicted")]
+        movers = self._movers(_unplaced(owner, crop), sources, own, params)
+        unseen = [mover for mover in movers if mover.range_source in ("held", "predicted")]
         scan = make_scan(seen, unseen, finding.frame.camera, mounted, params.scan_range)
         turn = math.atan2(step.rotation[1, 0], step.rotation[0, 0])
-        return Obstacles(
-            list(movers.values()), scan, camera, -params.base_height, turn, params.forecast_time
-        ), owner
+        obstacles = Obstacles(movers, scan, camera, -params.base_height, turn, params.forecast_time)
+        return obstacles, owner
+
+    def _movers(
+        self, shown: list[Mover], sources: dict[int, str], own: Array, params: Params
+    ) -> list[Mover]:
+        """Those of the mask, and those that are held. Holding takes the robot's `own` velocity."""
+        movers = {mover.id: mover for mover in shown}
+        for track in self._tracker.tracks:
+            held = track.confirmed and track.unseen <= params.hold_time and np.isfinite(own).all()
+            if track.id in movers or held:
+                box = movers[track.id].box if track.id in movers else None
+                source = sources.get(track.id, "")
+                movers[track.id] = _mover(track, source, box, own, params.robot_radius)
+        return list(movers.values())
 
     def miss(self, dt: float) -> None:
         """A frame of which nothing could be told. Whoever was held is still there."""

@@ -14,10 +14,7 @@ from motion_seg_ros.core.arrays import Array, dilate, dot, erode, quantile, samp
 from motion_seg_ros.core.geometry.depths import Depths
 
 NEAR_SHARE = 0.8  # this quantile of rho at the bottom of the picture stands for the near ground,
-NEAR_FACTOR = {
-    True: 1.25,
-    False: 1.5,
-}  # and a static thing may be this much nearer, on a robot or not
+NEAR_FACTOR = {True: 1.25, False: 1.5}  # and a static thing may be this much nearer, mounted or not
 OVERHANG = 3.0  # and again this many times, if it may be held up beside or below the picture
 FAR_SHARE = 0.1  # of the background may lie behind the plane that the scene rests on
 FAR_FACTOR = 0.85  # slack for the plane's own error

@@ -59,47 +59,38 @@ def weigh_scene(
     params: Params,
 ) -> Evidence:
     """It brings the state's `fixed` and `ranges` up to date."""
-    (short, long), frame = spans, pair.flow.frame
-    mounted = seen.ground is not None
+    (short, long), frame, mounted = spans, pair.flow.frame, seen.ground is not None
     near, depths = (Depths.of(span, tracks.points) for span in spans)
     limits, now = _departure(short, near, tracks, pair.flow.old_grey, pair, mounted)
-    over_time = (
-        now
-        if long is short
-        else _departure(long, depths, tracks, state.greys[long.frames], pair, mounted)[1]
-    )
+    over_time = now
+    if long is not short:
+        _, over_time = _departure(long, depths, tracks, state.greys[long.frames], pair, mounted)
     state.fixed = learn_fixed(state.fixed, over_time, tracks.path, frame.grey.shape, seen.dt)
     state.ranges = _ranges(state, seen, pair, short, (near, depths))
+    floor = _floor(long, depths, seen)
 
-    floor, upright = _floor(long, depths, seen), np.zeros(len(tracks.odds), bool)
-    if floor is not None:
-        steady = _steady(spans, near, depths)
-        upright[long.index] = misplaced(
-            depths, steady, floor, long.fit.direction, frame, pair.texture
-        )
     sure, glaring, stopped = suspicion(now, over_time, params.kappa_a, params.kappa_b)
-    upright &= stopped < 0.5
+    upright = _misplaced(spans, near, depths, floor, pair) & (stopped < 0.5)
     sure = np.maximum(sure, upright) * ~on_fixed(state.fixed, tracks.points)
     glaring = np.maximum(glaring, MISPLACED * upright)
     ratios = weigh(tracks.points, sure, glaring)
     tracks = replace(tracks, odds=accumulate(tracks.odds, ratios, seen.dt))
+
     travel = _travel(long, depths, floor, state.ranges, seen.dt)
-    return Evidence(
-        tracks,
-        short,
-        long,
-        limits,
-        depths,
-        floor,
-        ratios,
-        sure,
-        glaring,
-        stopped,
-        upright,
-        state.fixed,
-        state.ranges,
-        travel,
-    )
+    scene, verdicts = (limits, depths, floor), (ratios, sure, glaring, stopped, upright)
+    return Evidence(tracks, *spans, *scene, *verdicts, state.fixed, state.ranges, travel)
+
+
+def _misplaced(
+    spans: tuple[Span, Span], near: Depths, depths: Depths, floor: Floor | None, pair: Pair
+) -> Array:
+    long, found = spans[1], np.zeros(len(near.rho), bool)
+    if floor is not None:
+        steady, direction = _steady(spans, near, depths), long.fit.direction
+        found[long.index] = misplaced(
+            depths, steady, floor, direction, pair.flow.frame, pair.texture
+        )
+    return found
 
 
 def _departure(

@@ -49,19 +49,14 @@ def misplaced(
     xx, _, yy = texture.at(depths.points)
     clear = xx + yy > (FAINTEST * texture.noise) ** 2
     aside = np.abs(cross(direction, floor.down) @ depths.rays) * floor.step
-    lane = LANE[floor.mounted]
-    low = (
-        clear
-        & (ground > floor.step / FURTHEST_FOOT)
-        & (aside < lane * np.maximum(rho, KEEPING_PACE * ground))
-    )
+    lane, near = LANE[floor.mounted], ground > floor.step / FURTHEST_FOOT
+    low = clear & near & (aside < lane * np.maximum(rho, KEEPING_PACE * ground))
     below = rho + SURE * error < SUNK * ground
     # Only a floor that mirrors shows sunk things all over, and not just in the lane.
-    glossy = int(np.count_nonzero(below & ~low & (ground > floor.step / FURTHEST_FOOT))) >= GLOSSY
+    glossy = int(np.count_nonzero(below & near & ~low)) >= GLOSSY
     sunk = np.flatnonzero(low & below)
-    sunk = sunk[
-        ~_reflected(depths, sunk, floor, frame, glossy) & _floor_beside(depths, sunk, ground)
-    ]
+    sunk = sunk[_floor_beside(depths, sunk, ground)]
+    sunk = sunk[~_reflected(depths, sunk, floor, frame, glossy)]
     floating = np.flatnonzero(low & (rho - SURE * error > FLOATING * ground) & floor.mounted)
     floating = floating[~_supported(depths, floating, floor, frame)]
     return _bodies(depths, np.concatenate([sunk, floating]), floor, clear, steady, aside / lane)

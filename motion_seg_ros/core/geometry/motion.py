@@ -22,10 +22,6 @@ class Motion:
     direction: Array = field(default_factory=lambda: np.zeros(3))  # (U, V, W), or zero
     source: str = "vision"  # of the rotation: "vision", "imu" or "none"
 
-    @property
-    def translating(self) -> bool:
-        return bool(self.direction.any())
-
 
 def rotation_matrix(rotation: Array) -> Array:
     return cv2.Rodrigues(np.asarray(rotation, float))[0]

@@ -36,26 +36,21 @@ class Seeds:
     @classmethod
     def of(cls, evidence: Evidence, carried: Array, pair: Pair) -> Seeds:
         # A track that is sure in this one frame is worth a look, though the blob's odds decide.
-        tracks = replace(
-            evidence.tracks, odds=np.maximum(evidence.tracks.odds, evidence.ratios - 1)
-        )
+        odds = np.maximum(evidence.tracks.odds, evidence.ratios - 1)
+        tracks = replace(evidence.tracks, odds=odds)
         nothing = np.zeros_like(carried)
         points = _dots(tracks.points, np.clip(tracks.odds / 2, 0, 1), nothing)
         body = blank = closing = nothing
         if evidence.misplaced.any():
             dots = _dots(tracks.points, evidence.misplaced, nothing.astype(np.uint8))
-            body = cv2.morphologyEx(dots, cv2.MORPH_CLOSE, np.ones(BODY, np.uint8)).astype(
-                np.float32
-            )
+            joined = cv2.morphologyEx(dots, cv2.MORPH_CLOSE, np.ones(BODY, np.uint8))
+            body = joined.astype(np.float32)
         if evidence.floor is not None and carried.any():
             body = np.maximum(body, _trunks((carried > 0.5).view(np.uint8)))
         regions = 0.6 * body
         if np.count_nonzero(tracks.odds > 0) >= 8:
-            blank = _blank_bodies(
-                dilate((np.maximum(points, carried) > 0.5).view(np.uint8), RIM),
-                tracks,
-                pair,
-            )
+            moving = dilate((np.maximum(points, carried) > 0.5).view(np.uint8), RIM)
+            blank = _blank_bodies(moving, tracks, pair)
             regions = np.maximum(regions, blank)
         if evidence.ranges is not None:
             closing = evidence.ranges.closing
@@ -73,9 +68,8 @@ def _trunks(parts: Array) -> Array:
     """What lies between a head and legs. A trunk that keeps its bearing shows no flow."""
     padded = np.pad(parts, ((TRUNK, TRUNK), (0, 0)))
     joined = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, np.ones((TRUNK, 1), np.uint8))[TRUNK:-TRUNK]
-    return cv2.morphologyEx(joined - parts, cv2.MORPH_OPEN, np.ones((9, 5), np.uint8)).astype(
-        np.float32
-    )
+    broad = cv2.morphologyEx(joined - parts, cv2.MORPH_OPEN, np.ones((9, 5), np.uint8))
+    return broad.astype(np.float32)
 
 
 def _blank_bodies(moving: Array, tracks: Tracks, pair: Pair) -> Array:
