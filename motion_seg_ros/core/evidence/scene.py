@@ -77,8 +77,10 @@ def weigh_scene(
     tracks = replace(tracks, odds=accumulate(tracks.odds, ratios, seen.dt))
 
     travel = _travel(long, depths, floor, state.ranges, seen.dt)
-    scene, verdicts = (limits, depths, floor), (ratios, sure, glaring, stopped, upright)
-    return Evidence(tracks, *spans, *scene, *verdicts, state.fixed, state.ranges, travel)
+    verdicts = ratios, sure, glaring, stopped, upright
+    return Evidence(
+        tracks, short, long, limits, depths, floor, *verdicts, state.fixed, state.ranges, travel
+    )
 
 
 def _misplaced(
