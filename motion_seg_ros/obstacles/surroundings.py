@@ -17,7 +17,7 @@ from motion_seg_ros.obstacles.forecast import sweep, time_to_contact
 from motion_seg_ros.obstacles.scan import Scan, make_scan
 from motion_seg_ros.obstacles.sightings import sightings
 from motion_seg_ros.obstacles.track import Mover, Track
-from motion_seg_ros.obstacles.tracker import Tracker
+from motion_seg_ros.obstacles.tracker import Tracker, is_held
 from motion_seg_ros.params import Params
 
 LEVELLING = 0.5  # s in which the robot's tilt is taken to have settled
@@ -94,7 +94,7 @@ class Surroundings:
         """Those of the mask, and those that are held. Holding takes the robot's `own` velocity."""
         movers = {mover.id: mover for mover in shown}
         for track in self._tracker.tracks:
-            held = track.confirmed and track.unseen <= params.hold_time and np.isfinite(own).all()
+            held = is_held(track, params.hold_time) and np.isfinite(own).all()
             if track.id in movers or held:
                 box = movers[track.id].box if track.id in movers else None
                 source = sources.get(track.id, "")

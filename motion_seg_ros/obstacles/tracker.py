@@ -13,7 +13,8 @@ from motion_seg_ros.obstacles.track import Track
 
 GATE = 4.0  # standard errors
 SAME_OWNER = 2.0  # and so many more, for what the mask has carried along as one object
-HIDDEN_TIME = 0.8  # s for which a mover out of sight keeps its id
+HIDDEN_TIME = 0.8  # s for which a mover out of sight is predicted
+ID_TIME = 1.5  # s for which it keeps its id, since it takes a while to be found again
 MERGED = 6.0  # times the usual error, for a sighting of two movers at once
 APART = 0.6  # m of range by which depth tells two movers apart
 MAX_TRACKS = 128
@@ -125,6 +126,12 @@ def _clearly_before(seen: Sighting, track: Track) -> bool:
     )
 
 
+def is_held(track: Track, hold_time: float) -> bool:
+    """Whether it still counts as an obstacle, though it is not in the mask."""
+    return track.confirmed and track.unseen <= hold_time and track.absent <= HIDDEN_TIME
+
+
 def _lasts(track: Track, hold_time: float) -> bool:
-    held = track.confirmed and track.unseen <= hold_time and track.absent <= HIDDEN_TIME
-    return held or track.unseen <= HIDDEN_TIME
+    return is_held(track, hold_time) or track.unseen <= (
+        ID_TIME if track.confirmed else HIDDEN_TIME
+    )
