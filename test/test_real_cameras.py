@@ -104,7 +104,9 @@ def test_a_clock_and_a_dashboard_are_not_marked():
 
 def test_someone_who_keeps_pace_with_the_robot_is_marked():
     world = scene("crossing")
-    ahead = person(lambda t: (3 + world.robot(t)[0], 0.6), np.random.default_rng(1))
+    ahead = person(
+        lambda t: (3 + world.robot(t)[0], world.robot(t)[1] + 0.1), np.random.default_rng(1)
+    )
     shown = views_of(
         replace(world, boxes=[*[box for box in world.boxes if not box.mover], *ahead]), 20
     )

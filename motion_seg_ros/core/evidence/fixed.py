@@ -36,11 +36,10 @@ def learn_fixed(
 
 
 def on_fixed(fixed: Array | None, points: Array) -> Array:
-    return (
-        np.zeros(points.shape[1], bool)
-        if fixed is None
-        else sample(fixed, points / CELL - 0.5) > 0.5
-    )
+    """Or so near it that a track's patch holds its edge, and so moves like neither side."""
+    if fixed is None:
+        return np.zeros(points.shape[1], bool)
+    return sample(dilate(fixed, REACH), points / CELL - 0.5) > 0.5
 
 
 def fixed_pixels(fixed: Array, shape: tuple[int, ...]) -> Array:
