@@ -17,7 +17,8 @@ NEAR_SHARE = 0.8  # this quantile of rho at the bottom of the picture stands for
 NEAR_FACTOR = {True: 1.25, False: 1.5}  # and a static thing may be this much nearer, mounted or not
 OVERHANG = 3.0  # and again this many times, if it may be held up beside or below the picture
 FAR_SHARE = 0.1  # of the background may lie behind the plane that the scene rests on
-FAR_FACTOR = 0.85  # slack for the plane's own error
+# Slack for the plane's own error. Without a mounting it may be a table's top, and have gaps.
+FAR_FACTOR = {True: 0.85, False: 0.7}
 SPREAD_FACTOR = 1.6  # times the median distance from the plane is further slack
 OCCLUSION = 0.25
 ROUNDS = 6
@@ -27,12 +28,13 @@ GRID = 12  # px: tracks this close together may be one thing
 @dataclass(frozen=True)
 class Limits:
     plane: Array
+    share: float  # of the plane's rho, below which nothing static lies
     slack: float
     nearest: float
     relief: Array  # a coarse map of how much rho varies among the static tracks near by
 
     def farthest(self, rays: Array) -> Array:
-        return np.maximum(dot((FAR_FACTOR * self.plane).astype(np.float32), rays) - self.slack, 0)
+        return np.maximum(dot((self.share * self.plane).astype(np.float32), rays) - self.slack, 0)
 
     def occlusion_error(self, points: Array) -> Array:
         """In rho, at (2, ...) pixels. Where two depths meet, a patch holds both, and moves like
@@ -50,7 +52,7 @@ class Limits:
         return low, high
 
 
-NONE = Limits(np.zeros(3), 0, 0, np.zeros((1, 1), np.float32))
+NONE = Limits(np.zeros(3), 0, 0, 0, np.zeros((1, 1), np.float32))
 
 
 def scene_limits(depths: Depths, shape: tuple[int, ...], mounted: bool) -> Limits:
@@ -62,7 +64,7 @@ def scene_limits(depths: Depths, shape: tuple[int, ...], mounted: bool) -> Limit
     # What stands at the bottom of the picture is no nearer than the ground there.
     low = depths.points[1] >= quantile(depths.points[1], depths.belief, 0.8)
     near = max(quantile(rho, weights * low, NEAR_SHARE), float((plane @ rays[:, low]).max()), 0)
-    limits = Limits(plane, slack, NEAR_FACTOR[mounted] * near, NONE.relief)
+    limits = Limits(plane, FAR_FACTOR[mounted], slack, NEAR_FACTOR[mounted] * near, NONE.relief)
     return replace(limits, relief=_relief(depths, limits, shape))
 
 
