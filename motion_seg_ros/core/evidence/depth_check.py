@@ -12,6 +12,7 @@ from motion_seg_ros.core.geometry.depths import Depths
 MIN_KNOWN = 0.05  # share of the picture that must have a depth
 SLACK = 0.25  # share by which a static point's flow may differ from what its depth predicts
 MAX_DISAGREEING = 0.35  # share of the tracks that can tell
+MIRRORED = 0.4  # weight of a track that seems too far
 MIN_TELLING = 15  # tracks
 SHIFTS = np.arange(-20, 21)  # px sideways, which is where a second lens sits
 ALIGNED = 3  # px
@@ -40,6 +41,8 @@ class DepthCheck:
         telling = depths.belief * precise * (metres > step)
         if telling.sum() >= MIN_TELLING:
             off = np.abs(depths.rho - expected) > SLACK * expected + 2 * depths.error
+            # What a glossy floor mirrors seems further than its depth, through no fault of that.
+            off = off * np.where(depths.rho < expected, MIRRORED, 1)
             self._agreed = bool(off @ telling < MAX_DISAGREEING * telling.sum())
         return self._agreed
 
