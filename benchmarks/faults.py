@@ -11,7 +11,7 @@ from benchmarks.rendered import Alter
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.outputs.fields import Fields, header, image_fields, xyz_fields
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.sensors import START, stamp_in
+from motion_seg_ros.sim.sensors import IMU, START, stamp_in
 
 
 def each(sensor: str, change: Callable[[Fields], Fields]) -> Alter:
@@ -71,8 +71,12 @@ def depths(change: Callable[[Array], Array]) -> Alter:
     return each("depth", changed)
 
 
+def _without_imu(fields: Fields) -> Fields:
+    return {"transforms": [one for one in fields["transforms"] if one["child_frame_id"] != IMU]}
+
+
 GYRO_FAULTS: dict[str, Alter] = {
-    "no mounting": lambda all_: (message for message in all_ if message[0] != "tf_static"),
+    "no mounting": each("tf_static", _without_imu),
     "clock 0.1 s ahead": clock_off(0.1),
     "clock 0.1 s behind": clock_off(-0.1),
     "clock off by an epoch": clock_off(-1.6e9),

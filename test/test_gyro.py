@@ -102,7 +102,7 @@ def test_a_large_bias_and_a_clock_offset_are_learnt_within_a_second(alter):
 @pytest.mark.parametrize("fault", GYRO_FAULTS)
 def test_a_faulty_gyro_is_no_worse_than_none_and_is_named(fault):
     found = run(spin(), GYRO_FAULTS[fault])
-    assert found.scores["mcc"] > run(spin(), GYRO_FAULTS[fault], use_imu=False).scores["mcc"] - 0.03
+    assert found.scores["mcc"] > without_gyro() - 0.03
     assert any(REASONS.get(fault, "IMU") in warning for warning in found.warnings)
     if fault in REASONS:
         assert sources(found) == {"vision"}
