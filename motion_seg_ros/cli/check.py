@@ -42,7 +42,7 @@ def command(args: Namespace) -> int:
             statuses[str(output.result.status)] += 1
             view = output.view or view
             counts.update(
-                odom=pipeline.wheels.trusted and "odom" not in pipeline.notices.active,
+                odom=pipeline.wheels.in_use,
                 masks=output.result.mask is not None,
                 scans=output.scan is not None,
                 gyro=output.result.rotation_source == "imu",

@@ -66,6 +66,10 @@ class Wheels:
         return float(np.linalg.norm(now)) * (end - start) / SECOND if self.trusted else None
 
     @property
+    def in_use(self) -> bool:
+        return self.trusted and "odom" not in self._notices.active
+
+    @property
     def doubted(self) -> bool:
         """Whether vision disagreed in the last frame, which one frame is too few to report."""
         return bool(self._faults and self._faults[-1])
@@ -118,10 +122,10 @@ def _fault(now: Array, lately: Array, finding: Finding, dt: float) -> str:
     if finding.travel is None:
         return ""
     seen = finding.travel / dt
-    slack, change = SLACK[0] + SLACK[1] * seen, float(np.linalg.norm(now - lately))
+    change = float(np.linalg.norm(now - lately))
     if change > MAX_CHANGE:
-        speed, slack = float(np.linalg.norm(now)), slack + MAX_CHANGE
-    if abs(speed - seen) < slack + change * (change <= MAX_CHANGE):
+        speed = float(np.linalg.norm(now))
+    if abs(speed - seen) < SLACK[0] + SLACK[1] * seen + min(change, MAX_CHANGE):
         return ""
     return (
         f"it says {speed:.2f} m/s and the camera {seen:.2f}, so wheels slip, or its scale or "

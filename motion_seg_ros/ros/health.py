@@ -62,7 +62,7 @@ class Health:
             "gyro_bias": " ".join(f"{rate:.4f}" for rate in self._pipeline.hint.state.bias),
             "gyro_offset_ms": f"{1000 * self._pipeline.hint.state.offset:.1f}",
             "readout_ms": f"{1000 * self._pipeline.hint.state.readout:.1f}",
-            "odometry": "on" if self._pipeline.wheels.trusted and "odom" not in notices else "off",
+            "odometry": "on" if self._pipeline.wheels.in_use else "off",
             "rotation_source": "none" if silent else recent[-1].rotation_source,
             "calibration_source": self._pipeline.optics.source,
             "scan": scan,

@@ -10,7 +10,7 @@ import numpy as np
 
 from motion_seg_ros.core.geometry.pose import Pose, from_quaternion
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from motion_seg_ros.sensors.stamps import SECOND, insert_sample, stamp_of
 
 KEPT = 600  # samples of a link that moves: 3 s at 200 Hz
 MAX_AGE = SECOND // 2  # of the nearest sample of such a link
@@ -29,12 +29,7 @@ class _Link:
 
     def add(self, stamp: int, sample: tuple[float, ...]) -> None:
         self.moves |= bool(self.samples) and sample != self.samples[-1]
-        if self.stamps and stamp < self.stamps[-1] - MAX_AGE:  # the clock has started again
-            self.stamps, self.samples = [], []
-        index = bisect_left(self.stamps, stamp)
-        self.stamps.insert(index, stamp)
-        self.samples.insert(index, sample)
-        del self.stamps[:-KEPT], self.samples[:-KEPT]
+        insert_sample(self.stamps, self.samples, stamp, sample, kept=KEPT, restart=MAX_AGE)
 
     def at(self, stamp: int, child: str) -> Pose:
         """A link that has never moved holds at every time, as some drivers rely on."""

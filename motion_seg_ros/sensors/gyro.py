@@ -12,7 +12,7 @@ from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.geometry.motion import rotation_matrix, rotation_vector
 from motion_seg_ros.core.geometry.pose import from_quaternion
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from motion_seg_ros.sensors.stamps import SECOND, insert_sample, stamp_of
 
 KEPT = 4000  # samples: 4 s at 1 kHz
 MAX_HOLE = SECOND // 8  # between two samples; a 10 Hz IMU still counts
@@ -101,12 +101,9 @@ class Gyro:
             self._insert(stamp, rate)
 
     def _insert(self, stamp: int, rate: tuple[float, ...]) -> None:
-        if self._stamps and stamp < self._stamps[-1] - MAX_HOLE:  # the clock has started again
-            self._stamps, self._rates = [], []
-        index = bisect_right(self._stamps, stamp)
-        self._stamps.insert(index, stamp)
-        self._rates.insert(index, rate)
-        del self._stamps[:-KEPT], self._rates[:-KEPT]
+        insert_sample(
+            self._stamps, self._rates, stamp, rate, kept=KEPT, restart=MAX_HOLE, after_equal=True
+        )
 
 
 def _attitude(message: Any) -> Array | None:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from typing import Any
 
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.sensors.stamps import SECOND, stamp_of
+from motion_seg_ros.sensors.stamps import SECOND, insert_sample, stamp_of
 
 KEPT = 400  # samples
 MAX_HOLE = SECOND // 4  # between two of them, and past the last: wheels keep their speed that long
@@ -42,7 +42,7 @@ class Odometry:
         self.source = "twist" if usable and self._has_twist else "pose"
         chosen = twist if self.source == "twist" else from_pose
         if chosen is not None:
-            self._insert(stamp, chosen)
+            insert_sample(self._stamps, self._twists, stamp, chosen, kept=KEPT, restart=MAX_HOLE)
         elif not usable:
             self.trouble = "its twist holds NaN or an absurd speed"
 
@@ -89,11 +89,3 @@ class Odometry:
             return None
         self._pose = stamp, now, twist
         return twist if np.abs(twist).max() < MAX_SPEED else None
-
-    def _insert(self, stamp: int, twist: Array) -> None:
-        if self._stamps and stamp < self._stamps[-1] - MAX_HOLE:  # the clock has started again
-            self._stamps, self._twists = [], []
-        index = bisect_left(self._stamps, stamp)
-        self._stamps.insert(index, stamp)
-        self._twists.insert(index, twist)
-        del self._stamps[:-KEPT], self._twists[:-KEPT]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from enum import Enum, auto
 from typing import Any
 
@@ -17,6 +18,28 @@ def stamp_of(message: Any) -> int:
 
 def frame_of(message: Any) -> str:
     return str(getattr(message, "header", message).frame_id)
+
+
+def insert_sample(
+    stamps: list[int],
+    samples: list[Any],
+    stamp: int,
+    sample: Any,
+    *,
+    kept: int,
+    restart: int,
+    after_equal: bool = False,
+) -> None:
+    """Into both lists, in the order of time. They keep their newest `kept`.
+
+    A stamp over `restart` ns before the newest empties them, as its clock has started again.
+    """
+    if stamps and stamp < stamps[-1] - restart:
+        del stamps[:], samples[:]
+    index = (bisect_right if after_equal else bisect_left)(stamps, stamp)
+    stamps.insert(index, stamp)
+    samples.insert(index, sample)
+    del stamps[:-kept], samples[:-kept]
 
 
 class Order(Enum):

@@ -39,7 +39,7 @@ WEIGHTS = {
     "colours_before": 0.7,
     "colours_here": 1.0,
     "nearer_colour": 1.2,
-    "camouflage": 1.8,
+    "camouflage": 1.8,  # one value for the window: it offsets colours that cannot vouch for a mover
     "shadow": -2.2,
     "body": 2.0,
     "blank_body": 3.0,
