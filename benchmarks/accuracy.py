@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.data import FIELD, HALVES, field_scenes, print_row, recordings
+from benchmarks.variants import in_grey, with_noise
 from motion_seg_ros.batch.pool import Workers
 from motion_seg_ros.evaluation.baselines import THRESHOLDS
 from motion_seg_ros.evaluation.batch import score_all
 from motion_seg_ros.evaluation.metrics import mean
 from motion_seg_ros.evaluation.scoring import Method, Score
-from motion_seg_ros.evaluation.table import MEASURES, TRACKS
+from motion_seg_ros.evaluation.table import MEASURES, PEOPLE, TRACKS
 from motion_seg_ros.params import PROFILES, Params
 from motion_seg_ros.replay.recordings import Recording
 from motion_seg_ros.replay.topics import TopicChoice
@@ -28,7 +30,7 @@ METHODS = {
 GHOSTS = "false_object_frames"
 
 
-def _sets(args: argparse.Namespace) -> Iterator[tuple[str, str, list[Recording]]]:
+def _sets(args: argparse.Namespace, scratch: Path) -> Iterator[tuple[str, str, list[Recording]]]:
     for number, (half, seeds) in enumerate(
         (("tune", args.tune_field), ("check", args.check_field))
     ):
@@ -39,6 +41,8 @@ def _sets(args: argparse.Namespace) -> Iterator[tuple[str, str, list[Recording]]
                 (half, name, recordings(*lists[number].split())) for name, lists in HALVES.items()
             )
             yield half, "davis", recordings("davis")[number::2]
+            yield half, "robot in grey", [] if number else in_grey("robot/parked", scratch)
+            yield half, "roundabout", with_noise("hard/roundabout", scratch) if number else []
         yield from ((half, group, field_scenes(seeds, group)) for group in FIELD)
 
 
@@ -54,12 +58,25 @@ def _values(scores: list[Score], key: str) -> list[float]:
 
 
 def _print_masks(sets: dict[tuple[str, str], list[Score]]) -> None:
-    print_row("half", "set", "ghosts", "its worst", "no mask", "found", "MCC", "its worst", "J")
+    print_row(
+        "half",
+        "set",
+        "ghosts",
+        "its worst",
+        "no mask",
+        "found",
+        "MCC",
+        "its worst",
+        "J",
+        "near boxes",
+        "standing",
+    )
     for (half, name), scores in sets.items():
         ghosts, mcc = _values(scores, GHOSTS), _values(scores, "mcc")
         others = (mean(_values(scores, key)) for key in ("no_mask_frames", "movers_found"))
         outline = mean(mcc), min(mcc, default=None), mean(_values(scores, "j")) if mcc else None
-        print_row(half, name, mean(ghosts), max(ghosts), *others, *outline)
+        people = (mean(_values(scores, key)) for key in PEOPLE[1:])
+        print_row(half, name, mean(ghosts), max(ghosts), *others, *outline, *people)
 
 
 def _print_tracks(sets: dict[tuple[str, str], list[Score]]) -> None:
@@ -92,10 +109,15 @@ def main() -> None:
     parser.add_argument("--each", action="store_true", help="also a row for each sequence")
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        _report(args, list(_sets(args, Path(scratch))))
+
+
+def _report(args: argparse.Namespace, data: list[tuple[str, str, list[Recording]]]) -> None:
     for method in map(METHODS.__getitem__, args.methods):
         sets = {
             (half, name): _scored(chosen, method, args.jobs)
-            for half, name, chosen in _sets(args)
+            for half, name, chosen in data
             if chosen
         }
         print(f"\n{method.name}\n")

@@ -16,6 +16,8 @@ HALVES = {
         "real/empty_desk static/highway",
     ),
     "real": ("real/badminton real/bear", "real/street real/zoom"),
+    "people": ("people/mall", "people/pavement"),
+    "junction": ("people/junction", ""),
     "boxes": ("real/overtaken", "real/following"),
     "bms": ("bms/cars1", "bms/cars6 bms/people1"),
     "robot": (" ".join(ROBOT), ""),

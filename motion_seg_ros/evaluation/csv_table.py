@@ -35,22 +35,32 @@ class FrameTable:
         columns: Sequence[str],
         warn: Callable[[str], None],
         may_be_empty: bool = False,
+        optional: Sequence[str] = (),
     ) -> None:
-        """A list of movers `may_be_empty`, where there are none."""
+        """A list of movers `may_be_empty`, where there are none.
+
+        `optional` columns follow the others. One written `name=word` is 1 where it holds that word.
+        """
         self._path, self._warn = path, warn
         rows = defaultdict(list)
-        for line, (key, *cells) in _cells(path, columns):
-            rows[_key(key)].append([_number(cell, f"{path}, line {line}") for cell in cells])
+        words = [name.partition("=")[2] for name in (*columns, *optional)]
+        for line, (key, *cells) in _cells(path, columns, [n.split("=")[0] for n in optional]):
+            rows[_key(key)].append(
+                [
+                    cell.lower() == word if word else _number(cell, f"{path}, line {line}")
+                    for cell, word in zip(cells, words, strict=True)
+                ]
+            )
         self._rows = {key: np.array(values) for key, values in rows.items()}
         self._stamps = sorted(int(key) for key in rows if _is_long_stamp(key))
         self._matched: set[str] = set()
         self._asked: list[str] = []  # the first name and the last
-        self._none = np.zeros((0, len(columns)))
+        self._none = np.zeros((0, len(words)))
         if not rows and not may_be_empty:
             warn(f"{path} has a header but no rows")
         elif rows:
             known = np.isfinite(np.vstack(list(self._rows.values()))).any(axis=0)
-            if empty := [name for name, has in zip(columns, known, strict=True) if not has]:
+            if empty := [name for name, has in zip(columns, known, strict=False) if not has]:
                 warn(f"{path} has no number under {', '.join(empty)}, so that is not scored")
 
     def rows(self, name: str) -> Array:
@@ -97,7 +107,7 @@ class FrameTable:
         return ""
 
 
-def _cells(path: Path, columns: Sequence[str]) -> list[tuple[int, list[str]]]:
+def _cells(path: Path, columns: Sequence[str], optional: list[str]) -> list[tuple[int, list[str]]]:
     """Each row's line number, and its key and `columns`. Titles above the header are skipped."""
     lines = read_text(path, MAX_BYTES).split("\n")
     heads = [n for n, line in enumerate(lines[:50]) if columns[0] in _split_head(line)]
@@ -114,7 +124,8 @@ def _cells(path: Path, columns: Sequence[str]) -> list[tuple[int, list[str]]]:
         rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
         raise MotionSegError(f"{path} is not a CSV file: {error}") from None
-    places, found = [names.index(name) for name in wanted], []
+    places = [names.index(name) if name in names else len(names) for name in wanted + optional]
+    found = []
     for line, row in enumerate(rows, start + 2):
         if any(cell.strip() for cell in row[len(names) :]):
             raise MotionSegError(f"{path}, line {line} has more cells than the header; mend it")

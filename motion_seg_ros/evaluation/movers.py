@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.evaluation.boxes import Box, painted
 from motion_seg_ros.evaluation.metrics import Scores, mean
 
 MIN_SHARE = 0.001  # of the image: a smaller region is not an object
@@ -30,30 +32,36 @@ class MoverTally:
         self._sightings: list[bool] = []
         self._near: list[bool] = []
         self._false: list[bool] = []
+        self._near_boxes: list[bool] = []
+        self._standing: list[bool] = []
         self._movers: dict[float, _Mover] = {}
         self._last: Array = np.zeros((0, 0), np.int32)  # each pixel's mover, counted from 1
 
-    def add(self, index: int, mask: Array, truth: Array, seconds: float = 0.0) -> None:
+    def add(
+        self,
+        index: int,
+        mask: Array,
+        truth: Array,
+        seconds: float = 0.0,
+        ignored: Sequence[Box] = (),
+    ) -> None:
         """`seconds` is the time since the first frame."""
-        self._count_ghosts(mask, truth)
+        self._count_ghosts(mask, truth, ignored)
         now = np.zeros(truth.shape, np.int32)
         for region in _regions(truth):
             now[region] = number = self._identify(region)
             self._sight(number, index, mask[region], mask.size, seconds)
         self._last = now
 
-    def add_boxes(self, index: int, mask: Array, boxes: Array, seconds: float) -> Array:
-        """For rows of id, x, y, width and height. It returns them as a mask."""
-        truth = np.zeros_like(mask)
-        for number, x, y, width, height in boxes[np.isfinite(boxes).all(axis=1)]:
-            left, top, right, bottom = (
-                np.rint([x, y, x + width, y + height]).clip(0, 1e6).astype(int)
-            )
-            truth[top:bottom, left:right] = True
-            if (covered := mask[top:bottom, left:right]).size >= MIN_SHARE * mask.size:
-                self._sight(number, index, covered, mask.size, seconds)
-        self._count_ghosts(mask, truth)
-        return truth
+    def add_boxes(
+        self, index: int, mask: Array, boxes: list[Box], seconds: float, ignored: Sequence[Box] = ()
+    ) -> None:
+        for box in boxes:
+            if (covered := mask[box.window]).size >= MIN_SHARE * mask.size:
+                self._sight(box.id, index, covered, mask.size, seconds)
+            if box.is_near(mask):
+                self._near_boxes.append(box.is_marked(mask))
+        self._count_ghosts(mask, painted(boxes, mask.shape), ignored)
 
     def scores(self) -> Scores:
         delays = [
@@ -62,12 +70,17 @@ class MoverTally:
         return {
             "movers_found": mean(self._sightings),
             "near_movers_found": mean(self._near),
+            "near_boxes_found": mean(self._near_boxes),
+            "near_standing_marked": mean(self._standing),
             "frames_to_find": mean(delays),
             "false_object_frames": mean(self._false),
         }
 
-    def _count_ghosts(self, mask: Array, truth: Array) -> None:
-        self._false.append(any(truth[region].mean() < TOUCHING for region in _regions(mask)))
+    def _count_ghosts(self, mask: Array, truth: Array, ignored: Sequence[Box]) -> None:
+        standing = (box for box in ignored if box.standing and box.is_near(mask))
+        self._standing += [box.is_marked(mask) for box in standing]
+        allowed = truth | painted(ignored, mask.shape)
+        self._false.append(any(allowed[region].mean() < TOUCHING for region in _regions(mask)))
 
     def _sight(
         self, number: float, index: int, covered: Array, pixels: int, seconds: float

@@ -12,7 +12,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.errors import MotionSegError, one_line
-from motion_seg_ros.evaluation import answers, labels, tracks
+from motion_seg_ros.evaluation import answers, boxes, labels, tracks
 from motion_seg_ros.evaluation.answers import Answer
 from motion_seg_ros.evaluation.csv_table import FrameTable
 from motion_seg_ros.evaluation.metrics import (
@@ -24,15 +24,13 @@ from motion_seg_ros.evaluation.metrics import (
     pixel_scores,
 )
 from motion_seg_ros.evaluation.movers import MoverTally
-from motion_seg_ros.evaluation.worst_frames import WorstFrames
+from motion_seg_ros.evaluation.worst_frames import Shown, WorstFrames
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.replay.recordings import Recording
 from motion_seg_ros.replay.sources import Source, open_source
 from motion_seg_ros.replay.topics import TopicChoice
 from motion_seg_ros.sensors.stamps import SECOND
-
-BOXES = ("id", "x", "y", "w", "h")
 
 
 @dataclass(frozen=True)
@@ -90,13 +88,14 @@ class _Tally:
         warn: Callable[[str], None],
     ) -> None:
         self._result, self._masks = result, masks
-        boxes = None if masks or recording.nothing_moves else recording.boxes
-        self._tables = self._motion, self._boxes, self._objects = [
-            FrameTable(path, columns, warn, columns is tracks.TRUTH) if path else None
-            for path, columns in (
-                (recording.motion, answers.MOTION),
-                (boxes, BOXES),
-                (recording.objects, tracks.TRUTH),
+        boxed = None if masks or recording.nothing_moves else recording.boxes
+        self._tables = self._motion, self._boxes, self._ignored, self._objects = [
+            FrameTable(path, columns, warn, may_be_empty, optional) if path else None
+            for path, columns, may_be_empty, optional in (
+                (recording.motion, answers.MOTION, False, ()),
+                (boxed, boxes.COLUMNS, False, boxes.OPTIONAL),
+                (recording.ignored, boxes.COLUMNS, True, boxes.OPTIONAL),
+                (recording.objects, tracks.TRUTH, True, ()),
             )
         ]
         self._first: Answer | None = None
@@ -108,7 +107,9 @@ class _Tally:
 
     def add(self, answer: Answer) -> None:
         true = answers.motion_of(answer.name, self._motion)
-        boxes, objects = (table.rows(answer.name) if table else None for table in self._tables[1:])
+        boxed, ignored, objects = (
+            table.rows(answer.name) if table else None for table in self._tables[1:]
+        )
         if self._first is None:  # it has nothing to be compared with
             self._first = answer
             return
@@ -123,7 +124,7 @@ class _Tally:
             self._tracks.add(
                 seconds, objects, answer.tracks, answer.obstacles, math.prod(answer.image.shape[:2])
             )
-        self._add_mask(answer, boxes, seconds)
+        self._add_mask(answer, boxes.of(boxed), boxes.of(ignored), seconds)
 
     def scores(self) -> Scores:
         if not self._counts:
@@ -145,7 +146,9 @@ class _Tally:
             **self._tracks.scores(),
         }
 
-    def _add_mask(self, answer: Answer, boxes: Array | None, seconds: float) -> None:
+    def _add_mask(
+        self, answer: Answer, boxed: list[boxes.Box], ignored: list[boxes.Box], seconds: float
+    ) -> None:
         shape, index = None if answer.image is None else answer.image.shape[:2], len(self._masked)
         truth = (
             self._masks.get(answer.name, shape)
@@ -157,13 +160,16 @@ class _Tally:
         if truth is None:
             return
         mask = np.zeros_like(truth) if answer.mask is None else answer.mask > 0
-        if boxes is None:
-            self._movers.add(index, mask, truth, seconds)
+        if self._boxes is None:
+            self._movers.add(index, mask, truth, seconds, ignored)
         else:
-            truth = self._movers.add_boxes(index, mask, boxes, seconds)
-        self._counts.append(counts := Counts.of(mask, truth))
+            self._movers.add_boxes(index, mask, boxed, seconds, ignored)
+            truth = boxes.painted(boxed, mask.shape)
+        counted = (truth | ~boxes.painted(ignored, mask.shape)) if ignored else np.s_[:]
+        self._counts.append(counts := Counts.of(mask[counted], truth[counted]))
         self._result.over_time.append((index, counts.iou))
-        self._result.worst.offer(answer.name, counts, answer.image, mask, truth)
+        shown = Shown(answer.name, answer.image, mask, truth, boxed, ignored)
+        self._result.worst.offer(index, counts, shown)
 
 
 def _masks(recording: Recording, source: Source, topic: str, scratch: Path) -> labels.Labels | None:

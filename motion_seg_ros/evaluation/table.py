@@ -37,11 +37,14 @@ LATER = {
     "false_stop_scans": ("false.stops", 1),
     "forecast_hits": ("foreseen", 1),
     "forecast_strays": ("strays", 1),
+    "near_boxes_found": ("near.boxes", 1),
+    "near_standing_marked": ("standing", 1),
 }  # after `error`, so that the older columns keep their places
 MEASURES = {**COLUMNS, **LATER}
 # What is shown, a table each.
 MASKS = list(dict.fromkeys(["false_object_frames", "movers_found", "no_mask_frames", *COLUMNS]))
-TRACKS = list(LATER)[1:]
+PEOPLE = ["false_object_frames", "near_boxes_found", "near_standing_marked"]
+TRACKS = list(LATER)[1:-2]
 
 
 def means(scores: list[Score]) -> dict[str, Scores]:
@@ -55,11 +58,12 @@ def means(scores: list[Score]) -> dict[str, Scores]:
 
 
 def display_tables(scores: list[Score]) -> list[list[list[str]]]:
-    """For the masks, and for the tracks if any sequence has their truth."""
-    tracked = [
-        score for score in scores if any(score.scores.get(key) is not None for key in TRACKS[1:])
-    ]
-    return [_rows(scores, MASKS), *([_rows(tracked, TRACKS)] if tracked else [])]
+    """For the masks, and for boxes and tracks where a sequence has their truth."""
+    tables = [_rows(scores, MASKS)]
+    for keys in PEOPLE, TRACKS:
+        if having := [s for s in scores if any(s.scores.get(k) is not None for k in keys[1:])]:
+            tables.append(_rows(having, keys))
+    return tables
 
 
 def _rows(scores: list[Score], keys: list[str]) -> list[list[str]]:

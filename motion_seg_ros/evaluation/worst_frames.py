@@ -1,24 +1,39 @@
-"""The few frames with the most wrong pixels, as small pictures."""
+"""The frame with the most wrong pixels in each part of a sequence, as a small picture."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, shrink
 from motion_seg_ros.core.frame import checked_image, to_grey, working_shape
+from motion_seg_ros.evaluation.boxes import Box
 from motion_seg_ros.evaluation.metrics import Counts
 from motion_seg_ros.outputs.overlay import displayable
 
 KEPT = 3
+STRETCHES = 24  # at the most. The length is not known ahead, so they double when they run out
 PIXELS = 400 * 300
 HIT, MISS, FALSE = (115, 158, 0), (233, 150, 40), (0, 70, 235)  # BGR
+IGNORED = (200, 200, 200)
+
+
+@dataclass(frozen=True)
+class Shown:
+    name: str
+    image: Array | None
+    mask: Array
+    truth: Array
+    boxes: list[Box]
+    ignored: list[Box]
 
 
 @dataclass(frozen=True)
 class WorstFrame:
+    index: int
     name: str
     wrong: int
     iou: float
@@ -27,25 +42,42 @@ class WorstFrame:
 
 @dataclass
 class WorstFrames:
-    frames: list[WorstFrame] = field(default_factory=list)
+    _worst: dict[int, WorstFrame] = field(default_factory=dict)  # of each stretch
+    _length: int = 1  # frames in a stretch
 
-    def offer(
-        self, name: str, counts: Counts, image: Array | None, mask: Array, truth: Array
-    ) -> None:
-        wrong = counts.false + counts.missed
-        if len(self.frames) < KEPT or wrong > self.frames[-1].wrong:
-            frame = WorstFrame(name, wrong, counts.iou, _picture(image, mask, truth))
-            self.frames = sorted([*self.frames, frame], key=lambda other: -other.wrong)[:KEPT]
+    def offer(self, index: int, counts: Counts, shown: Shown) -> None:
+        wrong, rival = counts.false + counts.missed, self._worst.get(index // self._length)
+        if rival is None or wrong > rival.wrong:
+            frame = WorstFrame(index, shown.name, wrong, counts.iou, _picture(shown))
+            self._worst[index // self._length] = frame
+        while len(self._worst) > STRETCHES:
+            self._length *= 2
+            rising = sorted(self._worst.values(), key=lambda frame: frame.wrong)
+            self._worst = {frame.index // self._length: frame for frame in rising}
+
+    @property
+    def frames(self) -> list[WorstFrame]:
+        """One from each third, in the order of time."""
+        ordered = [self._worst[stretch] for stretch in sorted(self._worst)]
+        ends = [len(ordered) * part // KEPT for part in range(KEPT + 1)]
+        parts = (ordered[start:end] for start, end in pairwise(ends))
+        return [max(part, key=lambda frame: frame.wrong) for part in parts if part]
 
 
-def _picture(image: Array | None, mask: Array, truth: Array) -> bytes:
+def _picture(shown: Shown) -> bytes:
+    image, mask, truth = shown.image, shown.mask, shown.truth
     grey = (
         np.zeros(mask.shape, np.uint8)
         if image is None
         else to_grey(displayable(checked_image(image)))
     )
     picture = displayable(grey)
-    for where, colour in (mask & truth, HIT), (truth & ~mask, MISS), (mask & ~truth, FALSE):
+    missed = truth & ~mask & (not shown.boxes)  # a box is not an outline, so it is not filled
+    for where, colour in (mask & truth, HIT), (missed, MISS), (mask & ~truth, FALSE):
         picture[where] = 0.35 * picture[where] + 0.65 * np.array(colour)
+    for box in shown.ignored:
+        box.draw(picture, IGNORED)
+    for box in shown.boxes:
+        box.draw(picture, HIT if box.is_marked(mask) else MISS)
     small = shrink(picture, working_shape(picture.shape, PIXELS))
     return cv2.imencode(".jpg", small, [cv2.IMWRITE_JPEG_QUALITY, 80])[1].tobytes()

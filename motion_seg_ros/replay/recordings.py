@@ -12,7 +12,8 @@ from motion_seg_ros.replay.names import UniqueNames, pictures_in, visible
 
 VIDEOS = (".mp4", ".avi", ".mkv", ".mov", ".webm", ".m4v", ".mpg", ".mpeg")
 MAX_NESTING = 4  # folders within the one given
-BESIDE = ("masks", "camera.yaml", "truth.csv", "boxes.csv", "objects.csv")  # as in a Recording
+# In the order of a Recording's fields.
+BESIDE = ("masks", "camera.yaml", "truth.csv", "boxes.csv", "objects.csv", "ignore.csv")
 NOT_INPUT = ("masks", "instances", "Annotations", "GroundTruth")
 
 
@@ -26,6 +27,7 @@ class Recording:
     motion: Path | None = None  # truth.csv
     boxes: Path | None = None
     objects: Path | None = None
+    ignored: Path | None = None  # boxes that count neither way
 
     def calibrated(self, params: Params) -> Params:
         """`params` with the calibration that lies beside the frames, unless they name one."""
@@ -36,7 +38,15 @@ class Recording:
     def paths(self, params: Params) -> tuple[Path, ...]:
         """All that a run with these parameters reads."""
         named = (Path(name) for name in (params.camera_file, params.ignore_mask) if name)
-        own = self.frames, self.masks, self.camera, self.motion, self.boxes, self.objects
+        own = (
+            self.frames,
+            self.masks,
+            self.camera,
+            self.motion,
+            self.boxes,
+            self.objects,
+            self.ignored,
+        )
         return tuple(path for path in (*own, *named) if path and path.exists())
 
 
