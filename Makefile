@@ -11,7 +11,7 @@ else
 VENV ?= .venv
 BASE := -r requirements/ros-wheels.txt
 OURS = $(PINS) --editable .
-GENERATE := scripts/generate_tf2_msgs
+GENERATE := scripts/generate_messages
 endif
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
@@ -19,7 +19,7 @@ ON_LOOPBACK := scripts/loopback $(BIN)/python
 
 BENCHMARKS := accuracy sensors speed cluster replay-memory live closed-loop soak
 
-.PHONY: demo test lint pytest reference $(BENCHMARKS)
+.PHONY: demo train test lint pytest reference $(BENCHMARKS)
 demo: $(VENV)/.installed
 	$(ON_LOOPBACK) -m motion_seg_ros demo $(ARGS)
 
@@ -32,6 +32,15 @@ lint: $(VENV)/.linters
 
 pytest: $(VENV)/.testers
 	$(ON_LOOPBACK) -m pytest -q -n 2 $(ARGS)
+
+train: .venv-train/.installed
+	.venv-train/bin/python -m training $(ARGS)
+
+.venv-train/.installed: requirements/train.txt
+	$(PYTHON) -m venv .venv-train
+	touch .venv-train/COLCON_IGNORE
+	.venv-train/bin/python -m pip install --quiet -r requirements/train.txt --editable .
+	touch $@
 
 reference: $(VENV)/.installed
 	$(BIN)/python scripts/write_reference.py

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.data import FIELD, HALVES, field_scenes, print_row, recordings
@@ -16,7 +17,7 @@ from motion_seg_ros.evaluation.metrics import mean
 from motion_seg_ros.evaluation.scoring import Method, Score
 from motion_seg_ros.evaluation.table import MEASURES, PEOPLE, TRACKS
 from motion_seg_ros.params import PROFILES, Params
-from motion_seg_ros.replay.recordings import Recording
+from motion_seg_ros.replay.recordings import Recording, find_recordings
 from motion_seg_ros.replay.topics import TopicChoice
 
 METHODS = {
@@ -44,6 +45,7 @@ def _sets(args: argparse.Namespace, scratch: Path) -> Iterator[tuple[str, str, l
             yield half, "robot in grey", [] if number else in_grey("robot/parked", scratch)
             yield half, "roundabout", with_noise("hard/roundabout", scratch) if number else []
         yield from ((half, group, field_scenes(seeds, group)) for group in FIELD)
+    yield from (("also", path.name, find_recordings([path])) for path in args.also)
 
 
 def _scored(chosen: list[Recording], method: Method, jobs: int) -> list[Score]:
@@ -105,6 +107,10 @@ def main() -> None:
             metavar="DIR",
             help="a folder of field scenes for each seed",
         )
+    parser.add_argument("--detector", default="", metavar="FILE", help="for each method")
+    parser.add_argument(
+        "--also", type=Path, nargs="+", default=[], metavar="DIR", help="more scenes"
+    )
     parser.add_argument("--field-only", action="store_true")
     parser.add_argument("--each", action="store_true", help="also a row for each sequence")
     parser.add_argument("--jobs", type=int, default=2)
@@ -115,6 +121,10 @@ def main() -> None:
 
 def _report(args: argparse.Namespace, data: list[tuple[str, str, list[Recording]]]) -> None:
     for method in map(METHODS.__getitem__, args.methods):
+        if args.detector:
+            method = replace(
+                method, params=Params(**method.params.as_dict() | {"detector": args.detector})
+            )
         sets = {
             (half, name): _scored(chosen, method, args.jobs)
             for half, name, chosen in data

@@ -1,4 +1,4 @@
-"""The worlds of the closed loop: a furnished hall, and someone who gets in the robot's way."""
+"""The worlds of the closed loop: a furnished hall, a robot, and people who get in its way."""
 
 from __future__ import annotations
 
@@ -10,26 +10,57 @@ import numpy as np
 
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.sim.scenes import FIELD_OF_VIEW, hall, person, table
-from motion_seg_ros.sim.world import Box, Path, fixed
+from motion_seg_ros.sim.world import Box, Path, Scene, fixed, straight
 
-KINDS = ("crosses", "head-on", "ahead", "stops")
+KINDS = ("crosses", "head-on", "ahead", "stops", "group")
 MEETING = 3.5  # s from the start, for a robot that drives on
+AFTER = 1.5  # s for which the run goes on, since a robot that slows meets them later
+BRAKING, SPEEDING_UP = 1.5, 0.8  # m/s^2
+STANDING = 0.02  # m/s
 WIDE = 150.0  # degrees, of an equidistant lens
 TOUCH = 0.6  # m between the centres of the robot and the person
 
 
 @dataclass(frozen=True)
 class Encounter:
-    kind: str  # or "empty"
     seed: int
     cruise: float  # m/s
-    seconds: float
+    rate: float  # Hz
+    frames: int
     camera: Camera
     boxes: list[Box]
-    walk: Path | None
+    walks: list[Path]
+
+    def scene(self, robot: Path) -> Scene:
+        return Scene(self.boxes, robot, self.camera, self.rate, seed=self.seed)
 
 
-def encounter(kind: str, seed: int, width: int) -> Encounter:
+class Robot:
+    """It drives along x, swaying a little. Its path is known a frame ahead, for its gyro."""
+
+    def __init__(self, world: Encounter) -> None:
+        self.cruise = self.speed = world.cruise
+        self._dt = 1 / world.rate
+        self._xs = [step * world.cruise * self._dt for step in range(-2, 2)]
+
+    def __call__(self, seconds: float) -> tuple[float, float, float]:
+        x = float(np.interp(seconds / self._dt + 2, range(len(self._xs)), self._xs))
+        return x, -0.06 / 1.5 * math.cos(1.5 * x), 0.06 * math.sin(1.5 * x)
+
+    @property
+    def planned(self) -> float:
+        """The time from which `advance` takes effect."""
+        return (len(self._xs) - 3) * self._dt
+
+    def advance(self, share: float) -> None:
+        """One frame further, toward this share of its cruising speed."""
+        change = share * self.cruise - self.speed
+        self.speed += min(max(change, -BRAKING * self._dt), SPEEDING_UP * self._dt)
+        self._xs.append(self._xs[-1] + self.speed * self._dt)
+
+
+def encounter(kind: str, seed: int, width: int, rate: float = 15) -> Encounter:
+    """`kind` is one of KINDS, or "empty"."""
     random = np.random.default_rng([seed, len(kind)])
     pace, side = random.uniform(0.8, 1.5), random.choice((-1, 1))
     cruise = pace + 0.7 if kind == "ahead" else random.uniform(0.8, 1.2)
@@ -42,13 +73,32 @@ def encounter(kind: str, seed: int, width: int) -> Encounter:
     }
     # Whoever crosses on a collision course keeps a bearing that is outside an ordinary lens.
     camera = _lens(width, wide=kind == "crosses")
-    walk, seconds = walks.get(kind), MEETING + 0.7 if kind in walks else 10
+    paths = [walks[kind]] if kind in walks else []
+    if kind == "group":  # three abreast, who come at the robot or whom it catches up
+        speed, lags = -pace if seed % 2 else 0.4 * cruise, random.normal(0, 0.25, 3)
+        paths = [
+            straight((spot - speed * MEETING + lag, offset + 0.65 * place), (speed, 0))
+            for place, lag in zip((0, -1, 1), lags, strict=True)
+        ]
     boxes = hall(random, obstacles=0, length=30) + _furniture(
         random, spot if kind in ("crosses", "stops") else -9
     )
-    return Encounter(
-        kind, seed, cruise, seconds, camera, boxes + (person(walk, random) if walk else []), walk
-    )
+    boxes += [box for number, path in enumerate(paths, 1) for box in person(path, random, number)]
+    frames = round(rate * (MEETING + AFTER if paths else 10))
+    return Encounter(seed, cruise, rate, frames, camera, boxes, paths)
+
+
+def gaps(world: Encounter, robot: Robot) -> tuple[float, float]:
+    """The least gap to anyone while the robot moved, and while it stood. Below 0 they touch.
+
+    Whoever has walked into a robot that stood is beyond what braking can avoid, from then on.
+    """
+    least = [math.inf, math.inf]
+    for time in np.arange(0, world.frames / world.rate, 0.02).tolist():
+        stands = robot(time + 0.02)[0] - robot(time)[0] < 0.02 * STANDING
+        for walk in world.walks if min(least) >= 0 else ():
+            least[stands] = min(least[stands], math.dist(robot(time)[:2], walk(time)) - TOUCH)
+    return least[0], least[1]
 
 
 def _lens(width: int, wide: bool) -> Camera:

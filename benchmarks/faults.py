@@ -2,20 +2,71 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
+import cv2
 import numpy as np
 
 from benchmarks.rendered import Alter
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.outputs.fields import Fields, header, image_fields, xyz_fields
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.sensors import IMU, START, stamp_in
+from motion_seg_ros.sim.render import View
+from motion_seg_ros.sim.sensors import IMU, START, Message, stamp_in
 
 
 def each(sensor: str, change: Callable[[Fields], Fields]) -> Alter:
     return lambda all_: ((role, change(it) if role == sensor else it) for role, it in all_)
+
+
+def pixels(change: Callable[[Array, int], Array]) -> Alter:
+    """`change` gets each picture and its number."""
+    numbers = itertools.count()
+
+    def changed(image: Fields) -> Fields:
+        before = image["data"].reshape(image["height"], -1, 3)
+        return image_fields(image["header"], np.ascontiguousarray(change(before, next(numbers))))
+
+    return each("image", changed)
+
+
+def detections(top: Fields, boxes: Iterable[Sequence[float]]) -> Fields:
+    """From rows of x, y, width and height."""
+    listed = [
+        {
+            "center": {"position": {"x": x + w / 2, "y": y + h / 2}},
+            "size_x": 1.0 * w,
+            "size_y": 1.0 * h,
+        }
+        for x, y, w, h in boxes
+    ]
+    return {"header": top, "detections": [{"bbox": box} for box in listed]}
+
+
+def with_boxes(
+    views: list[View],
+    movers: Sequence[int] = (1, 2),
+    scale: float = 1,
+    lag: float = 0,
+    frames: int = 10**9,
+) -> Alter:
+    """A detector's topic, for the first `frames`. It boxes these movers, also while they stand."""
+    coming = iter(views[:frames])
+
+    def added(messages: Iterator[Message]) -> Iterator[Message]:
+        *others, image = messages
+        if view := next(coming, None):
+            owners = np.array([box.mover for box in view.scene.boxes])[view.hit]
+            boxes = [cv2.boundingRect((owners == mover).view(np.uint8)) for mover in movers]
+            found = detections(
+                image[1]["header"], [(scale * np.array(b)).tolist() for b in boxes if b[2]]
+            )
+            yield "detections", restamped(found, -round(lag * SECOND))
+        yield from (*others, image)
+
+    return added
 
 
 def restamped(fields: Fields, shift: int) -> Fields:

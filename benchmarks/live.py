@@ -5,16 +5,20 @@ from __future__ import annotations
 import argparse
 import itertools
 import time
+from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.arrays import Array, resize
 from motion_seg_ros.core.frame import to_grey
 from motion_seg_ros.evaluation.timing import Yardstick, memory_mb
 from motion_seg_ros.outputs.fields import header, image_fields
-from motion_seg_ros.params import PROFILES
+from motion_seg_ros.params import PROFILES, Params
+from motion_seg_ros.replay.recordings import find_recordings
+from motion_seg_ros.replay.sources import open_source
+from motion_seg_ros.replay.topics import TopicChoice
 from motion_seg_ros.rig.peer import Rig, running_node
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 from motion_seg_ros.sim.render import render
@@ -42,9 +46,9 @@ def stream(rig: Rig, frames: list[Array], count: int, rate: float) -> None:
 
 
 def yardstick_ms(frames: list[Array]) -> float:
-    """How fast this machine is just now, by the yardstick of `motion-seg bench`."""
+    """How fast this machine is just now, by the yardstick on 640x480 frames."""
     cv2.setNumThreads(1)
-    yardstick, (old, new) = Yardstick(), map(to_grey, frames[:2])
+    yardstick, (old, new) = Yardstick(), (resize(to_grey(one), (480, 640)) for one in frames[:2])
     return float(np.median([yardstick.ms(new, old) for _ in range(15)]))
 
 
@@ -59,23 +63,35 @@ def measured_latency(rate: float) -> float:
     return float(np.percentile(latencies, 95)) / 1000
 
 
+def _recorded(path: Path) -> tuple[list[Array], dict[str, Any]]:
+    """Its frames, to and fro, and its calibration."""
+    (recording,) = find_recordings([path])
+    with open_source(recording.frames, TopicChoice(), Params(), print) as source:
+        frames = [item[1].decode() for role, item in source.events if role == "image"]
+    return frames + frames[-2:0:-1], {"camera_file": str(recording.camera or "")}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("input", type=Path, nargs="?", help="default: a rendered scene")
     parser.add_argument("--profile", choices=PROFILES, default="default")
-    parser.add_argument("--rate", type=float, default=40.0, help="Hz")
+    parser.add_argument("--detector", default="", metavar="FILE")
+    parser.add_argument("--rate", type=float, default=30.0, help="Hz")
     parser.add_argument("--frames", type=int, default=600)
     args = parser.parse_args()
-    frames = to_and_fro("crossing", args.rate)
-    with running_node({"profile": args.profile}) as rig:
+    frames, values = (
+        _recorded(args.input) if args.input else (to_and_fro("crossing", args.rate), {})
+    )
+    with running_node({"profile": args.profile, "detector": args.detector, **values}) as rig:
         rig.advertise("image")
         latencies = rig.listen("mask", latency)
         rig.settle()
         stream(rig, frames, args.frames + 1, args.rate)  # the first frame has no mask
         rig.settle()
         peak = memory_mb("VmHWM", rig.process.pid)
-    median, slow = np.percentile(latencies, [50, 95])
+    (median, slow), (height, width) = np.percentile(latencies, [50, 95]), frames[0].shape[:2]
     print(
-        f"640x480 bgr8 at {args.rate:g} Hz, profile {args.profile}: "
+        f"{width}x{height} at {args.rate:g} Hz, profile {args.profile}: "
         f"answered {len(latencies) / args.frames:.1%} of {args.frames} frames, "
         f"stamp to mask {median:.0f} ms median and {slow:.0f} ms p95, peak memory {peak:.0f} MB; "
         f"yardstick {yardstick_ms(frames):.0f} ms"

@@ -14,12 +14,12 @@ import numpy as np
 from rclpy.qos import qos_profile_sensor_data
 
 from benchmarks.data import print_row
-from benchmarks.faults import DEPTH_FAULTS, GYRO_FAULTS, WHEEL_FAULTS, each, restamped
+from benchmarks.faults import DEPTH_FAULTS, GYRO_FAULTS, WHEEL_FAULTS, each, pixels, restamped
 from benchmarks.rendered import Alter
-from motion_seg_ros.core.arrays import Array, resize
+from motion_seg_ros.core.arrays import resize
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.evaluation.timing import memory_mb
-from motion_seg_ros.outputs.fields import Fields, image_fields
+from motion_seg_ros.outputs.fields import Fields
 from motion_seg_ros.rig.peer import Rig, running_node
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 from motion_seg_ros.sim.render import render
@@ -31,14 +31,8 @@ RATE = 30  # Hz, of the stamps; frames are sent as fast as they are answered
 EPISODE = 50  # frames; a round of twenty episodes is 1,000
 MAX_GROWTH = 1.05  # from the end of the first third
 MAX_SLOWING = 1.25
+FROZEN = render(make_scene("crossing", 0, 160, 120, RATE), 9).image
 TOPICS = {"tf": "/tf", "tf_static": "/tf_static"}
-
-
-def _pixels(change: Callable[[Array], Array]) -> Alter:
-    return each(
-        "image",
-        lambda it: image_fields(it["header"], change(it["data"].reshape(it["height"], -1, 3))),
-    )
 
 
 def _mounting(change: Callable[[Fields], Fields]) -> Alter:
@@ -64,8 +58,12 @@ def _mounting(change: Callable[[Fields], Fields]) -> Alter:
 
 
 SPOILERS: list[Alter] = [
-    _pixels(lambda image: resize(image, (121, 163))),
-    _pixels(lambda image: image * (image[0, 0, 0] % 8 > 0)),
+    pixels(lambda image, _: resize(image, (121, 163))),
+    pixels(lambda image, _: image * (image[0, 0, 0] % 8 > 0)),
+    pixels(lambda image, _: image[:, ::-1]),
+    pixels(lambda image, n: np.vstack([image[:64], np.roll(image[64:], 16 * (n % 3 == 0), 1)])),
+    pixels(lambda image, n: image[::-1] if n % 2 else image),
+    pixels(lambda image, n: image if n % EPISODE < 10 else FROZEN),
     each("image", lambda it: {**it, "data": it["data"][: None if it["data"][0] % 6 else 1000]}),
     _mounting(lambda moved: moved),
     _mounting(lambda moved: {**moved, "transform": {"translation": {"x": np.nan}}}),
@@ -140,8 +138,9 @@ class Soak:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=30, help="of 1,000 frames each")
+    parser.add_argument("--detector", default="", metavar="FILE")
     args, latencies, memory = parser.parse_args(), [], []
-    with running_node({}) as rig:
+    with running_node({"detector": args.detector}) as rig:
         soak = Soak(rig)
         print_row("frames", "latency ms", "memory MB", "ids so far")
         for done in range(1, args.rounds + 1):

@@ -1,17 +1,18 @@
-"""A frame's time on one thread, beside the yardstick on the same frames."""
+"""A frame's mean processor time, with OpenCV on one thread, beside the yardstick's."""
 
 from __future__ import annotations
 
 import argparse
+import itertools
 import time
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import cv2
-import numpy as np
 
 from benchmarks.data import print_row
 from motion_seg_ros.core.frame import to_grey
@@ -23,61 +24,81 @@ from motion_seg_ros.replay.recordings import find_recordings
 from motion_seg_ros.replay.sources import open_source
 from motion_seg_ros.replay.topics import TopicChoice
 
-CAMERA = {"image", "camera_info"}
-# Each run's profile, the inputs that it is given (None for all), and the outputs asked for.
-RUNS = {
-    "default": ("default", CAMERA, set[str]()),
-    "fast": ("fast", CAMERA, set[str]()),
-    "all sensors and outputs": ("default", None, {"probability", "labels", "markers", "overlay"}),
-}
+ROUNDS = 3  # in which the runs take turns, so that a busy machine slows them alike
+WARM = 4  # frames that are not timed, since they build the lens's tables
+EXTRAS = {"probability", "labels", "markers", "overlay"}
+Event = tuple[str, Any]
 
 
-def _events(path: Path) -> Iterator[tuple[str, Any]]:
-    """With the images decoded already, as a raw topic has them."""
+def _frames(path: Path) -> list[list[Event]]:
+    """Each frame's messages, and last its image, decoded already as a raw topic has it."""
     with open_source(find_recordings([path])[0].frames, TopicChoice(), Params(), print) as source:
         events = list(source.events)
+    frames: list[list[Event]] = [[]]
     for role, item in sorted(
         events, key=lambda e: e[1][1].arrival + 10**7 if e[0] == "image" else e[1][1]
     ):
-        yield role, replace(item[1], decode=item[1].decode().view) if role == "image" else item
+        frames[-1].append(
+            (role, replace(item[1], decode=item[1].decode().view) if role == "image" else item)
+        )
+        frames += [[]] * (role == "image")
+    return frames[:-1]
 
 
-def measure(path: Path) -> dict[str, float]:
-    """The median ms of each run and of the yardstick. They take turns, frame by frame."""
-    pipelines = {name: Pipeline(Params(run[0]), lambda _: None) for name, run in RUNS.items()}
-    yardstick, old = Yardstick(), None
-    times, spent = defaultdict[str, list[float]](list), defaultdict[str, float](float)
-    for role, item in _events(path):
-        for name, (_, inputs, wanted) in RUNS.items():
-            start = time.perf_counter()
-            if role == "image":
-                list(
-                    output_messages(pipelines[name].process(item), "base_link", wanted.__contains__)
-                )
-            elif inputs is None or role in inputs:
-                pipelines[name].add(role, *item)
-            spent[name] += 1000 * (time.perf_counter() - start)
-        if role == "image":
-            grey = to_grey(item.decode())
-            if old is not None:
-                for name, ms in {**spent, "yardstick": yardstick.ms(grey, old)}.items():
-                    times[name].append(ms)
-            old = grey
-            spent.clear()
-    return {name: float(np.median(values)) for name, values in times.items()}
+def _ours(params: Params, everything: bool) -> Callable[[list[Event]], object]:
+    pipeline = Pipeline(params, lambda _: None)
+
+    def step(events: list[Event]) -> object:
+        for role, item in events[:-1]:
+            if everything or role == "camera_info":
+                pipeline.add(role, *item)
+        output = pipeline.process(events[-1][1])
+        return list(
+            output_messages(output, "base_link", lambda name: everything and name in EXTRAS)
+        )
+
+    return step
+
+
+def _seconds(step: Callable[[Any], object], frames: list[Any]) -> float:
+    for frame in frames[:WARM]:
+        step(frame)
+    start = time.process_time()  # of all threads, so the detector's counts
+    for frame in frames[WARM:]:
+        step(frame)
+    return (time.process_time() - start) / len(frames[WARM:]) / ROUNDS
+
+
+def measure(path: Path, detector: str) -> dict[str, float]:
+    frames, spent, yardstick = _frames(path), Counter[str](), Yardstick()
+    pairs = list(itertools.pairwise(to_grey(events[-1][1].decode()) for events in frames))
+    runs = {
+        "default": partial(_ours, Params(), False),
+        "fast": partial(_ours, Params("fast"), False),
+        "all sensors and outputs": partial(_ours, Params(), True),
+        **({"detector": partial(_ours, Params(detector=detector), False)} if detector else {}),
+    }
+    for _ in range(ROUNDS):
+        times = {"yardstick": _seconds(lambda pair: yardstick.ms(*pair), pairs)}
+        spent.update(times | {name: _seconds(start(), frames) for name, start in runs.items()})
+    return dict(spent)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("bags", type=Path, nargs="+", help="of 640x480 frames")
+    parser.add_argument("bags", type=Path, nargs="+", help="of 640x480 frames at 30 Hz")
+    parser.add_argument("--detector", default="", metavar="FILE")
+    args = parser.parse_args()
     cv2.setNumThreads(1)
-    print_row("", "yardstick, ms", *RUNS)
-    for path in parser.parse_args().bags:
-        ms = measure(path)
+    for path in args.bags:
+        seconds = measure(path, args.detector)
+        yardstick = seconds.pop("yardstick")
+        if path == args.bags[0]:
+            print_row("", "yardstick, ms", *seconds)
         print_row(
             path.name,
-            f"{ms['yardstick']:.1f}",
-            *(f"{ms[name] / ms['yardstick']:.2f}" for name in RUNS),
+            f"{1000 * yardstick:.1f}",
+            *(f"{s / yardstick:.2f}" for s in seconds.values()),
         )
 
 

@@ -1,24 +1,45 @@
-# The collision monitor that mover_monitor.launch.py starts. It suits Humble and Jazzy.
-# This is not a safety device, and has not been run with Nav2: see docs/obstacle_avoidance.md.
+# The collision monitor that mover_monitor.launch.py starts on Jazzy. Its zones follow the command,
+# so a robot can always turn or reverse away. On Humble, forecast_monitor.yaml is used instead.
+# This is not a safety device: see docs/obstacle_avoidance.md.
 /**:
   ros__parameters:
     base_frame_id: base_link
     odom_frame_id: odom
     transform_tolerance: 0.2
-    # There is no scan while the node cannot tell. Jazzy then stops the robot; Humble drives on.
     source_timeout: 0.5
-    polygons: [MoverStop]
+    polygons: [MoverStop, MoverSlow]
     MoverStop:
-      # Humble and Jazzy write a polygon's points differently, so this is a circle.
-      type: circle
-      radius: 2.5
+      type: velocity_polygon
       action_type: stop
-      # Four points stop the robot. Jazzy also calls this `min_points: 4`.
-      max_points: 3
-      enabled: true
+      holonomic: true
+      velocity_polygons: [turning, ahead, back]
+      turning:
+        points: "[[0.2, 0.2], [0.2, -0.2], [-0.2, -0.2], [-0.2, 0.2]]"
+        linear_min: 0.0
+        linear_max: 0.02
+        theta_min: -10.0
+        theta_max: 10.0
+      ahead:
+        points: "[[2.0, 0.9], [2.0, -0.9], [1.2, -1.6], [0.0, -1.6], [0.0, 1.6], [1.2, 1.6]]"
+        linear_min: 0.0
+        linear_max: 10.0
+        theta_min: -10.0
+        theta_max: 10.0
+        direction_start_angle: -1.6
+        direction_end_angle: 1.6
+      back:
+        points: "[[0.0, 1.6], [0.0, -1.6], [-1.2, -1.6], [-2.0, -0.9], [-2.0, 0.9], [-1.2, 1.6]]"
+        linear_min: 0.0
+        linear_max: 10.0
+        theta_min: -10.0
+        theta_max: 10.0
+    MoverSlow:
+      type: circle
+      radius: 3.5
+      action_type: slowdown
+      slowdown_ratio: 0.5
     # Every source is tested against every zone, so a lidar here would stop at each near wall.
     observation_sources: [movers]
     movers:
       type: scan
-      topic: motion_seg/scan
-      enabled: true
+      topic: motion_seg/guard

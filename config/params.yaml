@@ -8,7 +8,7 @@
     # Larger images are shrunk to this area first. (a whole number from 4096 to 2100000, px)
     # work_pixels: 76800
 
-    # Dense flow for outlines: at the working size, at about half of it, or smoothed. (one of fine,
+    # Dense flow for the cues: at the working size, at about half of it, or smoothed. (one of fine,
     # coarse, smooth)
     # flow: "fine"
 
@@ -76,13 +76,24 @@
     # Use odometry for the length of each step. (true or false)
     use_odom: true
 
+    # ONNX file of an object detector, whose boxes are a hint: FastestDet, YOLOX, YOLOv5 to 11.
+    # (text)
+    detector: ""
+
+    # How often the detector runs, by the stamps. (a number from 0.1 to 100.0, Hz)
+    detector_rate: 7.5
+
+    # Use the boxes on `detections`, unless detector is set. (true or false)
+    use_detections: true
+
     # Longest that the node holds a frame for its other sensors. (a number from 0.0 to 1.0, s)
     sensor_wait: 0.02
 
     # Frame of the scan and the clouds: x forward, y left, z up. (text)
     base_frame: "base_link"
 
-    # Height of base_frame above the floor. (a number from -5.0 to 5.0, m)
+    # Height of base_frame above the floor. 0: from base_footprint in tf. (a number from -5.0 to
+    # 5.0, m)
     base_height: 0.0
 
     # x, y, z of the camera in base_frame. Zeros: from tf. (a list of 3 numbers, m)

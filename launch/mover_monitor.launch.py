@@ -5,6 +5,7 @@ ros2 launch motion_seg_ros mover_monitor.launch.py cmd_vel_in:=cmd_vel cmd_vel_o
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
@@ -12,37 +13,48 @@ from launch import LaunchDescription
 from launch.actions import LogInfo
 from launch_ros.actions import Node
 
+from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.ros.launching import is_true, own_arguments
+from motion_seg_ros.settings.monitor_file import monitor_file
 
 NAME = "mover_monitor"  # Jazzy's own is collision_monitor, and its parameters must stay its own
 
 
 def generate_launch_description() -> LaunchDescription:
-    shipped = Path(get_package_share_directory("motion_seg_ros"), "config", f"{NAME}.yaml")
     arguments = {
         "cmd_vel_in": ("cmd_vel", "The velocity to guard: what the base listens to without this."),
         "cmd_vel_out": ("cmd_vel_guarded", "What the base must listen to from now on."),
-        "params_file": (str(shipped), "The monitor's frames, zones and sources."),
+        "params_file": (str(_shipped()), "The monitor's frames, zones and sources."),
+        "stamped": ("false", "true if the commands are TwistStamped, which Humble cannot take."),
         "namespace": ("", "The robot's namespace, which then holds its tf too."),
         "use_sim_time": ("false", "true when something publishes /clock."),
     }
     return own_arguments(arguments, _nodes)
 
 
+def _shipped() -> Path:
+    return Path(get_package_share_directory("motion_seg_ros"), "config", f"{NAME}.yaml")
+
+
 def _nodes(given: dict[str, str]) -> list[Node | LogInfo]:
     source, target = given["cmd_vel_in"], given["cmd_vel_out"]
     if source == target:
-        raise ValueError(f"cmd_vel_in and cmd_vel_out are both {source}; give two topics")
+        raise MotionSegError(f"cmd_vel_in and cmd_vel_out are both {source}; give two topics")
+    distro, stamped = os.environ.get("ROS_DISTRO", ""), is_true(given["stamped"])
+    if stamped and distro == "humble":
+        raise MotionSegError("Humble's collision monitor takes only Twist; leave out stamped:=true")
+    zones = monitor_file(Path(given["params_file"]), _shipped(), distro)
     clock = {"use_sim_time": is_true(given["use_sim_time"])}
     common = {"namespace": given["namespace"] or None, "output": "screen"}
     chain = {"cmd_vel_in_topic": source, "cmd_vel_out_topic": target}
+    stamps = {"enable_stamped_cmd_vel": True} if stamped else {}  # or the file says
     return [
         LogInfo(msg=f"{NAME} stops the robot only if its commands come from {target}"),
         Node(
             package="nav2_collision_monitor",
             executable="collision_monitor",
             name=NAME,
-            parameters=[given["params_file"], {**chain, **clock}],
+            parameters=[str(zones), {**chain, **stamps, **clock}],
             remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
             **common,
         ),

@@ -8,6 +8,7 @@ from typing import Any
 from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
 from motion_seg_ros.ros.launching import is_true, own_arguments
 from motion_seg_ros.topics import beside
@@ -18,6 +19,7 @@ INPUTS = {
     "imu": "Optional Imu topic.",
     "odom": "Optional Odometry topic.",
     "depth": "Optional depth topic.",
+    "detections": "Optional Detection2DArray topic of the robot's own detector.",
 }
 
 
@@ -27,6 +29,7 @@ def generate_launch_description() -> LaunchDescription:
         **{name: ("" if name == "camera_info" else name, text) for name, text in INPUTS.items()},
         "params_file": (str(shipped), "A ROS parameter file."),
         "profile": ("", "default, fast or paper. Wins over the file's."),
+        "detector": ("", "Optional ONNX file of an object detector. Wins over the file's."),
         "namespace": ("", "The node's namespace, such as one for each robot or camera."),
         "use_sim_time": ("", "true when something publishes /clock. Wins over the file's."),
     }
@@ -37,7 +40,11 @@ def _node(given: dict[str, str]) -> list[Node]:
     topics = {name: given[name] for name in INPUTS}
     topics["camera_info"] = topics["camera_info"] or beside(topics["image"], "camera_info")
     # An argument that was left out must not hide the file's value.
-    overrides: dict[str, Any] = {"profile": given["profile"]} if given["profile"] else {}
+    overrides: dict[str, Any] = {
+        name: ParameterValue(given[name], value_type=str)  # or launch would read it as YAML
+        for name in ("profile", "detector")
+        if given[name]
+    }
     if given["use_sim_time"]:
         overrides["use_sim_time"] = is_true(given["use_sim_time"])
     return [

@@ -1,5 +1,6 @@
 """The one exception that bad input raises."""
 
+import re
 import shlex
 import sys
 from contextlib import suppress
@@ -13,6 +14,12 @@ class MotionSegError(ValueError):
 def one_line(error: BaseException) -> str:
     """A library's exception as text that fits inside one of our messages."""
     return " ".join(str(error).split()) or type(error).__name__
+
+
+def check_pyav(version: str) -> None:
+    """Older ones, as apt has them, lack a frame's rotation and more."""
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < (14, 1):
+        raise missing_package(f"PyAV is {version} here, but a video file", "av>=14.1")
 
 
 def missing_package(purpose: str, *packages: str) -> MotionSegError:

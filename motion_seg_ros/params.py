@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
+import re
 import reprlib
 import warnings
 from collections.abc import Callable, Iterator
@@ -85,7 +86,7 @@ RETIRED = (
     "edges",
     "recovery",
 )
-FILES = ("camera_file", "ignore_mask")
+FILES = ("camera_file", "ignore_mask", "detector")
 PAPERS_ONLY = ("ransac_trials", "ransac_threshold", "otsu_effectiveness", "seed")
 
 PROFILES: dict[str, dict[str, Any]] = {
@@ -113,7 +114,7 @@ class Params:
     )
     flow: str = _param(
         "fine",
-        "Dense flow for outlines: at the working size, at about half of it, or smoothed.",
+        "Dense flow for the cues: at the working size, at about half of it, or smoothed.",
         choices=("fine", "coarse", "smooth"),
     )
     kappa_a: float = _param(1.0, "a in the concentration kappa = a r^b.", (0.01, 100.0))
@@ -164,6 +165,14 @@ class Params:
     )
     use_depth: bool = _setting(True, "Use the depth image.")
     use_odom: bool = _setting(True, "Use odometry for the length of each step.")
+    detector: str = _param(
+        "",
+        "ONNX file of an object detector, whose boxes are a hint: FastestDet, YOLOX, YOLOv5 to 11.",
+    )
+    detector_rate: float = _param(
+        7.5, "How often the detector runs, by the stamps.", (0.1, 100.0), "Hz"
+    )
+    use_detections: bool = _setting(True, "Use the boxes on `detections`, unless detector is set.")
     sensor_wait: float = _setting(
         0.02, "Longest that the node holds a frame for its other sensors.", (0.0, 1.0), "s"
     )
@@ -172,7 +181,9 @@ class Params:
     base_frame: str = _setting(
         "base_link", "Frame of the scan and the clouds: x forward, y left, z up."
     )
-    base_height: float = _setting(0.0, "Height of base_frame above the floor.", (-5.0, 5.0), "m")
+    base_height: float = _setting(
+        0.0, "Height of base_frame above the floor. 0: from base_footprint in tf.", (-5.0, 5.0), "m"
+    )
     camera_position: tuple[float, ...] = _setting(
         (0.0, 0.0, 0.0), "x, y, z of the camera in base_frame. Zeros: from tf.", unit="m"
     )
@@ -237,6 +248,8 @@ def idle_notices(params: Params) -> list[str]:
     reasons = dict.fromkeys(RETIRED, "no longer has an effect")
     if params.whole_objects:
         reasons.update(dict.fromkeys(PAPERS_ONLY, "has an effect only in the paper's model"))
+    else:
+        reasons["detector"] = "has no effect in the paper's model"
     preset = PROFILES[params.profile]
     return [
         f"parameter {name!r} {reason}, and can be removed"
@@ -252,12 +265,20 @@ def checked(name: str, value: Any) -> Any:
         raise MotionSegError(f"unknown parameter {name!r}; the nearest known one is {nearest!r}")
     spec = SPECS[name]
     if not spec.accepts(value):
+        remedy = "; it is text because of its quotes, so remove them" * _is_quoted(value, spec)
         raise MotionSegError(
-            f"parameter {name!r} must be {spec.allowed}, not {reprlib.repr(value)}"
+            f"parameter {name!r} must be {spec.allowed}, not {reprlib.repr(value)}{remedy}"
         )
     if isinstance(spec.default, tuple):
         return tuple(float(number) for number in value)
     return type(spec.default)(value)
+
+
+def _is_quoted(value: Any, spec: Spec) -> bool:
+    """Whether it is, or holds, text that reads as numbers or as a truth value."""
+    texts = [one for one in (value if isinstance(value, list) else [value]) if isinstance(one, str)]
+    plain = r"true|false|[-+\[\], .e]*\d[-+\[\], .e\d]*"
+    return not isinstance(spec.default, str) and any(re.fullmatch(plain, t.lower()) for t in texts)
 
 
 @contextmanager

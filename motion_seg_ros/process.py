@@ -7,6 +7,10 @@ import os
 import signal
 import threading
 from collections.abc import Callable
+from contextvars import ContextVar
+
+# Whether whoever asked for this thread's work has given up on it.
+unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
 
 
 def quieten_libraries() -> None:

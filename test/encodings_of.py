@@ -54,7 +54,7 @@ def _yuv(image, name):
     return np.dstack(pair[::-1] if name in ("yuv422", "uyvy") else pair)
 
 
-def video_packets(images, encoder, **options):
+def video_packets(images, encoder, numbered=False, **options):
     import av
 
     codec = av.CodecContext.create(encoder, "w")
@@ -65,7 +65,8 @@ def video_packets(images, encoder, **options):
     for number, frame in enumerate(frames):
         frame.pts = number
     packets = [packet for frame in [*frames, None] for packet in codec.encode(frame)]
-    return [np.frombuffer(bytes(packet), np.uint8) for packet in packets]
+    data = [np.frombuffer(bytes(packet), np.uint8) for packet in packets]
+    return (data, [packet.pts for packet in packets]) if numbered else data
 
 
 def rvl(depth):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+import yaml
 
 from benchmarks.rendered import run
 from motion_seg_ros import Camera, MotionSegError, Params
@@ -14,7 +15,8 @@ from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.replay.bag_writer import build_message
 from motion_seg_ros.sensors.calibration import read_calibrations
-from motion_seg_ros.sim.sensors import camera_info
+from motion_seg_ros.sim.sensors import IMU_MOUNT, camera_info
+from motion_seg_ros.sim.world import MOUNT
 from support import iou, pictures, scene, stream, views, views_of
 
 HD = Camera(1280, 720, 800, 800, 639.5, 359.5, "plumb_bob", (-0.2, 0.05, 0, 0, 0))
@@ -136,3 +138,58 @@ def test_the_ignore_mask_keeps_the_robots_body_out_of_the_fit_and_the_mask(tmp_p
     assert masked.translation @ truth.direction > 0.999
     cv2.imwrite(file, np.maximum(body, cv2.dilate(truth.mask, np.ones((25, 25), np.uint8))))
     assert not stream(images, seconds, field_of_view=73, ignore_mask=file)[0][-1].result.mask.any()
+
+
+def chain(tmp_path, *changes):
+    """Parameters for a Kalibr file with a camera for each of these."""
+    lens = {"intrinsics": [216.3, 216.3, 159.5, 119.5], "resolution": [320, 240]}
+    cameras = {f"cam{number}": {**lens, **own} for number, own in enumerate(changes)}
+    (tmp_path / "chain.yaml").write_text(yaml.safe_dump(cameras))
+    return str(tmp_path / "chain.yaml")
+
+
+def test_only_the_chosen_camera_of_a_kalibr_chain_is_checked(tmp_path):
+    file = chain(
+        tmp_path, {"rostopic": "/sky", "camera_model": "omni"}, {"rostopic": "/front/image"}
+    )
+    for topic, cause in (
+        ("/front/image/compressed", ""),
+        ("/sky", "omni"),
+        ("/rear", "/sky, /front/image"),
+    ):
+        optics, warnings = Optics(Params(camera_file=file)), []
+        optics.choose(topic, Notices(warnings.append))
+        assert [cause in text for text in warnings] == [True] * bool(cause)
+        assert (optics.file is None) == bool(cause)
+
+
+@pytest.mark.parametrize("key", ["T_cam_imu", "T_imu_cam"])
+def test_a_kalibr_files_imu_rotation_is_used_either_way_round(tmp_path, key):
+    pose = MOUNT.inverse() @ IMU_MOUNT
+    pose = pose if key == "T_cam_imu" else pose.inverse()
+    file = chain(
+        tmp_path, {key: np.vstack([np.c_[pose.rotation, pose.position], [0, 0, 0, 1]]).tolist()}
+    )
+    found = run(
+        views("spin"), lambda all_: (m for m in all_ if m[0] != "tf_static"), camera_file=file
+    )
+    assert found.outputs[-1].result.rotation_source == "imu"
+
+
+@pytest.mark.parametrize(
+    ("topic", "rectified", "named"),
+    [
+        ("/cam/image_rect_color", False, True),
+        ("/cam/image_rect", True, False),
+        ("/direct/image", False, False),
+    ],
+)
+def test_a_rectified_topic_beside_a_raw_calibration_is_named(topic, rectified, named):
+    optics, notices = Optics(Params(rectified=rectified)), Notices(print)
+    optics.choose(topic, notices)
+    optics.view(
+        HD.shape,
+        build_message(SENSOR_TYPES["camera_info"], camera_info(header(0, ""), HD)),
+        notices,
+    )
+    assert ("rectified" in notices.active) == named

@@ -20,7 +20,8 @@ from motion_seg_ros.sensors.images import decode_depth, decode_image
 from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.sim.render import render
 from motion_seg_ros.sim.sensors import OPTICAL, START, camera_info, link, stamp_in, stereo_depth
-from support import HEIGHT, WIDTH, pictures, views
+from motion_seg_ros.sim.world import Box, fixed
+from support import HEIGHT, WIDTH, pictures, scene, views, views_of
 
 SECOND_LENS = Pose.from_rpy((0.05, 0, 0), (0, 0.01, 0))  # in the optical frame
 
@@ -166,3 +167,15 @@ def test_of_two_depth_topics_the_aligned_one_is_taken(cli, tmp_path):
             for topic, frame in ("/depth/image_rect_raw", "depth"), ("/to_color/depth", OPTICAL):
                 write(topic, IMAGE, stamp, image_fields(header(stamp, frame), stereo_depth(view)))
     assert "depth        /to_color/depth" in cli("check", tmp_path / "bag").out
+
+
+def test_good_depth_in_a_plain_corridor_is_believed_though_its_reach_ends_in_view():
+    world = scene("empty")
+    walls = [Box(fixed(5, y, 2), (30, 1, 4), (1.4, 1.4, 1.4), 0.02) for y in (-1.8, 1.8)]
+    doors = [
+        Box(fixed(x, y, 1), (0.8, 0.04, 2), (0.3,) * 3)
+        for x in range(2, 14, 2)
+        for y in (-1.3, 1.3)
+    ]
+    corridor = replace(world, boxes=[*world.boxes[:3], *walls, *doors], robot=lambda t: (t, 0, 0))
+    assert not run(views_of(corridor, 24), depth=True).warnings

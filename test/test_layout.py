@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 from xml.etree import ElementTree
 
 import pytest
@@ -35,6 +36,18 @@ def test_imports_point_one_way(layer):
     ours = {name[1] for name in used if name[0] == "motion_seg_ros"} - {"__version__"}
     assert ours <= set(ORDER[: ORDER.index(layer) + 1])
     assert layer in ("ros", "rig") or not ROS & {name[0] for name in used}
+
+
+def test_no_files_import_each_other_in_a_circle():
+    files = {
+        ".".join(file.relative_to(ROOT).with_suffix("").parts): file
+        for file in ROOT.glob("motion_seg_ros/**/[!_]*.py")
+    }
+    needs = {
+        name: {".".join(used[:end]) for used in imports(file) for end in (-1, None)} & set(files)
+        for name, file in files.items()
+    }
+    assert len(list(TopologicalSorter(needs).static_order())) == len(files)
 
 
 def loaded_by(module):

@@ -1,13 +1,16 @@
 """Where the camera is, from tf in the forms that robots and simulators publish."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import yaml
 
+from benchmarks.faults import each
 from benchmarks.rendered import run
 from motion_seg_ros import MotionSegError
+from motion_seg_ros.core.geometry.motion import rotation_matrix
 from motion_seg_ros.core.geometry.pose import Pose, camera_pose
 from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.messages import SENSOR_TYPES
@@ -15,7 +18,8 @@ from motion_seg_ros.pipeline.mounting import BODY
 from motion_seg_ros.replay.bag_writer import build_message
 from motion_seg_ros.sensors.frame_tree import FrameTree
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.sensors import BASE, IMU, IMU_MOUNT, link
+from motion_seg_ros.sim.sensors import BASE, IMU, IMU_MOUNT, OPTICAL, link
+from motion_seg_ros.sim.world import MOUNT
 from support import scene, views, views_of
 
 
@@ -64,6 +68,51 @@ def test_a_camera_that_truly_looks_up_is_not_turned(name, axes):
     world = replace(world, mount=mount, boxes=[replace(box, contrast=1) for box in world.boxes])
     shown = views_of(world, 10)
     assert same_scans(run(shown, stamped_with(name, mount), camera_axes=axes), run(shown))
+
+
+def ranges(found):
+    return np.array([np.median(np.hypot(*output.scan.points)) for output in found.outputs[-4:]])
+
+
+def raised(height, footprint):
+    def links(_):
+        down = Pose.from_rpy((0, 0, -height), (0, 0, 0))
+        poses = {
+            OPTICAL: down @ MOUNT,
+            IMU: IMU_MOUNT,
+            **({"base_footprint": down} if footprint else {}),
+        }
+        return {"transforms": [link(BASE, *item) for item in poses.items()]}
+
+    return each("tf_static", links)
+
+
+@pytest.mark.parametrize("height", [0.13, 0.8])
+def test_the_floor_comes_from_base_footprint_or_base_height(height):
+    shown = views("parked")
+    clean, unknown = ranges(run(shown)), run(shown, raised(height, False))
+    assert np.allclose(ranges(run(shown, raised(height, True))), clean, atol=0.02)
+    assert np.allclose(
+        ranges(run(shown, raised(height, False), base_height=height)), clean, atol=0.02
+    )
+    assert (ranges(unknown) < clean - 0.5).all()
+    assert any("below the floor" in text for text in unknown.warnings) == (height > 0.6)
+
+
+@pytest.mark.parametrize("degrees", [(3, 0, 0), (-5, 0, 0), (2, 0, 4)])
+def test_an_error_of_pitch_and_roll_is_learnt_within_a_second(degrees):
+    shown = views("stop_go", 15)
+    wrong = Pose(MOUNT.rotation @ rotation_matrix(np.radians(degrees)), MOUNT.position)
+    assert np.allclose(
+        ranges(run(shown, stamped_with(OPTICAL, wrong))), ranges(run(shown)), atol=0.1
+    )
+
+
+def test_check_gives_the_error(cli, recording):
+    flags = "--set", "camera_position=[0.2,0,0.6]", "--set", "camera_rpy=[0,0.07,0]"
+    assert re.search(
+        r"looks \+(3\.[7-9]|4\.[0-3]) degrees further down", cli("check", recording, *flags).out
+    )
 
 
 def add(tree, parent, child, yaw, seconds):

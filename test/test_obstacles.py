@@ -6,20 +6,15 @@ from functools import cache
 
 import numpy as np
 import pytest
-import yaml
 
-from benchmarks import monitor
-from benchmarks.closed_loop import drive, unaided
-from benchmarks.encounters import encounter
 from benchmarks.rendered import run
-from motion_seg_ros import Params
 from motion_seg_ros.obstacles.forecast import time_to_contact
 from motion_seg_ros.outputs.messages import output_messages
 from motion_seg_ros.outputs.movers import OBJECT, POINT
 from motion_seg_ros.sim.recording import movers_in
 from motion_seg_ros.sim.scenes import crate, person
 from motion_seg_ros.sim.world import Box, fixed, straight
-from support import ROOT, iou, scene, views, views_of
+from support import iou, scene, views, views_of
 
 
 def passing_crate(x, y=0.4):
@@ -193,23 +188,12 @@ def test_a_doubtful_mover_and_one_that_has_walked_out_of_view_are_not_held():
         assert not outputs[-1].obstacles.movers
 
 
-def test_the_nav2_files_fit_the_outputs_and_the_closed_loop():
-    for source, file in ("scan", "mover_monitor"), ("forecast", "forecast_monitor"):
-        stop = yaml.safe_load((ROOT / f"config/{file}.yaml").read_text())["/**"]["ros__parameters"]
-        rule = (
-            stop["MoverStop"]["radius"],
-            stop["MoverStop"]["max_points"] + 1,
-            stop["source_timeout"],
-        )
-        assert rule == (monitor.RADIUS[source], monitor.MIN_POINTS, monitor.SOURCE_TIMEOUT)
-        assert stop["movers"]["topic"] == f"motion_seg/{source}"
-    example = yaml.safe_load((ROOT / "config/nav2_example.yaml").read_text())
-    layer = example["local_costmap"]["local_costmap"]["ros__parameters"]["mover_layer"]
-    assert layer["movers"]["obstacle_max_range"] < Params().scan_range
-    assert max(layer["min_obstacle_height"], layer["movers"]["min_obstacle_height"]) < 0
-
-
-def test_the_scan_and_the_forecast_each_stop_a_robot_that_would_collide():
-    world = encounter("stops", 1, width=320)
-    outcomes = drive(world, 0.05, [("scan", False), ("forecast", False)])
-    assert unaided(world).margin < 0 < min(outcome.margin for outcome in outcomes.values())
+def test_a_mover_of_unknown_range_gets_a_cautious_one_in_the_scan_and_the_forecast():
+    world = scene("empty")
+    hanging = Box(lambda t: (2.5, 0.4 - 0.6 * t, 1.1), (0.2, 0.45, 0.6), mover=1)
+    shown = views_of(replace(world, boxes=[*world.boxes, hanging], robot=fixed(0, 0, 0)), 6)
+    obstacles = run(shown).outputs[-1].obstacles
+    assert [mover.range_source for mover in obstacles.movers] == [""]
+    for points in obstacles.scan.points, obstacles.forecast:
+        assert points.shape[1] >= 4
+        assert 1 < np.median(np.hypot(*points)) < 2.5

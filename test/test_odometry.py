@@ -5,8 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.faults import WHEEL_FAULTS, wheels
+from benchmarks.faults import WHEEL_FAULTS, each, wheels
 from benchmarks.rendered import run
+from motion_seg_ros.core.geometry.pose import to_quaternion
+from motion_seg_ros.outputs.fields import xyz_fields
+from motion_seg_ros.sensors.stamps import SECOND
+from motion_seg_ros.sim.recording import movers_in
+from motion_seg_ros.sim.sensors import OPTICAL, START, stamp_in
+from motion_seg_ros.sim.world import Box, fixed
 from support import scene, views, views_of
 
 REASONS = {
@@ -22,6 +28,14 @@ REASONS = {
 }
 
 
+def blank_floor():
+    """With nothing on it that would give its flow away."""
+    world = scene("crossing")
+    walls, movers = world.boxes[1:6], [box for box in world.boxes if box.mover]
+    signs = [Box(fixed(x, y, 1.7), (0.3, 0.8, 0.8)) for x in (3.5, 6) for y in (-1.6, 1.6)]
+    return replace(world, boxes=[replace(world.boxes[0], contrast=0), *walls, *signs, *movers])
+
+
 def velocity(found):
     return min(found.outputs[-1].obstacles.movers, key=lambda mover: mover.position[0]).velocity
 
@@ -30,13 +44,37 @@ def velocity(found):
     "alter", [iter, wheels(None), wheels(lambda speeds, _: speeds)], ids=["both", "pose", "twist"]
 )
 def test_over_a_blank_floor_a_twist_or_a_pose_gives_velocities_over_the_ground(alter):
-    world = scene("crossing")
-    shown = views_of(
-        replace(world, boxes=[replace(world.boxes[0], contrast=0), *world.boxes[1:]]), 16
-    )
+    shown = views_of(blank_floor(), 16)
     found = run(shown, alter, wheels=True)
     assert not found.warnings
-    assert np.allclose(velocity(found), velocity(run(views("crossing", 16), depth=True)), atol=0.3)
+    assert np.allclose(velocity(found), movers_in(shown[-1])[0][3:5], atol=0.3)
+    assert np.isnan(velocity(run(shown))).all()
+
+
+@pytest.mark.parametrize("part", ["twist", "pose"])
+def test_odometry_of_the_optical_frame_is_transformed_whole(part):
+    def of_camera(fields):
+        world, time = shown[0].scene, (stamp_in(fields) - START) / SECOND
+        pose, step = (
+            world.camera_at(time),
+            world.camera_at(time - 0.01).inverse() @ world.camera_at(time),
+        )
+        parts = {
+            "twist": {
+                "linear": xyz_fields(step.position / 0.01),
+                "angular": xyz_fields(world.gyro(time)),
+            },
+            "pose": {
+                "position": xyz_fields(pose.position),
+                "orientation": xyz_fields(to_quaternion(pose.rotation)),
+            },
+        }
+        return {"header": fields["header"], "child_frame_id": OPTICAL, part: {part: parts[part]}}
+
+    shown = views_of(blank_floor(), 16)
+    found = run(shown, each("odom", of_camera), wheels=True)
+    assert not found.warnings
+    assert np.allclose(velocity(found), movers_in(shown[-1])[0][3:5], atol=0.3)
 
 
 @pytest.mark.parametrize("fault", WHEEL_FAULTS)

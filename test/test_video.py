@@ -1,6 +1,7 @@
 """Video files and video topics."""
 
 import csv
+import struct
 import sys
 from fractions import Fraction
 
@@ -41,15 +42,13 @@ def write_video(path, images, milliseconds=None, **options):
     return path
 
 
-def write_topic(path, packets, name="h264", kind=COMPRESSED):
+def write_topic(path, packets, name="h264", kind=COMPRESSED, stamps=STAMPS):
+    """A packet that is None is lost."""
     with bag_writer(path) as write:
-        for stamp, packet in zip(STAMPS[-len(packets) :], packets, strict=True):
-            write(
-                "/video",
-                kind,
-                stamp,
-                {**MESSAGES[kind](header(stamp, "eye"), name), "data": packet},
-            )
+        for number, (stamp, data) in enumerate(zip(stamps[-len(packets) :], packets, strict=True)):
+            if data is not None:
+                fields = MESSAGES[kind](header(stamp, "eye"), name)
+                write("/video", kind, STAMPS[0] + number, {**fields, "pts": number, "data": data})
     return path
 
 
@@ -80,6 +79,54 @@ def test_a_stream_joined_late_starts_at_its_next_keyframe(run, tmp_path):
     rows, _, warnings = run(write_topic(tmp_path / "bag", packets))
     assert [row["status"] for row in rows] == ["bad_frame"] * 3 + ["first_frame"] + ["ok"] * 5
     assert "keyframe" in warnings
+
+
+@pytest.mark.parametrize("kind", [COMPRESSED, VIDEO[1]])
+@pytest.mark.parametrize(("encoder", "name"), [("libx264", "h264"), ("libx265", "hevc")])
+def test_after_a_lost_packet_it_cannot_tell_until_a_keyframe(run, tmp_path, kind, encoder, name):
+    packets = video_packets(pictures(frames=10), encoder, g="7", keyint_min="7")
+    packets[3] = None
+    rows, _, warnings = run(write_topic(tmp_path / "bag", packets, name, kind))
+    assert [row["status"] for row in rows[2:]] == ["ok", *["bad_frame"] * 3, *["ok"] * 3]
+    assert "was lost" in warnings
+
+
+def test_an_open_group_of_pictures_joined_late_keeps_its_true_stamps(run, tmp_path):
+    options = {"x264-params": "open-gop=1:keyint=6:min-keyint=6:bframes=2:b-adapt=0:scenecut=0"}
+    packets, order = video_packets(pictures(frames=14), "libx264", numbered=True, bf="2", **options)
+    stamps = [STAMPS[0] + number * 66_666_667 for number in order]
+    first = order.index(6)
+    assert order[first + 1] < 6
+    _, masks, _ = run(write_topic(tmp_path / "bag", packets[first:], stamps=stamps))
+    assert list(masks) == list(map(str, sorted(stamps)[7:]))
+
+
+@pytest.mark.skipif("libsvtav1" not in av.codecs_available, reason="needs an AV1 encoder")
+def test_an_av1_topic_is_decoded(run, tmp_path):
+    packets = video_packets(pictures(frames=10), "libsvtav1", **{"svtav1-params": "pred-struct=1"})
+    assert len(run(write_topic(tmp_path / "bag", packets, "av1"))[1]) == 9
+
+
+@pytest.mark.parametrize("turns", [1, 2, 3])
+def test_a_rotated_video_is_read_as_players_show_it(run, tmp_path, turns):
+    path = write_video(tmp_path / "clip.mp4", [np.rot90(one, turns).copy() for one in pictures()])
+    # The track header's matrix, which says how far to turn the picture clockwise.
+    cosine, sine = ((0, 1), (-1, 0), (0, -1))[turns - 1]
+    data = bytearray(path.read_bytes())
+    struct.pack_into(
+        ">5i",
+        data,
+        data.index(b"tkhd") + 44,
+        *(65536 * n for n in (cosine, sine, 0, -sine, cosine)),
+    )
+    path.write_bytes(data)
+    assert iou(run(path)[1]["000005"], TRUTH[5]) > 0.7
+
+
+def test_an_old_pyav_is_named_with_the_version_needed(refusal, tmp_path, monkeypatch):
+    path = write_video(tmp_path / "clip.mp4", pictures())
+    monkeypatch.setattr(av, "__version__", "10.0.0")
+    assert "av>=14.1" in refusal("run", path, "--out", tmp_path / "out")
 
 
 @pytest.mark.parametrize("name", ["h264", "theora"])

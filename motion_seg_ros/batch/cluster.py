@@ -5,17 +5,20 @@ from __future__ import annotations
 import logging
 import os
 import pickle
+import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import cv2
 
 from motion_seg_ros import __version__
-from motion_seg_ros.batch.pool import Outcome, Task
+from motion_seg_ros.batch.task import Outcome, Task
 from motion_seg_ros.errors import MotionSegError, missing_package, one_line
+from motion_seg_ros.process import unwanted
 
 CONNECT_TIME = 5  # s
 WORKER_TIME = 20  # s for which a cluster may be without workers
@@ -23,19 +26,26 @@ WORKER_TIME = 20  # s for which a cluster may be without workers
 VERSION = "__import__('motion_seg_ros').__version__"
 
 
-def on_cluster(address: str, tasks: Sequence[Task[Outcome]]) -> Iterator[tuple[int, Outcome]]:
-    """Dask gives the task of a killed worker to another."""
+def on_cluster(
+    address: str, tasks: Sequence[Task[Outcome]], warn: Callable[[str], None]
+) -> Generator[tuple[int, Outcome]]:
+    """Dask gives the task of a killed worker to another, and cancels ours when we leave."""
+    warn = cache(warn)
     with _client(address) as client:
+        _await_workers(client, address, warn)
         _check_workers(client, sorted({str(path) for task in tasks for path in task.paths}))
         # As bytes, or Dask would take a task apart to look for its own kinds of object.
         sent = (client.submit(_do, pickle.dumps(task), __version__, pure=False) for task in tasks)
         waiting = {future: number for number, future in enumerate(sent)}
         while waiting:
-            for future in _ended(client, list(waiting), address):
+            if not (ended := _ended(client, list(waiting))):
+                _await_workers(client, address, warn)
+            for future in ended:
                 number = waiting.pop(future)
                 try:
                     yield number, pickle.loads(future.result())
                 except Exception as error:  # it killed several workers, or met one that joined late
+                    _workers(client)  # unless the scheduler itself has gone
                     yield number, tasks[number].failure(f"on the cluster: {one_line(error)[:300]}")
 
 
@@ -45,9 +55,8 @@ def _client(address: str) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise missing_package("--scheduler (the extra 'cluster')", "dask[distributed]") from None
-    logging.getLogger("distributed").setLevel(
-        logging.CRITICAL
-    )  # each failure gets one line of ours
+    for name in "distributed", "distributed.client":  # each failure gets one line of ours
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
         try:
@@ -57,24 +66,36 @@ def _client(address: str) -> Iterator[Any]:
                 f"no Dask scheduler answers at {address} ({one_line(error)[:120]}); "
                 "start one with `dask scheduler`, and give the address that it prints"
             ) from None
-        with client:
-            _await_workers(client, address)
+        try:
             yield client
+        except (OSError, CancelledError, RuntimeError):
+            raise MotionSegError(
+                f"the scheduler at {address} has gone; start it again, and add --resume"
+            ) from None
+        finally:
+            with suppress(Exception):  # closing a client without a scheduler fails in many ways
+                client.close(timeout=CONNECT_TIME)
 
 
-def _await_workers(client: Any, address: str) -> None:
-    from distributed import TimeoutError as WorkerTimeoutError
+def _workers(client: Any) -> list[str]:
+    """The status of each."""
+    if client.status != "running" or client.scheduler is None:
+        raise ConnectionError
+    about = client.sync(client.scheduler.identity, callback_timeout=CONNECT_TIME)
+    return [worker.get("status", "running") for worker in about["workers"].values()]
 
-    if client.status != "running":
-        raise MotionSegError(
-            f"the scheduler at {address} has gone; start it again, and add --resume"
-        )
-    try:
-        client.wait_for_workers(1, timeout=WORKER_TIME)
-    except (WorkerTimeoutError, OSError):
-        raise MotionSegError(
-            f"the scheduler at {address} has no worker; start some with `dask worker {address}`"
-        ) from None
+
+def _await_workers(client: Any, address: str, warn: Callable[[str], None]) -> None:
+    """One that is paused goes on with its task, and takes the next when it has the memory."""
+    deadline = time.monotonic() + WORKER_TIME
+    while not (statuses := _workers(client)):
+        if time.monotonic() > deadline:
+            raise MotionSegError(
+                f"the scheduler at {address} has no worker; start some with `dask worker {address}`"
+            )
+        time.sleep(0.2)
+    if "paused" in statuses:
+        warn("Dask has paused a worker that is short of memory; waiting, or raise --memory-limit")
 
 
 def _check_workers(client: Any, paths: list[str]) -> None:
@@ -90,15 +111,12 @@ def _check_workers(client: Any, paths: list[str]) -> None:
             )
 
 
-def _ended(client: Any, futures: list[Any], address: str) -> list[Any]:
+def _ended(client: Any, futures: list[Any]) -> list[Any]:
     from distributed import TimeoutError as WaitTimeoutError
     from distributed import wait
 
-    try:
-        with client.as_current():
-            wait(futures, timeout=2, return_when="FIRST_COMPLETED")
-    except (WaitTimeoutError, CancelledError):
-        _await_workers(client, address)
+    with client.as_current(), suppress(WaitTimeoutError, CancelledError):
+        wait(futures, timeout=2, return_when="FIRST_COMPLETED")
     return [future for future in futures if future.done()]
 
 
@@ -114,4 +132,14 @@ def _do(sent: bytes, version: str) -> bytes:
     if unseen := _unseen(list(map(str, task.paths))):
         raise MotionSegError(f"a worker cannot see {unseen[0]}")
     cv2.setNumThreads(1)
+    unwanted.set(_cancellation())
     return pickle.dumps(task())
+
+
+def _cancellation() -> Callable[[], bool]:
+    """Dask cannot stop a running task. It only notes that nobody wants it any more."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    own = worker.state.tasks[worker.get_current_task()]
+    return lambda: bool(own.state == "cancelled")

@@ -4,66 +4,43 @@ from __future__ import annotations
 
 import multiprocessing
 import signal
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Generic, TypeVar
 
 import cv2
 from tqdm import tqdm
 
-from motion_seg_ros.errors import one_line
-from motion_seg_ros.params import IdleParameterWarning
+from motion_seg_ros.batch.cluster import on_cluster
+from motion_seg_ros.batch.task import Outcome, Task
 from motion_seg_ros.process import end_with_parent
 
-Outcome = TypeVar("Outcome")
 KILLED = "its process was killed twice, perhaps for memory; use fewer --jobs"
-
-
-@dataclass(frozen=True)
-class Task(Generic[Outcome]):
-    """It is sent to other processes, so its functions are those of modules."""
-
-    work: Callable[[], Outcome]
-    failure: Callable[[str], Outcome]  # the outcome for a reason why `work` gave none
-    paths: tuple[Path, ...] = ()  # that whoever does it must see
-
-    def __call__(self) -> Outcome:
-        """A fault in one recording must not stop the others."""
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", IdleParameterWarning)  # the command has said so
-                return self.work()
-        except Exception as error:
-            return self.failure(
-                f"internal error, please report it: {type(error).__name__}: {one_line(error)}"
-            )
 
 
 @dataclass(frozen=True)
 class Workers:
     jobs: int = 1
     scheduler: str = ""
+    warn: Callable[[str], None] = lambda _: None
 
     def do(self, tasks: Sequence[Task[Outcome]], unit: str) -> list[Outcome]:
         """The outcomes in the tasks' order, with one display of the progress."""
-        ended: Iterator[tuple[int, Outcome]]
+        ended: Generator[tuple[int, Outcome]]
         if self.scheduler and tasks:
-            from motion_seg_ros.batch.cluster import on_cluster  # only this needs Dask
-
-            ended = on_cluster(self.scheduler, tasks)
+            ended = on_cluster(self.scheduler, tasks, self.warn)
         elif self.jobs > 1 and tasks:
             ended = _in_processes(dict(enumerate(tasks)), self.jobs)
         else:
             ended = ((number, task()) for number, task in enumerate(tasks))
-        outcomes = dict(tqdm(ended, total=len(tasks), unit=unit, leave=False, disable=None))
+        with closing(ended):  # so that an interrupt reaches the workers
+            outcomes = dict(tqdm(ended, total=len(tasks), unit=unit, leave=False, disable=None))
         return [outcomes[number] for number in range(len(tasks))]
 
 
-def _in_processes(tasks: dict[int, Task[Outcome]], jobs: int) -> Iterator[tuple[int, Outcome]]:
+def _in_processes(tasks: dict[int, Task[Outcome]], jobs: int) -> Generator[tuple[int, Outcome]]:
     """A killed process breaks its pool. Each task that may have done it is tried alone."""
     while tasks:
         for number, outcome in _until_broken(tasks, jobs):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,16 @@ from typing import Any
 from motion_seg_ros import __version__
 from motion_seg_ros.errors import MotionSegError, one_line
 from motion_seg_ros.params import Params
-from motion_seg_ros.replay.files import claim_folder
+from motion_seg_ros.replay.files import claim_folder, locked
 from motion_seg_ros.replay.recordings import with_absolute_paths
-from motion_seg_ros.replay.run_folder import OUTPUTS, Job, masks_made, no_mask_reason, record_run
+from motion_seg_ros.replay.run_folder import (
+    OUTPUTS,
+    Job,
+    has_all_masks,
+    masks_made,
+    no_mask_reason,
+    record_run,
+)
 
 SCRATCH = ".unfinished"
 
@@ -34,7 +41,7 @@ def failed(name: str, reason: str) -> Outcome:
     return Outcome(name, "failed", error=reason)
 
 
-def run_into(job: Job, folder: Path, scratch: Path) -> Outcome:
+def run_into(job: Job, folder: Path, scratch: Path, replace: bool) -> Outcome:
     """It writes under `scratch` and then moves the result, so a kill leaves nothing half done."""
     name, warnings = job.recording.name, list[str]()
     try:
@@ -43,13 +50,13 @@ def run_into(job: Job, folder: Path, scratch: Path) -> Outcome:
             described, cause = record_run(job, written, warnings.append)
             if not masks_made(described):
                 raise MotionSegError(no_mask_reason(described, cause))
-            _move(written, folder)
+            _move(written, folder, replace)
     except (MotionSegError, OSError) as error:
         return Outcome(name, "failed", warnings=warnings, error=one_line(error))
     return Outcome(name, "done", described, warnings)
 
 
-def finished(job: Job, folder: Path) -> Outcome | None:
+def finished(job: Job, folder: Path, warn: Callable[[str], None]) -> Outcome | None:
     """The earlier run in `folder`, if it is whole. One of other settings is refused."""
     try:
         described = json.loads((folder / "run.json").read_bytes())
@@ -70,13 +77,23 @@ def finished(job: Job, folder: Path) -> Outcome | None:
                 f"{folder} was run with {key} {before.get(key)!r}, not {value!r}, and --resume "
                 "does not mix results; give the same settings, another --out, or --overwrite"
             )
-    wanted = ["masks", *["overlay.mp4"] * job.video, *["bag"] * job.bag]
+    then = described.get("contents", {})
+    changed = [name for name, digest in job.contents().items() if then.get(name) != digest]
+    if changed and changed[-1] != "input":
+        raise MotionSegError(
+            f"{folder} was run before the file of {changed[-1]} changed, and --resume does not mix "
+            "results; give another --out, or --overwrite"
+        )
+    if changed:
+        warn(f"{job.recording.frames} has changed since it was run, so it is run again")
+    wanted = [*OUTPUTS[:4], *["overlay.mp4"] * job.video, *["bag"] * job.bag]
     whole = (
         described.get("complete")
         and masks_made(described)
+        and has_all_masks(folder, described)
         and all((folder / name).exists() for name in wanted)
     )
-    return Outcome(job.recording.name, "kept", described) if whole else None
+    return Outcome(job.recording.name, "kept", described) if whole and not changed else None
 
 
 @contextmanager
@@ -84,23 +101,28 @@ def scratch_in(out: Path) -> Iterator[Path]:
     """Where runs are written until they are whole. What a killed command left there goes too."""
     scratch = out / SCRATCH
     scratch.mkdir(parents=True, exist_ok=True)
-    try:
-        yield scratch
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+    with locked(scratch):
+        try:
+            yield scratch
+        finally:
+            for left in scratch.glob("tmp*"):
+                shutil.rmtree(left, ignore_errors=True)
+            with suppress(OSError):
+                scratch.rmdir()
 
 
 def _comparable(params: Params) -> dict[str, Any]:
     return with_absolute_paths(params).as_dict()
 
 
-def _move(written: Path, folder: Path) -> None:
+def _move(written: Path, folder: Path, replace: bool) -> None:
     if not folder.exists():
         written.rename(folder)
         return
     # The user's own files in the folder stay. Until its last step, the run is marked unfinished.
-    claim_folder(folder, OUTPUTS, overwrite=True)
-    (folder / "run.json").write_text("{}")
-    for name in reversed(OUTPUTS):
-        if (written / name).exists():
-            (written / name).replace(folder / name)
+    with locked(folder):
+        claim_folder(folder, OUTPUTS, replace)
+        (folder / "run.json").write_text("{}")
+        for name in reversed(OUTPUTS):
+            if (written / name).exists():
+                (written / name).replace(folder / name)

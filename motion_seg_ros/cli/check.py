@@ -42,7 +42,8 @@ def command(args: Namespace) -> int:
             statuses[str(output.result.status)] += 1
             view = output.view or view
             counts.update(
-                odom=pipeline.wheels.in_use,
+                odom=pipeline.wheels.in_use and output.result.mask is not None,
+                boxes=pipeline.detections.in_use,
                 masks=output.result.mask is not None,
                 scans=output.scan is not None,
                 gyro=output.result.rotation_source == "imu",
@@ -79,7 +80,7 @@ def _topics(source: Source) -> Iterator[tuple[str, str]]:
 def _camera(pipeline: Pipeline, view: View | None) -> Iterator[tuple[str, str]]:
     if view is None:
         return
-    camera, pose = view.camera, pipeline.mounting.camera
+    camera, pose = view.camera, pipeline.mounting.stated
     edges = camera.unproject(np.array([[-0.5, camera.width - 0.5], [camera.cy] * 2]))
     wide = math.degrees(np.ptp(np.arctan2(edges[0], edges[2])))
     lens = f"{camera.width}x{camera.height}, {wide:.0f} degrees wide, {camera.model}"
@@ -94,6 +95,13 @@ def _camera(pipeline: Pipeline, view: View | None) -> Iterator[tuple[str, str]]:
     )
     place = f"at ({x:.2f}, {y:.2f}, {z:.2f}) m in {pipeline.params.base_frame}"
     yield "mounting", f"{place}, looking {pitch} degrees down and {yaw} to the left"
+    if pipeline.mounting.floor:
+        yield "its floor", f"{-pipeline.mounting.floor:.2f} m below {pipeline.params.base_frame}"
+    if (error := np.degrees(pipeline.mounting.tilt.error).round(1) + 0.0).any():
+        off = (
+            f"it really looks {-error[0]:+.1f} degrees further down, and is rolled {error[2]:+.1f}"
+        )
+        yield "its error", f"{off}; that is corrected while driving, but mend pitch and roll in tf"
 
 
 def _sensors(pipeline: Pipeline, source: Source, counts: Counter[str]) -> Iterator[tuple[str, str]]:
@@ -108,6 +116,10 @@ def _sensors(pipeline: Pipeline, source: Source, counts: Counter[str]) -> Iterat
             use += f"; its x, y, z point {_pointing(hint.axes)}; clock offset {offset:+.0f} ms"
             use += f"; bias {np.linalg.norm(hint.state.bias):.3f} rad/s"
         yield "its gyro", use
+    if detector := pipeline.optics.detector:
+        yield "detector", f"{detector.layout.name}, at {pipeline.params.detector_rate:g} Hz"
+    elif "detections" in source.topics:
+        yield "its boxes", f"in use in {counts['boxes']} frames"
     if "odom" in source.topics:
         yield (
             "its wheels",

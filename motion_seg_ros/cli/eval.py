@@ -18,6 +18,7 @@ from motion_seg_ros.replay.files import check_folder, claim_folder, write_json, 
 from motion_seg_ros.settings.param_file import read_params
 
 OUTPUTS = ("scores.json", "scores.csv", "report.html")
+SENSORS = ("use_imu", "use_odom", "use_depth", "use_detections")
 
 
 def command(args: Namespace) -> int:
@@ -29,7 +30,7 @@ def command(args: Namespace) -> int:
     if not all(score.error for score in scores):
         print_scores(scores)
         if args.out:
-            _write(args.out, scores, methods)
+            _write(args.out, scores, methods, args.overwrite)
     return int(any(score.error for score in scores))
 
 
@@ -41,11 +42,11 @@ def print_scores(scores: list[Score]) -> None:
     print("\n\n".join(tables))
 
 
-def _write(folder: Path, scores: list[Score], methods: list[Method]) -> None:
+def _write(folder: Path, scores: list[Score], methods: list[Method], overwrite: bool) -> None:
     from motion_seg_ros.evaluation.report import render_report  # matplotlib is slow to import
 
     report = render_report(scores)
-    claim_folder(folder, OUTPUTS, overwrite=True)
+    claim_folder(folder, OUTPUTS, overwrite)  # another command may have been quicker
     write_json(folder / "scores.json", as_json(scores, methods))
     write_whole(folder / "scores.csv", as_csv(scores))
     write_whole(folder / "report.html", report)
@@ -61,9 +62,7 @@ def _methods(args: Namespace) -> list[Method]:
                 f"{folder} is not a folder; give --masks a run folder or a folder of masks"
             )
         methods.append(
-            Method(
-                f"{folder}/", Params(use_imu=False, use_odom=False, use_depth=False), stored=folder
-            )
+            Method(f"{folder}/", Params("default", **dict.fromkeys(SENSORS, False)), stored=folder)
         )
     return methods or [Method(values.get("profile", "default"), options.usable_params(values))]
 

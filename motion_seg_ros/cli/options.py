@@ -31,6 +31,7 @@ def chosen_values(args: Namespace) -> dict[str, Any]:
         "camera_file": args.camera and str(args.camera),
         "use_imu": False if args.no_imu else None,
         "use_odom": False if args.no_odom else None,
+        "use_detections": False if args.no_detections else None,
         "use_depth": False if args.no_depth else None,
     }
     values.update({name: value for name, value in flags.items() if value is not None})
@@ -64,6 +65,7 @@ def chosen_topics(args: Namespace) -> TopicChoice:
         args.depth_topic,
         "" if Path(truth).is_dir() else truth,
         args.odom_topic,
+        args.detections_topic,
     )
 
 
@@ -101,7 +103,7 @@ def warn(text: str) -> None:
 
 
 def workers(args: Namespace) -> Workers:
-    return Workers(args.jobs, args.scheduler)
+    return Workers(args.jobs, args.scheduler, warn)
 
 
 def report(name: str, warnings: list[str], error: str | None) -> None:

@@ -8,18 +8,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from tqdm import tqdm
 
-from motion_seg_ros.batch import runs
-from motion_seg_ros.batch.pool import Task
+from motion_seg_ros.batch import runs, summary
+from motion_seg_ros.batch.task import Task
 from motion_seg_ros.cli import options
 from motion_seg_ros.cli.main import printable, say
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.evaluation.table import aligned
 from motion_seg_ros.process import on_stop_signal
-from motion_seg_ros.replay.files import check_folder, claim_folder, csv_line, write_whole
+from motion_seg_ros.replay.files import check_folder, claim_folder, locked
 from motion_seg_ros.replay.recordings import find_recordings, with_absolute_paths
 from motion_seg_ros.replay.run_folder import (
     OUTPUTS,
@@ -31,7 +31,6 @@ from motion_seg_ros.replay.run_folder import (
 )
 
 Item = TypeVar("Item")
-SUMMARY = "summary.csv"
 
 
 def command(args: Namespace) -> int:
@@ -41,17 +40,17 @@ def command(args: Namespace) -> int:
             "--resume keeps finished results and --overwrite replaces them; give one"
         )
     several = len(args.inputs) > 1
-    recordings = find_recordings(args.inputs, args.out, keep_missing=several, taken=(SUMMARY,))
+    recordings = find_recordings(args.inputs, args.out, keep_missing=several, taken=(summary.NAME,))
     if len(recordings) > 1 or args.scheduler:
         params = with_absolute_paths(params)
     jobs = [Job(one, one.calibrated(params), topics, args.video, args.bag) for one in recordings]
-    if len(jobs) > 1 or (args.out / SUMMARY).is_file():
-        return _many(
-            args, {args.out.absolute() / job.recording.name: job for job in jobs}, summary=True
-        )
-    if args.scheduler:
-        return _many(args, {args.out.absolute(): jobs[0]}, summary=False)
-    return _one(args, _as_given(jobs[0], args.inputs[0]))
+    with locked(args.out):
+        table = summary.path_in(args.out)
+        if len(jobs) > 1 or table.exists():
+            return _many(args, {args.out.absolute() / j.recording.name: j for j in jobs}, table)
+        if not args.scheduler:
+            return _one(args, _as_given(jobs[0], args.inputs[0]))
+    return _many(args, {args.out.absolute(): jobs[0]}, None)  # a worker takes the lock
 
 
 def _as_given(job: Job, given: Path) -> Job:
@@ -63,7 +62,7 @@ def _as_given(job: Job, given: Path) -> Job:
 
 
 def _one(args: Namespace, job: Job) -> int:
-    if args.resume and (kept := runs.finished(job, args.out)):
+    if args.resume and (kept := runs.finished(job, args.out, options.warn)):
         described = kept.described
     else:
         claim = partial(
@@ -86,10 +85,11 @@ def _until_stopped(frames: Iterable[Item], total: int) -> Iterator[Item]:
         yield frame
 
 
-def _many(args: Namespace, jobs: dict[Path, Job], summary: bool) -> int:
+def _many(args: Namespace, jobs: dict[Path, Job], table: Path | None) -> int:
     """Every folder is checked before any work starts."""
     outcomes = {
-        folder: runs.finished(job, folder) if args.resume else None for folder, job in jobs.items()
+        folder: runs.finished(job, folder, options.warn) if args.resume else None
+        for folder, job in jobs.items()
     }
     todo = {folder: jobs[folder] for folder, outcome in outcomes.items() if outcome is None}
     for folder, job in todo.items():
@@ -97,7 +97,7 @@ def _many(args: Namespace, jobs: dict[Path, Job], summary: bool) -> int:
     with runs.scratch_in(args.out.absolute()) as scratch:
         tasks = [
             Task(
-                partial(runs.run_into, job, folder, scratch),
+                partial(runs.run_into, job, folder, scratch, args.overwrite or args.resume),
                 partial(runs.failed, job.recording.name),
                 (scratch, *job.recording.paths(job.params)),
             )
@@ -108,25 +108,12 @@ def _many(args: Namespace, jobs: dict[Path, Job], summary: bool) -> int:
     ended = [outcome for outcome in outcomes.values() if outcome]
     for outcome in ended:
         options.report(outcome.name, outcome.warnings, outcome.error)
-    rows = [["recording", "result", "frames", "masks", "ms", "problem"], *map(_row, ended)]
-    if summary:
-        write_whole(args.out / SUMMARY, "".join(map(csv_line, rows)))
+    rows = [summary.HEADER, *map(summary.row, ended)]
+    if table:
+        summary.add(table, ended)
+        if table.name != summary.NAME:
+            options.warn(f"{args.out / summary.NAME} is not ours, so the summary is in {table}")
     print(aligned([[printable(str(cell)) for cell in row[:-1]] for row in rows]))
     if broken := sum(outcome.error is not None for outcome in ended):
         say(f"error: {broken} of {len(ended)} recordings failed; --resume tries only those again")
     return int(bool(broken))
-
-
-def _row(outcome: runs.Outcome) -> list[Any]:
-    described = outcome.described
-    if not described:
-        return [outcome.name, outcome.state, "", "", "", outcome.error]
-    pace = round(described["timing"]["median_ms"], 1)
-    return [
-        outcome.name,
-        outcome.state,
-        described["counts"]["frames"],
-        masks_made(described),
-        pace,
-        "",
-    ]

@@ -48,8 +48,12 @@ def shrink(image: Array, shape: tuple[int, ...]) -> Array:
     """`image` at a smaller size, without aliasing."""
     # Exact halving has a vector kernel; INTER_AREA at other ratios is several times slower.
     while image.shape[0] >= 2 * shape[0] and image.shape[1] >= 2 * shape[1]:
-        image = resize(image, (image.shape[0] // 2, image.shape[1] // 2))
+        image = halved(image)
     return image if image.shape[:2] == shape else resize(image, shape)
+
+
+def halved(image: Array) -> Array:
+    return resize(image, (image.shape[0] // 2, image.shape[1] // 2))
 
 
 def box(image: Array, size: int) -> Array:
@@ -97,32 +101,8 @@ def ramp(values: Array, low: float, high: float) -> Array:
     return np.minimum(np.maximum((values - low) * (1 / (high - low)), 0), 1)
 
 
-def difference(a: Array, b: Array) -> Array:
-    """uint8: how far apart two 8-bit pictures, grey or BGR, are at each pixel."""
-    apart = cv2.absdiff(a, b)
-    return apart if apart.ndim == 2 else cv2.cvtColor(apart, cv2.COLOR_BGR2GRAY)
-
-
 def quantile(values: Array, weights: Array, share: float) -> float:
     """The value below which `share` of the total weight lies."""
     order = np.argsort(values)
     total = np.cumsum(weights[order])
     return float(values[order[min(int(np.searchsorted(total, share * total[-1])), len(order) - 1)]])
-
-
-def local_means(values: Array, weights: list[Array], breadth: float) -> list[Array]:
-    """Weighted means of (H, W, C) `values` round each pixel, reaching further over holes.
-
-    What lies twice as far away counts `breadth` times as much.
-    """
-    sums = np.dstack([part for one in weights for part in (values * one[..., None], one)])
-    sums = _fill_holes(cv2.GaussianBlur(sums, (5, 5), 1.2), breadth)
-    return [one[..., :-1] / (one[..., -1:] + 1e-20) for one in np.dsplit(sums, len(weights))]
-
-
-def _fill_holes(sums: Array, breadth: float) -> Array:
-    """Each level of a pyramid, plus a little of the next coarser one."""
-    if max(sums.shape[:2]) <= 2:
-        return sums + sums.mean(axis=(0, 1))
-    coarser = _fill_holes(cv2.pyrDown(sums), breadth)
-    return cv2.scaleAdd(resize(coarser, sums.shape), breadth, sums)

@@ -9,19 +9,26 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.crop import Crop
+from motion_seg_ros.core.detector.detector import Detector, Lookout
 from motion_seg_ros.core.flow.dense import FlowFunction
 from motion_seg_ros.core.frame import Frame, working_shape
 from motion_seg_ros.core.model import TrackedModel
 from motion_seg_ros.core.observation import Finding, GyroState, Observation
+from motion_seg_ros.core.paced import Paced
 from motion_seg_ros.core.paper.model import PaperModel
 from motion_seg_ros.core.repeats import Repeats
 from motion_seg_ros.core.result import Result, Status
 from motion_seg_ros.core.stopwatch import Stopwatch
+from motion_seg_ros.core.tears import Tears
 from motion_seg_ros.params import Params
+
+SKIPPED = (Status.REPEATED, Status.TORN)
 
 
 class Model(Protocol):
     """Ours, the paper's, or a baseline that is compared with them."""
+
+    block: int  # px: the working size is a whole number of these
 
     @property
     def gyro(self) -> GyroState: ...
@@ -41,6 +48,7 @@ class Model(Protocol):
 class Answer:
     result: Result
     finding: Finding | None = None
+    suspect: bool = False  # the picture may be a frozen one
 
 
 class Engine:
@@ -50,20 +58,23 @@ class Engine:
         ignore: Array | None = None,
         flow: FlowFunction | None = None,
         model: Model | None = None,
+        detector: Detector | None = None,
     ) -> None:
-        self.model = model or (TrackedModel if params.whole_objects else PaperModel)(params, flow)
+        self.model = model or _model_for(params, flow)
         self.watch = Stopwatch()
         self._pixels, self._ignore = params.work_pixels, ignore
+        self._lookout = detector and Lookout(detector, params.detector_rate)
         self.reset()
 
     def reset(self) -> None:
         """Forget the last frame, the posterior and what was learnt of the sensors."""
         self._old: Frame | None = None
         self._last = Answer(Result(Status.FIRST_FRAME))
-        self._repeats = Repeats()
+        self._repeats, self._tears = Repeats(), Tears()
         self.model.forget_sensors()
 
     def step(self, seen: Observation) -> Answer:
+        """After a status of SKIPPED, the next observation counts from the frame before."""
         self.watch = Stopwatch()
         frame, old = self._prepare(seen), self._old
         if frame.blank:
@@ -71,28 +82,57 @@ class Engine:
             return Answer(Result(Status.BLANK))
         if old is None or not frame.comparable_with(old):
             return self._start(frame, seen, Status.FIRST_FRAME)
-        if self._repeats.is_repeat(frame, old):
-            return replace(self._last, result=replace(self._last.result, status=Status.REPEATED))
+        status = self._repeats.judge(frame, old, seen)
+        if status == Status.REPEATED:
+            return replace(self._last, result=replace(self._last.result, status=status))
+        if status == Status.FROZEN:
+            return Answer(Result(status))
+        if status == Status.FIRST_FRAME:
+            return self._start(frame, seen, status)
+        if self._tears.is_torn(frame, old, seen.dt):
+            return Answer(Result(Status.TORN))
         self.watch.lap("prepare")
-        finding = self.model.step(frame, old, seen, self.watch)
+        finding = self.model.step(frame, old, self._with_boxes(seen), self.watch)
         if isinstance(finding, Status):
             return self._start(frame, seen, finding)
-        self._old, self._last = frame, Answer(result_of(finding, seen.crop), finding)
+        self._repeats.hear(finding.motion, seen.dt)
+        self._old, self._last = (
+            frame,
+            Answer(result_of(finding, seen.crop), finding, self._repeats.suspect),
+        )
         return self._last
 
     def _start(self, frame: Frame, seen: Observation, status: Status) -> Answer:
-        self._old, self._repeats = frame, Repeats()
-        self.model.start(frame, seen)
+        self._old, self._repeats, self._tears = frame, Repeats(), Tears()
+        if self._lookout:
+            self._lookout.reset()
+        self.model.start(frame, self._with_boxes(seen))
         return Answer(Result(status))
+
+    def _with_boxes(self, seen: Observation) -> Observation:
+        found = self._lookout and self._lookout.step(seen.crop.cut(seen.image), seen.dt)
+        return replace(seen, detections=seen.detections or found) if found else seen
 
     def _prepare(self, seen: Observation) -> Frame:
         image = seen.crop.cut(seen.image)
-        camera = seen.camera.resized(*working_shape(image.shape, self._pixels)[::-1])
+        shape = working_shape(image.shape, self._pixels, self.model.block)
+        camera = seen.camera.resized(*shape[::-1])
         if self._old is not None and self._old.camera == camera:
             camera = self._old.camera  # it has its rays already
         return Frame.of(
             image, camera, None if self._ignore is None else seen.crop.cut(self._ignore)
         )
+
+
+def detector_for(params: Params) -> Detector | None:
+    return Detector(params.detector) if params.detector and params.whole_objects else None
+
+
+def _model_for(params: Params, flow: FlowFunction | None) -> Model:
+    if not params.whole_objects:
+        return PaperModel(params, flow)
+    # A caller's flow may count on being asked once for each pair of frames.
+    return TrackedModel(params, flow) if flow else Paced(TrackedModel(params, None))
 
 
 def result_of(finding: Finding, crop: Crop) -> Result:

@@ -9,13 +9,14 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, box, dilate, shrink
+from motion_seg_ros.core.arrays import Array, box, dilate, resize, shrink
 from motion_seg_ros.core.crop import MIN_SIDE
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.errors import MotionSegError
 
 MAX_SIDE = 16384
 MAX_PIXELS = 64_000_000  # about twice 8K
+NARROW = 280  # columns
 BLANK_CONTRAST = 1.5  # grey levels: an image with less shows only sensor noise
 
 
@@ -52,9 +53,11 @@ def checked_image(image: Array) -> Array:
     return np.ascontiguousarray(image)
 
 
-def working_shape(shape: tuple[int, ...], pixels: int) -> tuple[int, int]:
+def working_shape(shape: tuple[int, ...], pixels: int, block: int = 1) -> tuple[int, int]:
+    """Of about this area or less, in whole blocks."""
     scale = min(1.0, math.sqrt(pixels / (shape[0] * shape[1])))
-    return max(MIN_SIDE, round(shape[0] * scale)), max(MIN_SIDE, round(shape[1] * scale))
+    rows, columns = (max(MIN_SIDE, block * round(side * scale / block)) for side in shape[:2])
+    return rows, columns
 
 
 def value_range(image: Array) -> tuple[float, float]:
@@ -75,12 +78,20 @@ def to_grey(image: Array) -> Array:
     return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image
 
 
+def _narrowed(image: Array) -> Array:
+    grey = to_grey(image)
+    while grey.shape[1] > NARROW:
+        grey = resize(grey, (len(grey), grey.shape[1] // 2))
+    return to_bytes(grey, *value_range(grey)).copy()
+
+
 @dataclass(frozen=True)
 class Frame:
     pixels: Array  # grey or BGR, in the input's own units
     camera: Camera  # at the working size
     input_shape: tuple[int, int]
     usable: Array  # bool: not ignored
+    rows: Array  # 8-bit grey with all of the input's rows but few columns, to show a tear
 
     @classmethod
     def of(cls, image: Array, camera: Camera, ignore: Array | None) -> Frame:
@@ -89,7 +100,7 @@ class Frame:
         usable = np.ones(camera.shape, bool)
         if ignore is not None:
             usable = dilate(shrink((ignore != 0).view(np.uint8) * 255, camera.shape), 1) == 0
-        return cls(pixels, camera, (image.shape[0], image.shape[1]), usable)
+        return cls(pixels, camera, (image.shape[0], image.shape[1]), usable, _narrowed(image))
 
     @property
     def scale(self) -> float:

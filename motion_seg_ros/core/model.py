@@ -1,22 +1,33 @@
-"""Our model: the paper's loop, with point tracks to say whether something moves, and dense flow
-and colour to say where it ends."""
+"""Our model: the paper's loop, with geometry that is computed and a likelihood that is learned.
+
+flow, tracks -> camera -> cue maps -> likelihood -> Bayes' rule for each blob -> mask
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
 
 import numpy as np
 
-from motion_seg_ros.core.evidence.scene import Evidence, weigh_scene
+from motion_seg_ros.core.arrays import Array, halved, pixel_grid
+from motion_seg_ros.core.evidence import ranges
+from motion_seg_ros.core.evidence.cues import SURE, Cues
+from motion_seg_ros.core.evidence.depth_check import metric_step
+from motion_seg_ros.core.evidence.fixed import learn_fixed
+from motion_seg_ros.core.evidence.likelihood import BLOCK, Likelihood, load_network
+from motion_seg_ros.core.evidence.pixel_cues import Motions, picture_cues, remembered
+from motion_seg_ros.core.evidence.scene import Scene, Travel, survey
+from motion_seg_ros.core.evidence.track_cues import box_cues, sway, track_cues
+from motion_seg_ros.core.flow.boxes import arrived
 from motion_seg_ros.core.flow.dense import FlowFunction
 from motion_seg_ros.core.flow.pair import Pair, PairFlow
 from motion_seg_ros.core.flow.tracks import KEPT_FRAMES, Texture, Tracks, follow, replenish
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.egomotion import MIN_TRACKS, Egomotion, Span
 from motion_seg_ros.core.geometry.gyro_fit import GyroFit
-from motion_seg_ros.core.objects.blobs import Posterior, judge
+from motion_seg_ros.core.geometry.static_flow import static_flow
+from motion_seg_ros.core.objects.blobs import DROPPED, INDEPENDENT_RATE, Posterior, bayes
 from motion_seg_ros.core.objects.identity import Ids
-from motion_seg_ros.core.objects.outline import outline
 from motion_seg_ros.core.observation import Finding, GyroState, Observation
 from motion_seg_ros.core.result import Status
 from motion_seg_ros.core.state import State
@@ -28,10 +39,14 @@ SURROUNDED = 0.75  # share of the border; a mover that covers 70% of the view fr
 
 
 class TrackedModel:
+    block = BLOCK
     state: State
 
-    def __init__(self, params: Params, flow: FlowFunction | None) -> None:
+    def __init__(
+        self, params: Params, flow: FlowFunction | None, likelihood: Likelihood | None = None
+    ) -> None:
         self._params, self._flow, self._gyro = params, PairFlow(params.flow, flow), GyroFit()
+        self._likelihood = likelihood or load_network()
 
     @property
     def gyro(self) -> GyroState:
@@ -42,9 +57,9 @@ class TrackedModel:
 
     def start(self, frame: Frame, seen: Observation) -> None:
         texture, posterior = Texture(self._flow.first(frame)), Posterior.empty(frame.grey.shape)
-        tracks = replenish(Tracks.none(), texture, frame.usable, posterior.owner)
-        ids = Ids(self._params.max_objects)
+        tracks, ids = replenish(Tracks.none(), texture, frame.usable), Ids(self._params.max_objects)
         self.state = State(posterior, tracks, [texture.smooth], Egomotion(self._gyro), ids)
+        self._add_boxes(tracks, frame, seen, np.zeros(1))
 
     def step(
         self, frame: Frame, old: Frame, seen: Observation, watch: Stopwatch
@@ -52,42 +67,111 @@ class TrackedModel:
         state = self.state
         pair = self._flow.between(frame, old, seen.turn)
         watch.lap("flow")
-        tracks = follow(state.tracks, pair.flow, pair.texture)
-        state.greys = [pair.texture.smooth, *state.greys[: KEPT_FRAMES - 1]]
+        tracks = self._follow(pair, seen)
         watch.lap("tracks")
-        if len(tracks.odds) < MIN_TRACKS:
-            return Status.BLANK if len(state.tracks.odds) < 4 * MIN_TRACKS else Status.CUT
-        spans = state.egomotion.update(tracks, state.background_prior(tracks), frame.camera, seen)
-        if _unrelated(spans[0], state.tracks):
+        if tracks.count < MIN_TRACKS:
+            return Status.BLANK if state.tracks.count < 4 * MIN_TRACKS else Status.CUT
+        weights = state.background_prior(tracks, state.boxes)
+        travel = Travel.of(state.egomotion.update(tracks, weights, frame.camera, seen), tracks)
+        if _unrelated(travel.short, state.tracks):
             return Status.CUT
         watch.lap("camera")
-        evidence = weigh_scene(state, tracks, spans, pair, seen, self._params)
+        scene, prior = (
+            self._survey(travel, tracks, pair, seen),
+            state.posterior.carried(pair.source),
+        )
+        cues = self._cues(scene, pair, prior, seen.dt)
+        watch.lap("cues")
+        answer = self._likelihood(cues)
         watch.lap("likelihood")
-        outlines = outline(state.posterior, evidence, pair, state.colours)
-        watch.lap("outline")
-        state.posterior = judge(outlines, evidence, frame, state.ids, seen.dt)
-        self._remember(pair, evidence, seen.dt)
+        state.posterior = self._judge(answer, prior, pair, seen.dt)
+        self._remember(tracks, pair, travel.short)
         watch.lap("objects")
-        return self._finding(frame, evidence)
+        return self._finding(frame, scene)
 
-    def _finding(self, frame: Frame, evidence: Evidence) -> Finding:
-        posterior, ranges = self.state.posterior, self.state.ranges
-        distance = None if ranges is None else ranges.distance
-        maps = posterior.moving, posterior.owner, posterior.odds, distance
-        return Finding(frame, evidence.short.fit.motion, *maps, evidence.travel, self._flow.dotted)
+    def _finding(self, frame: Frame, scene: Scene) -> Finding:
+        posterior, floor, motion = self.state.posterior, scene.floor, scene.travel.short.fit.motion
+        maps = posterior.moving, posterior.owner, posterior.odds, scene.distance
+        down = floor.down if floor and floor.seen else None
+        return Finding(frame, motion, *maps, scene.metres, self._flow.dotted, scene.course, down)
 
-    def _remember(self, pair: Pair, evidence: Evidence, dt: float) -> None:
-        state, frame, tracks = self.state, pair.flow.frame, evidence.tracks
+    def _follow(self, pair: Pair, seen: Observation) -> Tracks:
+        state, tracks = self.state, follow(self.state.tracks, pair.flow, pair.texture)
+        state.greys = [pair.texture.smooth, *state.greys[: KEPT_FRAMES - 1]]
+        state.boxes = state.boxes.carried(tracks.path[1], tracks.points, seen.dt)
+        times = np.cumsum([0, seen.dt, *state.egomotion.intervals])[: len(tracks.path)]
+        self._add_boxes(tracks, pair.flow.frame, seen, times)
+        return tracks
+
+    def _add_boxes(self, tracks: Tracks, frame: Frame, seen: Observation, times: Array) -> None:
+        if seen.detections is not None:
+            fresh = arrived(seen.detections, frame.grey.shape, tracks.path, times)
+            self.state.boxes = self.state.boxes.joined(fresh)
+
+    def _survey(self, travel: Travel, tracks: Tracks, pair: Pair, seen: Observation) -> Scene:
+        state = self.state
+        state.ranges = self._ranges(travel, pair, seen)
+        distance = None if state.ranges is None else state.ranges.distance
+        scene = survey(travel, tracks, state.greys, pair.texture.noise, distance, seen)
+        shape = pair.flow.frame.grey.shape
+        state.fixed = learn_fixed(state.fixed, scene.departure, tracks.path, shape, seen.dt)
+        return scene
+
+    def _ranges(self, travel: Travel, pair: Pair, seen: Observation) -> ranges.Ranges | None:
+        before, motion, frame = self.state.ranges, travel.short.fit.motion, pair.flow.frame
+        if seen.depth is None:
+            step = metric_step(before.distance, travel.near) if before else 0
+            return ranges.carried(before, pair.flow, motion, step, seen.dt)
+        distance = ranges.along_rays(seen.depth, pair.flow, seen.dt)
+        if not self.state.depth_check.fits(seen.depth.metres, distance, frame.grey, travel.depths):
+            return None
+        step = metric_step(distance, travel.near)
+        return ranges.updated(before, distance, frame.camera, motion, step, seen.dt)
+
+    def _cues(self, scene: Scene, pair: Pair, prior: Posterior, dt: float) -> Cues:
+        state, travel, camera = self.state, scene.travel, pair.flow.frame.camera
+        motions = Motions(pair, *static_flow(travel.short.fit, camera), scene.step_limits)
+        maps = motions.cues()
+        swayed = sway(travel, camera.shape)
+        means, state.sums = remembered(state.sums, motions, np.asarray(maps["clear"]), swayed, dt)
+        maps |= means | picture_cues(pair.picture)
+        maps |= track_cues(scene, camera.shape, self._params.kappa_a, self._params.kappa_b)
+        maps |= {
+            "prior": halved(prior.answer).clip(-SURE, SURE) + SURE,
+            "pace": min(max(math.log(dt * INDEPENDENT_RATE), -1.5), 1.2),
+            "misfit": min(travel.long.fit.scale, 10),
+            "floor": 0 if scene.floor is None else 1 if scene.floor.mounted else 0.5,
+            "fixed": 0 if state.fixed is None else state.fixed,
+        }
+        if state.ranges is not None:
+            maps |= state.ranges.cues(motions, metric_step(state.ranges.distance, travel.near))
+        if len(state.boxes.edges):
+            maps |= box_cues(state.boxes.edges, scene, camera)
+        return Cues.of(maps, motions.source)
+
+    def _judge(self, answer: Array, prior: Posterior, pair: Pair, dt: float) -> Posterior:
+        frame, ids = pair.flow.frame, self.state.ids
+        answer[~frame.usable] = DROPPED
+        if answer.max() <= 0:
+            ids.ids.clear()
+            return Posterior(answer, np.full_like(answer, DROPPED), np.zeros_like(prior.owner))
+        odds, moving = bayes(answer, prior, dt)
+        vectors = pair.source - pixel_grid(answer.shape)
+        owner = ids.merged(ids.inherited(moving, prior.owner), vectors)
+        owner = ids.parted(owner, prior.owner, self.state.boxes.edges)
+        return Posterior(answer, odds, ids.capped(owner, frame.scale))
+
+    def _remember(self, tracks: Tracks, pair: Pair, short: Span) -> None:
+        state = self.state
         # A gyro vouches for the background, however little of it is left in view.
-        if evidence.short.fit.source != "imu" and _locked_on(state.posterior):
+        if short.fit.source != "imu" and _locked_on(state.posterior):
             state.posterior, state.egomotion = state.posterior.swapped(), Egomotion(self._gyro)
-            tracks = replace(tracks, odds=-tracks.odds)
-        state.colours.learn(pair.picture, state.posterior.shape > 0.5, dt)
-        state.tracks = replenish(tracks, pair.texture, frame.usable, state.posterior.owner)
+            state.sums = None
+        state.tracks = replenish(tracks, pair.texture, pair.flow.frame.usable)
 
 
 def _unrelated(span: Span, before: Tracks) -> bool:
-    return int(np.sum(span.fit.squared_errors < 4)) < RELATED * len(before.odds)
+    return int(np.sum(span.fit.squared_errors < 4)) < RELATED * before.count
 
 
 def _locked_on(posterior: Posterior) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,17 @@ from motion_seg_ros.core.geometry.motion import Motion
 class Depth:
     metres: Array  # along the optical axis, registered to the crop; 0 where unknown
     age: float = 0.0  # s by which it is older than the picture
+
+
+@dataclass(frozen=True)
+class Detections:
+    boxes: Array  # (N, 4): x, y, width and height, as shares of the crop
+    age: float = 0.0  # s by which their picture is older than this one
+
+    @classmethod
+    def of(cls, pixels: Array, crop: Crop, age: float = 0.0) -> Detections:
+        """From boxes in the whole picture's pixels."""
+        return cls((pixels - (crop.x, crop.y, 0, 0)) / (crop.shape[::-1] * 2), age)
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,23 @@ class Observation:
     travel: float | None = None  # m that the wheels say the camera went in that time
     depth: Depth | None = None
     ground: Ground | None = None
+    detections: Detections | None = None  # None between two
+    driven: tuple[float, float] | None = None  # m and rad by the wheels, even while distrusted
+
+    def after(self, before: Observation | None) -> Observation:
+        """As if the frame `before` had not been looked at. Its depth and boxes are still news."""
+        if before is None:
+            return self
+        turn = None if self.turn is None or before.turn is None else self.turn + before.turn
+        dt, depth, boxes = self.dt + before.dt, before.depth, before.detections
+        return replace(
+            self,
+            dt=dt,
+            turn=turn,
+            travel=self.travel and self.travel * dt / self.dt,
+            depth=self.depth or (depth and replace(depth, age=depth.age + self.dt)),
+            detections=self.detections or (boxes and replace(boxes, age=boxes.age + self.dt)),
+        )
 
 
 @dataclass(frozen=True)
@@ -68,6 +96,8 @@ class Finding:
     distance: Array | None = None  # m along each ray, from a depth that was believed; 0 unknown
     travel: float | None = None  # m that the camera went, as the depth or the floor show it
     dotted: bool = False  # the picture shows a depth camera's infrared dots
+    course: Array | None = None  # the direction of travel of late, if it is clear
+    down: Array | None = None  # the floor's normal, if tracks lie on it
 
 
 @dataclass(frozen=True)

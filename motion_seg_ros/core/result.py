@@ -21,6 +21,8 @@ class Status(str, Enum):
     FIRST_FRAME = "first_frame"  # nothing to compare with
     BLANK = "blank"  # too little contrast
     CUT = "cut"  # unrelated to the frame before
+    FROZEN = "frozen"  # the same picture, though it should have changed
+    TORN = "torn"  # part of it has slipped, or is old
     LATE = "late"  # stamped earlier than the frame before
     BAD_FRAME = "bad_frame"  # could not be decoded
 

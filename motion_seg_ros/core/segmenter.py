@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.crop import Crop
-from motion_seg_ros.core.engine import Engine
+from motion_seg_ros.core.engine import SKIPPED, Engine, detector_for
 from motion_seg_ros.core.flow.dense import FlowFunction
 from motion_seg_ros.core.frame import checked_image
 from motion_seg_ros.core.geometry.camera import Camera
-from motion_seg_ros.core.observation import Depth, GyroTrace, Observation
-from motion_seg_ros.core.result import Result, Status
+from motion_seg_ros.core.observation import Depth, Detections, GyroTrace, Observation
+from motion_seg_ros.core.result import Result
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 
@@ -40,14 +41,14 @@ class Segmenter:
         ignore: Array | None = None,
     ) -> None:
         self._params, self._camera = params or Params(), camera
-        self._engine = Engine(self._params, ignore, flow)
+        self._engine = Engine(self._params, ignore, flow, detector=detector_for(self._params))
         self.reset()
 
     def reset(self) -> None:
         """Forget the last frame and the posterior."""
         self._engine.reset()
         self._turns: deque[Array] = deque(maxlen=KEPT_TURNS)  # each step's seconds and rotation
-        self._repeated = np.zeros(4)  # the same, summed over the repeats since the last new frame
+        self._repeated = np.zeros(4)  # the same, summed over the frames that were skipped
 
     def step(
         self,
@@ -55,12 +56,15 @@ class Segmenter:
         rotation: ArrayLike | None = None,
         depth: Array | None = None,
         dt: float | None = None,
+        boxes: ArrayLike | None = None,
     ) -> Result:
         """Segment a grey or BGR image against the one before it.
 
         `rotation` is a gyro's rotation vector since that image, in radians and optical axes.
         `depth` is registered to the image, in float metres or uint16 millimetres.
         `dt` is the time since that image in seconds; without it, `params.frame_rate` gives one.
+        `boxes` is a detector's answer for this image, if it ran: rows of x, y, width and height in
+        pixels, from the top left.
         """
         image = checked_image(image)
         crop = Crop.of(image.shape, self._params.crop)
@@ -73,8 +77,10 @@ class Segmenter:
         seen = Observation(
             image, crop, camera, whole[0], bool(self._camera), turn, gyro, depth=metres
         )
+        if boxes is not None:
+            seen = replace(seen, detections=Detections.of(_checked_boxes(boxes), crop))
         result = self._engine.step(seen).result
-        self._repeated = whole if result.status == Status.REPEATED else np.zeros(4)
+        self._repeated = whole if result.status in SKIPPED else np.zeros(4)
         return result
 
     def _trace(self, step: Array) -> GyroTrace | None:
@@ -102,6 +108,16 @@ def _checked_rotation(rotation: ArrayLike | None) -> Array:
     if vector.shape != (3,):
         raise MotionSegError(f"the rotation has shape {vector.shape}; give a vector of 3 radians")
     return vector
+
+
+def _checked_boxes(boxes: ArrayLike) -> Array:
+    try:
+        rows = np.asarray(boxes, float)
+    except (TypeError, ValueError):
+        raise MotionSegError("the boxes are not an array of numbers; give (N, 4)") from None
+    if rows.size and (rows.ndim != 2 or rows.shape[1] != 4):
+        raise MotionSegError(f"the boxes have shape {rows.shape}; give (N, 4): x, y, width, height")
+    return rows.reshape(-1, 4)
 
 
 def _checked_depth(depth: Array) -> Array:

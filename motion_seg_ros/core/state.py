@@ -10,31 +10,37 @@ from motion_seg_ros.core.arrays import Array, sample, sigmoid
 from motion_seg_ros.core.evidence.depth_check import DepthCheck
 from motion_seg_ros.core.evidence.fixed import on_fixed
 from motion_seg_ros.core.evidence.ranges import Ranges
+from motion_seg_ros.core.flow.boxes import Boxes
 from motion_seg_ros.core.flow.tracks import Tracks
 from motion_seg_ros.core.geometry.egomotion import Egomotion
 from motion_seg_ros.core.objects.blobs import Posterior
-from motion_seg_ros.core.objects.colour import Histograms
 from motion_seg_ros.core.objects.identity import Ids
 
-LONE = 0.7  # a track alone never leaves the fit, or an error of the fit would confirm itself
+UNPROVEN = 0.7  # a blob that is not yet born stays in the fit, or the fit's error would confirm it
+BOXED = 0.9  # belief that a track in a detector's box moves
 DOUBT = 0.02  # weight in the camera's fit of a track that surely moves
 
 
 @dataclass
 class State:
-    posterior: Posterior  # of each pixel
-    tracks: Tracks  # with a posterior of their own
+    posterior: Posterior
+    tracks: Tracks
     greys: list[Array]  # the pictures that the tracks went through, newest first
     egomotion: Egomotion
     ids: Ids
-    colours: Histograms = field(default_factory=Histograms)
+    boxes: Boxes = field(default_factory=Boxes)
+    sums: Array | None = None  # of the cues that are means over time
     fixed: Array | None = None  # what travels with the camera
     ranges: Ranges | None = None  # the last depth that was believed
     depth_check: DepthCheck = field(default_factory=DepthCheck)
 
-    def background_prior(self, tracks: Tracks) -> Array:
-        """For tracks that have just been followed into a new frame."""
-        moving = np.maximum(
-            LONE * sigmoid(tracks.odds), sample(self.posterior.moving, tracks.path[1])
+    def background_prior(self, tracks: Tracks, boxes: Boxes) -> Array:
+        """For tracks and boxes that have just been followed into a new frame."""
+        before = tracks.path[1]
+        beliefs = (
+            UNPROVEN * sigmoid(sample(self.posterior.answer, before)),
+            sample(self.posterior.moving, before),
+            BOXED * boxes.cover(tracks.points),
+            on_fixed(self.fixed, tracks.points),
         )
-        return 1 - (1 - DOUBT) * np.maximum(moving, on_fixed(self.fixed, tracks.points))
+        return 1 - (1 - DOUBT) * np.max(beliefs, axis=0)

@@ -21,7 +21,7 @@ SAMPLES = 1500
 class Baseline:
     """It stands where a model does in the engine, and uses the two pictures alone."""
 
-    gyro = GyroState()
+    block, gyro = 1, GyroState()
 
     def __init__(self, model: str, threshold: float) -> None:
         self._residual = {"homography": _homography_residual, "epipolar": _epipolar_distance}[model]

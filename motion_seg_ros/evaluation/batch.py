@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from motion_seg_ros.batch.pool import Task, Workers
+from motion_seg_ros.batch.pool import Workers
+from motion_seg_ros.batch.task import Task
 from motion_seg_ros.evaluation.scoring import Method, Score, score
 from motion_seg_ros.replay.recordings import Recording, with_absolute_paths
 from motion_seg_ros.replay.topics import TopicChoice

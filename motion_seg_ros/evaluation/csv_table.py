@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import csv
-import io
 import math
 import re
+from array import array
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
+from functools import lru_cache
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,8 @@ from motion_seg_ros.settings.yaml_text import read_text
 
 MAX_BYTES = 256 << 20  # about a day at 30 Hz
 KEYS = ("frame", "stamp_ns")
+WHOLE = ("id", "pixels")  # columns of counts
+PLAIN = re.compile(r"-?\d*\.\d+")
 EMPTY = ("", "na", "n/a", "#n/a", "null", "none", "-")
 SPREADSHEET_LIMIT = 10**15  # a spreadsheet keeps 15 digits, and a stamp has 19
 MAX_ROUNDING = 1_000_000  # ns: well under half of any camera's period
@@ -42,24 +46,14 @@ class FrameTable:
         `optional` columns follow the others. One written `name=word` is 1 where it holds that word.
         """
         self._path, self._warn = path, warn
-        rows = defaultdict(list)
-        words = [name.partition("=")[2] for name in (*columns, *optional)]
-        for line, (key, *cells) in _cells(path, columns, [n.split("=")[0] for n in optional]):
-            rows[_key(key)].append(
-                [
-                    cell.lower() == word if word else _number(cell, f"{path}, line {line}")
-                    for cell, word in zip(cells, words, strict=True)
-                ]
-            )
-        self._rows = {key: np.array(values) for key, values in rows.items()}
-        self._stamps = sorted(int(key) for key in rows if _is_long_stamp(key))
+        self._values, self._rows = _read(path, columns, optional)
+        self._stamps = sorted(int(key) for key in self._rows if _is_long_stamp(key))
         self._matched: set[str] = set()
         self._asked: list[str] = []  # the first name and the last
-        self._none = np.zeros((0, len(words)))
-        if not rows and not may_be_empty:
+        if not self._rows and not may_be_empty:
             warn(f"{path} has a header but no rows")
-        elif rows:
-            known = np.isfinite(np.vstack(list(self._rows.values()))).any(axis=0)
+        elif self._rows:
+            known = np.count_nonzero(np.isfinite(self._values), axis=0)
             if empty := [name for name, has in zip(columns, known, strict=False) if not has]:
                 warn(f"{path} has no number under {', '.join(empty)}, so that is not scored")
 
@@ -70,9 +64,9 @@ class FrameTable:
         if key not in self._rows and _is_long_stamp(key):
             key = self._rounded(int(key))
         if key not in self._rows:
-            return self._none
+            return self._values[:0]
         self._matched.add(key)
-        return self._rows[key]
+        return self._values[self._rows[key]]
 
     def report_unmatched(self) -> None:
         """After the last frame: name the rows that should have matched one, and did not."""
@@ -107,32 +101,64 @@ class FrameTable:
         return ""
 
 
-def _cells(path: Path, columns: Sequence[str], optional: list[str]) -> list[tuple[int, list[str]]]:
-    """Each row's line number, and its key and `columns`. Titles above the header are skipped."""
-    lines = read_text(path, MAX_BYTES).split("\n")
-    heads = [n for n, line in enumerate(lines[:50]) if columns[0] in _split_head(line)]
-    start = heads[0] if heads else next((n for n, line in enumerate(lines) if line.strip()), 0)
-    names = _split_head(lines[start])
-    wanted = [next((key for key in KEYS if key in names), KEYS[1]), *columns]
-    if missing := [name for name in wanted if name not in names]:
+def _read(
+    path: Path, columns: Sequence[str], optional: Sequence[str]
+) -> tuple[Array, dict[str, array[int]]]:
+    """The numbers, and which of their rows belong to each frame."""
+    text, named = (
+        read_text(path, MAX_BYTES),
+        [name.partition("=") for name in (*columns, *optional)],
+    )
+    # A file with decimal points uses its commas for thousands.
+    commas = not re.search(r"\d\.(\d\d?|\d{4,})\b|(?<![\d.])0\.\d", text)
+    values, rows = array("d"), defaultdict[str, "array[int]"](lambda: array("l"))
+    for number, (line, key, cells) in enumerate(_cells(path, text, columns, [n[0] for n in named])):
+        rows[_key(key)].append(number)
+        for cell, (name, _, word) in zip(cells, named, strict=True):
+            if word or not cell:
+                values.append(cell.strip().lower() == word if word else math.nan)
+            elif cell.isdecimal() or (name not in WHOLE and PLAIN.fullmatch(cell)):
+                values.append(float(cell))
+            else:
+                try:
+                    values.append(_number(cell, name in WHOLE, commas))
+                except ValueError as error:
+                    raise MotionSegError(f"{path}, line {line}: {error}") from None
+    return np.reshape(values, (-1, len(named))), dict(rows)
+
+
+def _cells(
+    path: Path, text: str, needed: Sequence[str], columns: list[str]
+) -> Iterator[tuple[int, str, list[str]]]:
+    """Each row's line number, its key and its `columns`. Titles above the header are skipped."""
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
+    top = list(islice(lines, 50)) or [""]
+    heads = [n for n, line in enumerate(top) if needed[0] in _split_head(line)]
+    start = heads[0] if heads else next((n for n, line in enumerate(top) if line.strip()), 0)
+    names = _split_head(top[start])
+    key = next((key for key in KEYS if key in names), KEYS[1])
+    if missing := [name for name in (key, *needed) if name not in names]:
         raise MotionSegError(
             f"{path} has no column {missing[0]}; it needs frame or stamp_ns, "
-            f"and {', '.join(columns)}"
+            f"and {', '.join(needed)}"
         )
-    text, delimiter = "\n".join(lines[start + 1 :]), _delimiter(lines[start])
+    places, above = [names.index(n) if n in names else len(names) for n in (key, *columns)], ""
+    rows = csv.reader(
+        chain(top[start + 1 :], lines), delimiter=_delimiter(top[start]), skipinitialspace=True
+    )
     try:
-        rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+        for line, row in enumerate(rows, start + 2):
+            if any(cell.strip() for cell in row[len(names) :]):
+                raise MotionSegError(f"{path}, line {line} has more cells than the header; mend it")
+            frame, *cells = (row[place] if place < len(row) else "" for place in places)
+            if not frame.strip() and cells[0].strip() and not (above and needed[0] == "id"):
+                raise MotionSegError(f"{path}, line {line} has no {key}; fill it in")
+            # Under a merged cell, a frame's later movers have no name of their own.
+            frame = frame.strip() or above * bool(cells[0].strip())
+            if frame and not frame.startswith("#") and (frame == above or _heading(frame) != key):
+                yield line, (above := frame), cells
     except csv.Error as error:
         raise MotionSegError(f"{path} is not a CSV file: {error}") from None
-    places = [names.index(name) if name in names else len(names) for name in wanted + optional]
-    found = []
-    for line, row in enumerate(rows, start + 2):
-        if any(cell.strip() for cell in row[len(names) :]):
-            raise MotionSegError(f"{path}, line {line} has more cells than the header; mend it")
-        cells = [row[place].strip() if place < len(row) else "" for place in places]
-        if cells[0] and not cells[0].startswith("#") and _heading(cells[0]) != wanted[0]:
-            found.append((line, cells))
-    return found
 
 
 def _delimiter(line: str) -> str:
@@ -147,6 +173,7 @@ def _heading(name: str) -> str:
     return re.sub(r"[\s-]+", "_", name.strip().strip("\"'#\u200b").strip().lower())
 
 
+@lru_cache(maxsize=4)
 def _key(cell: str) -> str:
     """A frame's name, also from 1.7E+18, 1,700,000 or ="007"."""
     cell = re.sub(r"^'|^=\"(.*)\"$", r"\1", cell)
@@ -161,9 +188,15 @@ def _is_long_stamp(key: str) -> bool:
     return key.isdecimal() and len(key) < 30 and int(key) >= SPREADSHEET_LIMIT
 
 
-def _number(cell: str, where: str) -> float:
+def _number(cell: str, whole: bool, decimal_commas: bool) -> float:
+    """What the column and the file hold tells a separator of thousands from the decimal one."""
+    plain = cell.strip().removeprefix("'").replace("\u2212", "-")
+    if plain.lower() in EMPTY:
+        return math.nan
+    groups = re.fullmatch(r"-?[1-9]\d{0,2}(([,.'\s])\d{3})(?:\2\d{3})*([.,]\d+)?", plain)
+    if groups and (whole or groups[3] or groups[2] not in ".,"[: 1 + decimal_commas]):
+        plain = plain.replace(groups[2], "")
     try:
-        plain = cell.removeprefix("'").replace(",", ".").replace("\u2212", "-")
-        return math.nan if cell.lower() in EMPTY else float(plain)
+        return float(plain.replace(",", "."))
     except ValueError:
-        raise MotionSegError(f"{where}: {cell[:40]!r} is not a number") from None
+        raise ValueError(f"{cell.strip()[:40]!r} is not a number") from None

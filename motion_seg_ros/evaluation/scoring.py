@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.errors import MotionSegError, one_line
 from motion_seg_ros.evaluation import answers, boxes, labels, tracks
 from motion_seg_ros.evaluation.answers import Answer

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from motion_seg_ros.obstacles.track import Mover
 INCREMENT = math.radians(0.5)
 RANGE_MIN = 0.05
 NEAREST = 0.3  # m from the camera: the scan is wide enough for things this near
+WALL = 0.72  # m from the base: just outside the circle of config/forecast_monitor.yaml
 BEAM_SHARE = 0.25  # each beam takes this quantile of its ranges, so stray pixels do not count
 
 
@@ -23,7 +25,7 @@ BEAM_SHARE = 0.25  # each beam takes this quantile of its ranges, so stray pixel
 class Scan:
     angle_min: float
     range_max: float
-    ranges: Array  # metres: +inf where nothing moves, NaN where something does at an unknown range
+    ranges: Array  # metres: +inf where nothing moves
 
     @property
     def points(self) -> Array:
@@ -38,24 +40,26 @@ def make_scan(
 ) -> Scan:
     """`unseen` are the movers that are held or hidden."""
     angle_min, count = _span(lens, camera)
-    ranges, unknown = np.full(count, np.inf, np.float32), np.zeros(count, bool)
-    for points, ranged in [
-        *((one.points, one.source) for one in seen),
-        *((_near_side(m), "held") for m in unseen),
+    ranges = np.full(count, np.inf, np.float32)
+    for points, guessed in [
+        *((one.points, not one.source) for one in seen),
+        *((_near_side(mover), False) for mover in unseen),
     ]:
-        beams = (
-            ((np.arctan2(points[1], points[0]) - angle_min) / INCREMENT + 0.5)
-            % (math.tau / INCREMENT)
-        ).astype(int)
-        inside = beams < count
-        if ranged and inside.any():
+        bearings = np.arctan2(points[1], points[0]) - angle_min
+        beams = ((bearings / INCREMENT + 0.5) % (math.tau / INCREMENT)).astype(int)
+        if (inside := beams < count).any():
             hit, nearest = _per_beam(beams[inside], np.hypot(*points[:2, inside]))
-            ranges[hit] = np.minimum(ranges[hit], nearest)
-        else:
-            unknown[beams[inside]] = True
+            # A guess is never out of range, which would read as "clear".
+            ranges[hit] = np.minimum(ranges[hit], nearest.clip(0, range_max if guessed else np.inf))
     ranges[ranges > range_max] = np.inf
-    ranges[unknown & np.isinf(ranges)] = np.nan
     return Scan(angle_min, range_max, np.maximum(ranges, RANGE_MIN))
+
+
+def wall(lens: Camera | None, camera: Pose | None, range_max: float) -> Scan:
+    """Right across the view, for a robot that cannot see. Without a mounting, across its front."""
+    front = -math.pi / 4, round(math.pi / 2 / INCREMENT) + 1
+    angle_min, count = _span(lens, camera) if lens and camera else front
+    return Scan(angle_min, max(range_max, 2 * WALL), np.full(count, WALL, np.float32))
 
 
 def _near_side(mover: Mover) -> Array:
@@ -75,10 +79,17 @@ def _per_beam(beams: Array, ranges: Array) -> tuple[Array, Array]:
 
 def _span(lens: Camera, camera: Pose) -> tuple[float, int]:
     """The first bearing and the number of beams that cover the camera's view, near and far."""
-    rays = lens.rays
-    border = camera.rotation @ np.hstack([rays[:, 0], rays[:, -1], rays[:, :, 0], rays[:, :, -1]])
+    border = camera.rotation @ _border(lens)
     points = np.hstack([border, camera.position[:, None] + NEAREST * border])
     ahead = math.atan2(camera.rotation[1, 2], camera.rotation[0, 2])
     off = (np.arctan2(points[1], points[0]) - ahead + math.pi) % math.tau - math.pi
     count = min(math.ceil(np.ptp(off) / INCREMENT) + 1, round(math.tau / INCREMENT))
     return ahead + float(off.min()), count
+
+
+@lru_cache(maxsize=4)
+def _border(lens: Camera) -> Array:
+    """(3, N): rays round the edge of the picture."""
+    along, ends = np.linspace(0, 1, 33), np.repeat([0, 1], 33)
+    shares = np.hstack([[np.tile(along, 2), ends], [ends, np.tile(along, 2)]])
+    return lens.unproject(shares * [[lens.width - 1], [lens.height - 1]])

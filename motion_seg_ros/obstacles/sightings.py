@@ -15,6 +15,7 @@ FOOT_SHARE = 0.002  # of a thing's pixels, the nearest on the floor, which a rag
 FEET = 0.2  # of its pixels, the lowest, which give the bearing of that foot
 HIDDEN_FOOT = 0.5  # a foot out of sight is put this far along the way to the last floor in sight
 NO_FLOOR = 1.0  # m that stand in for that way, when the image's edge is above the horizon
+SMALL = 0.4  # m: a head and shoulders
 DEPTH_SHARE = 0.3  # of a thing's pixels must have a depth for it to be used
 GAP = 3  # px between the columns of two things
 RANGE_STEP = 0.25  # m: an empty slice of range this thick parts two things
@@ -31,7 +32,7 @@ class Sighting:
     owner: int
     rows: Array  # its pixels, at the working size
     columns: Array
-    points: Array  # (3, N): some of them in the base frame; only their bearing if `source` is ""
+    points: Array  # (3, N): some of them in the base frame; at a cautious range if `source` is ""
     colours: Array  # (N, C) of those points
     source: str  # of the range: "depth", "floor", "edge" for a foot out of sight, or ""
     centre: Array  # x, y
@@ -120,6 +121,8 @@ def _sighting(
         offsets, source = _on_floor(
             rays, camera.position[2] - floor, _cut_off(y, x, frame.usable), TOES / frame.camera.fy
         )
+    if not source:
+        offsets *= _cautious(rows, columns, frame.camera.fx) / np.hypot(*offsets[:2]).mean()
     face, width = _face(offsets[:2])
     reach = float(np.hypot(*face))
     centre = camera.position[:2] + face * (1 + min(BEHIND[0] * width / 2, BEHIND[1]) / reach)
@@ -150,10 +153,15 @@ def _on_floor(rays: Array, height: float, cut_off: Array, toes: float) -> tuple[
     reach, source = (
         (height / (steepest + toes), "floor") if steepest > 0 and height > 0 else (1e3, "")
     )
-    if (cut_off & (-rays[2] >= steepest)).any():
+    if height > 0 and (cut_off & (-rays[2] >= steepest)).any():
         reach, source = HIDDEN_FOOT * (reach if source else NO_FLOOR), "edge"
     feet = rays[:2, -rays[2] >= feet_from].mean(axis=1)
     return rays * reach / np.maximum(feet @ rays[:2] / (np.hypot(*feet) + 1e-9), 0.7), source
+
+
+def _cautious(rows: Array, columns: Array, focal: float) -> float:
+    """The range at which a small thing would look this large. A larger one is further away."""
+    return float(SMALL * focal / (max(np.ptp(rows), np.ptp(columns)) + 1))
 
 
 def _cut_off(rows: Array, columns: Array, usable: Array) -> Array:

@@ -34,11 +34,13 @@ class Obstacles:
     floor: float = 0.0  # its height there
     turn: float = 0.0  # rad that the base turned since the last frame
     forecast_time: float = 0.0
+    unranged: tuple[Array, ...] = ()  # (3, N) points of each mover whose range is a guess
 
     @cached_property
     def forecast(self) -> Array:
         """(2, N)."""
-        return sweep(self.movers, self.forecast_time)
+        guessed = (points[:2] for points in self.unranged)
+        return np.hstack([sweep(self.movers, self.forecast_time), *guessed])
 
 
 class Surroundings:
@@ -58,11 +60,12 @@ class Surroundings:
         finding: Finding,
         crop: Crop,
         mounted: Pose | None,
+        floor: float,
         travel: float | None,
         dt: float,
         params: Params,
     ) -> tuple[Obstacles, Array]:
-        """The obstacles, and the finding's `owner` with their ids. `travel` is in metres."""
+        """The obstacles, and the finding's `owner` with their ids. Lengths are in metres."""
         if mounted is None:
             self.forget()
             return Obstacles(_unplaced(finding.owner, crop)), finding.owner
@@ -72,7 +75,7 @@ class Surroundings:
         dt, self._missed = dt + self._missed, 0.0
         step = self._base_step(finding, mounted, (speed or 0) * dt, dt)
         camera = Pose(rotation_matrix(self._tilt), np.zeros(3)) @ mounted
-        seen = sightings(finding, camera, -params.base_height)
+        seen = sightings(finding, camera, floor)
         ids = self._tracker.update(
             seen, step.inverse(), dt, finding.frame, camera, params.hold_time
         )
@@ -85,8 +88,8 @@ class Surroundings:
         unseen = [mover for mover in movers if mover.range_source in ("held", "predicted")]
         scan = make_scan(seen, unseen, finding.frame.camera, mounted, params.scan_range)
         turn = math.atan2(step.rotation[1, 0], step.rotation[0, 0])
-        obstacles = Obstacles(movers, scan, camera, -params.base_height, turn, params.forecast_time)
-        return obstacles, owner
+        unranged = tuple(one.points[:, ::10] for one in seen if not one.source)
+        return Obstacles(movers, scan, camera, floor, turn, params.forecast_time, unranged), owner
 
     def _movers(
         self, shown: list[Mover], sources: dict[int, str], own: Array, params: Params
@@ -100,6 +103,11 @@ class Surroundings:
                 source = sources.get(track.id, "")
                 movers[track.id] = _mover(track, source, box, own, params.robot_radius)
         return list(movers.values())
+
+    def remount(self, turn: Array) -> None:
+        """The mounting has been corrected by this rotation, which is no motion of the camera."""
+        if self._mounted:
+            self._mounted = Pose(self._mounted.rotation @ turn, self._mounted.position)
 
     def miss(self, dt: float) -> None:
         """A frame of which nothing could be told. Whoever was held is still there."""

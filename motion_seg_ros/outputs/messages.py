@@ -15,11 +15,13 @@ from motion_seg_ros.pipeline.pipeline import Output
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED = "sensor_msgs/msg/CompressedImage"
 VIDEO = ("foxglove_msgs/msg/CompressedVideo", "ffmpeg_image_transport_msgs/msg/FFMPEGPacket")
+SCAN = "sensor_msgs/msg/LaserScan"
 CLOUD = "sensor_msgs/msg/PointCloud2"
 VECTOR = "geometry_msgs/msg/Vector3Stamped"
 # In the order of publishing: what a robot acts on goes first.
 TOPICS = {
-    "scan": "sensor_msgs/msg/LaserScan",
+    "guard": SCAN,
+    "scan": SCAN,
     "objects": CLOUD,
     "forecast": CLOUD,
     "mask": IMAGE,
@@ -36,6 +38,7 @@ SENSOR_TYPES = {
     "odom": "nav_msgs/msg/Odometry",
     "depth": IMAGE,
     "depth_info": "sensor_msgs/msg/CameraInfo",
+    "detections": "vision_msgs/msg/Detection2DArray",
     "tf_static": "tf2_msgs/msg/TFMessage",
     "tf": "tf2_msgs/msg/TFMessage",
 }
@@ -47,8 +50,10 @@ def output_messages(
     """Each topic's fields. `wanted` is asked about the topics that are computed on demand."""
     result, top = output.result, header(output.stamp, output.frame_id)
     base, obstacles = header(output.stamp, base_frame), output.obstacles
+    if output.guard:
+        yield "guard", scan_fields(base, output.guard, output.dt)
     if obstacles and obstacles.scan:
-        yield "scan", _scan(base, obstacles.scan, output.dt)
+        yield "scan", scan_fields(base, obstacles.scan, output.dt)
         yield "objects", objects_cloud(base, obstacles)
         yield "forecast", forecast_cloud(base, obstacles)
     if result.mask is not None and result.translation is not None and result.rotation is not None:
@@ -63,7 +68,7 @@ def output_messages(
         yield "overlay", image_fields(top, draw_overlay(output))
 
 
-def _scan(top: Fields, scan: Scan, dt: float) -> Fields:
+def scan_fields(top: Fields, scan: Scan, dt: float) -> Fields:
     return {
         "header": top,
         "angle_min": scan.angle_min,

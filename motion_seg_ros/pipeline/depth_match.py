@@ -76,7 +76,7 @@ class DepthMatch:
                 return None
             self._used = held
             metres = self._registered(self._metres(held.message), held.message, shot, view)
-            self._check_scale(metres, view.camera, params)
+            self._check_scale(metres, view.camera)
         except MotionSegError as error:
             self._notices.report("depth", f"depth not used: {error}")
             return None
@@ -151,11 +151,11 @@ class DepthMatch:
             return None
         return lens if same_aspect(lens.shape, shape) else None
 
-    def _check_scale(self, metres: Array, camera: Camera, params: Params) -> None:
+    def _check_scale(self, metres: Array, camera: Camera) -> None:
         """Vision cannot tell a wrong unit, which would put every mover out of range."""
         pose = self._mounting.camera
         if pose is not None:
-            ratio = floor_ratio(metres, camera, pose, pose.position[2] + params.base_height)
+            ratio = floor_ratio(metres, camera, pose, pose.position[2] - self._mounting.floor)
             self._scales.extend([] if ratio is None else [ratio])
         scale = float(np.median(self._scales)) if self._scales else 1.0
         if not 1 / WRONG_SCALE < scale < WRONG_SCALE:

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.geometry.pose import OPTICAL_IN_BODY, Pose, camera_pose
-from motion_seg_ros.core.observation import Ground
+from motion_seg_ros.core.observation import Finding, Ground
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
+from motion_seg_ros.pipeline.tilt import Tilt
 from motion_seg_ros.sensors.frame_tree import FrameTree
 
 BODY = Pose(OPTICAL_IN_BODY, np.zeros(3))
 LEVEL = 0.5  # an axis within 60 degrees of the vertical counts as pointing that way
 CONVINCED = 2.0  # frames of clear travel that overturn the first guess at a frame's axes
+FOOTPRINT = "base_footprint"
+SUNK = (
+    "the camera is at or below the floor, so ranges are cautious guesses; publish "
+    f"{FOOTPRINT} on tf, or set base_height to that of {{}} above the floor"
+)
 
 
 class Mounting:
@@ -26,7 +33,9 @@ class Mounting:
 
     def __init__(self, notices: Notices) -> None:
         self.tree = FrameTree()
-        self.camera: Pose | None = None  # the optical frame in the base frame
+        self.stated: Pose | None = None  # the optical frame in the base frame
+        self.floor = 0.0  # its height there
+        self.tilt = Tilt()
         self.missing = ""  # why there is none
         self._notices = notices
         self._frame, self._stamp = "", 0
@@ -39,21 +48,37 @@ class Mounting:
         self._votes *= frame == self._frame
         self._frame, self._stamp = frame, stamp
         self._stamped = self._in_base(params)
-        self._is_body = self._has_body_axes(params.camera_axes)
+        was_body, self._is_body = self._is_body, self._has_body_axes(params.camera_axes)
+        if was_body != self._is_body:
+            self.tilt.forget()
         if any(params.camera_position):
-            self.camera = camera_pose(params.camera_position, params.camera_rpy)
+            self.stated = camera_pose(params.camera_position, params.camera_rpy)
         else:
-            self.camera = self._stamped and (
+            self.stated = self._stamped and (
                 self._stamped @ BODY if self._is_body else self._stamped
             )
+        self.floor = -params.base_height or self._footprint(params)
+        sunk = self.stated is not None and self.stated.position[2] <= self.floor
+        self._notices.hold("floor", SUNK.format(params.base_frame), sunk)
 
-    def ground(self, params: Params) -> Ground | None:
-        if self.camera is None or (height := self.camera.position[2] + params.base_height) <= 0:
+    @property
+    def camera(self) -> Pose | None:
+        """As `stated`, less the error that has been learnt."""
+        return self.stated and Pose(
+            self.stated.rotation @ self.tilt.correction, self.stated.position
+        )
+
+    @property
+    def ground(self) -> Ground | None:
+        camera = self.camera
+        if camera is None or camera.position[2] <= self.floor:
             return None
-        return Ground(-self.camera.rotation[2], float(height))
+        return Ground(-camera.rotation[2], float(camera.position[2] - self.floor))
 
-    def hear_travel(self, direction: Array) -> None:
-        """Vision's unit direction of travel, in optical axes."""
+    def hear(self, finding: Finding) -> None:
+        direction = finding.motion.direction
+        if self.stated is not None:
+            self.tilt.hear(finding, -self.stated.rotation[2])
         if self._stamped is not None:
             forward = self._stamped.rotation[0]
             lead = abs(forward @ OPTICAL_IN_BODY @ direction) - abs(forward @ direction)
@@ -68,6 +93,16 @@ class Mounting:
         """As `sensor`, for a camera that looks the same way but may have the other kind of axes."""
         pose = self.sensor(frame)
         return pose @ BODY if pose and pose.rotation[2, 0] > pose.rotation[2, 2] else pose
+
+    def _footprint(self, params: Params) -> float:
+        """The frame beside the base's, with the same prefix, lies on the floor."""
+        frame = params.base_frame.removesuffix("base_link") + FOOTPRINT
+        with suppress(MotionSegError):  # a stale link keeps its last height
+            poses = (
+                self.tree.pose(one, params.base_frame, self._stamp) for one in (frame, FOOTPRINT)
+            )
+            return next((float(pose.position[2]) for pose in poses if pose), 0.0)
+        return self.floor
 
     def _in_base(self, params: Params) -> Pose | None:
         self.missing = (

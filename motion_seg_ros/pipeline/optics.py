@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import cv2
-import numpy as np
-
-from motion_seg_ros.core.arrays import Array, resize
+from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.crop import Crop
-from motion_seg_ros.core.frame import to_grey
+from motion_seg_ros.core.engine import detector_for
 from motion_seg_ros.core.geometry.camera import Camera, same_aspect
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
@@ -19,8 +17,10 @@ from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.sensors.calibration import Calibration, from_camera_info, read_calibrations
 from motion_seg_ros.sensors.pictures import read_mask
 
-STEREO_ASPECT = 2.2  # two 4:3 eyes make 2.67
-STEREO_LIKENESS = 0.7  # correlation of the two halves
+RECTIFIED = (
+    "the image topic seems to be rectified, but its calibration has distortion, which would be "
+    "undone twice; set rectified to true"
+)
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,26 @@ class Optics:
         self.ignore = read_mask(Path(params.ignore_mask)) if params.ignore_mask else None
         if self.ignore is not None and self.ignore.all():
             raise MotionSegError(f"{params.ignore_mask} hides everything; paint what to keep black")
-        self._params = params
+        self._params, self.detector = params, detector_for(params)
         file = params.camera_file
         self._listed = read_calibrations(Path(file), params.rectified) if file else []
-        self.file: Calibration | None = self._listed[0] if file else None
+        self.file: Calibration | None = next((one for one in self._listed if one.camera), None)
+        self._topic = ""
 
-    def choose(self, topic: str) -> None:
+    def choose(self, topic: str, notices: Notices) -> None:
         """Among the cameras of a Kalibr file, the one that names this image topic."""
-        named = [c for c in self._listed if c.topic and f"{topic}/".startswith(f"{c.topic}/")]
-        self.file = named[0] if named else self.file
+        self._topic, listed = topic, self._listed
+        self.file = listed[0] if listed else None
+        if len(listed) > 1 and topic:
+            named = [c for c in listed if c.topic and f"{topic}/".startswith(f"{c.topic}/")]
+            self.file = named[0] if named else None
+        refusal = self.file.fault if self.file else ""
+        if listed and self.file is None:
+            topics = ", ".join(one.topic or "none" for one in listed)
+            refusal = f"none of its cameras has the rostopic {topic}, only {topics}; mend that"
+        text = f"{self._params.camera_file} not used: {refusal}"
+        notices.hold("camera_file", text, bool(refusal))
+        self.file = None if refusal else self.file
 
     def view(self, shape: tuple[int, ...], info: Any, notices: Notices) -> View:
         """From the file, else from CameraInfo, else from the field of view."""
@@ -65,9 +76,11 @@ class Optics:
         if self.file is not None or info is not None:
             self.source = "file" if self.file else "camera_info"
             try:
-                whole = self.file.camera if self.file else from_camera_info(info, params.rectified)
+                whole = (self.file and self.file.camera) or from_camera_info(info, params.rectified)
                 view = View(crop, crop.camera(whole), whole, params.rectified)
                 notices.clear("calibration")
+                named = re.search(r"(?<![a-z])(rect|rectified|undistorted)(?![a-z])", self._topic)
+                notices.hold("rectified", RECTIFIED, bool(named) and any(whole.distortion))
                 return view
             except MotionSegError as error:
                 notices.report(
@@ -77,14 +90,3 @@ class Optics:
         self.source = "field_of_view"
         guess = Camera.from_field_of_view(crop.width, crop.height, params.field_of_view)
         return View(crop, guess, guess, params.rectified)
-
-
-def is_stereo_pair(image: Array) -> bool:
-    """Whether a picture holds two eyes side by side."""
-    if image.shape[1] < STEREO_ASPECT * image.shape[0]:
-        return False
-    small = resize(to_grey(image).astype(np.float32), (24, 96), cv2.INTER_AREA)
-    # Any two halves of a street share the sky above and the road below, so rows are levelled.
-    left, right = (half - half.mean(axis=1, keepdims=True) for half in np.hsplit(small, 2))
-    likeness = cv2.matchTemplate(left, right[:, 4:-4].copy(), cv2.TM_CCOEFF_NORMED)
-    return bool(left.any() and likeness.max() > STEREO_LIKENESS)

@@ -10,6 +10,7 @@ from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.mounting import Mounting
 from motion_seg_ros.pipeline.notices import Notices
+from motion_seg_ros.pipeline.turns import Turns
 from motion_seg_ros.sensors.calibration import Calibration
 from motion_seg_ros.sensors.gyro import Gyro
 from motion_seg_ros.sensors.stamps import SECOND
@@ -64,17 +65,19 @@ class RotationHint:
         times, angles = self.gyro.trace(stamp, start - round(MEMORY * SECOND), self._end(stamp))
         return None if missing > 0 else turn, GyroTrace(times, self.axes @ angles)
 
-    def hear(self, state: GyroState) -> None:
+    def hear(self, state: GyroState, turns: Turns) -> None:
         """What the engine makes of the gyro after the last answer of `between`."""
         self.state = state
         self._doubts = 0 if state.trusted else self._doubts + self._given
-        if self._given and self._doubts < PATIENCE:
+        if self._given and (self._doubts < PATIENCE or turns.camera_doubted):
             self._notices.clear("imu")
         elif self._given:
             self._notices.report(
                 "imu",
                 "IMU distrusted while it disagrees with vision; check that it gives rad/s, "
-                "its mounting, imu_time_offset and the camera's calibration",
+                "its mounting, imu_time_offset and the camera's calibration"
+                + "; it would fit if the picture is mirrored"
+                * turns.against_gyro,
             )
 
     def _end(self, stamp: int) -> int:

@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.arrays import Array, cross
 from motion_seg_ros.core.geometry.egomotion import BASELINE
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.observation import Finding
@@ -36,6 +36,8 @@ class Wheels:
     def reset(self) -> None:
         self.trusted = False
         self._faults: deque[str] = deque(maxlen=VERDICTS)
+        self.turn: Array | None = None  # over the last span, in optical axes
+        self.driven: tuple[float, float] | None = None  # its m and rad, trusted or not
         self._velocities: tuple[Array, Array] | None = None  # the camera's: now, and of late
 
     def awaited(self, stamp: int, params: Params) -> bool:
@@ -44,7 +46,7 @@ class Wheels:
 
     def travel(self, span: tuple[int, int] | None, params: Params) -> float | None:
         """The metres that the camera went between the two stamps."""
-        self._velocities = None
+        self._velocities = self.turn = self.driven = None
         if not params.use_odom or self.odometry.frame_id is None:
             self._notices.clear("odom")
             return None
@@ -55,15 +57,17 @@ class Wheels:
             self._notices.mention(f"odometry left out where {trouble}")
         try:
             pose, (start, end) = self._in_optical(self.odometry.frame_id, params), span
-            twists = (
+            twists = [
                 self.odometry.twist(first, end) for first in (start, end - round(BASELINE * SECOND))
-            )
+            ]
             now, lately = (_camera_velocity(twist, pose) for twist in twists)
         except MotionSegError as error:
             self._notices.report("odom", f"odometry not used: {error}")
             return None
-        self._velocities = now, lately
-        return float(np.linalg.norm(now)) * (end - start) / SECOND if self.trusted else None
+        seconds, self._velocities = (end - start) / SECOND, (now, lately)
+        self.turn = pose.rotation @ twists[0][3:] * seconds
+        self.driven = float(np.linalg.norm(now)) * seconds, float(np.linalg.norm(self.turn))
+        return self.driven[0] if self.trusted else None
 
     @property
     def in_use(self) -> bool:
@@ -105,8 +109,7 @@ class Wheels:
 
 def _camera_velocity(twist: Array, pose: Pose) -> Array:
     """In optical axes. `pose` is the twist's frame in the optical one."""
-    x, y, _ = pose.inverse().position
-    return pose.rotation @ np.array([twist[0] - twist[2] * y, twist[1] + twist[2] * x, 0])
+    return pose.rotation @ (twist[:3] + cross(twist[3:], pose.inverse().position))
 
 
 def _fault(now: Array, lately: Array, finding: Finding, dt: float) -> str:

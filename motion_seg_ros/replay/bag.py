@@ -31,6 +31,17 @@ DEFINITIONS = {
     VIDEO[0]: "builtin_interfaces/Time timestamp\nstring frame_id\nuint8[] data\nstring format",
     VIDEO[1]: "std_msgs/Header header\nint32 width\nint32 height\nstring encoding\nuint64 pts\n"
     "uint8 flags\nbool is_bigendian\nuint8[] data",
+    # As in vision_msgs 4, which Humble and Jazzy have.
+    "vision_msgs/msg/Point2D": "float64 x\nfloat64 y",
+    "vision_msgs/msg/Pose2D": "vision_msgs/Point2D position\nfloat64 theta",
+    "vision_msgs/msg/BoundingBox2D": "vision_msgs/Pose2D center\nfloat64 size_x\nfloat64 size_y",
+    "vision_msgs/msg/ObjectHypothesis": "string class_id\nfloat64 score",
+    "vision_msgs/msg/ObjectHypothesisWithPose": "vision_msgs/ObjectHypothesis hypothesis\n"
+    "geometry_msgs/PoseWithCovariance pose",
+    "vision_msgs/msg/Detection2D": "std_msgs/Header header\n"
+    "vision_msgs/ObjectHypothesisWithPose[] results\nvision_msgs/BoundingBox2D bbox\nstring id",
+    "vision_msgs/msg/Detection2DArray": "std_msgs/Header header\n"
+    "vision_msgs/Detection2D[] detections",
 }
 
 
@@ -61,6 +72,7 @@ class Bag:
         self.path, self._warn = path, warn
         self._ros1 = path.is_file() and path.name.lower().endswith(ROS1_FILES)
         self.types: dict[str, str] = {}
+        self.cut_short = False  # or damaged
         self.counts: Counter[str] = Counter()
         self._parts = [
             self._open(self._plain(file, stack), file, stack) for file in bag_files(path)
@@ -81,6 +93,7 @@ class Bag:
                 for record in _records(part, topics):
                     yield record.topic, record.time, self._deserialise(record)
             except Exception as error:  # rosbags passes on whatever its storage libraries raise
+                self.cut_short = True
                 self._warn(f"{self.path} is damaged ({one_line(error)}); using what comes before")
 
     def first(self, topic: str) -> Any:
@@ -123,6 +136,7 @@ class Bag:
             reader, (tally, whole) = plain, survey(plain)
             found = [(topic, kind, count) for (topic, kind), count in tally.items()]
             if not whole and (found or file != self.path):
+                self.cut_short = True
                 self._warn(f"{file} is cut short; using its {tally.total()} readable messages")
         for topic, kind, count in found:
             self.types[topic] = kind

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import csv
+import fcntl
 import io
 import json
+import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,31 @@ import cv2
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.errors import MotionSegError
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keeps a second command out. The lock ends with the process, however that ends."""
+    check_folder(folder, (), overwrite=False)
+    made = [one for one in (folder, *folder.parents) if not one.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            made = []
+            raise MotionSegError(
+                f"another command is writing to {folder}; wait for it, or choose another --out"
+            ) from None
+        except OSError:
+            pass  # some network file systems cannot lock a folder
+        yield
+    finally:
+        with suppress(OSError):
+            for one in made:
+                one.rmdir()  # only if nothing was written
+        os.close(handle)
 
 
 def check_folder(
@@ -28,7 +56,7 @@ def check_folder(
         if (folder / name).exists() or (folder / name).is_symlink()
     ]
     for entry in present:
-        if not (folder / outputs[0]).is_file() or (
+        if not _is_ours(folder / outputs[0]) or (
             source and source.resolve().is_relative_to(entry.resolve())
         ):
             raise MotionSegError(
@@ -40,6 +68,14 @@ def check_folder(
             f"{folder} holds an earlier run; choose another --out, or add {remedy}"
         )
     return present
+
+
+def _is_ours(marker: Path) -> bool:
+    """It holds `{}` while a run is being replaced."""
+    with suppress(OSError, ValueError, TypeError):
+        content = json.loads(marker.read_bytes())
+        return content == {} or "format_version" in content
+    return False
 
 
 def claim_folder(
@@ -55,7 +91,7 @@ def claim_folder(
 
 
 def write_whole(path: Path, content: bytes | str) -> None:
-    partial = path.with_name(".partial")
+    partial = path.with_name(f".partial-{os.getpid()}")
     try:
         partial.write_bytes(content if isinstance(content, bytes) else _encoded(content))
         partial.replace(path)

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator
 
+from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
+from motion_seg_ros.process import unwanted
 from motion_seg_ros.replay.names import UniqueNames
 from motion_seg_ros.replay.sources import Source
 from motion_seg_ros.sensors.shots import Shot
@@ -19,6 +21,8 @@ def play(source: Source, pipeline: Pipeline) -> Iterator[tuple[str, Output]]:
     unheard = {"imu", "odom", "depth", "tf"} & set(source.topics)
     pipeline.topic = source.topics.get("image", "")
     for role, item in source.events:
+        if unwanted.get()():
+            raise MotionSegError("cancelled")
         if role == "image":
             held.append(item)
         else:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from motion_seg_ros.replay.bag import bag_files
 from motion_seg_ros.replay.names import UniqueNames, pictures_in, visible
 
 VIDEOS = (".mp4", ".avi", ".mkv", ".mov", ".webm", ".m4v", ".mpg", ".mpeg")
+DIGESTED = 1 << 15  # bytes at each end of a file
 MAX_NESTING = 4  # folders within the one given
 # In the order of a Recording's fields.
 BESIDE = ("masks", "camera.yaml", "truth.csv", "boxes.csv", "objects.csv", "ignore.csv")
@@ -37,7 +40,7 @@ class Recording:
 
     def paths(self, params: Params) -> tuple[Path, ...]:
         """All that a run with these parameters reads."""
-        named = (Path(name) for name in (params.camera_file, params.ignore_mask) if name)
+        named = (Path(name) for name in (getattr(params, file) for file in FILES) if name)
         own = (
             self.frames,
             self.masks,
@@ -57,6 +60,17 @@ def with_absolute_paths(params: Params) -> Params:
         name: str(Path(values[name]).expanduser().absolute()) for name in FILES if values[name]
     }
     return Params(**{**values, **files}) if files else params
+
+
+def digest(path: Path) -> str:
+    """Of the sizes and the ends of its files. It does not change when they are only moved."""
+    total = hashlib.sha256()
+    for file in bag_files(path) or (pictures_in(path) if path.is_dir() else [path]):
+        with suppress(OSError), file.open("rb") as opened:
+            total.update(b"%d" % (size := file.stat().st_size) + opened.read(DIGESTED))
+            opened.seek(max(size - DIGESTED, 0))
+            total.update(opened.read(DIGESTED))
+    return total.hexdigest()[:16]
 
 
 def find_recordings(

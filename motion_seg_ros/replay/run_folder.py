@@ -14,15 +14,16 @@ import numpy as np
 from motion_seg_ros import __version__
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.result import Status
+from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.obstacles.track import Mover
 from motion_seg_ros.outputs.messages import TOPICS, output_messages
 from motion_seg_ros.outputs.overlay import draw_overlay
-from motion_seg_ros.params import Params
+from motion_seg_ros.params import FILES, Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.replay.files import Table, write_json, write_png
 from motion_seg_ros.replay.player import play
-from motion_seg_ros.replay.recordings import Recording
+from motion_seg_ros.replay.recordings import Recording, digest
 from motion_seg_ros.replay.sources import Source, open_source
 from motion_seg_ros.replay.topics import TopicChoice
 
@@ -44,6 +45,15 @@ class Job:
     topics: TopicChoice
     video: bool = False
     bag: bool = False
+
+    def contents(self) -> dict[str, str]:
+        """A digest of the input, and of each file that a parameter names."""
+        named = {
+            name: Path(file).expanduser() for name in FILES if (file := getattr(self.params, name))
+        }
+        return {
+            name: digest(path) for name, path in {"input": self.recording.frames, **named}.items()
+        }
 
 
 def record_run(
@@ -73,6 +83,10 @@ def masks_made(described: dict[str, Any]) -> int:
     return int(described["counts"]["ok"] + described["counts"]["repeated"])
 
 
+def has_all_masks(folder: Path, described: dict[str, Any]) -> bool:
+    return sum(1 for _ in (folder / "masks").glob("*.png")) >= masks_made(described)
+
+
 def counted(described: dict[str, Any]) -> str:
     counts = (
         f"{count} {status}"
@@ -92,6 +106,7 @@ class _RunFolder:
         self._folder, self._job, self._source, self._pipeline = folder, job, source, pipeline
         self._counts: Counter[str] = Counter()
         self._seconds: list[float] = []
+        self._contents = job.contents()  # before reading, since a copy may still be growing
 
     def write(self, outputs: Frames) -> dict[str, Any]:
         # Said first, because a full disk or a kill leaves no chance to say it later.
@@ -102,6 +117,8 @@ class _RunFolder:
             with suppress(OSError):
                 self._describe(complete=False)
             raise
+        if not has_all_masks(self._folder, self._describe(complete=False)):
+            raise MotionSegError(f"masks were removed from {self._folder} meanwhile; run again")
         return self._describe(complete=True)
 
     def _write_frames(self, outputs: Frames, video: bool, bag: bool) -> None:
@@ -140,6 +157,8 @@ class _RunFolder:
             "package_version": __version__,
             "complete": complete,
             "input": str(self._job.recording.frames),
+            "input_cut_short": self._source.cut_short(),
+            "contents": self._contents,
             "topics": self._source.topics,
             "chosen_topics": asdict(self._job.topics),
             "calibration_source": self._pipeline.optics.source,

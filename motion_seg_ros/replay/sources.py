@@ -32,6 +32,7 @@ class Source:
     rate: float  # Hz
     topics: dict[str, str] = field(default_factory=dict)
     bag: Bag | None = None
+    cut_short: Callable[[], bool] = lambda: False  # or damaged, as far as it has been read
 
 
 @contextmanager
@@ -71,14 +72,15 @@ def _from_video(path: Path, assumed_rate: float, warn: Callable[[str], None]) ->
         ("image", (f"{number:06d}", Shot(stamp, OPTICAL, pixels)))
         for number, stamp, pixels in video.frames()
     )
-    return Source(events, video.count, video.rate)
+    return Source(events, video.count, video.rate, cut_short=lambda: video.cut_short)
 
 
 def _from_bag(
     bag: Bag, topics: dict[str, str], params: Params, warn: Callable[[str], None]
 ) -> Source:
     rate = topic_rate(bag, topics["image"]) or params.frame_rate
-    return Source(_events(bag, topics, warn), bag.counts[topics["image"]], rate, topics, bag)
+    events, count = _events(bag, topics, warn), bag.counts[topics["image"]]
+    return Source(events, count, rate, topics, bag, lambda: bag.cut_short)
 
 
 def topic_rate(bag: Bag, topic: str) -> float | None:

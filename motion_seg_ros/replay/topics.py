@@ -27,6 +27,7 @@ class TopicChoice:
     depth: str = ""
     truth: str = ""
     odom: str = ""
+    detections: str = ""
 
 
 def choose_topics(
@@ -52,6 +53,9 @@ def choose_topics(
         chosen["imu"] = _pick(bag, "imu", choice.imu, _of_type(bag, SENSOR_TYPES["imu"]))
     if params.use_odom:
         chosen["odom"] = _odometry(bag, choice.odom, warn)
+    if params.use_detections and not params.detector:
+        fitting = _of_type(bag, SENSOR_TYPES["detections"])
+        chosen["detections"] = _pick(bag, "detections", choice.detections, fitting)
     if params.use_depth:
         fitting = pictures if choice.depth else _aligned(bag, _one_form(depths), image)
         chosen["depth"] = depth = _pick(bag, "depth", choice.depth, fitting)

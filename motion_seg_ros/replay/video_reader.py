@@ -13,7 +13,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.frame import check_not_huge
-from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.errors import MotionSegError, check_pyav
 from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.sensors.video import refuse
 
@@ -24,13 +24,15 @@ class VideoFile:
     """The packets are listed first, so that a lost frame does not shift the later numbers."""
 
     def __init__(self, path: Path, assumed_rate: float, warn: Callable[[str], None]) -> None:
+        check_pyav(av.__version__)
         self._path, self._warn = path, warn
         with ExitStack() as stack:
             stream = self._open(stack)
             check_not_huge(stream.codec_context.width, stream.codec_context.height)
             packets = [(p.pts, p.is_discard) for p in _packets(stream)]
             self._tick, stated = stream.time_base, float(stream.guessed_rate or 0)
-            if len(packets) < stream.frames:
+            self.cut_short = len(packets) < stream.frames
+            if self.cut_short:
                 warn(f"{path} is cut short: it holds {len(packets)} of its {stream.frames} frames")
         times = [pts for pts, discarded in packets if not discarded]
         self.count = len(times)

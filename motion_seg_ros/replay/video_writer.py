@@ -12,6 +12,7 @@ from typing import Any
 import av
 
 from motion_seg_ros.core.arrays import Array, resize
+from motion_seg_ros.errors import check_pyav
 from motion_seg_ros.replay.names import plain_link
 
 MAX_SIDE = 4096  # where hardware decoders stop
@@ -22,6 +23,7 @@ ENCODERS = {"libx264": {"crf": "20", "preset": "veryfast"}, "libvpx-vp9": {"dead
 @contextmanager
 def video_writer(path: Path, rate: float) -> Iterator[Callable[[Array], None]]:
     """Every picture is scaled to the size of the first."""
+    check_pyav(av.__version__)
     with plain_link(path.parent) as folder:
         partial = folder / ".partial.mp4"
         film = _Film(partial, rate)

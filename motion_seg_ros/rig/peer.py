@@ -101,6 +101,7 @@ class Rig:
         self.wait_for(client.service_is_ready, f"the service {service}")
         answer = client.call_async(request)
         self.wait_for(answer.done, f"an answer from {service}")
+        self.peer.destroy_client(client)  # or the node would remember each one for good
         return answer.result()
 
     def set(self, name: str, value: Any) -> Any:

@@ -8,6 +8,7 @@ import io
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,11 @@ from motion_seg_ros.outputs.fields import Fields
 from motion_seg_ros.sensors.images import Unpack, layout, unpack
 
 TYPE_CODES = {"uint8": "B", "float32": "f", "float64": "d"}
+
+
+@cache
+def is_installed(kind: str) -> bool:
+    return find_spec(kind.partition("/")[0]) is not None
 
 
 @cache

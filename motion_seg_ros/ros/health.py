@@ -63,6 +63,7 @@ class Health:
             "gyro_offset_ms": f"{1000 * self._pipeline.hint.state.offset:.1f}",
             "readout_ms": f"{1000 * self._pipeline.hint.state.readout:.1f}",
             "odometry": "on" if self._pipeline.wheels.in_use else "off",
+            "detector": self._pipeline.detector,
             "rotation_source": "none" if silent else recent[-1].rotation_source,
             "calibration_source": self._pipeline.optics.source,
             "scan": scan,

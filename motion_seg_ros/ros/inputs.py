@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, VIDEO
-from motion_seg_ros.ros.convert import message_class
+from motion_seg_ros.ros.convert import is_installed, message_class
 from motion_seg_ros.topics import TRANSPORTS, base_topic
 
 VIDEO_QUEUE = 100  # a lost packet spoils every picture up to the next keyframe
@@ -39,15 +38,15 @@ class Input:
         """`latched` fixes the durability."""
         self.topic: str = node.resolve_topic_name(name)
         self._node, self._depth, self._callback, self._latched = node, depth, callback, latched
-        self._kinds, self._topics = [kind], [self.topic]
+        self._kinds, self.topics = [kind], [self.topic]
         if kind == IMAGE:
-            self._kinds += [COMPRESSED, *(k for k in VIDEO if find_spec(k.split("/")[0]))]
+            self._kinds += [COMPRESSED, *filter(is_installed, VIDEO)]
             # A bag often holds only a compressed form of the topic that was asked for.
             unfit = "compressedDepth" if name == "image" else "compressed"
-            self._topics += [f"{self.topic}/{form}" for form in TRANSPORTS if form != unfit]
+            self.topics += [f"{self.topic}/{form}" for form in TRANSPORTS if form != unfit]
             kind = IMAGE if base_topic(self.topic) == self.topic else COMPRESSED
         elif name == self.topic and name in ("/tf", "/tf_static"):
-            self._topics = _from_namespace_up(node.get_namespace(), name)
+            self.topics = _from_namespace_up(node.get_namespace(), name)
         self._link = _Link(self.topic, kind, True, bool(latched))
         self._name, self._subscription = name, None
         self._seen: list[bytes] = []  # the publishers there are, oldest first
@@ -62,7 +61,7 @@ class Input:
             self._subscribe(link)
 
     def _offered(self) -> _Link | None:
-        for topic in self._topics:
+        for topic in self.topics:
             found = {
                 bytes(info.endpoint_gid): info
                 for info in self._node.get_publishers_info_by_topic(topic)
@@ -109,6 +108,19 @@ class Input:
             self._node.get_logger().warning(
                 f"cannot yet subscribe to {link.topic} as {link.kind}", throttle_duration_sec=30
             )
+
+
+def lacking_package(node: Node, topics: list[str]) -> str:
+    """What to install, if one of the topics has a type that this ROS does not know."""
+    for topic in topics:
+        for info in node.get_publishers_info_by_topic(topic):
+            if not is_installed(info.topic_type):
+                package = info.topic_type.partition("/")[0]
+                return (
+                    f"{topic} is {info.topic_type}, but the package {package} is not installed; "
+                    f"run: sudo apt install ros-$ROS_DISTRO-{package.replace('_', '-')}"
+                )
+    return ""
 
 
 def _from_namespace_up(namespace: str, topic: str) -> list[str]:

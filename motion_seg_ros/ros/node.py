@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
+from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.messages import (
     COMPRESSED,
     IMAGE,
@@ -21,14 +21,15 @@ from motion_seg_ros.outputs.messages import (
     TOPICS,
     VIDEO,
     output_messages,
+    scan_fields,
 )
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
-from motion_seg_ros.ros.convert import image_unpacker, message_class, to_message
+from motion_seg_ros.ros.convert import image_unpacker, is_installed, message_class, to_message
 from motion_seg_ros.ros.health import Health
-from motion_seg_ros.ros.inputs import Input
+from motion_seg_ros.ros.inputs import Input, lacking_package
 from motion_seg_ros.ros.parameters import NodeParameters
 from motion_seg_ros.ros.worker import Worker
 from motion_seg_ros.sensors.shots import Shots
@@ -43,9 +44,11 @@ QUEUES = {
     "odom": 100,
     "depth": 3,
     "depth_info": 3,
+    "detections": 10,
     "tf_static": 100,
     "tf": 100,
 }
+SILENCE = 0.35  # s without an answer, after which the guard shows a wall
 PATIENCE = 3.0  # s without an image before the first warning
 
 
@@ -56,25 +59,32 @@ class MotionSegNode(Node):
         self._settings = NodeParameters(self, param_files, self._on_params)
         # rclpy ties a severity to the line that logs, so each gets a line of its own.
         self._pipeline = Pipeline(self._settings.params, lambda text: log.warning(text))
-        self._shots = Shots(image_unpacker(lambda text: log.info(text)))
         self._health = Health(self._pipeline)
         self._outputs = {
             name: self.create_publisher(message_class(kind), f"~/{name}", 5)
             for name, kind in TOPICS.items()
         }
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 5)
+        shots = Shots(image_unpacker(lambda text: log.info(text)))
         self._worker = Worker(
-            self._pipeline, self._publish, lambda text: log.error(text, throttle_duration_sec=5)
+            self._pipeline,
+            shots,
+            self._publish,
+            lambda text: log.error(text, throttle_duration_sec=5),
         )
         self._on_params(self._settings.params, self._pipeline.optics)
         self._inputs, self._transforms = self._make_inputs(), self._make_transforms()
         self._pipeline.topic = self._inputs[0].topic
+        unnamed = self.resolve_topic_name("detections", only_expand=True)
+        self._pipeline.detections.expected = self.resolve_topic_name("detections") != unnamed
+        self._answered = time.monotonic()
         self._complaints = Notices(lambda text: log.warning(text))
         self._complain_at = time.monotonic() + PATIENCE
         self.create_service(Trigger, "~/reset", self._on_reset)
         # Under use_sim_time the node's own clock stands still until a bag plays.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(0.2, self._look_around, clock=steady)
+        self.create_timer(0.1, self._guard, clock=steady)
         self.create_timer(0.5, self._report, clock=steady)
         self._look_around()
         log.info(f"segmenting {self._inputs[0].topic} with profile {self._settings.params.profile}")
@@ -85,14 +95,16 @@ class MotionSegNode(Node):
 
     def _make_inputs(self) -> list[Input]:
         names = {"depth_info": beside(self.resolve_topic_name("depth"), "camera_info")}
-        sensors = [sensor for sensor in SENSOR_TYPES if not sensor.startswith("tf")]
+        sensors = [
+            s for s, kind in SENSOR_TYPES.items() if not s.startswith("tf") and is_installed(kind)
+        ]
         return [
             Input(self, "image", IMAGE, QUEUES["image"], self._on_image),
             *(self._input(sensor, names.get(sensor, sensor)) for sensor in sensors),
         ]
 
     def _make_transforms(self) -> list[Input]:
-        if not find_spec("tf2_msgs"):
+        if not is_installed(SENSOR_TYPES["tf"]):
             self.get_logger().info(
                 "this ROS has no tf2_msgs, so mountings come from parameters only"
             )
@@ -107,8 +119,7 @@ class MotionSegNode(Node):
 
     def _on_image(self, message: Any) -> None:
         self._complain_at = time.monotonic() + PATIENCE + self._settings.params.max_gap
-        for shot in self._shots.feed(message, time.monotonic_ns()):
-            self._worker.offer(shot)
+        self._worker.offer(message)
 
     def _on_sensor(self, sensor: str, message: Any) -> None:
         self._health.counts[sensor] += 1
@@ -129,7 +140,15 @@ class MotionSegNode(Node):
 
         for name, fields in output_messages(output, self._pipeline.params.base_frame, wanted):
             self._outputs[name].publish(to_message(TOPICS[name], fields))
+        self._answered = time.monotonic()
         self._health.record(output, (self.get_clock().now().nanoseconds - output.stamp) / SECOND)
+
+    def _guard(self) -> None:
+        """Silence would let Humble's monitor drive on, so the wall stands without images too."""
+        if time.monotonic() - self._answered > SILENCE:
+            top = header(self.get_clock().now().nanoseconds, self._settings.params.base_frame)
+            fields = scan_fields(top, self._pipeline.wall(), 0.0)
+            self._outputs["guard"].publish(to_message(TOPICS["guard"], fields))
 
     def _look_around(self) -> None:
         self._settings.show()
@@ -140,9 +159,12 @@ class MotionSegNode(Node):
         if time.monotonic() > self._complain_at:
             self._complain_at = time.monotonic() + 1
             self._complaints.mention(
-                f"no image on {self._inputs[0].topic}; set image:=TOPIC. "
+                lacking_package(self, self._inputs[0].topics)
+                or f"no image on {self._inputs[0].topic}; set image:=TOPIC. "
                 f"Image topics now: {', '.join(self._image_topics()) or 'none'}"
             )
+        if lack := lacking_package(self, [self.resolve_topic_name("detections")]):
+            self._complaints.mention(lack)
 
     def _image_topics(self) -> list[str]:
         own = {publisher.topic_name for publisher in self._outputs.values()}

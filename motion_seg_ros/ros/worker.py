@@ -1,4 +1,4 @@
-"""The one thread that segments. Callbacks only store, so a slow frame starves no sensor."""
+"""One thread decodes, and one segments. Callbacks only store, so a slow frame starves no sensor."""
 
 from __future__ import annotations
 
@@ -7,34 +7,49 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
+from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
-from motion_seg_ros.sensors.shots import Shot
+from motion_seg_ros.sensors.shots import Shot, Shots
+from motion_seg_ros.sensors.video import refuse
 
 IDLE_TIME = 0.2  # s between looks at the inbox while no frame comes
 POLL_TIME = 0.002  # s, while a frame waits for its other sensors
+MAX_WAITING = 300  # packets of video, before a decoder that cannot keep up loses some
 
 
 class Worker:
     def __init__(
-        self, pipeline: Pipeline, deliver: Callable[[Output], None], log: Callable[[str], None]
+        self,
+        pipeline: Pipeline,
+        shots: Shots,
+        deliver: Callable[[Output], None],
+        log: Callable[[str], None],
     ) -> None:
         self.received = self.dropped = self.faults = 0
-        self._pipeline, self._deliver, self._log = pipeline, deliver, log
+        self._pipeline, self._shots, self._deliver, self._log = pipeline, shots, deliver, log
         self._inbox: deque[Callable[[], None]] = deque()
-        self._newest: tuple[Shot, float] | None = None  # and when it came
+        self._messages: deque[tuple[Any, int]] = deque(maxlen=MAX_WAITING)  # and when each came
+        self._newest: Shot | None = None
         self._wake = threading.Condition()
         self._stopping = False
-        self._thread = threading.Thread(target=self._run, name="segmenter", daemon=True)
-        self._thread.start()
+        self._threads = [
+            threading.Thread(target=self._repeat, args=(job,), name=name, daemon=True)
+            for name, job in (("decoder", self._decode), ("segmenter", self._segment))
+        ]
+        for thread in self._threads:
+            thread.start()
 
-    def offer(self, shot: Shot) -> None:
-        """The newest frame wins."""
+    def offer(self, message: Any) -> None:
+        """Every packet of a video is decoded. Of the frames, the newest wins."""
         with self._wake:
             self.received += 1
-            self.dropped += self._newest is not None
-            self._newest = shot, time.monotonic()
-            self._wake.notify()
+            self.dropped += len(self._messages) == MAX_WAITING
+            self._messages.append((message, time.monotonic_ns()))
+            self._wake.notify_all()
 
     def post(self, action: Callable[[], None]) -> None:
         """Have the worker do something to the pipeline before its next frame."""
@@ -43,29 +58,43 @@ class Worker:
     def stop(self, timeout: float) -> bool:
         with self._wake:
             self._stopping = True
-            self._wake.notify()
-        self._thread.join(timeout)
-        return not self._thread.is_alive()
+            self._wake.notify_all()
+        for thread in self._threads:
+            thread.join(timeout / 2)
+        return not any(thread.is_alive() for thread in self._threads)
 
-    def _run(self) -> None:
+    def _repeat(self, job: Callable[[], None]) -> None:
         while not self._stopping:
-            with self._wake:
-                self._wake.wait_for(lambda: self._newest or self._stopping, IDLE_TIME)
-                newest, self._newest = self._newest, None
             try:
-                self._empty_inbox()
-                if newest:
-                    self._process(*newest)
+                job()
             except Exception:  # a bug must be loud, but must not leave the robot blind for good
                 self.faults += 1
                 self._log(
                     f"internal error, please report it; starting again\n{traceback.format_exc()}"
                 )
-                self._pipeline.reset()
+                self.post(self._pipeline.reset)
 
-    def _process(self, shot: Shot, arrival: float) -> None:
-        deadline = arrival + self._pipeline.params.sensor_wait
-        while self._pipeline.awaits_sensors(shot) and time.monotonic() < deadline:
+    def _decode(self) -> None:
+        with self._wake:
+            self._wake.wait_for(lambda: self._messages or self._stopping)
+            messages = list(self._messages)
+            self._messages.clear()
+        if shots := [shot for message in messages for shot in self._shots.feed(*message)]:
+            newest = _decoded(shots[-1])
+            with self._wake:
+                self.dropped += len(shots) - (self._newest is None)
+                self._newest = newest
+                self._wake.notify_all()
+
+    def _segment(self) -> None:
+        with self._wake:
+            self._wake.wait_for(lambda: self._newest or self._stopping, IDLE_TIME)
+            shot, self._newest = self._newest, None
+        self._empty_inbox()
+        if shot is None:
+            return
+        deadline = (shot.arrival or 0) + self._pipeline.params.sensor_wait * 1e9
+        while self._pipeline.awaits_sensors(shot) and time.monotonic_ns() < deadline:
             time.sleep(POLL_TIME)
             self._empty_inbox()
         self._deliver(self._pipeline.process(shot))
@@ -73,3 +102,10 @@ class Worker:
     def _empty_inbox(self) -> None:
         while self._inbox:
             self._inbox.popleft()()
+
+
+def _decoded(shot: Shot) -> Shot:
+    try:
+        return replace(shot, decode=shot.decode().view)
+    except MotionSegError as error:
+        return replace(shot, decode=partial(refuse, str(error)))

@@ -25,10 +25,11 @@ KALIBR_MODELS = {
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    camera: Camera
+    camera: Camera | None
     topic: str = ""
     imu_rotation: Array | None = None  # takes the IMU's axes to the optical ones
     imu_time_offset: float = 0.0  # s, with the sign of the parameter of that name
+    fault: str = ""  # why there is no camera; in a chain, that matters only if it is chosen
 
 
 def from_camera_info(info: Any, rectified: bool) -> Camera:
@@ -49,9 +50,10 @@ def read_calibrations(path: Path, rectified: bool) -> list[Calibration]:
     document = document if isinstance(document, dict) else {}
     chain = [document[key] for key in document if re.fullmatch(r"cam\d+", str(key))]
     try:
-        return [_from_kalibr(entry, rectified) for entry in chain] or [
-            _from_ros(document, rectified)
-        ]
+        listed = [_from_kalibr(entry, rectified) for entry in chain]
+        if listed and all(one.fault for one in listed):
+            raise ValueError(listed[0].fault)
+        return listed or [_from_ros(document, rectified)]
     except KeyError as error:
         raise MotionSegError(
             f"{path} has no {error.args[0]}; give a file from ROS's camera_calibration or Kalibr"
@@ -68,9 +70,11 @@ def _from_ros(document: dict[str, Any], rectified: bool) -> Calibration:
 
 
 def _from_kalibr(entry: dict[str, Any], rectified: bool) -> Calibration:
+    topic = "/" + str(entry["rostopic"]).strip("/") if "rostopic" in entry else ""
     models = entry.get("camera_model", "pinhole"), str(entry.get("distortion_model") or "none")
     if models[0] != "pinhole" or models[1] not in KALIBR_MODELS:
-        raise ValueError(f"its lens is {'-'.join(models)}; calibrate as pinhole-radtan or -equi")
+        fault = f"its lens is {'-'.join(models)}; calibrate as pinhole-radtan or -equi"
+        return Calibration(None, topic, fault=fault)
     fx, fy, cx, cy = _numbers(entry["intrinsics"])
     width, height = map(int, entry["resolution"])
     d, k = _numbers(entry.get("distortion_coeffs")), [fx, 0, cx, 0, fy, cy, 0, 0, 1]
@@ -79,7 +83,6 @@ def _from_kalibr(entry: dict[str, Any], rectified: bool) -> Calibration:
     offset = -float(entry.get("timeshift_cam_imu") or 0)
     if not abs(offset) < 5e9:
         raise ValueError(f"timeshift_cam_imu is {-offset}")
-    topic = "/" + str(entry["rostopic"]).strip("/") if "rostopic" in entry else ""
     return Calibration(camera, topic, _imu_rotation(entry), offset)
 
 

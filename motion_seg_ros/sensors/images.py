@@ -66,7 +66,7 @@ def decode_image(message: Any, unpack: Unpack = unpack) -> Array:
     if hasattr(message, "format"):
         if message.format != "zstd":
             return _decompress(message)
-        return decode_image(unpack_zstd(bytes(message.data)))
+        return decode_image(unpack_zstd(bytes(message.data), _pixel_bytes))
     family = _checked_family(message)
     if family in PLANAR_YUV:
         return _planar(message, PLANAR_YUV[family])
@@ -91,6 +91,11 @@ def decode_depth(message: Any) -> Array:
     if depth.ndim != 2 or not (depth.dtype == np.uint16 or depth.dtype.kind == "f"):
         raise MotionSegError(f"it holds {depth.dtype} {depth.shape}; publish 16UC1 or 32FC1")
     return depth
+
+
+def _pixel_bytes(encoding: str) -> int:
+    _, dtype, channels = layout(encoding)
+    return dtype.itemsize * channels
 
 
 def _checked_family(message: Any) -> str:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from bisect import bisect_right
 from typing import Any
 
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.geometry.motion import rotation_matrix, rotation_vector
+from motion_seg_ros.core.geometry.pose import Pose, from_quaternion, xyz
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.sensors.stamps import SECOND, insert_sample, stamp_of
 
@@ -24,8 +25,8 @@ class Odometry:
         self.source = "twist"  # or "pose", from a driver that leaves the twist empty
         self.trouble = ""  # with a message that was left out, until it is fetched
         self._stamps: list[int] = []
-        self._twists: list[Array] = []  # ahead and left in m/s, and the turn in rad/s
-        self._pose: tuple[int, Array, Array | None] | None = None  # stamp, x y yaw, and its twist
+        self._twists: list[Array] = []  # m/s and rad/s along the child frame's axes
+        self._pose: tuple[int, Pose, Array | None] | None = None  # with its stamp and its twist
         self._has_twist = False
 
     def due(self, stamp: int) -> bool:
@@ -35,12 +36,11 @@ class Odometry:
 
     def add(self, message: Any) -> None:
         self.frame_id, stamp, given = message.child_frame_id, stamp_of(message), message.twist.twist
-        twist = np.array([given.linear.x, given.linear.y, given.angular.z])
+        twist = np.concatenate([xyz(given.linear), xyz(given.angular)])
         usable = bool(np.abs(twist).max() < MAX_SPEED)
         self._has_twist |= usable and bool(twist.any())
-        from_pose = self._twist_of(stamp, message.pose.pose)
         self.source = "twist" if usable and self._has_twist else "pose"
-        chosen = twist if self.source == "twist" else from_pose
+        chosen = twist if self.source == "twist" else self._twist_of(stamp, message.pose.pose)
         if chosen is not None:
             insert_sample(self._stamps, self._twists, stamp, chosen, kept=KEPT, restart=MAX_HOLE)
         elif not usable:
@@ -69,23 +69,23 @@ class Odometry:
 
     def _twist_of(self, stamp: int, pose: Any) -> Array | None:
         q = pose.orientation
-        yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
-        now, before = np.array([pose.position.x, pose.position.y, yaw]), self._pose
-        if not np.isfinite(now).all() or (before and stamp == before[0]):
+        turned, before = from_quaternion([q.x, q.y, q.z, q.w]), self._pose
+        now = Pose(np.eye(3) if turned is None else turned, xyz(pose.position))
+        if not np.isfinite([*now.position, q.w]).all() or (before and stamp == before[0]):
             return None
         self._pose = stamp, now, None
         if before is None or not 0 < stamp - before[0] <= MAX_HOLE:
             return None
-        seconds, (x, y, turn) = (stamp - before[0]) / SECOND, now - before[1]
-        turn = math.remainder(turn, math.tau)
-        cosine, sine = math.cos(yaw - turn / 2), math.sin(yaw - turn / 2)
-        twist = np.array([cosine * x + sine * y, cosine * y - sine * x, turn]) / seconds
+        step, seconds = before[1].inverse() @ now, (stamp - before[0]) / SECOND
+        turn = rotation_vector(step.rotation)
+        twist = np.concatenate([step.position @ rotation_matrix(turn / 2), turn]) / seconds
         # A millimetre of noise in the pose is no jump, however fast the samples come.
         if (
             before[2] is not None
             and np.abs(twist - before[2]).max() > JUMP * seconds + 0.01 / seconds
         ):
-            self.trouble = f"its pose jumped by {math.hypot(x, y):.2f} m and {abs(turn):.2f} rad"
+            metres, angle = np.linalg.norm([step.position, turn], axis=1)
+            self.trouble = f"its pose jumped by {metres:.2f} m and {angle:.2f} rad"
             return None
         self._pose = stamp, now, twist
         return twist if np.abs(twist).max() < MAX_SPEED else None

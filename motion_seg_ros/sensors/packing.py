@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import zlib
+from collections.abc import Callable
 from importlib import import_module
 from types import SimpleNamespace
 
@@ -16,7 +17,8 @@ from motion_seg_ros.errors import MotionSegError, missing_package
 RVL_HEADER = struct.Struct("<II")  # width, height
 ZSTD_HEADER = struct.Struct("<IIBII")  # height, width, is_bigendian, step, the encoding's length
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-MAX_PIXEL_BYTES = 32  # four channels of 64 bits
+MAX_PADDING = 4096  # bytes in a row
+MAX_BYTES = 256 << 20  # 8K in 16-bit colour
 
 
 def decode_rvl(data: bytes) -> Array:
@@ -62,15 +64,21 @@ def _runs(numbers: Array, pixels: int) -> tuple[list[int], Array]:
     return counts, is_value
 
 
-def unpack_zstd(data: bytes) -> SimpleNamespace:
+def unpack_zstd(data: bytes, pixel_bytes: Callable[[str], int]) -> SimpleNamespace:
     """The fields of the Image within. Despite its name, zstd_image_transport writes gzip."""
     try:
         height, width, big_endian, step, named = ZSTD_HEADER.unpack_from(data)
         check_not_huge(width, height)
         start = ZSTD_HEADER.size + named
         encoding = data[ZSTD_HEADER.size : start].decode(errors="replace")
-        limit = 2 * height * min(step, MAX_PIXEL_BYTES * width) + 1
-        pixels = _inflated(data[start:], limit)
+        row = width * pixel_bytes(encoding)
+        if step > row + MAX_PADDING or height * row > MAX_BYTES:
+            raise MotionSegError(
+                f"the zstd image claims {height * step} bytes for {width}x{height} "
+                f"{encoding[:40]}, which takes {height * row}; "
+                f"at most {MAX_BYTES >> 20} MB are unpacked"
+            )
+        pixels = _inflated(data[start:], height * step * 3 // 2 + 1)  # nv12 has half as many again
     except (struct.error, zlib.error):
         raise MotionSegError(f"the zstd image is broken at {len(data)} bytes") from None
     size = {"height": height, "width": width, "step": step}

@@ -15,7 +15,7 @@ from motion_seg_ros.sensors.video import VideoStream, codec_of
 
 @dataclass(frozen=True)
 class Shot:
-    """A frame as it arrives. Decoding waits, so that a dropped frame costs little."""
+    """A frame as it arrives. Decoding waits, since it may be dropped."""
 
     stamp: int
     frame_id: str

@@ -10,11 +10,18 @@ from typing import Any, NoReturn
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.frame import MAX_PIXELS
 from motion_seg_ros.errors import MotionSegError, missing_package, one_line
+from motion_seg_ros.sensors.h264 import FrameNumbers
 from motion_seg_ros.sensors.stamps import frame_of, stamp_of
 
 # Drivers name the codec, or else the encoder: "h264", "libx265", "hevc_nvenc;nv12;bgr8;bgr8".
 CODECS = {"h264": r"[hx]\.?264|avc", "hevc": r"[hx]\.?265|hevc", "av1": "av1", "vp9": "vp9"}
 MAX_DELAY = 16  # packets that a decoder may hold before it gives a picture
+
+MAX_SKIP = 30  # a `pts` that steps further is a time, and no count
+LOST = (
+    "a packet of the {} video was lost or damaged, which spoils its pictures until the next keyframe; "
+    "use a reliable publisher, or send keyframes more often"
+)
 
 Picture = tuple[int, str, Callable[[], Array]]  # stamp, frame id, and what gives its pixels
 
@@ -32,27 +39,52 @@ def refuse(reason: str) -> NoReturn:
     raise MotionSegError(reason)
 
 
+def _decoder_for(codec: str, av: Any) -> str:
+    """FFmpeg's own "av1" works only with a graphics card."""
+    names = ("libdav1d", "libaom-av1") if codec == "av1" else ()
+    return next((name for name in names if name in av.codecs_available), codec)
+
+
 class VideoStream:
     """It must be given every packet, also those of frames that are then dropped."""
 
     def __init__(self, codec: str) -> None:
         self.codec = codec
         self._waiting: dict[int, tuple[int, str]] = {}  # stamp and frame id, by packet number
-        self._count = 0
+        self._count = self._shown = 0
         self._decoder: Any = None
         self._trouble = "it needs a keyframe first"
+        self._numbers = FrameNumbers()
+        self._sent: Any = None  # the sender's count, where it has one
+        self._spoilt_from: int | None = None  # the packet after a loss, until a keyframe
+        self._own_stamps = False  # each packet bears its own picture's, though out of order
 
     def feed(self, message: Any) -> Iterator[Picture]:
         """In the end each packet gives one picture, whose pixels may refuse."""
         self._count += 1
-        self._waiting[self._count] = stamp_of(message), frame_of(message)
-        frames = self._decoded(bytes(message.data))
+        stamp, data = stamp_of(message), bytes(message.data)
+        self._own_stamps |= any(stamp < other for other, _ in self._waiting.values())
+        self._waiting[self._count] = stamp, frame_of(message)
+        if self._follows_loss(message, data):
+            self._spoilt_from = self._spoilt_from or self._count
+        frames = self._decoded(data)
+        if frames is None and self._shown:
+            self._spoilt_from = self._spoilt_from or self._count
         yield from self._pictures(frames or [])
         yield from self._lost(self._count + 1 if frames is None else self._count - MAX_DELAY)
 
     def flush(self) -> Iterator[Picture]:
         yield from self._pictures(self._decoded(None) or [])
         yield from self._lost(self._count + 1)
+
+    def _follows_loss(self, message: Any, data: bytes) -> bool:
+        """FFMPEGPacket's `pts` counts pictures, so with B-frames it is out of order."""
+        before, self._sent = self._sent, getattr(message, "pts", None)
+        in_order = (
+            self._shown and not self._decoder.has_b_frames and None not in (before, self._sent)
+        )
+        skipped = bool(in_order and 1 < self._sent - before <= MAX_SKIP)
+        return (self.codec == "h264" and self._numbers.has_gap(data)) or skipped
 
     def _decoded(self, data: bytes | None) -> list[Any] | None:
         try:
@@ -62,8 +94,8 @@ class VideoStream:
             return None
         try:
             if self._decoder is None:
-                self._decoder = av.CodecContext.create(self.codec, "r")
-                self._decoder.options = {"max_pixels": str(MAX_PIXELS)}
+                self._decoder = av.CodecContext.create(_decoder_for(self.codec, av), "r")
+                self._decoder.options = {"max_pixels": str(MAX_PIXELS), "max_frame_delay": "1"}
                 self._decoder.thread_type = "SLICE"  # a thread for each frame would add latency
             if data is None:
                 return list(self._decoder.decode(None))
@@ -83,13 +115,26 @@ class VideoStream:
             if frame.key_frame or not reordered:
                 yield from self._lost(frame.pts)
             # Pictures leave the decoder in the order of time, however packets were stamped.
-            earliest = min(self._waiting, key=self._waiting.__getitem__) if reordered else frame.pts
+            earliest = frame.pts
+            if reordered and not self._own_stamps:
+                earliest = min(self._waiting, key=self._waiting.__getitem__)
             stamp, frame_id = self._waiting[earliest]
             self._waiting[earliest] = self._waiting[frame.pts]
             del self._waiting[frame.pts]
-            yield stamp, frame_id, partial(frame.to_ndarray, format="bgr24")
+            yield stamp, frame_id, self._pixels(frame)
+
+    def _pixels(self, frame: Any) -> Callable[[], Array]:
+        self._shown += 1
+        if frame.key_frame and frame.pts >= (self._spoilt_from or 0):
+            self._spoilt_from = None
+        if frame.is_corrupt:
+            self._spoilt_from = self._spoilt_from or frame.pts
+        if self._spoilt_from and frame.pts >= self._spoilt_from:
+            return partial(refuse, LOST.format(self.codec[:40]))
+        return partial(frame.to_ndarray, format="bgr24")
 
     def _lost(self, before: int) -> Iterator[Picture]:
         reason = f"the {self.codec[:40]} packet gave no picture: {self._trouble}"
+        reason = LOST.format(self.codec[:40]) if self._shown else reason
         for number in [number for number in self._waiting if number < before]:
             yield *self._waiting.pop(number), partial(refuse, reason)

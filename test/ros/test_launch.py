@@ -1,6 +1,8 @@
 """The launch file, wherever launch_ros exists and the package is in a sourced workspace."""
 
 import json
+from itertools import pairwise
+from pathlib import Path
 from shutil import which
 
 import pytest
@@ -111,3 +113,27 @@ def test_launch_with_arguments_and_a_namespace(tmp_path):
         rig.wait_for(lambda: masks, "a mask")
         assert "segmenting /front/cam/raw with profile fast" in rig.log
         assert "kapa_a" in rig.log
+
+
+def test_a_wrong_params_file_ends_the_launch_with_one_line():
+    result = python("-c", PARENT, json.dumps([{}, (MONITOR, {"params_file": "mistyped.yaml"})]))
+    assert result.returncode
+    assert ["mistyped.yaml" in line for line in result.stdout.splitlines() if "ERROR" in line] == [
+        True
+    ]
+
+
+@pytest.mark.parametrize(
+    ("file", "given", "written"),
+    [
+        (MONITOR, {"stamped": "true"}, "enable_stamped_cmd_vel: true"),
+        (SEG, {"detector": "1.0"}, "detector: '1.0'"),
+    ],
+)
+def test_an_argument_reaches_its_parameter(file, given, written):
+    (node, *_), _ = launched({}, (file, given))
+    assert any(
+        written in Path(name).read_text()
+        for flag, name in pairwise(node)
+        if flag == "--params-file"
+    )

@@ -1,5 +1,6 @@
 """Cameras and IMUs as they really publish."""
 
+import sys
 import time
 
 import cv2
@@ -10,6 +11,7 @@ pytest.importorskip("rclpy")
 
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
 
+from benchmarks.faults import detections
 from encodings_of import video_packets
 from live import LATCHED, connect, frame, reported, send
 from motion_seg_ros.outputs.fields import header
@@ -122,5 +124,36 @@ def test_every_packet_of_a_video_topic_is_decoded_though_frames_are_dropped():
             top = frame(index)["header"]
             rig.publish("image/compressed", {"header": top, "format": "h264", "data": packet})
         rig.wait_for(lambda: overlays and stamp_of(overlays[-1]) == stamp_in(frame(9)), "the last")
-        assert reported(rig, "frames_received", "10")["frames_bad"] == "0"
+        rig.settle()
+        assert (rig.health["frames_received"], rig.health["frames_bad"]) == ("10", "0")
+        assert int(rig.health["frames_dropped"]) == 10 - len(overlays) > 0
     assert np.median(cv2.absdiff(decode_image(overlays[-1]), pictures(frames=10)[-1])) < 4
+
+
+def test_the_detections_topic_is_heard_and_a_file_wins_over_it(tmp_path):
+    pytest.importorskip("vision_msgs")
+    from detectors import write_detector
+
+    with running_node({}) as rig:
+        rig.advertise("detections")
+        (overlays,) = connect(rig)
+        assert rig.health["detector"] == "off"
+        rig.publish("detections", detections(frame(0)["header"], [(10, 20, 30, 60)]))
+        rig.settle()
+        send(rig, overlays, frame(0))
+        reported(rig, "detector", "topic")
+        assert "does not exist" in rig.set("detector", str(tmp_path / "absent.onnx")).reason
+        assert rig.set("detector", write_detector(tmp_path / "a.onnx", "FastestDet")).successful
+        reported(rig, "detector", "file")
+
+
+def test_it_runs_without_vision_msgs_and_names_the_package_when_it_is_needed():
+    pytest.importorskip("vision_msgs")
+    hidden = (
+        "import sys; sys.modules['vision_msgs'] = None; from motion_seg_ros.ros.main import main"
+    )
+    with running_node({}, command=(sys.executable, "-c", f"{hidden}; main()")) as rig:
+        rig.peer.create_publisher(message_class(SENSOR_TYPES["detections"]), "detections", 1)
+        (overlays,) = connect(rig)
+        send(rig, overlays, frame(0))
+        rig.wait_for(lambda: "apt install ros-$ROS_DISTRO-vision-msgs" in rig.log, "the remedy")

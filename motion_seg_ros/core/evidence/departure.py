@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, length, warp
+from motion_seg_ros.core.evidence.limits import Limits
 from motion_seg_ros.core.geometry.egomotion import Span
 
 WORTH_A_LOOK = 2.0  # standard errors
@@ -28,23 +29,20 @@ class Departure:
 def departure(
     span: Span,
     path: Array,
-    limits: tuple[Array, Array, Array],
+    limits: Limits,
     greys: tuple[Array, Array],
     noise: float,
 ) -> Departure:
-    """`limits` are each track's least and greatest rho, and its error from occlusion.
-
-    `greys` are the new picture and the old.
-    """
+    """`greys` are the new picture and the old."""
     fit, matches = span.fit, span.fit.problem.matches
     cosine = fit.direction.astype(np.float32) @ matches.new
     # A step also changes the range, and flow goes by the range before it.
-    low, high = (rho / np.maximum(1 + rho * cosine, 0.2) for rho in limits[:2])
+    bounds = limits.farthest(matches.new), np.float32(limits.nearest)
+    low, high = (rho / np.maximum(1 + rho * cosine, 0.2) for rho in bounds)
     rho = np.clip(fit.along / fit.reach, low, high)
     left = fit.flow - rho * fit.parallax
     errors = length(left) / fit.error_scale
-    pixels, parallax = _unwhitened(matches.whiten, left), _unwhitened(matches.whiten, fit.parallax)
-    errors /= np.hypot(1, errors * limits[2] * length(parallax) / (length(pixels) + 1e-6))
+    pixels, parallax = unwhitened(matches.whiten, left), unwhitened(matches.whiten, fit.parallax)
     advantage = np.zeros_like(errors)
     look = np.argsort(-errors)[: min(np.count_nonzero(errors > WORTH_A_LOOK), MOST_LOOKS)]
     if look.size:
@@ -59,7 +57,8 @@ def departure(
     return Departure(span, errors, pixels, advantage)
 
 
-def _unwhitened(whiten: Array, vectors: Array) -> Array:
+def unwhitened(whiten: Array, vectors: Array) -> Array:
+    """From standard errors back to pixels."""
     x = vectors[0] / whiten[0, 0]
     return np.array([x, (vectors[1] - whiten[1, 0] * x) / whiten[1, 1]])
 

@@ -17,8 +17,9 @@ MIN_TELLING = 15  # tracks
 SHIFTS = np.arange(-20, 21)  # px sideways, which is where a second lens sits
 ALIGNED = 3  # px
 CLEARLY = 1.3  # times better than without a shift
+REACH = 0.7  # of the greatest range, from which a sensor may simply give out
 KEEP = 0.8  # of the edges' record, each image
-EDGES = 600  # pixels of outline that are looked at
+MIN_EDGES, EDGES = 60, 600  # pixels of outline that can tell, and that are looked at
 
 
 class DepthCheck:
@@ -47,9 +48,16 @@ class DepthCheck:
         return self._agreed
 
     def _shifted(self, distance: Array, grey: Array) -> bool:
-        left, right, reach = distance[::3, :-1], distance[::3, 1:], SHIFTS[-1]
-        jumps = np.abs(left - right) > OUTLINE * np.maximum(left, right)
+        # Stereo leaves thin holes along outlines. The end of its reach is no outline.
+        some, reach = distance[::3], SHIFTS[-1]
+        filled = np.where(some > 0, some, cv2.dilate(some, np.ones((1, 5), np.uint8)))
+        left, right = filled[:, :-1], filled[:, 1:]
+        further = np.maximum(left, right)
+        ends = (left * right == 0) & (further > REACH * some.max())
+        jumps = (np.abs(left - right) > OUTLINE * further) & ~ends
         rows, columns = np.nonzero(jumps[:, reach:-reach])
+        if len(rows) < MIN_EDGES:
+            return False
         contrast = cv2.absdiff(grey[::3, 1:], grey[::3, :-1])
         every = np.s_[:: 1 + len(rows) // EDGES, None]
         self._edges = KEEP * self._edges + contrast[

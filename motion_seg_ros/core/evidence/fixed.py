@@ -7,14 +7,14 @@ import math
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, length, resize, sample
+from motion_seg_ros.core.arrays import Array, dilate, length, sample
 from motion_seg_ros.core.evidence.departure import Departure
-from motion_seg_ros.core.evidence.limits import leaves_view
 
 CELL = 4  # px
 REACH = 2  # cells: a clock's changing digits lie beside its steady ones
 STILL = 0.15  # share of what the scene beside it moved, within which a point has kept its place
 SURE = 3.0  # standard errors
+JOINED = 12  # px: tracks this close together may be one thing
 MEMORY = 3.0  # s
 
 
@@ -28,9 +28,9 @@ def learn_fixed(
     points, before = (path[frame][:, long.span.index] for frame in (0, long.span.frames))
     moved = length(points - before)
     kept = (long.errors > SURE) & (moved < np.minimum(STILL * length(long.pixels), 0.4))
-    now = np.zeros((shape[0] // CELL + 1, shape[1] // CELL + 1), np.float32)
+    now = np.zeros((shape[0] // CELL, shape[1] // CELL), np.float32)
     if kept.any():
-        x, y = (points[:, leaves_view(points, kept, shape)] // CELL).astype(np.intp)
+        x, y = (points[:, kept][:, _at_border(points[:, kept], shape)] // CELL).astype(np.intp)
         now[y, x] = 1
     return np.maximum(dilate(now, REACH), 0 if fixed is None else fixed * math.exp(-dt / MEMORY))
 
@@ -42,6 +42,11 @@ def on_fixed(fixed: Array | None, points: Array) -> Array:
     return sample(dilate(fixed, REACH), points / CELL - 0.5) > 0.5
 
 
-def fixed_pixels(fixed: Array, shape: tuple[int, ...]) -> Array:
-    whole = resize(fixed, (CELL * fixed.shape[0], CELL * fixed.shape[1]), cv2.INTER_NEAREST)
-    return whole[: shape[0], : shape[1]] > 0.5
+def _at_border(points: Array, shape: tuple[int, ...]) -> Array:
+    """Which of the points are joined, through others, to the picture's border."""
+    grid = np.zeros((shape[0] // JOINED + 1, shape[1] // JOINED + 1), np.uint8)
+    x, y = (points // JOINED).astype(np.intp)
+    grid[y, x] = 1
+    groups = cv2.connectedComponents(dilate(grid, 1))[1][y, x]
+    margins = np.vstack([points, np.array(shape[::-1])[:, None] - points])
+    return np.isin(groups, groups[margins.min(axis=0) < JOINED])

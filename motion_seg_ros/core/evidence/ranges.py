@@ -17,13 +17,14 @@ from motion_seg_ros.core.arrays import (
     dilate,
     dot,
     erode,
+    halved,
     length,
     pixel_grid,
-    ramp,
     resize,
     transform,
     warp,
 )
+from motion_seg_ros.core.evidence.pixel_cues import Maps, Motions
 from motion_seg_ros.core.flow.dense import Flow
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix
@@ -35,7 +36,7 @@ FLOW_ERROR = 0.4  # px at half size; on a slanted surface it becomes an error of
 RANGE_FLOOR = 0.004  # share of the range that no sensor resolves
 MAX_SPEED = 4.0  # m/s: a faster change of range is one surface uncovering another
 MEMORY = 0.5  # s: long, since changes of range add up to a distance and their errors cancel
-SIGNIFICANT = (3.0, 5.0)  # standard errors at which evidence begins, and is full
+MAX_STEP, MAX_DRIFT = 3.0, 5.0  # standard errors: of one change, and of their sum
 MAX_CHANGING = 0.35  # share of the view; if more changes, the depth is at fault
 
 
@@ -47,10 +48,12 @@ class Ranges:
     age: float  # s since a depth image came
     drift: Array  # at half size: summed standard errors of range that the static scene lacks
 
-    @property
-    def closing(self) -> Array:
-        """0 to 1: the range changes by itself."""
-        return resize(ramp(np.abs(self.drift), *SIGNIFICANT), self.distance.shape)
+    def cues(self, motions: Motions, step: float) -> Maps:
+        """`step` is the camera's, in metres."""
+        distance = self.distance[::2, ::2]
+        inverse = (distance > 0) / np.maximum(distance, 0.2)
+        off = (motions.along - step * inverse * motions.reach) * (distance > 0)
+        return {"inverse_range": inverse, "closing": self.drift, "off_depth": halved(off)}
 
 
 def along_rays(depth: Depth, flow: Flow, dt: float) -> Array:
@@ -104,7 +107,7 @@ def updated(
     errors = _in_standard_errors(box(change * valid, 3), new, valid)
     drift = (errors + math.exp(-elapsed / MEMORY) * warp(ranges.drift, source)) * valid
     # The cap lets an object that stops fade soon.
-    return Ranges(distance, 0, np.clip(drift, -SIGNIFICANT[1], SIGNIFICANT[1]))
+    return Ranges(distance, 0, np.clip(drift, -MAX_DRIFT, MAX_DRIFT))
 
 
 def _read_between(distance: Array, source: Array) -> Array:
@@ -126,4 +129,4 @@ def _in_standard_errors(change: Array, distance: Array, valid: Array) -> Array:
     # The lesser side, so that an outline does not count as a slope.
     slope = np.minimum(dilate(smooth, 1) - smooth, smooth - erode(smooth, 1))
     errors = change / (noise * square + RANGE_FLOOR * distance + FLOW_ERROR * slope + 1e-6)
-    return np.clip(errors, -SIGNIFICANT[0], SIGNIFICANT[0])
+    return np.clip(errors, -MAX_STEP, MAX_STEP)

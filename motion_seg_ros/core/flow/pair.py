@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, Window
+from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.flow.dense import Flow, FlowFunction, dis_flow, measure_flow, refined
 from motion_seg_ros.core.flow.light import is_dotted, lifted, match_exposure, row_gains
 from motion_seg_ros.core.flow.tracks import Texture, smoothed
@@ -28,11 +29,13 @@ class Pair:
     sharp: tuple[Array, Array]  # the new picture and the old
     finer: str | None  # the DIS setting for windows
 
-    def source_within(self, window: Window) -> Array:
-        """(2, h, w): where each pixel of a window was, as well as it can be known."""
+    @cached_property
+    def source(self) -> Array:
+        """(2, H, W): where each pixel was, as well as it can be known."""
         if self.finer is None:
-            return np.ascontiguousarray(self.flow.source[:, window[0], window[1]])
-        return refined(self.finer, *self.sharp, self.flow.source, window)
+            return self.flow.source
+        whole = slice(0, len(self.picture)), slice(0, self.picture.shape[1])
+        return refined(self.finer, *self.sharp, self.flow.source, whole)
 
 
 class PairFlow:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -21,7 +21,6 @@ ROUND_TRIP = 1.0  # px by which following a point there and back may miss
 MIN_CONTRAST = 2.0  # mean squared gradient, in units of the noise's
 NOISE = (0.5, 5.0)  # grey levels; what seems more is a fine texture all over the picture
 SLIDING = 0.007  # share of its step by which a round patch's match is off, as its shape changes
-STATIC = -4.0  # log-odds of a new track, and the furthest that any goes either way
 STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.02)
 
 
@@ -31,24 +30,25 @@ class Tracks:
 
     path: Array  # (frames, 2, N) pixels, newest first; NaN before a track began
     error: Array  # (frames, 3, N): xx, xy, yy of the covariance of the step that led there, px^2
-    odds: Array  # (N,) log-odds that the point moves by itself
 
     @classmethod
     def none(cls) -> Tracks:
-        return cls(*(np.zeros(shape, np.float32) for shape in ((1, 2, 0), (1, 3, 0), 0)))
+        return cls(*(np.zeros(shape, np.float32) for shape in ((1, 2, 0), (1, 3, 0))))
 
     @property
     def points(self) -> Array:
         return self.path[0]
+
+    @property
+    def count(self) -> int:
+        return self.path.shape[2]
 
     def since(self, frames: int) -> Array:
         """Which tracks are at least this old."""
         return np.isfinite(self.path[frames, 0])
 
     def where(self, kept: Array) -> Tracks:
-        return Tracks(
-            *(getattr(self, field.name).compress(kept, axis=-1) for field in fields(self))
-        )
+        return Tracks(self.path.compress(kept, axis=-1), self.error.compress(kept, axis=-1))
 
 
 def smoothed(grey: Array) -> Array:
@@ -62,17 +62,11 @@ class Texture:
     def __init__(self, grey: Array) -> None:
         self.smooth = smoothed(grey)
         gx, gy = (cv2.Sobel(self.smooth, cv2.CV_32F, dx, 1 - dx, scale=1 / 8) for dx in (1, 0))
-        self._products = gx * gx, gx * gy, gy * gy
-        self.tensor = [box(product, WINDOW - 1) for product in self._products]
+        self.tensor = [box(product, WINDOW - 1) for product in (gx * gx, gx * gy, gy * gy)]
         fine = cv2.filter2D(grey[1::2], cv2.CV_32F, np.outer([1, -2, 1], [1, -2, 1]) / 6)
         # The blankest parts of a picture show its noise alone.
         levels = np.sort(box(np.abs(fine), 9)[::4, ::4], axis=None)
         self.noise = min(max(1.25 * float(levels[len(levels) // 4]), NOISE[0]), NOISE[1])
-
-    @property
-    def energy(self) -> Array:
-        """The squared gradient."""
-        return self._products[0] + self._products[2]
 
     def at(self, points: Array) -> Array:
         return np.array([sample(part, points) for part in self.tensor])
@@ -82,9 +76,7 @@ def follow(tracks: Tracks, flow: Flow, texture: Texture) -> Tracks:
     """The tracks that reach the new frame. Dense flow gives the guess, and Lucas-Kanade the fix."""
     old, guess = tracks.points, tracks.points
     if not old.size:
-        return replace(
-            tracks, path=np.zeros((2, 2, 0), np.float32), error=np.zeros((2, 3, 0), np.float32)
-        )
+        return Tracks(np.zeros((2, 2, 0), np.float32), np.zeros((2, 3, 0), np.float32))
     for _ in range(3):  # the flow runs backwards
         guess = guess + old - np.array([sample(part, guess) for part in flow.source])
     new, found, mismatch = _lucas_kanade(flow.old_grey, flow.new_grey, old, guess)
@@ -105,11 +97,18 @@ def follow(tracks: Tracks, flow: Flow, texture: Texture) -> Tracks:
         np.concatenate([now[None], before[: KEPT_FRAMES - 1]])
         for now, before in ((new, tracks.path), (error, tracks.error))
     )
-    return Tracks(path, errors, tracks.odds).where(kept)
+    return Tracks(path, errors).where(kept)
 
 
-def replenish(tracks: Tracks, texture: Texture, usable: Array, owner: Array) -> Tracks:
-    """A track in each cell that has texture. One that starts on an object is undecided."""
+def glimpse(tracks: Tracks, index: Array, new: Array, old: Array) -> Tracks:
+    """Some of the tracks, followed one way only, with the errors of their last step."""
+    before = tracks.points[:, index]
+    now, found, _ = _lucas_kanade(old, new, before, before, levels=2)
+    return Tracks(np.array([now, before]), tracks.error[:1, :, index]).where(found)
+
+
+def replenish(tracks: Tracks, texture: Texture, usable: Array) -> Tracks:
+    """A track in each cell that has texture."""
     cell = max(round(math.sqrt(usable.size / CELLS)), MIN_CELL)
     rows, columns = usable.shape[0] // cell + 1, usable.shape[1] // cell + 1
     x, y = (tracks.points * (2 / cell)).astype(np.intp)
@@ -122,18 +121,8 @@ def replenish(tracks: Tracks, texture: Texture, usable: Array, owner: Array) -> 
     points = points[:, strength > 0]
     path = np.full((len(tracks.path), 2, points.shape[1]), np.nan, np.float32)
     path[0] = points
-    born = Tracks(
-        path,
-        np.zeros((len(path), 3, points.shape[1]), np.float32),
-        np.float32(STATIC) * (sample(owner, points) == 0),
-    )
-    tracks = tracks.where(kept)
-    return Tracks(
-        *(
-            np.concatenate([getattr(t, f.name) for t in (tracks, born)], axis=-1)
-            for f in fields(Tracks)
-        )
-    )
+    error, tracks = np.zeros((len(path), 3, points.shape[1]), np.float32), tracks.where(kept)
+    return Tracks(np.dstack([tracks.path, path]), np.dstack([tracks.error, error]))
 
 
 def _faintest(texture: Texture) -> float:
@@ -167,7 +156,7 @@ def _best_in_cells(
 
 
 def _lucas_kanade(
-    first: Array, second: Array, points: Array, guess: Array
+    first: Array, second: Array, points: Array, guess: Array, levels: int = 0
 ) -> tuple[Array, Array, Array]:
     """Where the points are in `second`, whether each was found, and its mean grey difference."""
     start, guessed = (
@@ -179,7 +168,7 @@ def _lucas_kanade(
         start,
         guessed,
         winSize=(WINDOW, WINDOW),
-        maxLevel=0,
+        maxLevel=levels,
         criteria=STOP,
         flags=cv2.OPTFLOW_USE_INITIAL_FLOW,
         minEigThreshold=1e-6,

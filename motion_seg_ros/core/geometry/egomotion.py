@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, quantile
+from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.flow.tracks import Tracks
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.fit import (
@@ -23,7 +23,8 @@ from motion_seg_ros.core.geometry.fit import (
 from motion_seg_ros.core.geometry.gyro_fit import GyroFit
 from motion_seg_ros.core.geometry.matches import Matches
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix, rotation_vector
-from motion_seg_ros.core.geometry.warps import COUNT, TURN, Warps
+from motion_seg_ros.core.geometry.travel import creeping, right_way_up, travel_or_turn
+from motion_seg_ros.core.geometry.warps import COUNT, Warps
 from motion_seg_ros.core.observation import Observation
 
 BASELINE = 0.35  # s
@@ -35,9 +36,7 @@ SEARCH_EVERY = 4  # frames
 LOST = 1.5  # times the last fit's errors
 PART = 0.7  # standard deviations from the middle: a part is the outer 30% of the view
 HINT_SUPPORT = 0.85  # a hint stands if its fit explains this share of what vision's own does
-STILL_SUPPORT = 0.85  # and so does a camera that only turns
-CREEP_GAIN = 0.05  # share of the matches
-FLIP_SUPPORT = 0.95  # and a scene that is nearest at the bottom
+DRIVEN = 0.05  # m/s by the wheels
 LONG_READOUT = 0.05  # s
 MAX_SHEAR = 0.004  # rad
 SHEAR_GAIN = 0.03  # share of the matches that shear must win, since it costs the fit precision
@@ -61,20 +60,38 @@ class Egomotion:
         self._direction = np.zeros(3)  # of the last fit that travelled, also if a turn won
         self._shear_gain = 0.0
         self._scales: dict[int, float] = defaultdict(float)  # of each span's last fit
-        self._count = 0
+        self._count, self._driven = 0, False
+
+    @property
+    def intervals(self) -> list[float]:
+        """The seconds of the last steps, newest first."""
+        return [seconds for seconds, _ in self._steps]
 
     def update(
         self, tracks: Tracks, weights: Array, camera: Camera, seen: Observation
     ) -> tuple[Span, Span]:
         """The short span and the long one. `weights` is the belief that each track is static."""
         self._count += 1
+        self._driven = (seen.travel or 0) > DRIVEN * seen.dt
         short = self._short(tracks, weights, camera, seen)
         self._steps = [(seen.dt, short.fit.motion), *self._steps][: len(tracks.path) - 1]
         frames = self._baseline(tracks)
         if frames < 2:
             return short, short
         long = self._long(tracks, weights, camera, seen, frames)
-        return replace(short, fit=_creeping(short.fit, long.fit.direction)), long
+        return replace(short, fit=creeping(short.fit, long.fit.direction)), long
+
+    def glance(self, tracks: Tracks, camera: Camera, seen: Observation) -> Fit:
+        """A quick fit to static tracks, that goes on as the last step did and changes nothing."""
+        matches = Matches.of(
+            camera, tracks.points, tracks.path[1], tracks.error[0], seen.calibrated
+        )
+        (seconds, last), hint = self._steps[0], self._gyro.hint(seen, seen.dt)
+        rotation = hint.rotation if hint else last.rotation * (seen.dt / seconds)
+        problem = Problem.of(matches, np.ones(tracks.count), rotation, self._warps(seen, seen.dt))
+        hint = hint if last.source == "imu" else None
+        fit = refine(Fit(problem, np.zeros(COUNT), last.direction), SETTLING[1:], hint)
+        return replace(fit, source="imu" if hint else "vision")
 
     def _short(self, tracks: Tracks, weights: Array, camera: Camera, seen: Observation) -> Span:
         matches = Matches.of(
@@ -125,7 +142,7 @@ class Egomotion:
         )
 
     def _baseline(self, tracks: Tracks) -> int:
-        seconds = np.cumsum([dt for dt, _ in self._steps])
+        seconds = np.cumsum(self.intervals)
         alive = np.isfinite(tracks.path[1 : len(seconds) + 1, 0]).sum(axis=1)
         enough = alive >= max(SURVIVING * alive[0], MIN_TRACKS)
         return int(
@@ -161,13 +178,11 @@ class Egomotion:
                 refine(search(problem, problem.weights * part), SETTLING[1:])
                 for part in self._parts(problem, lost)
             ]
-            fits = [_right_way_up(max(fits, key=lambda fit: _merit(fit, gyro)))]
-        travel = fits[0]
-        self._direction, self._scales[turn] = travel.direction, travel.scale
-        if _has_relief(travel):
-            return travel
-        turning = refine(Fit(problem, np.zeros(COUNT), np.zeros(3)), SETTLING[1:])
-        return turning if _only_turns(turning, travel) else travel
+            fits = [right_way_up(max(fits, key=lambda fit: _merit(fit, gyro)))]
+        fit = travel_or_turn(fits[0], self._driven)
+        self._direction = fit.direction if fit.direction.any() else fits[0].direction
+        self._scales[turn] = fits[0].scale
+        return fit
 
     def _parts(self, problem: Problem, lost: bool) -> list[Array]:
         """A big mover pulls a fit to a compromise, but some part of the view is likely free of it.
@@ -213,51 +228,3 @@ def _hinted(vision: Fit, hint: Hint | None) -> Fit:
         if hinted.support(2) >= HINT_SUPPORT * vision.support(2)
         else vision
     )
-
-
-def _creeping(fit: Fit, direction: Array) -> Fit:
-    """Travel that one step hardly shows may be plain over the long span, and move what is near."""
-    if fit.direction.any() or not direction.any():
-        return fit
-    travel = replace(refine(replace(fit, direction=direction), TRACKING), source=fit.source)
-    return travel if travel.support(2) > fit.support(2) + CREEP_GAIN else fit
-
-
-def _has_relief(fit: Fit) -> bool:
-    """Parallax of every size, which no turn could stand in for."""
-    order = np.argsort(fit.along / fit.reach)
-    shares = np.cumsum(fit.problem.weights[order]) / fit.problem.weights.sum()
-    quartiles = order[np.searchsorted(shares, (0.2, 0.5, 0.8)).clip(0, len(order) - 1)]
-    gaps = np.diff((fit.along / fit.reach)[quartiles]) * np.median(fit.reach)
-    return bool(gaps.min() > 3 * fit.error_scale)
-
-
-def _right_way_up(fit: Fit) -> Fit:
-    """Through a long lens, travel to the left over a floor looks like travel to the right under a
-    ceiling, with a turn. Floors are commoner."""
-    weights, rows = fit.problem.weights * (fit.squared_errors < 4), fit.problem.matches.rows[0]
-    if abs(fit.direction[2]) > 0.5 or not weights.any():
-        return fit
-    rho = fit.along / fit.reach
-    nearest = quantile(rho, weights * fit.reach, 0.9)
-    if (weights * (rows - np.average(rows, weights=weights))) @ rho.clip(0, nearest) >= 0:
-        return fit
-    sizes = fit.sizes.copy()
-    sizes[TURN] += nearest * np.cross([0, 0, 1], fit.direction)
-    flipped = refine(Fit(fit.problem, sizes, -fit.direction), SETTLING[2:])
-    return flipped if flipped.support() > FLIP_SUPPORT * fit.support() else fit
-
-
-def _only_turns(turn: Fit, travel: Fit) -> bool:
-    """Travel explains any one mover too, as a near thing before a scene at infinity."""
-    weights = turn.problem.weights / turn.problem.weights.sum()
-    tolerance = np.clip(3 * travel.scale, 0.7, 3)
-    errors = np.sqrt(turn.squared_errors) / tolerance
-    share, explained = (errors < 1) @ weights, (travel.squared_errors < tolerance**2) @ weights
-    if share >= STILL_SUPPORT * explained or share < 0.35:
-        return bool(share >= STILL_SUPPORT * explained)
-    # Travel gives parallax of every size, and most on the floor. A mover leaves a gap.
-    rows = turn.problem.matches.rows[0]
-    low = weights * (rows >= quantile(rows, weights, 0.8))
-    between = ((errors >= 1) & (errors < 4)) @ weights
-    return bool(between < 0.25 * share and (errors < 1) @ low > 0.35 * low.sum())

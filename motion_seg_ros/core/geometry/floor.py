@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dot
+from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.geometry.depths import Depths
 from motion_seg_ros.core.observation import Ground
 
@@ -15,7 +15,7 @@ MIN_DIP = 0.06  # sine of the angle below the horizon from which a track may lie
 ON_FLOOR = 0.07  # share by which such a track's rho may differ from the plane's
 MIN_TRACKS = 12
 MIN_SHARE = 0.3  # of the tracks below the horizon
-TILT_ERROR = math.radians(1)  # of a mounting
+TILT_ERROR = math.radians(1.5)  # of a mounting, on a body that sways
 LEVEL = math.sin(math.radians(15))
 # Without a mounting:
 AHEAD = math.cos(math.radians(15))
@@ -38,10 +38,6 @@ class Floor:
     @property
     def down(self) -> Array:
         return self.plane / np.linalg.norm(self.plane)
-
-    def rho(self, rays: Array) -> Array:
-        """Negative above the horizon."""
-        return dot(self.plane.astype(np.float32), rays)
 
 
 def find_floor(

@@ -30,6 +30,8 @@ SAMPLES = 1200
 class PaperModel:
     """A gyro only says where the search for the rotation starts."""
 
+    block = 1
+
     def __init__(self, params: Params, flow: FlowFunction | None) -> None:
         self._params, self._flow = params, flow or dis_flow(params.flow)
         self._belief: Belief | None = None

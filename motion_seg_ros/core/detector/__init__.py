@@ -1,0 +1,1 @@
+"""An object detector from an ONNX file, whose boxes are a hint."""

@@ -1,0 +1,146 @@
+"""Frames that follow closely share their errors, so only some are weighed.
+
+For those between, the camera is fitted to a few tracks and the posterior is carried along the flow,
+which is the paper's own propagation. Only stamps and pictures decide, so a replay is the same.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array, dilate, length, pixel_grid, sample, warp
+from motion_seg_ros.core.flow.dense import refined
+from motion_seg_ros.core.flow.light import match_exposure
+from motion_seg_ros.core.flow.tracks import glimpse, smoothed
+from motion_seg_ros.core.frame import Frame
+from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix, rotation_vector
+from motion_seg_ros.core.model import TrackedModel
+from motion_seg_ros.core.observation import Finding, GyroState, Observation
+from motion_seg_ros.core.result import Status
+from motion_seg_ros.core.stopwatch import Stopwatch
+
+PERIOD, QUIET_PERIOD = 0.055, 0.09  # s between weighings at the least, and while nothing stirs
+QUIET = -2.0  # log-odds that no pixel reaches then
+POINTS = 160  # of the background, for the camera
+FOLLOWED = 0.6  # share of them that must fit one motion
+MAX_STEP = 6.0  # px since the last weighing: beyond it, outlines change and tracks are lost
+MARGIN = 8  # px round the movers, in which flow is measured
+
+
+@dataclass(frozen=True)
+class _Weighed:
+    finding: Finding
+    dt: float
+    speed: float  # px/s of the movers, or of the background if that is faster
+    quiet: bool
+
+
+class Paced:
+    def __init__(self, model: TrackedModel) -> None:
+        self._model, self.block = model, model.block
+
+    @property
+    def gyro(self) -> GyroState:
+        return self._model.gyro
+
+    def forget_sensors(self) -> None:
+        self._model.forget_sensors()
+
+    def start(self, frame: Frame, seen: Observation) -> None:
+        self._model.start(frame, seen)
+        self._last: _Weighed | None = None
+        self._since: Observation | None = None  # the frames after it, as one
+        self._turn, self._count = np.eye(3), 0  # the camera's over those frames; weighings
+
+    def step(
+        self, frame: Frame, old: Frame, seen: Observation, watch: Stopwatch
+    ) -> Finding | Status:
+        last, whole = self._last, seen.after(self._since)
+        found: Finding | Status | None = None
+        if last and self._may_carry(last, whole.dt):
+            found = self._carried(last, frame, whole, watch)
+        self._since = whole if found else None
+        if found is None:
+            found = self._model.step(frame, last.finding.frame if last else old, whole, watch)
+            if isinstance(found, Status):
+                return found
+            self._last, self._count = self._weighed(found, whole.dt), self._count + 1
+        assert isinstance(found, Finding)
+        turn = rotation_matrix(found.motion.rotation)
+        motion = replace(found.motion, rotation=rotation_vector(self._turn.T @ turn))
+        self._turn = turn if self._since else np.eye(3)
+        return replace(
+            found, motion=motion, travel=found.travel and found.travel * seen.dt / whole.dt
+        )
+
+    def _may_carry(self, last: _Weighed, seconds: float) -> bool:
+        if self._count < 3 or last.finding.dotted or self._model.state.posterior.has_unborn:
+            return False
+        return seconds < (
+            QUIET_PERIOD if last.quiet else PERIOD
+        ) and 2 * seconds * last.speed < MAX_STEP * (2 if last.quiet else 1)
+
+    def _weighed(self, finding: Finding, dt: float) -> _Weighed:
+        path = self._model.state.tracks.path
+        old = np.isfinite(path[1, 0])
+        steps, moving = (
+            length(path[0][:, old] - path[1][:, old]),
+            sample(finding.owner, path[0][:, old]) > 0,
+        )
+        speed = max(float(np.median(part)) for part in (steps, steps[moving]) if part.size) / dt
+        return _Weighed(finding, dt, speed, bool(self._model.state.posterior.answer.max() < QUIET))
+
+    def _carried(
+        self, last: _Weighed, frame: Frame, whole: Observation, watch: Stopwatch
+    ) -> Finding | None:
+        """None if the frame must be weighed after all."""
+        before = last.finding
+        new, old = match_exposure(frame.grey, before.frame.grey_like(frame))
+        motion = self._motion(before, smoothed(new), smoothed(old), whole)
+        watch.lap("camera")
+        if motion is None:
+            return None
+        found = replace(before, frame=frame, motion=motion, down=None, course=None)
+        found = replace(found, travel=before.travel and before.travel * whole.dt / last.dt)
+        if before.owner.any():
+            found = _moved(found, new, old)
+        watch.lap("objects")
+        return found
+
+    def _motion(self, before: Finding, new: Array, old: Array, whole: Observation) -> Motion | None:
+        state = self._model.state
+        known = np.flatnonzero(
+            state.tracks.since(1) & (sample(before.moving, state.tracks.points) < 0.1)
+        )
+        known = known[:: 1 + len(known) // POINTS]
+        if len(known) < POINTS / 8:
+            return None
+        tracks = glimpse(state.tracks, known, new, old)
+        if tracks.count < FOLLOWED * len(known):
+            return None
+        fit = state.egomotion.glance(tracks, before.frame.camera, whole)
+        return fit.motion if np.sum(fit.squared_errors < 9) > FOLLOWED * len(known) else None
+
+
+def _moved(found: Finding, new: Array, old: Array) -> Finding:
+    """With its maps carried from `old` to `new`."""
+    x, y, width, height = cv2.boundingRect(found.owner)
+    window = _side(y, height, len(new)), _side(x, width, new.shape[1])
+    source = refined("window", new, old, pixel_grid(new.shape), window)
+    maps = {}
+    for name in "moving", "owner", "certainty", "distance":
+        if (image := getattr(found, name)) is not None:
+            maps[name] = image.copy()
+            maps[name][window] = warp(image, source, int(name == "moving"))
+    maps["owner"][window] = warp(dilate(found.owner, 1), source, cv2.INTER_NEAREST)
+    maps["owner"] *= (maps["moving"] > 0.5) & found.frame.usable
+    return replace(found, **maps)
+
+
+def _side(first: int, size: int, limit: int) -> slice:
+    """DIS needs 32 px."""
+    stop = min(max(first + size + MARGIN, 32), limit)
+    return slice(max(min(first - MARGIN, stop - 32), 0), stop)

@@ -1,0 +1,56 @@
+"""Tiny ONNX files with the real detectors' layouts. Each sees one box, if its picture is red."""
+
+import numpy as np
+import pytest
+
+onnx = pytest.importorskip("onnx")
+helper, numpy_helper = onnx.helper, onnx.numpy_helper
+
+SIDE, CELLS, PERSON, CHAIR = 64, 84, 0, 56
+BOX = np.array([20.0, 12.0, 16.0, 8.0])  # its centre and size in the input's pixels
+
+
+def write_network(path, answer, to_red=None, red=0, op="Relu", takes=(1, 3, SIDE, SIDE)):
+    """It gives `answer`, plus `to_red` times the mean of the input's channel `red`."""
+    weights = np.zeros((answer.size, takes[1], 1, 1), np.float32)
+    weights[:, red, 0, 0] = 0 if to_red is None else to_red.ravel()
+    constants = {"w": weights, "b": answer.astype(np.float32).ravel(), "s": np.array(answer.shape)}
+    nodes = [
+        helper.make_node(op, ["image"], ["seen"]),
+        helper.make_node("GlobalAveragePool", ["seen"], ["mean"]),
+        helper.make_node("Conv", ["mean", "w", "b"], ["flat"], kernel_shape=[1, 1]),
+        helper.make_node("Reshape", ["flat", "s"], ["output"]),
+    ]
+    ends = [
+        [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, shape)]
+        for name, shape in (("image", takes), ("output", answer.shape))
+    ]
+    tensors = [numpy_helper.from_array(value, name) for name, value in constants.items()]
+    graph = helper.make_graph(nodes, "tiny", *ends, tensors)
+    onnx.save(
+        helper.make_model(graph, ir_version=6, opset_imports=[helper.make_opsetid("", 11)]), path
+    )
+    return str(path)
+
+
+def write_detector(path, layout, kind=PERSON):
+    if layout == "FastestDet":
+        answer, score = np.zeros((2, 1, 85, 4, 4))
+        sizes = BOX[2:] / SIDE
+        answer[0, :5, 0, 1] = 0, *np.arctanh(BOX[:2] / 16 - (1, 0)), *np.log(sizes / (1 - sizes))
+        answer[0, 5 + kind, 0, 1] = score[0, 0, 0, 1] = 1
+        return write_network(path, answer, score, red=2)
+    if layout == "YOLOv10":
+        answer, score = np.zeros((2, 1, 30, 6))
+        answer[0, 0], score[0, 0, 4] = (*BOX[:2] - BOX[2:] / 2, *BOX[:2] + BOX[2:] / 2, 0, kind), 1
+        return write_network(path, answer, score)
+    answer, score = np.zeros((2, 1, 3 * CELLS if layout == "YOLOv5 or 7" else CELLS, 85))
+    row = 64 + 1  # the second cell of stride 16
+    answer[0, :, 0], answer[0, :, 4] = np.linspace(0, SIDE, answer.shape[1]), layout == "YOLOv6"
+    answer[0, row, :5], score[0, row, 5 + kind] = (*BOX, 1), 1
+    if layout == "YOLOX":
+        answer[0, :, 0], answer[0, row, :4] = 0, (*BOX[:2] / 16 - (1, 0), *np.log(BOX[2:] / 16))
+        return write_network(path, answer, score / 255, red=2)
+    if layout == "YOLOv8 to 11":
+        answer, score = (np.delete(one, 4, axis=2).transpose(0, 2, 1) for one in (answer, score))
+    return write_network(path, answer, score)

@@ -1,0 +1,164 @@
+"""A detector's boxes as a hint: from a file, from a topic, and from a caller."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from detectors import BOX, CHAIR, SIDE, write_detector, write_network
+
+from benchmarks.faults import with_boxes
+from benchmarks.rendered import run
+from motion_seg_ros import MotionSegError, Params, Segmenter
+from motion_seg_ros.core.detector.detector import Detector, Lookout
+from motion_seg_ros.core.flow.boxes import arrived
+from motion_seg_ros.core.observation import Detections
+from motion_seg_ros.replay.bag_writer import bag_writer
+from motion_seg_ros.sim.recording import TYPES, compressed
+from motion_seg_ros.sim.scenes import person
+from motion_seg_ros.sim.sensors import Sensors
+from motion_seg_ros.sim.world import fixed, straight
+from support import HEIGHT, WIDTH, iou, masks_in, same_masks, scene, views, views_of
+
+LAYOUTS = ["FastestDet", "YOLOX", "YOLOv5 or 7", "YOLOv6", "YOLOv8 to 11", "YOLOv10"]
+RED = np.full((HEIGHT, WIDTH, 3), (0, 0, 255), np.uint8)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_each_layout_is_told_from_its_output_and_gets_its_own_kind_of_picture(layout, tmp_path):
+    detector = Detector(write_detector(tmp_path / "a.onnx", layout))
+    shown = np.array([SIDE, SIDE if layout == "FastestDet" else SIDE * HEIGHT / WIDTH] * 2)
+    assert detector.layout.name == layout
+    assert np.allclose(detector.boxes(RED), [[*BOX[:2] - BOX[2:] / 2, *BOX[2:]]] / shown, atol=1e-3)
+    assert not detector.boxes(RED[..., ::-1]).size
+    assert not Detector(write_detector(tmp_path / "b.onnx", layout, CHAIR)).boxes(RED).size
+
+
+def test_a_file_of_no_use_gets_one_line_with_the_remedy(refusal, recording, tmp_path):
+    (tmp_path / "text.onnx").write_text("<html>Not found</html>")
+    write_network(tmp_path / "classifier.onnx", np.zeros((1, 1000)))
+    write_network(tmp_path / "grey.onnx", np.zeros((1, 10)), takes=(1, 1, 28, 28))
+    write_network(tmp_path / "novel.onnx", np.zeros((1, 10)), op="Novel")
+    causes = {"absent": "does not exist", "text": "not an ONNX", "classifier": "[1, 1000]"}
+    for name, cause in {**causes, "grey": "colour picture", "novel": "cannot run"}.items():
+        said = refusal(
+            "run", recording, "--out", tmp_path / "out", "--set", f"detector={tmp_path / name}.onnx"
+        )
+        assert cause in said
+        assert "FastestDet" in said
+    assert not (tmp_path / "out").exists()
+
+
+def test_it_runs_at_its_rate_by_the_stamps(tmp_path):
+    lookout = Lookout(Detector(write_detector(tmp_path / "a.onnx", "YOLOX")), 5)
+    found = {n: one.age for n in range(30) if (one := lookout.step(RED, 1 / 30))}
+    assert np.diff(list(found))[1:].tolist() == [6] * 3
+    assert np.allclose(list(found.values()), 2 / 30)
+
+
+def test_a_files_boxes_reach_the_model_and_every_replay_is_the_same(cli, recording, tmp_path):
+    answer = np.zeros((1, 30, 6))
+    answer[0, 0] = 5, 5, 60, 40, 0.9, 0
+    boxed = "--set", f"detector={write_network(tmp_path / 'a.onnx', answer)}"
+    for name, flags in ("plain", ()), ("one", boxed), ("two", boxed):
+        assert not cli("run", recording, "--out", tmp_path / name, *flags).status
+    plain, one, two = (masks_in(tmp_path / name) for name in ("plain", "one", "two"))
+    assert same_masks(one, two)
+    assert not same_masks(one, plain)
+    assert "YOLOv10" in cli("check", recording, *boxed).out
+    with pytest.raises(MotionSegError, match="does not exist"):
+        Segmenter(Params(detector=str(tmp_path / "absent.onnx")))
+
+
+def test_a_late_box_is_carried_to_the_newest_frame():
+    start = np.mgrid[22:38:4, 42:78:4].reshape(2, -1)
+    path = np.array([start + np.array([[4 * (3 - back)], [0]]) for back in range(4)], float)
+    late = Detections(np.array([[0.2, 0.4, 0.2, 0.4]]), age=0.25)
+    assert np.allclose(
+        arrived(late, (100, 100), path, np.arange(4) / 10).edges, [30, 40, 50, 80], atol=0.1
+    )
+
+
+def among(*paths, frames=14):
+    world, random = scene("stop_go"), np.random.default_rng(4)
+    people = [box for n, path in enumerate(paths, 1) for box in person(path, random, n)]
+    return views_of(
+        replace(world, boxes=[*(b for b in world.boxes if not b.mover), *people]), frames
+    )
+
+
+def test_motion_still_decides_and_the_mask_is_an_outline():
+    shown = among(straight((4, 1.3), (0, -0.9)), fixed(3.8, -1))
+    mask, view = run(shown, with_boxes(shown)).outputs[-1].result.mask, shown[-1]
+    assert iou(mask, view.labels == 1) > 0.7
+    assert not mask[:, WIDTH // 2 + 30 :].any()
+
+
+def test_a_cart_without_a_box_is_found_as_well():
+    shown = views("crossing", 14, seed=3)
+    cart, marked = shown[-1].labels == 2, []
+    for alter in iter, with_boxes(shown, movers=[1]):
+        marked.append(np.mean(run(shown, alter).outputs[-1].result.mask[cart] > 0))
+    assert marked[1] > max(marked[0] - 0.03, 0.8)
+
+
+def test_two_people_side_by_side_get_two_ids_and_their_own_ranges():
+    shown = among(straight((3.4, 0.9), (0, -0.8)), straight((4.2, 0.62), (0, -1.0)))
+    assert len(run(shown).outputs[-1].obstacles.movers) == 1
+    outputs = run(shown, with_boxes(shown)).outputs
+    near, far = sorted(outputs[-1].obstacles.movers, key=lambda mover: mover.position[0])
+    assert {near.id, far.id} == {mover.id for mover in outputs[-4].obstacles.movers}
+    assert far.position[0] - near.position[0] == pytest.approx(0.8, abs=0.35)
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ({"lag": 1.0}, "1.0 s late"),
+        ({"lag": -5.0}, "after the image"),
+        ({"scale": 3}, "another image size"),
+        ({"scale": 0.5}, "another image size"),
+        ({"scale": 1 / WIDTH}, "shares of the picture"),
+        ({"frames": 2}, "silent"),
+    ],
+)
+def test_a_faulty_topic_is_named_and_costs_nothing(fault, cause):
+    shown = views("parked", 34)
+    found = run(shown, with_boxes(shown, **fault))
+    assert any(cause in warning for warning in found.warnings), found.warnings
+    assert found.scores["mcc"] > run(shown).scores["mcc"] - 0.01
+
+
+def test_a_bags_topic_is_found_by_type_and_can_be_left_out(cli, refusal, tmp_path):
+    shown = views("crossing")[:5]
+    sensors, alter = Sensors(shown[0].scene), with_boxes(shown)
+    with bag_writer(tmp_path / "bag") as write:
+        for n, view in enumerate(shown):
+            for role, fields in alter(sensors.messages(n, view)):
+                write(
+                    f"/{role}",
+                    TYPES[role],
+                    sensors.stamp(n),
+                    compressed(fields) if role == "image" else fields,
+                )
+    assert "in use in" in cli("check", tmp_path / "bag").out
+    assert "/detections" not in cli("check", tmp_path / "bag", "--no-detections").out
+    assert "--detections-topic /detections" in refusal(
+        "check", tmp_path / "bag", "--detections-topic", "x"
+    )
+
+
+def test_a_callers_boxes_are_used_and_checked():
+    def last(boxes):
+        segmenter = Segmenter()
+        return [segmenter.step(v.image, dt=1 / 15, boxes=boxes(v)) for v in views("crossing")][-1]
+
+    plain, none, odd = (
+        last(lambda _, b=b: b) for b in (None, [], [[np.nan, 1, 2, 3], [5, 5, -4, 0]])
+    )
+    boxed = last(lambda view: [cv2.boundingRect((view.labels == 1).view(np.uint8))])
+    assert np.array_equal(plain.probability, none.probability)
+    assert np.array_equal(plain.probability, odd.probability)
+    assert not np.array_equal(plain.probability, boxed.probability)
+    with pytest.raises(MotionSegError, match=r"\(N, 4\)"):
+        last(lambda _: [1, 2, 3])

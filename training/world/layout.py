@@ -1,0 +1,182 @@
+"""A random place, with a camera that goes through it and things that stand or move in it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from training.world import furniture, paths
+from training.world.cast import add_subject, populate
+from training.world.parts import Look, Part, Thing, block, colour, look, placed
+from training.world.textures import Random, layer
+from training.world.world import World
+
+KINDS = {"robot": 0.5, "vehicle": 0.13, "filming": 0.27, "handheld": 0.1}
+VIEWS = {"robot": (50, 95), "vehicle": (45, 90), "filming": (22, 68), "handheld": (52, 90)}  # deg
+
+
+def make_world(random: Random, times: Array, kind: str, view: float) -> World:
+    world, middle = World(random, kind, times, view), float(times[len(times) // 2])
+    if kind == "filming":
+        add_subject(world)
+    else:
+        world.ride = getattr(paths, kind)(random, middle)
+        world.reach = {"robot": 1.0, "vehicle": 3.0, "handheld": 0.55}[kind]
+    indoors = world.chance({"robot": 0.62, "vehicle": 0, "filming": 0.15, "handheld": 0.9}[kind])
+    _place(world, indoors)
+    _furnish(world, indoors)
+    populate(world)
+    if kind == "robot" and world.shadows and world.chance(0.4):
+        _own_body(world)
+    return world
+
+
+def _place(world: World, indoors: bool) -> None:
+    random = world.random
+    if world.kind == "vehicle":
+        world.walls = -random.uniform(4, 18), random.uniform(4, 18)
+    elif world.kind != "filming" and world.chance(0.85 if indoors else 0.6):
+        width = np.exp(random.uniform(np.log(1.1 if indoors else 2), np.log(8)))
+        world.walls = -width * random.uniform(0.8, 1.3), width * random.uniform(0.8, 1.3)
+    bearing, high = random.uniform(0, 2 * np.pi), random.uniform(0.25, 1.3)
+    world.sun = np.array(
+        [np.cos(bearing) * np.cos(high), np.sin(bearing) * np.cos(high), np.sin(high)]
+    )
+    world.shadows = world.chance(0.12 if indoors else 0.6)
+    world.light = (
+        random.uniform(0.35, 0.8),
+        random.uniform(0.3, 0.9) if world.shadows else random.uniform(0.1, 0.6),
+    )
+    world.sky = tuple(
+        np.array([1, random.uniform(0.75, 1), random.uniform(0.55, 1)]) * random.uniform(0.7, 1.2)
+    )
+    world.roughness = 0.012 * random.random() ** 2
+    end = world.reach * (random.uniform(9, 30) if indoors else random.uniform(14, 45))
+    parts = [_floor(world, indoors), *_backdrop(world, end, indoors)]
+    if world.walls[1] < end:
+        parts += _walls(world, end, indoors)
+    if indoors and not world.shadows:
+        parts += _ceiling(world, end)
+    world.add(Thing(parts))
+
+
+def _floor(world: World, indoors: bool) -> Part:
+    random = world.random
+    surface = replace(look(random, 2.5 * world.reach**0.5, 0.2), shine=0)
+    surface = replace(
+        surface,
+        contrast=surface.contrast * random.uniform(0.4, 1),
+        colour=tuple(0.15 + 0.75 * np.array(surface.colour)),
+    )
+    if world.chance(0.4 if indoors else 0.06):
+        world.mirror = np.array([0, 0, 1.0, 0])
+        surface = replace(surface, mirror=random.uniform(0.08, 0.45))
+    if world.kind == "filming" and world.chance(0.07):  # water
+        surface = replace(surface, layer=layer(random, "clouds"), ripple=random.uniform(0.01, 0.08))
+    return block("box", (0, 0, -0.5), (400, 400, 1), surface)
+
+
+def _backdrop(world: World, end: float, indoors: bool) -> list[Part]:
+    random, parts, count = world.random, [], 4 if indoors else 22
+    for bearing in np.arange(count) * 2 * np.pi / count:
+        distance = end * (1 if indoors else random.uniform(0.8, 1.5))
+        height = 12 if indoors else distance * random.uniform(0.05, 0.55)
+        surface = look(random, distance / 4, 0.3 if indoors else 0.08)
+        surface = replace(surface, holes=0.42 * (not indoors and world.chance(0.25)), shine=0)
+        width = distance * (2.1 if indoors else 0.45)
+        pose = placed(distance * np.cos(bearing), distance * np.sin(bearing), bearing, height / 2)
+        parts.append(Part("card", pose * [1, width, height, 1], surface))
+    return parts
+
+
+def _walls(world: World, end: float, indoors: bool) -> list[Part]:
+    """With doors, pictures and shop windows."""
+    random, parts, scale = world.random, [], max(world.reach, 1)
+    for y in world.walls:
+        plain, x, out = random.choice([0.1, 0.9]), -8.0 * scale, np.sign(y)
+        glass = world.mirror is None and world.chance(0.15)
+        if glass:
+            world.mirror = np.array([0, -out, 0, abs(y)])
+        while x < end:
+            length, height = (
+                scale * np.exp(random.uniform(0.5, 2.8)),
+                6 if indoors else random.uniform(3, 14),
+            )
+            surface = replace(
+                look(random, 3 * scale**0.5, plain), mirror=glass * random.uniform(0, 0.7)
+            )
+            parts.append(
+                block("box", (x + length / 2, y + out, height / 2), (length, 2, height), surface)
+            )
+            x += length
+        for _ in range(random.integers(0, 26)):
+            size = random.uniform((0.15, 0.03, 0.2), (1.2, 0.15 if world.chance(0.7) else 1, 2.4))
+            level = size[2] / 2 + random.uniform(0, 2) * world.chance(0.5)
+            parts.append(
+                block("box", (random.uniform(-1, 14) * scale, y, level), size, look(random))
+            )
+    return parts
+
+
+def _ceiling(world: World, end: float) -> list[Part]:
+    random = world.random
+    height = max(random.uniform(2.5, 5.5), world.ride.height + 1)
+    parts = [block("box", (0, 0, height + 0.5), (400, 400, 1), look(random, 3, 0.6))]
+    lamp, size = Look((random.uniform(2, 6),) * 3, 0, 1, 0), (*random.uniform(0.15, 1.2, 2), 0.05)
+    for _ in range(random.choice([0, 5, 16])):
+        parts.append(
+            block("box", (random.uniform(0, end), random.uniform(-4, 4), height), size, lamp)
+        )
+    return parts
+
+
+def _furnish(world: World, indoors: bool) -> None:
+    random, close = world.random, world.kind == "handheld"
+    makers = furniture.INDOORS if indoors else furniture.OUTDOORS
+    if world.kind == "robot" and world.chance(0.22):  # an aisle
+        maker, gap = (
+            furniture.IN_AISLES[random.integers(len(furniture.IN_AISLES))],
+            random.uniform(0.9, 2),
+        )
+        for side in -1, 1:
+            parts, y = maker(random), side * random.uniform(0.85, 1.6)
+            for x in np.arange(random.uniform(-1, 1), 9, gap):
+                world.add(Thing(parts if world.chance(0.6) else maker(random), placed(x, y, 0)))
+    lane = random.uniform(0.7, 2.2) * world.reach * (world.kind != "handheld")
+    bare = world.kind == "robot" and world.chance(0.25)
+    for _ in range(random.integers(14 if close else 3, 32) // (8 if bare else 1)):
+        maker = makers[random.integers(len(makers))]
+        near = 1.1 if world.kind != "filming" or world.chance(0.1) else 2.6
+        place = world.spot(near * world.reach + 0.3, (6 if close else 14) * world.reach, 1.5)
+        in_lane = abs(place[1]) < lane and world.chance(0.88)
+        in_lane &= world.kind != "filming" or place[0] < 3.5 * world.reach
+        if maker is furniture.litter or (world.is_clear(place, 0.85) and not in_lane):
+            yaw = random.uniform(0, 7) if world.chance(0.5) else random.integers(4) * np.pi / 2
+            scale = random.uniform(0.8, 1.25) * max(np.hypot(*place) / 20, 1)
+            world.add(Thing(maker(random), placed(place[0], place[1], yaw, scale=scale)))
+
+
+def _own_body(world: World) -> None:
+    """The robot, behind its camera, with the sun behind it: only its shadow shows."""
+    random, ride = world.random, world.ride
+    bearing, high = np.pi + ride.aim[0] + random.normal(0, 0.35), random.uniform(0.2, 0.6)
+    world.sun = np.array(
+        [np.cos(bearing) * np.cos(high), np.sin(bearing) * np.cos(high), np.sin(high)]
+    )
+    surface, mast = Look(colour(random), 0, 1, 0), ride.height + random.uniform(0.1, 0.9)
+    parts = [
+        block("box", (-0.6, 0, mast * 0.35), (0.5, random.uniform(0.3, 0.8), mast * 0.7), surface),
+        block("box", (-0.5, 0, mast / 2), (0.1, random.uniform(0.05, 0.3), mast), surface),
+        block(
+            str(random.choice(["box", "ball"])),
+            (-0.5, 0, mast),
+            random.uniform(0.1, 0.35, 3),
+            surface,
+        ),
+    ]
+    eyes, turns = map(np.array, zip(*map(ride.at, world.times), strict=True))
+    world.add(
+        Thing(parts, placed(eyes[:, 0], eyes[:, 1], np.arctan2(turns[:, 1, 2], turns[:, 0, 2])))
+    )

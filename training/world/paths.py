@@ -1,0 +1,171 @@
+"""How cameras and movers go."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.geometry.pose import OPTICAL_IN_BODY
+from training.world.textures import Random
+
+
+@dataclass(frozen=True)
+class Walk:
+    """At each frame."""
+
+    place: Array  # (2, T)
+    heading: Array
+    way: Array  # m gone
+    moves: Array
+
+
+def walk(random: Random, times: Array, middle: Array, heading: float, speed: float) -> Walk:
+    """Through `middle` halfway through the clip. Some stop or start on the way."""
+    pace = np.full_like(times, speed)
+    if speed and random.random() < 0.14:
+        change = (times - random.uniform(0.2, 0.75) * times[-1]) / random.choice([0.01, 0.3])
+        pace = pace * np.clip(0.5 + change * random.choice([-1, -1, 1]), 0, 1)
+    steps = pace * (times[1] - times[0])
+    turn = random.normal(0, 0.3) * (random.random() < 0.4) / max(speed, 1) ** 2
+    headings = heading + turn * (np.cumsum(steps) - steps.sum() / 2)
+    place = np.cumsum(steps * [np.cos(headings), np.sin(headings)], axis=1)
+    place += (middle - place[:, len(times) // 2])[:, None]
+    return Walk(place, headings, np.cumsum(steps), pace > 0)
+
+
+@dataclass(frozen=True)
+class Ride:
+    """A camera's path. It is over the world's origin halfway through the clip."""
+
+    middle: float  # s
+    height: float
+    velocity: Array
+    aim: Array  # yaw, pitch and roll, at the middle
+    turning: Array  # their rates
+    waves: Array  # (N, 3, 6): size, rad/s and phase of a sway in x, y, z, yaw, pitch and roll
+    braking: float = 0.0  # share of the speed lost in a second
+    target: tuple[Array, Array] | None = None  # times and (3, T) places that it looks at
+
+    def at(self, time: float) -> tuple[Array, Array]:
+        """The optical frame's position and rotation."""
+        since, (sizes, rates, phases) = time - self.middle, self.waves.transpose(1, 0, 2)
+        sway = (sizes * np.sin(rates * time + phases)).sum(axis=0)
+        if self.braking * since > 1:
+            since = 1 / self.braking
+        eye = self.velocity * (since - self.braking * since**2 / 2) + sway[:3]
+        eye[2] = max(eye[2] + self.height, 0.12)
+        aim = self.aim + self.turning * since + sway[3:]
+        if self.target is not None:
+            x, y, z = np.array([np.interp(time, self.target[0], a) for a in self.target[1]]) - eye
+            aim = aim + np.array([np.arctan2(y, x), -np.arctan2(z, np.hypot(x, y)), 0])
+        return eye, Rotation.from_euler("ZYX", aim).as_matrix() @ OPTICAL_IN_BODY
+
+
+def _wave(random: Random, shift: float, turn: float, rates: tuple[float, float]) -> Array:
+    sizes = np.repeat([shift, turn], 3) * random.uniform(0.3, 1, 6)
+    return np.array([sizes, random.uniform(*rates, 6), random.uniform(0, 7, 6)])
+
+
+def _gait(random: Random) -> Array:
+    """Of someone who carries the camera, or of a robot on legs."""
+    size, rate = (
+        random.uniform(0.2, 1),
+        random.uniform(10, 14) * random.choice([1, 2], p=[0.7, 0.3]),
+    )
+    nod = 10 ** random.uniform(-2.7, -1.4)
+    sizes = np.array([0.008 * size, 0.02 * size, 0.02 * size * 12 / rate, nod / 2, nod, nod])
+    return np.array([sizes, rate * np.array([1, 0.5, 1, 0.5, 1, 0.5]), random.uniform(0, 7, 6)])
+
+
+def robot(random: Random, middle: float) -> Ride:
+    speed = 0.0 if random.random() < 0.13 else random.uniform(0.15, 1.6)
+    waves = [_wave(random, 0, 10 ** random.uniform(-3.8, -2.1) * bool(speed), (20, 70))]
+    waves.append(
+        _wave(random, 0, 0.1 * random.random() ** 2 * bool(speed), (1, 3))
+        * [[0, 0, 0, 1, 0.1, 0.1], [1] * 6, [1] * 6]
+    )
+    carried = speed and random.random() < 0.35
+    waves += [_gait(random)] * bool(carried)
+    spin = random.normal(
+        0, 0.8 if random.random() < (0.08 if speed else 0.4) else 0.06 * bool(speed)
+    )
+    look = random.choice([0, random.uniform(-1.6, 1.6), np.pi], p=[0.86, 0.1, 0.04])
+    pitch = random.uniform(-0.06, 0.2) if random.random() < 0.9 else random.uniform(0.2, 0.5)
+    aim = np.array([look + random.normal(0, 0.05), pitch, random.normal(0, 0.015)])
+    height = (
+        random.uniform(0.9, 1.7) if carried and random.random() < 0.7 else random.uniform(0.3, 1.2)
+    )
+    braking = random.uniform(-1, 3) * (random.random() < 0.12)
+    return Ride(
+        middle,
+        height,
+        np.array([speed, 0, 0]),
+        aim,
+        np.array([spin, 0, 0]),
+        np.array(waves),
+        braking,
+    )
+
+
+def vehicle(random: Random, middle: float) -> Ride:
+    speed = random.uniform(2, 13) * (random.random() < 0.88)
+    waves = np.array([_wave(random, 0.004, 10 ** random.uniform(-3.5, -2.4), (4, 20))]) * [
+        [[bool(speed)], [1], [1]]
+    ]
+    aim, turning = random.normal(0, 0.03, 3), np.array([random.normal(0, 0.06) * bool(speed), 0, 0])
+    return Ride(middle, random.uniform(1.1, 1.8), np.array([speed, 0, 0]), aim, turning, waves)
+
+
+def handheld(random: Random, middle: float) -> Ride:
+    """Close to things, and quick to turn."""
+    waves = [
+        _wave(random, 0.05, 10 ** random.uniform(-2, -0.9), (1.5, 6)),
+        _wave(random, 0.001, 0.005, (10, 30)),
+    ]
+    aim, turning = (
+        np.array([0, random.uniform(0.1, 0.8), random.normal(0, 0.1)]),
+        random.normal(0, (0.4, 0.12, 0.1)),
+    )
+    velocity = random.normal(0, (0.3, 0.35, 0.12)) * random.choice([0.15, 1], p=[0.2, 0.8])
+    return Ride(middle, random.uniform(0.9, 1.7), velocity, aim, turning, np.array(waves))
+
+
+def filming(random: Random, times: Array, subject: Walk, level: float, view: float) -> Ride:
+    """It keeps a subject of height 2 `level` more or less in its `view`, which is in rad."""
+    velocity, style = np.zeros(3), random.random()
+    own = (subject.place[:, -1] - subject.place[:, 0]) / times[-1]
+    if style < 0.2:
+        velocity[:2] = own * random.uniform(0.4, 1.1) + random.normal(0, 0.15, 2)
+    elif style < 0.45:
+        velocity = random.normal(0, (0.4, 0.5, 0.08))
+    shake = view * 10 ** random.uniform(-3.3, -1.7)
+    waves = [
+        _wave(random, 0.015 * random.random() ** 2, shake, (2, 8)),
+        _wave(
+            random,
+            0,
+            view * 0.02 * random.random() if random.random() < 0.12 else shake / 4,
+            (12, 60),
+        ),
+    ]
+    waves += [_gait(random) * [[0.5], [1], [1]]] * bool(style < 0.3)
+    distance, middle = np.hypot(*subject.place[:, 0]), subject.place[:, len(times) // 2, None]
+    height = (
+        random.uniform(0.8, 1.9)
+        if random.random() < 0.8
+        else random.uniform(0.2, 0.7) * distance + 1
+    )
+    lag = random.uniform(0.6, 1.05) if random.random() < 0.8 else random.uniform(-0.2, 0.3)
+    places = np.vstack([middle + lag * (subject.place - middle), 0 * times + level])
+    ride = Ride(
+        times[len(times) // 2],
+        height,
+        velocity,
+        random.normal(0, (0.12, 0.06, 0.03)) * view,
+        np.zeros(3),
+        np.array(waves),
+    )
+    return replace(ride, target=(times, places))

@@ -1,0 +1,168 @@
+"""Draws a world with OpenGL, on the processor where there is no GPU."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import moderngl
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from training.world import textures
+from training.world.meshes import meshes
+from training.world.world import World
+
+LARGEST = (1024, 768)  # px
+SHADOW_SIDE = 640  # px
+NEAR, FAR = 0.08, 600.0  # m
+EVERYTHING = (0, 0, 0, 1)
+VERTEX = "3f 3f 3f 3f", "position", "normal", "across", "down"
+INSTANCE = "4f 4f 4f 4f 4f 3f /i", "row_x", "row_y", "row_z", "tint", "pattern", "effects"
+
+
+@dataclass(frozen=True)
+class Pinhole:
+    width: int
+    height: int
+    focal: float
+
+
+class Renderer:
+    def __init__(self) -> None:
+        gl = self._gl = moderngl.create_standalone_context(backend="egl")
+        layers = len(textures.KINDS) * textures.EACH
+        patterns = self._patterns = gl.texture_array((textures.SIDE, textures.SIDE, layers), 4)
+        self._depth, shadows = gl.depth_texture(LARGEST), gl.depth_texture((SHADOW_SIDE,) * 2)
+        mirrored = gl.texture((LARGEST[0] // 2, LARGEST[1] // 2), 4)
+        shadows.filter = moderngl.LINEAR, moderngl.LINEAR
+        for unit, texture in enumerate((patterns, shadows, mirrored)):
+            texture.use(unit)
+        self._picture = gl.framebuffer(gl.renderbuffer(LARGEST), self._depth)
+        self._shadows = gl.framebuffer(depth_attachment=shadows)
+        self._mirrored = gl.framebuffer(mirrored, gl.depth_renderbuffer(mirrored.size))
+        self._meshes = {
+            name: (gl.buffer(vertices.astype("f4")), gl.buffer(indices.astype("i4")))
+            for name, (vertices, indices) in meshes().items()
+        }
+        self._instances = gl.buffer(reserve=1 << 20)
+        self._program, self._array = cache(self._compile), cache(self._bind)
+        gl.enable(moderngl.DEPTH_TEST | moderngl.CULL_FACE)
+
+    def paint(self, seed: int) -> None:
+        """Make this seed's patterns."""
+        self._patterns.write(textures.bank(seed))
+        self._patterns.build_mipmaps()
+
+    def load(self, world: World) -> None:
+        """Parts are drawn in batches that share a mesh and a shader, the nearest first."""
+        self._world, frames = world, len(world.times)
+        batches: dict[tuple[bool, bool, str], list[Array]] = {}
+        for number, thing in enumerate(world.things, 1):
+            for part in thing.parts:
+                row, look = np.empty((frames, 23), np.float32), part.look
+                matrix = thing.pose[..., :3] @ part.matrix
+                matrix[..., 3] += thing.pose[..., 3]
+                row[:, :12] = matrix.reshape(-1, 12)
+                row[:, 12:20] = (
+                    *look.colour,
+                    number,
+                    look.layer,
+                    look.metres,
+                    look.contrast,
+                    look.shine,
+                )
+                row[:, 20:] = look.mirror, look.ripple, look.holes
+                batches.setdefault((look.mirror > 0, look.holes > 0, part.mesh), []).append(row)
+        self._batches = {
+            key: np.stack([rows[n] for n in np.argsort([_order(row) for row in rows])], axis=1)
+            for key, rows in sorted(
+                batches.items(), key=lambda item: (item[0][0], item[0][2] in ("box", "card"))
+            )
+        }
+
+    def draw(self, frame: int, lens: Pinhole) -> Array:
+        """(H, W, 4): BGR, and the number of the thing that each pixel shows."""
+        world, size = self._world, (lens.width, lens.height)
+        eye, turn = world.ride.at(world.times[frame])
+        to_clip, to_sun = _projection(lens) @ _inverse(turn, eye), _sun_view(world)
+        values = {"to_sun": to_sun.T.ravel(), "sun": world.sun, "eye": eye, "light": world.light}
+        values |= {"time": world.times[frame], "screen": LARGEST, "kept": EVERYTHING}
+        values |= {"roughness": world.roughness, "patterns": 0, "shadows": 1, "mirrored": 2}
+        if world.shadows:
+            self._pass(self._shadows, (SHADOW_SIDE,) * 2, frame, to_sun, values)
+        if world.mirror is not None:
+            flipped = np.eye(4) - 2 * np.outer([*world.mirror[:3], 0], world.mirror)
+            beyond = {**values, "kept": world.mirror - [0, 0, 0, 0.02]}
+            self._pass(
+                self._mirrored, (size[0] // 2, size[1] // 2), frame, to_clip @ flipped, beyond
+            )
+        self._pass(self._picture, size, frame, to_clip, values)
+        return np.frombuffer(self._picture.read(size, 4), np.uint8).reshape(*size[::-1], 4)
+
+    def depth(self, lens: Pinhole) -> Array:
+        """Of the last picture, in metres along the optical axis."""
+        raw = self._picture.read((lens.width, lens.height), 1, attachment=-1, dtype="f4")
+        share = np.frombuffer(raw, np.float32).reshape(lens.height, lens.width)
+        return NEAR * FAR / (FAR - share * (FAR - NEAR))
+
+    def _pass(
+        self, target: Any, size: tuple[int, int], frame: int, to_clip: Array, values: dict[str, Any]
+    ) -> None:
+        final, mirrored = target is self._picture, target is self._mirrored
+        target.viewport = (0, 0, *size)
+        target.use()
+        target.clear(*self._world.sky, 0)
+        # Optical axes have y down, which turns every triangle over; a mirror turns it back.
+        self._gl.front_face = "ccw" if mirrored else "cw"
+        (self._gl.enable_direct if mirrored else self._gl.disable_direct)(0x3000)  # clip plane 0
+        for (mirror, holes, mesh), rows in self._batches.items():
+            switches = holes, final and self._world.shadows, final and mirror
+            program = self._program(*switches)
+            for name, value in {**values, "to_clip": to_clip.T.ravel()}.items():
+                if name in program:
+                    program[name].value = tuple(value) if np.ndim(value) else value
+            self._instances.orphan(rows[frame].nbytes)
+            self._instances.write(rows[frame])
+            self._array(mesh, switches).render(instances=rows.shape[1])
+
+    def _compile(self, holes: bool, shadows: bool, mirror: bool) -> Any:
+        vertex, fragment = (
+            Path(__file__).with_name(f"surface.{kind}").read_text() for kind in ("vert", "frag")
+        )
+        switches = {"HOLES": holes, "SHADOWS": shadows, "MIRROR": mirror}
+        head = "#version 330\n" + "".join(f"#define {key} {on:d}\n" for key, on in switches.items())
+        return self._gl.program(vertex, head + fragment)
+
+    def _bind(self, mesh: str, switches: tuple[bool, ...]) -> Any:
+        vertices, indices = self._meshes[mesh]
+        layout = [(vertices, *VERTEX), (self._instances, *INSTANCE)]
+        return self._gl.vertex_array(self._program(*switches), layout, indices)
+
+
+def _order(row: Array) -> float:
+    """Floors and ceilings are centred on the camera, but lie behind all else."""
+    return float(np.hypot(row[0, 3], row[0, 7]) + np.abs(row[0, :2]).sum())
+
+
+def _inverse(turn: Array, place: Array) -> Array:
+    return np.vstack([np.c_[turn.T, -turn.T @ place], EVERYTHING])
+
+
+def _projection(lens: Pinhole) -> Array:
+    matrix = np.diag(
+        [2 * lens.focal / lens.width, 2 * lens.focal / lens.height, (FAR + NEAR) / (FAR - NEAR), 0]
+    )
+    matrix[2, 3], matrix[3, 2] = -2 * FAR * NEAR / (FAR - NEAR), 1
+    return matrix
+
+
+def _sun_view(world: World) -> Array:
+    """It stays put through a clip, so that the shadows of what stands do too."""
+    ahead = world.ride.at(world.ride.middle)[1][:, 2] * [1, 1, 0]
+    side = np.cross(world.sun, [0, 0, 1])
+    side /= np.linalg.norm(side)
+    turn, half = np.c_[side, np.cross(-world.sun, side), -world.sun], 8 * world.reach
+    return np.diag([1 / half, 1 / half, 1 / (5 * half), 1]) @ _inverse(turn, 0.75 * half * ahead)

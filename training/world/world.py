@@ -1,0 +1,53 @@
+"""A place with a camera in it, while it is being filled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from training.world import paths
+from training.world.parts import Thing
+from training.world.textures import Random
+
+MOST_THINGS = 255  # their numbers must fit a byte
+
+
+@dataclass
+class World:
+    random: Random
+    kind: str
+    times: Array
+    view: float  # rad, across the picture
+    ride: paths.Ride = field(init=False)
+    things: list[Thing] = field(default_factory=list)
+    walls: tuple[float, float] = (-80.0, 80.0)  # y
+    reach: float = 1.0  # m: the scale of what the camera looks at
+    mirror: Array | None = None  # the plane n . p + d = 0 that reflects
+    roughness: float = 0.0  # of that mirror, as a share of the picture
+    sun: Array = field(init=False)  # toward it
+    light: tuple[float, float] = (0.7, 0.4)  # from all round, and from the sun
+    shadows: bool = False
+    sky: tuple[float, ...] = (1.0, 0.9, 0.8)
+
+    def add(self, thing: Thing) -> None:
+        if len(self.things) < MOST_THINGS:
+            self.things.append(thing)
+
+    def chance(self, share: float) -> bool:
+        return bool(self.random.random() < share)
+
+    def spot(self, near: float, far: float, spread: float = 1.0) -> Array:
+        """A place in view between the walls, as likely at one distance as at twice that."""
+        axis = self.ride.at(self.ride.middle)[1][:, 2]
+        bearing = np.arctan2(axis[1], axis[0]) + self.random.uniform(-0.5, 0.5) * self.view * spread
+        distance = np.exp(self.random.uniform(np.log(near), np.log(far)))
+        x, y = distance * np.cos(bearing), distance * np.sin(bearing)
+        low, high = self.walls[0] + 0.35, self.walls[1] - 0.35
+        return np.array([x, y if low < y < high else self.random.uniform(low, high)])
+
+    def is_clear(self, place: Array, radius: float) -> bool:
+        """Whether the camera keeps this far from a place, or from (2, T) places."""
+        eyes = self.ride.velocity[:2, None] * (self.times - self.ride.middle)
+        return bool(np.hypot(*(np.reshape(place, (2, -1)) - eyes)).min() > radius)
