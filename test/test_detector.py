@@ -1,6 +1,8 @@
 """A detector's boxes as a hint: from a file, from a topic, and from a caller."""
 
+import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -54,6 +56,14 @@ def test_it_runs_at_its_rate_by_the_stamps(tmp_path):
     found = {n: one.age for n in range(30) if (one := lookout.step(RED, 1 / 30))}
     assert np.diff(list(found))[1:].tolist() == [6] * 3
     assert np.allclose(list(found.values()), 2 / 30)
+
+
+def test_a_live_camera_does_not_wait_for_a_slow_detector():
+    finished = threading.Event()
+    lookout = Lookout(SimpleNamespace(boxes=lambda _: finished.wait(60) and np.zeros((0, 4))), 5)
+    assert [lookout.step(RED, 0.1, live=True) for _ in range(5)] == [None] * 5
+    finished.set()
+    assert lookout.step(RED, 0.1).age == pytest.approx(0.5)
 
 
 def test_a_files_boxes_reach_the_model_and_every_replay_is_the_same(cli, recording, tmp_path):

@@ -194,11 +194,52 @@ def test_names_stay_text_in_the_report_and_the_csv(scores, sequence, tmp_path):
 
 def test_tune_reports_the_left_out_score_and_writes_the_best_setting(cli, sequence, tmp_path):
     write_sequence(sequence.with_name("parked"), "parked")
-    grid = "--grid", "kappa_a=0.01,1", "--grid", "kappa_b=0,2", "--set", "max_objects=5"
+    grid = "--grid", "work_pixels=4096,76800", "--grid", "kappa_b=2", "--set", "max_objects=5"
     result = cli("tune", sequence.parent, *grid, "--out", tmp_path / "tuned.yaml")
     assert "Left-out score: 0." in result.out
     assert read_params(tmp_path / "tuned.yaml") == {
         "max_objects": 5,
-        "kappa_a": 1,
+        "work_pixels": 76800,
         "kappa_b": 2,
     }
+
+
+def test_near_boxes_ignored_regions_and_those_who_stand(cli, tmp_path):
+    frames = write_pictures(tmp_path / "walk/frames", [pictures()[0]] * 13).parent
+    mask = np.zeros((240, 320), np.uint8)
+    mask[100:200, 10:22] = mask[100:200, 200:240] = 255
+    write_pictures(tmp_path / "masks", [mask] * 13)
+    walkers = [
+        "1,10,100,40,100,1,toward",
+        "2,60,100,40,100,1,",
+        "3,110,100,40,100,0.2,",
+        "4,160,9,20,30,1,",
+    ]
+    for name, listed in ("boxes", walkers), ("ignore", ["5,200,100,40,100,1,standing"]):
+        lines = (f"{frame:03d},{row}\n" for frame in range(13) for row in listed)
+        (frames / f"{name}.csv").write_text("frame,id,x,y,w,h,visibility,way\n" + "".join(lines))
+
+    def scored():
+        cli(
+            "eval",
+            frames,
+            "--masks",
+            tmp_path / "masks",
+            "--out",
+            tmp_path / "report",
+            "--overwrite",
+        )
+        mine = json.loads((tmp_path / "report/scores.json").read_text())["sequences"][0]
+        return [
+            mine[key] for key in ("near_boxes_found", "near_standing_marked", "false_object_frames")
+        ]
+
+    assert scored() == [0.5, 1, 0]
+    page = (tmp_path / "report/report.html").read_text()
+    assert [name for name in ("001", "002", "005", "009") if f"{name}:" in page] == [
+        "001",
+        "005",
+        "009",
+    ]
+    (frames / "ignore.csv").unlink()
+    assert scored() == [0.5, None, 1]

@@ -31,7 +31,7 @@ def test_frames_between_get_their_own_mask_motion_and_scan(weighed, monkeypatch)
         assert output.result.translation @ view.direction > 0.99
         assert output.scan.points.size
     assert not found.warnings
-    monkeypatch.setattr(paced, "PERIOD", 0)
+    monkeypatch.setattr(paced, "LIMITS", (0, 0))
     assert found.scores["mcc"] > run(shown, depth=True, wheels=True).scores["mcc"] - 0.015
 
 

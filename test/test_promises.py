@@ -1,4 +1,4 @@
-"""A program that was written against release 0.1.0 keeps working."""
+"""Programs that were written against releases 0.1.0 and 0.2.0 keep working."""
 
 import csv
 import json
@@ -14,6 +14,9 @@ from support import ROOT, iou, views
 
 STORED = ROOT / "test/stored/0.1.0"
 VALUES = json.loads((STORED / "run/run.json").read_text())["parameters"]
+each_release = pytest.mark.parametrize(
+    "stored", sorted(STORED.parent.iterdir()), ids=lambda p: p.name
+)
 
 
 def test_a_program_that_uses_every_name():
@@ -44,12 +47,14 @@ def test_a_callers_flow_still_replaces_dis():
     assert next(flows, None) is None
 
 
-def test_every_parameter_is_an_attribute_with_its_old_default():
+@each_release
+def test_every_parameter_is_an_attribute_with_its_old_default(stored):
+    values = json.loads((stored / "run/run.json").read_text())["parameters"]
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert Params(**VALUES) == Params()
+        assert Params(**values) == Params()
         assert Params(**Params("paper").as_dict()) == Params("paper")
-    assert all(hasattr(Params(), name) for name in VALUES)
+    assert all(hasattr(Params(), name) for name in values)
 
 
 @pytest.mark.parametrize("name", RETIRED)
@@ -63,18 +68,21 @@ def test_the_command_line_says_so_once(cli, tmp_path):
     assert result.err.count("floor_contact") == 1
 
 
-def test_files_keep_their_keys_and_their_columns_places(cli, tmp_path):
+@each_release
+def test_files_keep_their_keys_and_their_columns_places(cli, stored, tmp_path):
     def head(path):
         with path.open(newline="") as file:
             return next(csv.reader(file))
 
     flags = "--no-imu", "--no-depth", "--image-topic", "/camera/image_raw/compressed", "--overwrite"
-    assert not cli("run", STORED / "scene", "--out", tmp_path / "run", *flags).status
-    assert not cli("eval", STORED / "scene", "--out", tmp_path, *flags).status
-    for table in "run/motion.csv", "scores.csv":
-        assert head(tmp_path / table)[: len(head(STORED / table))] == head(STORED / table)
+    assert not cli("run", stored / "scene", "--out", tmp_path / "run", *flags).status
+    assert not cli("eval", stored / "scene", "--out", tmp_path, *flags).status
+    for table in (
+        path.relative_to(stored) for path in stored.glob("**/*.csv") if "scene" not in path.parts
+    ):
+        assert head(tmp_path / table)[: len(head(stored / table))] == head(stored / table)
     for file in "run/run.json", "scores.json":
-        assert set(json.loads((STORED / file).read_text())) <= set(
+        assert set(json.loads((stored / file).read_text())) <= set(
             json.loads((tmp_path / file).read_text())
         )
     assert {
@@ -86,3 +94,14 @@ def test_files_keep_their_keys_and_their_columns_places(cli, tmp_path):
         "labels",
         "overlay",
     } <= set(TOPICS)
+
+
+def test_the_names_that_release_0_2_0_added_still_work(cli, recording, tmp_path):
+    flags = "--odom-topic", "/odom", "--jobs", 1, "--resume", "--set", "crop=[0,0,1,0.9]"
+    assert not cli("run", recording, "--out", tmp_path, "--no-odom", *flags).status
+    assert not cli("check", recording, "--frames", 3).status
+    assert not cli("eval", recording, "--nothing-moves").status
+    assert {"objects", "forecast", "markers"} <= set(TOPICS)
+    assert {"mover_monitor.yaml", "forecast_monitor.yaml"} <= {
+        p.name for p in ROOT.glob("config/*")
+    }

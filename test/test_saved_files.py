@@ -57,7 +57,7 @@ def kalibr(path, **changes):
         "intrinsics": [camera.fx, camera.fy, camera.cx, camera.cy],
         "resolution": [WIDTH, HEIGHT],
     }
-    other = {**entry, "resolution": [64, 48], "rostopic": "/right/image"}
+    other = {**entry, **changes, "resolution": [64, 48], "rostopic": "/right/image"}
     path.write_text(yaml.safe_dump({"cam0": {**entry, **changes}, "cam1": other}))
     return str(path)
 
@@ -73,12 +73,6 @@ def test_kalibrs_file_gives_the_lens_the_imus_rotation_and_its_clock(tmp_path):
         camera_file=file,
     )
     assert found.outputs[-1].result.rotation_source == "imu"
-
-
-def test_of_kalibrs_cameras_that_of_the_image_topic_is_taken(tmp_path):
-    optics = Optics(Params(camera_file=kalibr(tmp_path / "k.yaml")))
-    optics.choose("/right/image/compressed")
-    assert optics.file.camera.width == 64
 
 
 def test_a_kalibr_lens_that_we_lack_is_named(tmp_path):

@@ -1,5 +1,7 @@
 """The Python interface."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 
 import motion_seg_ros
 from motion_seg_ros import Camera, MotionSegError, Params, Segmenter, Status
-from support import HEIGHT, WIDTH, iou, pictures, segment, views
+from support import HEIGHT, WIDTH, iou, pictures, scene, segment, views, views_of
 
 
 def last(images, segmenter=None):
@@ -70,10 +72,13 @@ def test_a_reset_gives_what_a_new_segmenter_does():
     assert np.array_equal(last(pictures(), segmenter).probability, last(pictures()).probability)
 
 
-def test_a_scene_that_freezes_empties_the_mask():
-    segmenter = Segmenter()
-    assert last(pictures(), segmenter).mask.any()
-    assert not last(pictures()[-1:] * 16, segmenter).mask.any()
+def test_a_parked_robot_in_a_noiseless_simulator_sees_everything_stop():
+    segmenter, images = (
+        Segmenter(),
+        [v.image for v in views_of(replace(scene("parked"), noise=0), 8)],
+    )
+    assert last(images, segmenter).mask.any()
+    assert not last(images[-1:] * 16, segmenter).mask.any()
 
 
 def test_ten_bit_images_keep_their_contrast():

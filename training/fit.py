@@ -19,7 +19,7 @@ RATE, DECAY = 3e-3, 0.03
 WARM_STEPS, COOLING = 200, 0.5  # the rate rises, holds, and falls over this share of the steps
 SAVE_EVERY = 500  # steps
 AVERAGED, AVERAGE_EVERY = 0.97, 16  # of the exported weights, kept once in this many steps
-NEWEST = 0.35  # share of the clips that come from the newest quarter, which has the latest worlds
+NEWEST = 0.4  # share of the clips that come from the newest quarter, which has the latest worlds
 WORST = 40  # fine pixels, the area of a ghost
 WEIGHTS = {"pixels": 4.0, "overlap": 0.8, "misses": 0.06, "ghosts": 0.09}
 

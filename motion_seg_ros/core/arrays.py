@@ -101,6 +101,14 @@ def ramp(values: Array, low: float, high: float) -> Array:
     return np.minimum(np.maximum((values - low) * (1 / (high - low)), 0), 1)
 
 
+def ranked(values: Array, share: float = 0.5) -> Array:
+    """The value at this share of the way along the last axis, if that were sorted.
+
+    np.median and np.quantile take ten times as long on small arrays.
+    """
+    return np.sort(values)[..., min(int(share * values.shape[-1]), values.shape[-1] - 1)]
+
+
 def quantile(values: Array, weights: Array, share: float) -> float:
     """The value below which `share` of the total weight lies."""
     order = np.argsort(values)

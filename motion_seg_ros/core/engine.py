@@ -63,7 +63,7 @@ class Engine:
         self.model = model or _model_for(params, flow)
         self.watch = Stopwatch()
         self._pixels, self._ignore = params.work_pixels, ignore
-        self._lookout = detector and Lookout(detector, params.detector_rate)
+        self.lookout = detector and Lookout(detector, params.detector_rate)
         self.reset()
 
     def reset(self) -> None:
@@ -104,13 +104,13 @@ class Engine:
 
     def _start(self, frame: Frame, seen: Observation, status: Status) -> Answer:
         self._old, self._repeats, self._tears = frame, Repeats(), Tears()
-        if self._lookout:
-            self._lookout.reset()
+        if self.lookout:
+            self.lookout.reset()
         self.model.start(frame, self._with_boxes(seen))
         return Answer(Result(status))
 
     def _with_boxes(self, seen: Observation) -> Observation:
-        found = self._lookout and self._lookout.step(seen.crop.cut(seen.image), seen.dt)
+        found = self.lookout and self.lookout.step(seen.crop.cut(seen.image), seen.dt, seen.live)
         return replace(seen, detections=seen.detections or found) if found else seen
 
     def _prepare(self, seen: Observation) -> Frame:

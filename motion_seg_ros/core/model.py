@@ -35,7 +35,8 @@ from motion_seg_ros.core.stopwatch import Stopwatch
 from motion_seg_ros.params import Params
 
 RELATED = 0.08  # share of the tracks that must agree with one motion, or the frames are unrelated
-SURROUNDED = 0.75  # share of the border; a mover that covers 70% of the view from one side has 0.6
+RIM = 0.1  # of the picture's height
+SURROUNDED = 0.7  # share of the rim's tracks; a mover that covers 70% of the view sideways has 0.6
 
 
 class TrackedModel:
@@ -85,7 +86,7 @@ class TrackedModel:
         answer = self._likelihood(cues)
         watch.lap("likelihood")
         state.posterior = self._judge(answer, prior, pair, seen.dt)
-        self._remember(tracks, pair, travel.short)
+        self._remember(tracks, pair, travel)
         watch.lap("objects")
         return self._finding(frame, scene)
 
@@ -161,11 +162,11 @@ class TrackedModel:
         owner = ids.parted(owner, prior.owner, self.state.boxes.edges)
         return Posterior(answer, odds, ids.capped(owner, frame.scale))
 
-    def _remember(self, tracks: Tracks, pair: Pair, short: Span) -> None:
-        state = self.state
+    def _remember(self, tracks: Tracks, pair: Pair, travel: Travel) -> None:
+        state, shape = self.state, pair.flow.frame.grey.shape
         # A gyro vouches for the background, however little of it is left in view.
-        if short.fit.source != "imu" and _locked_on(state.posterior):
-            state.posterior, state.egomotion = state.posterior.swapped(), Egomotion(self._gyro)
+        if travel.short.fit.source != "imu" and (inner := _surrounded(travel, shape)) is not None:
+            state.posterior, state.egomotion = Posterior.round(inner, shape), Egomotion(self._gyro)
             state.sums = None
         state.tracks = replenish(tracks, pair.texture, pair.flow.frame.usable)
 
@@ -174,9 +175,14 @@ def _unrelated(span: Span, before: Tracks) -> bool:
     return int(np.sum(span.fit.squared_errors < 4)) < RELATED * before.count
 
 
-def _locked_on(posterior: Posterior) -> bool:
-    """What we call moving surrounds what we call background, so they have changed places."""
-    owner = posterior.owner
-    return bool(
-        np.mean(np.concatenate([owner[6], owner[-7], owner[:, 6], owner[:, -7]]) > 0) > SURROUNDED
+def _surrounded(travel: Travel, shape: tuple[int, ...]) -> Array | None:
+    """(2, N): the tracks that we call background, if what departs from them lies all round."""
+    points, fit = travel.near.points, travel.short.fit
+    margins = np.minimum(points, np.array(shape[::-1])[:, None] - points).min(axis=0)
+    rim, departs = margins < RIM * shape[0], fit.squared_errors > (4 * fit.error_scale) ** 2
+    enough = min(np.count_nonzero(rim), np.count_nonzero(~departs)) > 4 * MIN_TRACKS
+    return (
+        points[:, ~departs & ~rim]
+        if enough and (~departs & ~rim).any() and departs[rim].mean() > SURROUNDED
+        else None
     )

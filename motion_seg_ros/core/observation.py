@@ -67,6 +67,7 @@ class Observation:
     ground: Ground | None = None
     detections: Detections | None = None  # None between two
     driven: tuple[float, float] | None = None  # m and rad by the wheels, even while distrusted
+    live: bool = False  # the next frame will not wait
 
     def after(self, before: Observation | None) -> Observation:
         """As if the frame `before` had not been looked at. Its depth and boxes are still news."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, length, pixel_grid, sample, warp
+from motion_seg_ros.core.arrays import Array, dilate, length, pixel_grid, ranked, sample, warp
 from motion_seg_ros.core.flow.dense import refined
 from motion_seg_ros.core.flow.light import match_exposure
 from motion_seg_ros.core.flow.tracks import glimpse, smoothed
@@ -22,11 +22,12 @@ from motion_seg_ros.core.observation import Finding, GyroState, Observation
 from motion_seg_ros.core.result import Status
 from motion_seg_ros.core.stopwatch import Stopwatch
 
-PERIOD, QUIET_PERIOD = 0.055, 0.09  # s between weighings at the least, and while nothing stirs
+# A frame is weighed if this many s or px have gone by. Over more, outlines change and tracks break.
+LIMITS, QUIET_LIMITS = (0.055, 3.0), (0.09, 6.0)  # the second while nothing stirs
+YOUNG = 3  # frames at the start, which are all weighed
 QUIET = -2.0  # log-odds that no pixel reaches then
 POINTS = 160  # of the background, for the camera
 FOLLOWED = 0.6  # share of them that must fit one motion
-MAX_STEP = 6.0  # px since the last weighing: beyond it, outlines change and tracks are lost
 MARGIN = 8  # px round the movers, in which flow is measured
 
 
@@ -77,20 +78,16 @@ class Paced:
         )
 
     def _may_carry(self, last: _Weighed, seconds: float) -> bool:
-        if self._count < 3 or last.finding.dotted or self._model.state.posterior.has_unborn:
+        if self._count < YOUNG or last.finding.dotted or self._model.state.posterior.has_unborn:
             return False
-        return seconds < (
-            QUIET_PERIOD if last.quiet else PERIOD
-        ) and 2 * seconds * last.speed < MAX_STEP * (2 if last.quiet else 1)
+        period, step = QUIET_LIMITS if last.quiet else LIMITS
+        return seconds < period and seconds * last.speed < step
 
     def _weighed(self, finding: Finding, dt: float) -> _Weighed:
         path = self._model.state.tracks.path
-        old = np.isfinite(path[1, 0])
-        steps, moving = (
-            length(path[0][:, old] - path[1][:, old]),
-            sample(finding.owner, path[0][:, old]) > 0,
-        )
-        speed = max(float(np.median(part)) for part in (steps, steps[moving]) if part.size) / dt
+        now, before = path[:2, :, np.isfinite(path[1, 0])]
+        steps, moving = length(now - before), sample(finding.owner, now) > 0
+        speed = max(float(ranked(part)) for part in (steps, steps[moving]) if part.size) / dt
         return _Weighed(finding, dt, speed, bool(self._model.state.posterior.answer.max() < QUIET))
 
     def _carried(

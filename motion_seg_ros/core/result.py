@@ -64,6 +64,8 @@ class Result:
 
     def _whole(self, small: Array, interpolation: int) -> Array:
         assert self._crop is not None
+        if not cv2.countNonZero(small):
+            return np.zeros(self._crop.whole, np.uint8)
         return self._crop.paste(resize(small, self._crop.shape, interpolation))
 
 

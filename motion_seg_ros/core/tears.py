@@ -14,6 +14,7 @@ REALIGNED = 0.15  # by which the correlation across a seam must rise, with the s
 RESTORED = 0.8  # and it must reach this share of that between other rows
 BAND, SEARCH = 10, (32, 16)  # rows on each side of it; how far down and across they may move
 BETTER = 0.7  # share of their mismatch with the last frame that may then be left
+MATCHED = 0.32  # and that mismatch at the most, as one less a correlation
 MIN_PART = 0.1  # of the height
 STALE = 0.15  # share of its last change, below which a row has not been renewed
 CONTRAST = 3.0  # grey levels
@@ -71,7 +72,7 @@ def _is_new(new: Array, old: Array, row: int, slip: int) -> bool:
         1 - cv2.matchTemplate(near, one[:, side:-side], cv2.TM_CCOEFF_NORMED).max()
         for one in (band, undone)
     )
-    return bool(mended < BETTER * as_it_is)
+    return bool(mended < min(BETTER * as_it_is, MATCHED))
 
 
 def _filled(new: Array, old: Array) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate
+from motion_seg_ros.core.arrays import Array, dilate, ranked
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.observation import Finding
 
@@ -52,7 +52,7 @@ def sightings(finding: Finding, camera: Pose, floor: float) -> list[Sighting]:
 
 def things(finding: Finding) -> list[tuple[Array, Array]]:
     """The rows and columns of each. One object may have drifted apart, or be cut by a table."""
-    index = np.flatnonzero(finding.owner)
+    index = np.flatnonzero(finding.owner > 0)
     owners, (rows, columns) = finding.owner.ravel()[index], np.divmod(index, finding.owner.shape[1])
     parts = [np.flatnonzero(owners == owner) for owner in np.unique(owners)]
     parts = [part[run] for part in parts for run in _runs(columns[part], GAP)]
@@ -149,7 +149,7 @@ def _sighting(
 def _on_floor(rays: Array, height: float, cut_off: Array, toes: float) -> tuple[Array, str]:
     """Whatever is convex lies behind the upright plane that faces the camera at its near foot."""
     rays = rays / np.maximum(np.hypot(*rays[:2]), 1e-6)
-    steepest, feet_from = np.quantile(-rays[2], [1 - FOOT_SHARE, 1 - FEET])
+    steepest, feet_from = (-float(ranked(rays[2], share)) for share in (FOOT_SHARE, FEET))
     reach, source = (
         (height / (steepest + toes), "floor") if steepest > 0 and height > 0 else (1e3, "")
     )
@@ -172,9 +172,9 @@ def _cut_off(rows: Array, columns: Array, usable: Array) -> Array:
 
 def _face(offsets: Array) -> tuple[Array, float]:
     """The middle of what is seen of a thing from above, and its width."""
-    middle = np.median(offsets, axis=1) + 1e-6
+    middle = ranked(offsets) + 1e-6
     across = np.array([-middle[1], middle[0]]) / np.hypot(*middle)
-    left, right = np.quantile(across @ offsets, [0.02, 0.98])
+    left, right = (ranked(across @ offsets, share) for share in (0.02, 0.98))
     # Limbs swing, so the mean of the pixels is steadier than the middle of the outline.
     return middle + across * np.clip(across @ offsets, left, right).mean(), float(right - left)
 

@@ -151,7 +151,7 @@ def _mover(
 
 def _unplaced(owner: Array, crop: Crop) -> list[Mover]:
     """The mask's objects, with their boxes alone."""
-    index = np.flatnonzero(owner)
+    index = np.flatnonzero(owner > 0)
     ids, (rows, columns) = owner.ravel()[index], np.divmod(index, owner.shape[1])
     down, across, movers = crop.height / owner.shape[0], crop.width / owner.shape[1], []
     for number in np.unique(ids):

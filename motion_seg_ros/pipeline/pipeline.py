@@ -11,6 +11,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.engine import Engine, Model
+from motion_seg_ros.core.flow.boxes import LIFETIME
 from motion_seg_ros.core.frame import checked_image
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.observation import Finding, Observation
@@ -32,6 +33,7 @@ from motion_seg_ros.sensors.shots import Shot
 from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
 
 BLIND_TIME = 0.25  # s without a scan, after which the guard shows a wall
+SLOW = "the detector's boxes come {:.1f} s late, so they help little; use a smaller model"
 DOTS = (
     "the picture shows the dots of an infrared emitter, which hide small movers; "
     "turn the emitter off, or use the colour image"
@@ -73,6 +75,7 @@ class Pipeline:
         self._faults, self._turns = CameraFaults(self.notices), Turns(self.notices)
         self.topic = ""  # of the images, which picks a camera from a file of several
         self.wants_scan = True  # or else a missing mounting is no problem
+        self.live = False  # so a slow detector is not waited for
         self._timeline, self._surroundings = Timeline(), Surroundings()
         self._info: Any = None
         self._compared: Output | None = None  # the frame that the next is compared with
@@ -215,6 +218,7 @@ class Pipeline:
             self.mounting.ground,
             self.detections.at(shot.stamp, view.crop, params),
             self.wheels.driven,
+            self.live,
         )
 
     def _judge_sensors(self, seen: Observation, finding: Finding) -> None:
@@ -228,6 +232,8 @@ class Pipeline:
         self._surroundings.remount(before.T @ self.mounting.tilt.correction)
         self.detections.judge(finding, seen.crop)
         self.notices.hold("dots", DOTS, finding.dotted)
+        lag = self.engine.lookout.lag if self.engine.lookout else 0
+        self.notices.hold("detector", SLOW.format(lag), lag > LIFETIME / 2 + seen.dt)
         if seen.depth is not None:
             self.depth.judge(believed=finding.distance is not None)
 

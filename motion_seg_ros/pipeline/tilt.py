@@ -7,11 +7,11 @@ from collections import deque
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, cross
+from motion_seg_ros.core.arrays import Array, cross, ranked
 from motion_seg_ros.core.geometry.motion import rotation_matrix
 from motion_seg_ros.core.observation import Finding
 
-KEPT = 200  # measures of each
+KEPT = 100  # measures of each
 ENOUGH = 3
 SLIGHT, PLAIN = math.radians(0.7), math.radians(1.4)  # errors from which it is mended, and in full
 LARGEST = math.radians(7)  # more is a ramp or a failed fit
@@ -47,6 +47,6 @@ def _settled(measures: deque[Array]) -> Array:
     """A mounting that is nearly right is known better than vision could say."""
     if len(measures) < ENOUGH:
         return np.zeros(3)
-    middle = np.sort(measures, axis=0)[len(measures) // 2]
-    scatter = np.sort(np.linalg.norm(measures - middle, axis=1))[len(measures) // 2]
+    middle = ranked(np.transpose(measures))
+    scatter = ranked(np.linalg.norm(measures - middle, axis=1))
     return middle * np.interp(np.linalg.norm(middle) - scatter, (SLIGHT, PLAIN), (0, 1))

@@ -74,7 +74,7 @@ class MotionSegNode(Node):
         )
         self._on_params(self._settings.params, self._pipeline.optics)
         self._inputs, self._transforms = self._make_inputs(), self._make_transforms()
-        self._pipeline.topic = self._inputs[0].topic
+        self._pipeline.topic, self._pipeline.live = self._inputs[0].topic, True
         unnamed = self.resolve_topic_name("detections", only_expand=True)
         self._pipeline.detections.expected = self.resolve_topic_name("detections") != unnamed
         self._answered = time.monotonic()

@@ -19,8 +19,8 @@ MAX_DELAY = 16  # packets that a decoder may hold before it gives a picture
 
 MAX_SKIP = 30  # a `pts` that steps further is a time, and no count
 LOST = (
-    "a packet of the {} video was lost or damaged, which spoils its pictures until the next keyframe; "
-    "use a reliable publisher, or send keyframes more often"
+    "a packet of the {} video was lost or damaged, which spoils its pictures until the next "
+    "keyframe; use a reliable publisher, or send keyframes more often"
 )
 
 Picture = tuple[int, str, Callable[[], Array]]  # stamp, frame id, and what gives its pixels

@@ -37,7 +37,7 @@ def test_parameters_change_at_run_time_and_bad_ones_are_refused_by_name():
         assert value_of(rig, "kappa_b") == 0
         for name, value in (
             ("profile", "default"),
-            ("kappa_a", 0.01),
+            ("crop", [0.0, 0.85, 1.0, 0.15]),
             ("slow_movers", False),
             ("magnitude", False),
         ):
@@ -45,7 +45,7 @@ def test_parameters_change_at_run_time_and_bad_ones_are_refused_by_name():
         for index in range(4):
             send(rig, overlays, frame(index))
         rig.wait_for(lambda: len(masks) == 3, "the masks")
-    assert not decode_image(masks[-1]).any()  # the angle counts for nothing now
+    assert not decode_image(masks[-1]).any()  # only the floor is looked at now
 
 
 def test_a_file_for_another_name_applies_and_its_mistakes_are_named(tmp_path):

@@ -31,8 +31,8 @@ def person(random: Random, way: Array, swing: float, lively: float = 0.0) -> lis
     """`swing` is that of the thighs, in rad. A `lively` one also leans and throws its arms."""
     stride = 4 * 0.87 * np.sin(max(swing, 0.15)) * random.uniform(0.9, 1.15)
     phase = random.uniform(0, 7) + 2 * np.pi * way / stride
-    stiff = random.random() < 0.25  # a dummy, which neither bobs nor bends its knees
-    mesh = "box" if stiff and random.random() < 0.3 else "pill"
+    stiff = random.random() < 0.33  # a dummy, which neither bobs nor bends its knees
+    mesh = "box" if stiff and random.random() < 0.35 else "pill"
     top, low, shoes, skin, fat = (
         *(cloth(random) for _ in range(3)),
         _skin(random),

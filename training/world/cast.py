@@ -14,13 +14,13 @@ from training.world.world import World
 def populate(world: World) -> None:
     random, kind = world.random, world.kind
     busy = world.chance({"robot": 0.85, "vehicle": 0.9, "filming": 0.25, "handheld": 0.25}[kind])
-    if kind == "robot" and world.chance(0.33):
-        _in_the_lane(world, moves=world.chance(0.72))
+    if kind == "robot" and world.chance(0.55):
+        _in_the_lane(world, moves=world.chance(0.8))
         busy = world.chance(0.2)
     for _ in range(random.integers(2, 8) * (kind == "vehicle")):
-        _traffic(world, moves=busy and world.chance(0.5))
+        _traffic(world, moves=busy and world.chance(0.6))
     groups = random.choice([1, 1, 2, 3, 4, 6]) * busy // (1 + (kind == "vehicle"))
-    for moves in [True] * groups + [False] * random.choice([0, 0, 0, 1, 2, 3]):
+    for moves in [True] * groups + [False] * random.choice([0, 0, 0, 0, 1, 1, 2]):
         _group(world, moves)
 
 
@@ -34,16 +34,22 @@ def _in_the_lane(world: World, moves: bool) -> None:
     route = paths.walk(random, world.times, np.array([x, y]), np.pi * toward, speed * moves)
     if world.is_clear(route.place, 0.45 if body == "person" else 1):
         world.add(_mover(random, body, route, speed, world.times))
+        if passing and world.chance(0.2):  # with a pram or a trolley
+            ahead = 0.8 * np.array([np.cos(route.heading), np.sin(route.heading)])
+            pushed = placed(
+                route.place[0] + ahead[0], route.place[1] + ahead[1], route.heading, 0, 0.7
+            )
+            world.add(Thing(bodies.cart(random, route.way), pushed, route.moves))
 
 
 def _traffic(world: World, moves: bool) -> None:
     """A car that leads, overtakes or comes the other way; or one that is parked, mostly aside."""
     random, own = world.random, world.ride.velocity[0]
-    lane = random.choice([-1, 0, 1] if moves else [-1.6, -1.1, 0, 1.1, 1.6])
+    lane = random.choice([-1, 0, 1] if moves else [-1.7, -1.2, -1.2, 0, 1.2, 1.2, 1.7])
     toward = bool(lane) and world.chance(0.55)
     speed = random.uniform(3, 12) if toward else max(own * random.uniform(0.6, 1.6), 2)
     place = (
-        np.exp(random.uniform(np.log(3.5 if lane else 7), np.log(40))),
+        np.exp(random.uniform(np.log(3.5 if lane else 7), np.log(28))),
         3 * lane + random.normal(0, 0.3),
     )
     route = paths.walk(random, world.times, np.array(place), np.pi * toward, speed * moves)

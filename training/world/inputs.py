@@ -22,7 +22,7 @@ class Inputs:
             0.8 if rolls else 0.5 * (world.kind == "handheld") + 0.08
         )
         self.camera = self._believed(camera)
-        self.ground = self._mounting() if rolls and self.calibrated and chance(0.8) else None
+        self.ground = self._mounting() if rolls and self.calibrated and chance(0.88) else None
         self._wheels = random.normal(1, 0.05) * (self.ground is not None and chance(0.5))
         self.has_depth = self.calibrated and world.kind in ("robot", "handheld") and chance(0.6)
         self._depth_noise, self._depth_reach = (

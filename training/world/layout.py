@@ -13,7 +13,7 @@ from training.world.parts import Look, Part, Thing, block, colour, look, placed
 from training.world.textures import Random, layer
 from training.world.world import World
 
-KINDS = {"robot": 0.5, "vehicle": 0.13, "filming": 0.27, "handheld": 0.1}
+KINDS = {"robot": 0.54, "vehicle": 0.14, "filming": 0.25, "handheld": 0.07}
 VIEWS = {"robot": (50, 95), "vehicle": (45, 90), "filming": (22, 68), "handheld": (52, 90)}  # deg
 
 
@@ -64,16 +64,16 @@ def _place(world: World, indoors: bool) -> None:
 
 def _floor(world: World, indoors: bool) -> Part:
     random = world.random
-    surface = replace(look(random, 2.5 * world.reach**0.5, 0.2), shine=0)
+    surface = replace(look(random, 2.5 * world.reach**0.5, 0.12), shine=0)
     surface = replace(
         surface,
         contrast=surface.contrast * random.uniform(0.4, 1),
         colour=tuple(0.15 + 0.75 * np.array(surface.colour)),
     )
-    if world.chance(0.4 if indoors else 0.06):
+    if world.chance(0.33 if indoors else 0.04):
         world.mirror = np.array([0, 0, 1.0, 0])
         surface = replace(surface, mirror=random.uniform(0.08, 0.45))
-    if world.kind == "filming" and world.chance(0.07):  # water
+    if world.kind == "filming" and world.chance(0.1):  # water
         surface = replace(surface, layer=layer(random, "clouds"), ripple=random.uniform(0.01, 0.08))
     return block("box", (0, 0, -0.5), (400, 400, 1), surface)
 

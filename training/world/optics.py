@@ -41,7 +41,9 @@ class Optics:
         self._drift, self._bands = random.normal(0, 0.08), random.uniform(0, 0.12) * chance(0.06)
         self._grey, self._quality = chance(0.18), int(random.integers(72, 100)) * chance(0.6)
         self._gain, self._haze = 0.0, random.uniform(0, 0.6) * chance(0.3)
-        self._overlay = _overlay(world, shape) if chance(0.07) else None
+        self._overlay = (
+            _overlay(world, shape) if chance(0.06) and world.kind != "handheld" else None
+        )
 
     def pinhole(self, frame: int) -> Pinhole:
         zoom = np.exp(self._zoom * self._world.times[frame])

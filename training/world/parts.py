@@ -53,7 +53,7 @@ def look(random: Random, metres: float = 1.0, plain: float = 0.25) -> Look:
 
 
 def cloth(random: Random) -> Look:
-    if random.random() < 0.3:
+    if random.random() < 0.35:
         return replace(look(random, 0.8, 0), shine=0)
     shade = np.array(colour(random)) * random.choice([0.25, 1, 1.3], p=[0.3, 0.55, 0.15])
     folds = layer(random, "clouds", "clouds", "leaves", "stripes")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
 import cv2
@@ -21,6 +21,7 @@ MAX_SIDE, MAX_BYTES = 4096, 1 << 30
 PADDING = 114  # grey level
 SAME_THING = 0.45  # overlap of two boxes
 DELAY = 0.05  # s for which the segmentation goes on before it waits for the boxes
+PATIENCE = 0.02  # s
 KNOWN = "give the ONNX file of FastestDet, YOLOX, or YOLOv5 to 11"
 
 
@@ -87,7 +88,7 @@ def _read(path: Path) -> bytes:
 
 
 class Lookout:
-    """Runs a detector on a second thread. Stamps alone say when, so a replay is always the same."""
+    """Runs a detector on a second thread. Stamps alone say when, so replays are the same."""
 
     def __init__(self, detector: Detector, rate: float) -> None:
         self._detector, self._period = detector, 1 / rate
@@ -96,12 +97,15 @@ class Lookout:
 
     def reset(self) -> None:
         self._pending: Future[Array] | None = None
+        self.lag = 0.0  # s that the last boxes took
         self._age = self._due = 0.0  # s since the last look, and until the next
 
-    def step(self, image: Array, dt: float) -> Detections | None:
-        """The boxes of an earlier picture, once they are due."""
+    def step(self, image: Array, dt: float, live: bool = False) -> Detections | None:
+        """The boxes of an earlier picture, once they are due. If `live`, it hardly waits."""
         self._age, self._due, found = self._age + dt, self._due - dt, None
-        if self._pending and self._age >= min(DELAY, self._period):
+        due = self._pending and self._age >= min(DELAY, self._period)
+        if self._pending and due and wait([self._pending], PATIENCE if live else None).done:
+            self.lag = self._age
             found, self._pending = Detections(self._pending.result(), self._age), None
         if self._due < dt / 2 and not self._pending:
             self._pending = self._thread.submit(self._detector.boxes, image.copy())

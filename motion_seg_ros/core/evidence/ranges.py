@@ -20,6 +20,7 @@ from motion_seg_ros.core.arrays import (
     halved,
     length,
     pixel_grid,
+    ranked,
     resize,
     transform,
     warp,
@@ -123,8 +124,8 @@ def _in_standard_errors(change: Array, distance: Array, valid: Array) -> Array:
     if not some.any():
         return np.zeros_like(change)
     square = distance * distance + 1e-6
-    change = change - np.median(change[::3, ::3][some])
-    noise = 1.5 * np.median(np.abs(change / square)[::3, ::3][some])
+    change = change - ranked(change[::3, ::3][some])
+    noise = 1.5 * ranked(np.abs(change / square)[::3, ::3][some])
     smooth = cv2.medianBlur(distance, 3)
     # The lesser side, so that an outline does not count as a slope.
     slope = np.minimum(dilate(smooth, 1) - smooth, smooth - erode(smooth, 1))

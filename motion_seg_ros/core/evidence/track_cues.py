@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, length, quantile, ramp
+from motion_seg_ros.core.arrays import Array, length, quantile, ramp, ranked
 from motion_seg_ros.core.evidence.departure import unwhitened
 from motion_seg_ros.core.evidence.pixel_cues import Maps
 from motion_seg_ros.core.evidence.scene import Scene, Travel
@@ -48,7 +48,7 @@ def sway(travel: Travel, shape: tuple[int, ...]) -> Array:
     rho = rho / np.maximum(1 + rho * (fit.direction.astype(np.float32) @ travel.depths.rays), 0.2)
     left = fit.flow[:, index] - rho * fit.parallax[:, index]
     errors, pixels = length(left), unwhitened(whiten, left)
-    usual = max(float(np.median(errors)), 0.5)
+    usual = max(float(ranked(errors)), 0.5)
     steps = pixels * (np.minimum(errors / usual, 10) / (length(pixels) + 1e-6))
     sums = _spread(travel.depths.points, [np.ones_like(rho), *steps], shape, 5)
     return length(sums[1:]) / (sums[0] + SPARSE)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, length
+from motion_seg_ros.core.arrays import Array, length, ranked
 from motion_seg_ros.core.observation import Detections
 
 LIFETIME = 0.6  # s for which a box outlives its detection, since detectors miss now and then
@@ -73,14 +73,9 @@ def _moved(box: Array, old: Array, new: Array) -> Array:
     growth = 1.0
     if len(own) >= MIN_TRACKS:
         spans = [length(points - points[:, ::-1]) + 1e-3 for points in (before, after)]
-        growth = min(max(_middle(spans[1] / spans[0]).item(), 1 / MAX_GROWTH), MAX_GROWTH)
-    centre = centre + _middle(after - growth * before)
+        growth = min(max(ranked(spans[1] / spans[0]).item(), 1 / MAX_GROWTH), MAX_GROWTH)
+    centre = centre + ranked(after - growth * before)
     return np.concatenate([centre - growth * half, centre + growth * half])
-
-
-def _middle(values: Array) -> Array:
-    """The median along the last axis; np.median is slow on so few."""
-    return np.sort(values)[..., values.shape[-1] // 2]
 
 
 def _overlaps(a: Array, b: Array) -> Array:

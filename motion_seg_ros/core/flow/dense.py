@@ -21,7 +21,7 @@ DIS_SETTINGS = {
     "fine": (0, 4, 12, 0),
     "coarse": (1, 3, 12, 0),
     "smooth": (0, 3, 25, 10),
-    # Our model needs only a guess for its tracks, and finer flow within windows.
+    # Our model takes a guess for its tracks, and then makes that finer.
     "rough": (1, 4, 12, 0),
     "window": (0, 6, 8, 0),
 }
@@ -62,9 +62,10 @@ def refined(setting: str, new: Array, old: Array, source: Array, window: Window)
     rough = source[:, window[0], window[1]] - grid
     # The old window follows the flow, or a fast turn would leave nothing to match.
     shift = np.rint(rough[:, ::4, ::4].mean(axis=(1, 2), keepdims=True))
-    before = warp(old, grid + shift, cv2.INTER_NEAREST)
+    start = grid + shift
+    before = warp(old, start, cv2.INTER_NEAREST)
     found = _solver(setting).calc(new[window].copy(), before, cv2.merge(list(rough - shift)))
-    return grid + shift + np.array(cv2.split(found))
+    return start + np.array(cv2.split(found))
 
 
 def _solver(setting: str) -> cv2.DISOpticalFlow:

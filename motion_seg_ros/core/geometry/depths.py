@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.arrays import Array, ranked
 from motion_seg_ros.core.geometry.egomotion import Span
 
 
@@ -31,5 +31,5 @@ class Depths:
         belief = (
             fit.problem.weights / (fit.problem.weights.max() + 1e-9) / (1 + fit.squared_errors / 4)
         )
-        weights = belief / (1 + (error / np.median(error)) ** 2) + 1e-9
+        weights = belief / (1 + (error / ranked(error)) ** 2) + 1e-9
         return cls(points[:, span.index], rays, rho, error, belief, weights)

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, cross, dot, length, pixel_grid
+from motion_seg_ros.core.arrays import Array, cross, dot, length, pixel_grid, ranked
 from motion_seg_ros.core.geometry.camera import Camera
 
 PIXEL_ERROR = 0.05  # px that interpolation leaves in any match
@@ -35,7 +35,7 @@ class Matches:
         )
         # Where a turn and the travel cancel, their errors need not.
         flow = length(new - old)
-        flow = np.maximum(flow, np.median(flow[:: 1 + len(flow) // 100]))
+        flow = np.maximum(flow, ranked(flow[:: 1 + len(flow) // 100]))
         lens = (LENS_ERROR[0] + LENS_ERROR[1 if calibrated else 2] * outward) * flow
         even = PIXEL_ERROR**2 + lens * lens
         rows = np.array([new[1], old[1]]) / camera.height - 0.5

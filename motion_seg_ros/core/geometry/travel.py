@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, quantile
+from motion_seg_ros.core.arrays import Array, quantile, ranked
 from motion_seg_ros.core.geometry.fit import SETTLING, TRACKING, Fit, refine, search
 from motion_seg_ros.core.geometry.warps import COUNT, TURN
 
@@ -68,7 +68,7 @@ def _has_relief(fit: Fit) -> bool:
     order = np.argsort(fit.along / fit.reach)
     shares = np.cumsum(fit.problem.weights[order]) / fit.problem.weights.sum()
     quartiles = order[np.searchsorted(shares, (0.2, 0.5, 0.8)).clip(0, len(order) - 1)]
-    gaps = np.diff((fit.along / fit.reach)[quartiles]) * np.median(fit.reach)
+    gaps = np.diff((fit.along / fit.reach)[quartiles]) * ranked(fit.reach)
     return bool(gaps.min() > 3 * fit.error_scale)
 
 

@@ -5,7 +5,7 @@ A clear mover is born in a frame or two, and a faint one when its evidence has a
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cv2
@@ -35,6 +35,12 @@ class Posterior:
         nothing = np.full(shape, DROPPED, np.float32)
         return cls(nothing, nothing, np.zeros(shape, np.uint8))
 
+    @classmethod
+    def round(cls, points: Array, shape: tuple[int, ...]) -> Posterior:
+        """A thing that is not yet born, which spans these (2, N) points."""
+        empty, hull = cls.empty(shape), cv2.convexHull(points.T.astype(np.int32))
+        return replace(empty, answer=cv2.fillConvexPoly(empty.answer.copy(), hull, (SUREST,)))
+
     @cached_property
     def has_blobs(self) -> bool:
         return bool(self.answer.max() > 0)
@@ -51,11 +57,6 @@ class Posterior:
         if not self.has_blobs:
             return np.zeros_like(self.answer)
         return sigmoid(np.minimum(self.answer, self.odds))
-
-    def swapped(self) -> Posterior:
-        """What was the background moves, and what moved is the background."""
-        owner = (self.answer < 0) * self.owner.max()
-        return Posterior(-self.answer, np.full_like(self.odds, SUREST / 2), owner)
 
     def carried(self, source: Array) -> Posterior:
         """Moved along the flow. Ids reach a little further, for an object to grow into."""
@@ -80,9 +81,11 @@ def bayes(answer: Array, prior: Posterior, dt: float) -> tuple[Array, Array]:
     # Every blob's rim is unsure, so its core counts for more.
     ratio = GAIN * (np.sqrt(np.bincount(blob, now * now, count) / area) - NEUTRAL)
     after = np.clip(before + pace(dt) * ratio, UNBORN, SUREST).astype(np.float32)
-    after[0] = DROPPED
-    spread = after.take(np.asarray(numbers, np.intp))
-    return np.where(mask, spread, dilate(spread, 2)), numbers * (spread > 0)
+    spread = np.full_like(answer, DROPPED)
+    spread.ravel()[index] = after[blob]
+    grown = dilate(spread, 2)
+    grown.ravel()[index] = after[blob]
+    return grown, numbers * (spread > 0)
 
 
 def pace(dt: float) -> float:

@@ -41,7 +41,7 @@ class Ids:
 
     def inherited(self, blobs: Array, carried: Array) -> Array:
         """Pixels of the numbered `blobs` keep their owner, and new ones join their blob's."""
-        index = np.flatnonzero(blobs)
+        index = np.flatnonzero(blobs > 0)
         blob, former = blobs.ravel()[index], carried.ravel()[index]
         area = np.bincount(blob)
         heir = np.zeros(len(area), np.uint8)
@@ -53,7 +53,7 @@ class Ids:
 
     def merged(self, owner: Array, vectors: Array) -> Array:
         """Touching objects take the older one's id if their (2, H, W) flows are alike."""
-        index = np.flatnonzero(owner)
+        index = np.flatnonzero(owner > 0)
         own, near = owner.ravel()[index], dilate(owner, 2).ravel()[index]
         pairs = np.unique((own.astype(int) * 256 + near)[own != near])
         if not pairs.size:
