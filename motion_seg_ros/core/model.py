@@ -21,7 +21,7 @@ from motion_seg_ros.core.evidence.track_cues import box_cues, sway, track_cues
 from motion_seg_ros.core.flow.boxes import arrived
 from motion_seg_ros.core.flow.dense import FlowFunction
 from motion_seg_ros.core.flow.pair import Pair, PairFlow
-from motion_seg_ros.core.flow.tracks import KEPT_FRAMES, Texture, Tracks, follow, replenish
+from motion_seg_ros.core.flow.tracks import Texture, Tracks, follow, replenish
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.egomotion import MIN_TRACKS, Egomotion, Span
 from motion_seg_ros.core.geometry.gyro_fit import GyroFit
@@ -59,7 +59,7 @@ class TrackedModel:
     def start(self, frame: Frame, seen: Observation) -> None:
         texture, posterior = Texture(self._flow.first(frame)), Posterior.empty(frame.grey.shape)
         tracks, ids = replenish(Tracks.none(), texture, frame.usable), Ids(self._params.max_objects)
-        self.state = State(posterior, tracks, [texture.smooth], Egomotion(self._gyro), ids)
+        self.state = State(posterior, tracks, Egomotion(self._gyro), ids)
         self._add_boxes(tracks, frame, seen, np.zeros(1))
 
     def step(
@@ -98,7 +98,6 @@ class TrackedModel:
 
     def _follow(self, pair: Pair, seen: Observation) -> Tracks:
         state, tracks = self.state, follow(self.state.tracks, pair.flow, pair.texture)
-        state.greys = [pair.texture.smooth, *state.greys[: KEPT_FRAMES - 1]]
         state.boxes = state.boxes.carried(tracks.path[1], tracks.points, seen.dt)
         times = np.cumsum([0, seen.dt, *state.egomotion.intervals])[: len(tracks.path)]
         self._add_boxes(tracks, pair.flow.frame, seen, times)
@@ -113,7 +112,7 @@ class TrackedModel:
         state = self.state
         state.ranges = self._ranges(travel, pair, seen)
         distance = None if state.ranges is None else state.ranges.distance
-        scene = survey(travel, tracks, state.greys, pair.texture.noise, distance, seen)
+        scene = survey(travel, distance, seen)
         shape = pair.flow.frame.grey.shape
         state.fixed = learn_fixed(state.fixed, scene.departure, tracks.path, shape, seen.dt)
         return scene
@@ -140,12 +139,10 @@ class TrackedModel:
         maps |= {
             "prior": halved(prior.answer).clip(-SURE, SURE) + SURE,
             "pace": min(max(math.log(dt * INDEPENDENT_RATE), -1.5), 1.2),
-            "misfit": min(travel.long.fit.scale, 10),
             "floor": 0 if scene.floor is None else 1 if scene.floor.mounted else 0.5,
-            "fixed": 0 if state.fixed is None else state.fixed,
         }
         if state.ranges is not None:
-            maps |= state.ranges.cues(motions, metric_step(state.ranges.distance, travel.near))
+            maps |= state.ranges.cues()
         if len(state.boxes.edges):
             maps |= box_cues(state.boxes.edges, scene, camera)
         return Cues.of(maps, motions.source)

@@ -25,7 +25,6 @@ DOUBT = 0.02  # weight in the camera's fit of a track that surely moves
 class State:
     posterior: Posterior
     tracks: Tracks
-    greys: list[Array]  # the pictures that the tracks went through, newest first
     egomotion: Egomotion
     ids: Ids
     boxes: Boxes = field(default_factory=Boxes)

@@ -98,6 +98,7 @@ class Pipeline:
         self.engine.reset()
         self.depth.reset()
         self.wheels.reset()
+        self._turns.reset()
         self._surroundings.forget()
         self._compared = None
 

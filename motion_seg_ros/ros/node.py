@@ -48,7 +48,7 @@ QUEUES = {
     "tf_static": 100,
     "tf": 100,
 }
-SILENCE = 0.35  # s without an answer, after which the guard shows a wall
+SILENCE = 0.35  # s without a scan, after which the guard shows a wall
 PATIENCE = 3.0  # s without an image before the first warning
 
 
@@ -140,7 +140,7 @@ class MotionSegNode(Node):
 
         for name, fields in output_messages(output, self._pipeline.params.base_frame, wanted):
             self._outputs[name].publish(to_message(TOPICS[name], fields))
-        self._answered = time.monotonic()
+        self._answered = time.monotonic() if output.guard else self._answered
         self._health.record(output, (self.get_clock().now().nanoseconds - output.stamp) / SECOND)
 
     def _guard(self) -> None:

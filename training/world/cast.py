@@ -13,7 +13,7 @@ from training.world.world import World
 
 def populate(world: World) -> None:
     random, kind = world.random, world.kind
-    busy = world.chance({"robot": 0.85, "vehicle": 0.9, "filming": 0.25, "handheld": 0.25}[kind])
+    busy = world.chance({"robot": 0.85, "vehicle": 0.9, "filming": 0.35, "handheld": 0.25}[kind])
     if kind == "robot" and world.chance(0.55):
         _in_the_lane(world, moves=world.chance(0.8))
         busy = world.chance(0.2)
@@ -80,7 +80,8 @@ def _group(world: World, moves: bool) -> None:
             random, world.times, place + beside + random.normal(0, 0.1, 2), heading, speed * moves
         )
         if world.is_clear(route.place, 2.4 if body == "car" else 0.55 if body == "person" else 1):
-            world.add(_mover(random, body, route, speed, world.times))
+            lively = random.random() * (world.kind == "filming")
+            world.add(_mover(random, body, route, speed, world.times, lively))
 
 
 def _speed(random: Random, body: str) -> float:
@@ -123,15 +124,15 @@ def add_subject(world: World) -> None:
     body = str(
         random.choice(["person", "cyclist", "beast", "car", "cart"], p=[0.36, 0.1, 0.2, 0.2, 0.14])
     )
-    lively = random.random() * world.chance(0.5)
-    speed = _speed(random, body) * (1 + lively * (body != "car")) * world.chance(0.92)
+    lively = random.random() * world.chance(0.65)
+    speed = _speed(random, body) * (1 + lively * (body != "car")) * world.chance(0.94)
     heading = (
         random.uniform(0, 7)
         if world.chance(0.5)
         else random.choice([-1, 1]) * random.normal(1.57, 0.3)
     )
     size = {"car": 2.8, "beast": 1.5, "cart": 1.3}.get(body, 1.8)
-    distance = size / world.view * np.exp(random.uniform(0.45, 1.7)) + 0.3 * speed * world.times[-1]
+    distance = size / world.view * np.exp(random.uniform(0.45, 2)) + 0.3 * speed * world.times[-1]
     route = paths.walk(random, world.times, np.array([distance, 0]), heading, speed)
     thing = _mover(random, body, route, speed, world.times, lively)
     if speed and world.chance(0.12):  # it jumps or flies

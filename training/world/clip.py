@@ -33,7 +33,7 @@ def clip(seed: int, renderer: Renderer) -> Iterator[Shot]:
     kind = str(random.choice(list(KINDS), p=list(KINDS.values())))
     rate = random.choice(list(RATES), p=list(RATES.values()))
     if kind != "robot":  # these would be a blur at a robot's slowest rates
-        rate = max(rate, 10 if kind == "vehicle" or random.random() < 0.45 else 24)
+        rate = max(rate, 10 if kind == "vehicle" or random.random() < 0.55 else 24)
     times = np.arange(9 if rate < 8 else 13 if rate < 24 else 16) / rate
     fisheye = kind == "robot" and random.random() < 0.05
     view = np.radians(random.uniform(100, 125) if fisheye else random.uniform(*VIEWS[kind]))

@@ -30,7 +30,9 @@ class Inputs:
             random.uniform(4, 12),
         )
         self._depth_every, self._depth_holes = random.choice([1, 1, 1, 2]), chance(0.6)
-        self._detector = Detector(world) if chance(0.55) else None
+        self._detector = (
+            Detector(world) if chance(0.8 if world.kind == "vehicle" else 0.6) else None
+        )
 
     def travel(self, frame: int) -> float | None:
         if not self._wheels or not frame:

@@ -13,7 +13,7 @@ from training.world.parts import Look, Part, Thing, block, colour, look, placed
 from training.world.textures import Random, layer
 from training.world.world import World
 
-KINDS = {"robot": 0.54, "vehicle": 0.14, "filming": 0.25, "handheld": 0.07}
+KINDS = {"robot": 0.36, "vehicle": 0.22, "filming": 0.36, "handheld": 0.06}
 VIEWS = {"robot": (50, 95), "vehicle": (45, 90), "filming": (22, 68), "handheld": (52, 90)}  # deg
 
 
@@ -24,7 +24,7 @@ def make_world(random: Random, times: Array, kind: str, view: float) -> World:
     else:
         world.ride = getattr(paths, kind)(random, middle)
         world.reach = {"robot": 1.0, "vehicle": 3.0, "handheld": 0.55}[kind]
-    indoors = world.chance({"robot": 0.62, "vehicle": 0, "filming": 0.15, "handheld": 0.9}[kind])
+    indoors = world.chance({"robot": 0.62, "vehicle": 0, "filming": 0.25, "handheld": 0.9}[kind])
     _place(world, indoors)
     _furnish(world, indoors)
     populate(world)
@@ -54,7 +54,7 @@ def _place(world: World, indoors: bool) -> None:
     )
     world.roughness = 0.012 * random.random() ** 2
     end = world.reach * (random.uniform(9, 30) if indoors else random.uniform(14, 45))
-    parts = [_floor(world, indoors), *_backdrop(world, end, indoors)]
+    parts = [_floor(world, indoors), *_backdrop(world, end, indoors), *_markings(world)]
     if world.walls[1] < end:
         parts += _walls(world, end, indoors)
     if indoors and not world.shadows:
@@ -76,6 +76,20 @@ def _floor(world: World, indoors: bool) -> Part:
     if world.kind == "filming" and world.chance(0.1):  # water
         surface = replace(surface, layer=layer(random, "clouds"), ripple=random.uniform(0.01, 0.08))
     return block("box", (0, 0, -0.5), (400, 400, 1), surface)
+
+
+def _markings(world: World) -> list[Part]:
+    """The lines of a road or a court."""
+    random, parts = world.random, []
+    paint, yaw = (
+        Look((random.uniform(0.6, 1),) * 3, 0, 1, 0),
+        random.uniform(0, 7) * (world.kind == "filming"),
+    )
+    for _ in range(random.integers(3, 14) * world.chance(0.5 if world.reach > 1 else 0.1)):
+        x, y = world.spot(1.5 * world.reach, 8 * world.reach)
+        size = random.uniform(0.5, 5) * world.reach, 0.05 * world.reach**0.5, 0.01, 1
+        parts.append(Part("box", placed(x, y, yaw + np.pi / 2 * world.chance(0.25)) * size, paint))
+    return parts
 
 
 def _backdrop(world: World, end: float, indoors: bool) -> list[Part]:

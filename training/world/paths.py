@@ -147,7 +147,7 @@ def filming(random: Random, times: Array, subject: Walk, level: float, view: flo
         _wave(
             random,
             0,
-            view * 0.02 * random.random() if random.random() < 0.12 else shake / 4,
+            view * 0.02 * random.random() if random.random() < 0.16 else shake / 4,
             (12, 60),
         ),
     ]
@@ -155,7 +155,7 @@ def filming(random: Random, times: Array, subject: Walk, level: float, view: flo
     distance, middle = np.hypot(*subject.place[:, 0]), subject.place[:, len(times) // 2, None]
     height = (
         random.uniform(0.8, 1.9)
-        if random.random() < 0.8
+        if random.random() < 0.65
         else random.uniform(0.2, 0.7) * distance + 1
     )
     lag = random.uniform(0.6, 1.05) if random.random() < 0.8 else random.uniform(-0.2, 0.3)
@@ -164,7 +164,7 @@ def filming(random: Random, times: Array, subject: Walk, level: float, view: flo
         times[len(times) // 2],
         height,
         velocity,
-        random.normal(0, (0.12, 0.06, 0.03)) * view,
+        random.normal(0, (0.19, 0.09, 0.03)) * view,
         np.zeros(3),
         np.array(waves),
     )

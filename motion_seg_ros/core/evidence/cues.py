@@ -45,18 +45,13 @@ FINE = (
 # At a quarter of it. Means are over the last third of a second, along the flow.
 COARSE = (
     Cue("pace", "log ratio", "of this step's time to 1/15 s"),
-    Cue("misfit", "errors", "what the camera's fit leaves in the background", 0.5, True),
     Cue("floor", "", "0.5 for a floor that was guessed, 1 for one from the mounting"),
     Cue("texture", "noise levels", "the picture's gradient", 1, True),
     Cue("turn", "px", "the flow of a point at infinity", 1, True),
-    Cue("across", "px", "flow across the static direction", 0.1, True),
-    Cue("outward_x", "", "the static direction"),
-    Cue("outward_y", "", "the static direction"),
     Cue("parallax", "px/s", "mean flow of a point as near as the plane is at its nearest", 8, True),
     Cue("dip", "", "sine of the angle below the plane's horizon", 0.05, True),
     Cue("nearness", "", "if static, the plane's distance over the point's; a mean", 0.05, True),
     Cue("lift", "", "-1 for mean flow far short of the plane's, to 1 far beyond it", 0.5),
-    Cue("too_near", "px", "flow beyond that of the nearest ground", 0.2, True),
     Cue("drift", "px/s", "the length of the mean astray flow", 0.7, True),
     Cue("unrest", "px/s", "the mean length of the astray flow", 1, True),
     Cue("was_clear", "log ratio", "the mean of clear", 0.1, True),
@@ -65,14 +60,9 @@ COARSE = (
     Cue("tracked", "", "0 to 1: there are tracks that span a third of a second"),
     Cue("departure", "errors", "of those tracks, from all that a static point can do", 1, True),
     Cue("off_line", "errors", "of those tracks, from their epipolar lines", 1, True),
-    Cue("advantage", "log ratio", "by which their match beats the best static one", 0.3, True),
     Cue("track_lift", "", "lift, from those tracks", 0.5),
-    Cue("track_nearness", "", "nearness, from those tracks", 0.05, True),
-    Cue("fixed", "", "0 to 1: it travels with the camera, at the picture's border"),
-    Cue("off_depth", "px", "flow beyond what its depth predicts", 0.15, True, "depth"),
     Cue("boxed", "", "1 down the middle of a detector's box, 0.4 at its sides", 0.7, needs="boxes"),
     Cue("box_footing", "", "a box's lift, against the plane at its foot", 0.5, needs="boxes"),
-    Cue("box_departure", "", "the share of a box's tracks that depart", 0.4, needs="boxes"),
 )
 SURE = 4.0  # log-odds beyond which the prior is no surer
 

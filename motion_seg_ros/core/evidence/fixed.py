@@ -1,4 +1,7 @@
-"""What travels with the camera: a burnt-in clock, a dashboard, the robot's own body."""
+"""What travels with the camera: a burnt-in clock, a dashboard, the robot's own body.
+
+Its tracks stay out of the camera's fit.
+"""
 
 from __future__ import annotations
 

@@ -79,8 +79,7 @@ class Motions:
         return np.sqrt(np.abs(xx * x * x + 2 * xy * x * y + yy * y * y) / (xx + yy + 0.5))
 
     def cues(self) -> Maps:
-        ground, (x, y) = np.maximum(self.on_plane, 0), self.parallax / self.reach
-        measured = 2 * self.source
+        ground, measured = np.maximum(self.on_plane, 0), 2 * self.source
         own, static, plane = map(
             self._difference,
             (measured, measured - self.astray, self._far + self.parallax * ground),
@@ -98,11 +97,7 @@ class Motions:
             "clear": cv2.log((_mismatch(static) + allowed) / (_mismatch(own) + allowed)),
             "texture": halved(np.sqrt(contrast)) / noise,
             "turn": length(self.turn[:, ::2, ::2]),
-            "across": halved(self.vectors[0] * y - self.vectors[1] * x),
-            "outward_x": x[::2, ::2],
-            "outward_y": y[::2, ::2],
             "dip": halved(self.on_plane) / (size + 1e-9),
-            "too_near": np.maximum(halved(self.along - self.limits.nearest * self.reach), 0),
         }
 
     def _difference(self, source: Array) -> Array:

@@ -17,7 +17,6 @@ from motion_seg_ros.core.arrays import (
     dilate,
     dot,
     erode,
-    halved,
     length,
     pixel_grid,
     ranked,
@@ -25,7 +24,7 @@ from motion_seg_ros.core.arrays import (
     transform,
     warp,
 )
-from motion_seg_ros.core.evidence.pixel_cues import Maps, Motions
+from motion_seg_ros.core.evidence.pixel_cues import Maps
 from motion_seg_ros.core.flow.dense import Flow
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix
@@ -49,12 +48,9 @@ class Ranges:
     age: float  # s since a depth image came
     drift: Array  # at half size: summed standard errors of range that the static scene lacks
 
-    def cues(self, motions: Motions, step: float) -> Maps:
-        """`step` is the camera's, in metres."""
+    def cues(self) -> Maps:
         distance = self.distance[::2, ::2]
-        inverse = (distance > 0) / np.maximum(distance, 0.2)
-        off = (motions.along - step * inverse * motions.reach) * (distance > 0)
-        return {"inverse_range": inverse, "closing": self.drift, "off_depth": halved(off)}
+        return {"inverse_range": (distance > 0) / np.maximum(distance, 0.2), "closing": self.drift}
 
 
 def along_rays(depth: Depth, flow: Flow, dt: float) -> Array:

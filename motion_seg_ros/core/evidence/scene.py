@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.evidence.departure import Departure, departure
+from motion_seg_ros.core.evidence.departure import Departure
 from motion_seg_ros.core.evidence.depth_check import metric_step
 from motion_seg_ros.core.evidence.limits import NONE, Limits, scene_limits
 from motion_seg_ros.core.flow.tracks import Tracks
@@ -71,22 +71,13 @@ class Scene:
         return floor.step * share if floor and floor.mounted and floor.seen else None
 
 
-def survey(
-    travel: Travel,
-    tracks: Tracks,
-    greys: list[Array],
-    noise: float,
-    distance: Array | None,
-    seen: Observation,
-) -> Scene:
-    """`greys` are the pictures that the tracks went through, newest first."""
+def survey(travel: Travel, distance: Array | None, seen: Observation) -> Scene:
     long, floor = travel.long, _floor(travel, distance, seen)
     limits = scene_limits(travel.depths, floor) if long.fit.direction.any() else NONE
     step_limits = limits.scaled(travel.share)
     if travel.short.fit.direction.any() and not long.fit.direction.any():
         step_limits = scene_limits(travel.near, None)
-    departed = departure(long, tracks.path, limits, (greys[0], greys[long.frames]), noise)
-    return Scene(travel, floor, limits, step_limits, departed, distance)
+    return Scene(travel, floor, limits, step_limits, Departure.of(long, limits), distance)
 
 
 def _floor(travel: Travel, distance: Array | None, seen: Observation) -> Floor | None:

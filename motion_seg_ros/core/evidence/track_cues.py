@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, length, quantile, ramp, ranked
+from motion_seg_ros.core.arrays import Array, length, quantile, ranked
 from motion_seg_ros.core.evidence.departure import unwhitened
 from motion_seg_ros.core.evidence.pixel_cues import Maps
 from motion_seg_ros.core.evidence.scene import Scene, Travel
@@ -14,8 +14,6 @@ from motion_seg_ros.core.geometry.camera import Camera
 
 CELL = 4  # working px in a coarse one
 SPARSE = 0.03  # tracks in a cell, at which their mean counts half
-SIGNIFICANT = (2.5, 6.0)  # standard errors at which a departure begins to count, and is sure
-BETTER = (0.1, 0.8)  # the same for the pixels' advantage over a static point
 MIN_IN_BOX = 2  # tracks
 
 
@@ -25,14 +23,12 @@ def track_cues(scene: Scene, shape: tuple[int, ...], a: float, b: float) -> Maps
     At b = 2 its angle likelihood is that of a Gaussian error.
     """
     depths, fit = scene.travel.depths, scene.travel.long.fit
-    ground, size = scene.limits.on_plane(depths.rays), np.linalg.norm(scene.limits.plane)
+    ground = scene.limits.on_plane(depths.rays)
     values = {
         "tracked": np.ones_like(ground),
         "departure": np.minimum(np.sqrt(a * scene.departure.errors**b), 30),
         "off_line": np.minimum(np.sqrt(a * (fit.squared_errors**0.5 / fit.error_scale) ** b), 30),
-        "advantage": scene.departure.advantage,
         "track_lift": _lift(depths.rho, ground, depths.error),
-        "track_nearness": np.clip(depths.rho * size / (size**2 + (5 * depths.error) ** 2), -2, 4),
     }
     sums = _spread(depths.points, list(values.values()), shape, 3)
     return dict(zip(values, sums / (sums[0] + SPARSE), strict=True))
@@ -56,16 +52,14 @@ def sway(travel: Travel, shape: tuple[int, ...]) -> Array:
 
 def box_cues(boxes: Array, scene: Scene, camera: Camera) -> Maps:
     """`boxes` is (N, 4): left, top, right and bottom in working pixels."""
-    maps = np.zeros((3, camera.height // CELL, camera.width // CELL), np.float32)
-    departs = ramp(scene.departure.errors, *SIGNIFICANT) * ramp(scene.departure.advantage, *BETTER)
+    maps = np.zeros((2, camera.height // CELL, camera.width // CELL), np.float32)
     for box in boxes[np.argsort(boxes[:, 3])]:  # the nearest last, since it hides the others
         left, top, right, bottom = np.rint(box / CELL).clip(0).astype(int)
         part, own = maps[:, top:bottom, left:right], within(box, scene.travel.depths.points)
         side = (CELL * (np.arange(part.shape[2]) + left + 0.5) - box[0]) / (box[2] - box[0])
         part[0] = np.maximum(part[0], 1 - 1.2 * np.abs(side - 0.5))
         part[1] = _footing(box, own, scene, camera) if own.sum() >= MIN_IN_BOX else 0
-        part[2] = departs[own].sum() / (own.sum() + 1)
-    return dict(zip(("boxed", "box_footing", "box_departure"), maps, strict=True))
+    return dict(zip(("boxed", "box_footing"), maps, strict=True))
 
 
 def _footing(box: Array, own: Array, scene: Scene, camera: Camera) -> float:
