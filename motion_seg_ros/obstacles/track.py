@@ -18,6 +18,7 @@ OUTLIER = 2.5  # standard errors beyond which a sighting counts for less
 RADIUS = (0.1, 2.0)  # m
 # A mover is confirmed when it was seen this long and this surely, and went this far.
 CONFIRMED_TIME, CONFIRMED_ODDS, CONFIRMED_WAY = 0.3, 3.0, 0.25
+LEAP, SHORTER, FOOTLESS = 0.3, 0.9, 0.4  # m; share of its height; s
 SAME_COLOUR = 14  # grey levels
 SAME_SHARE = 0.6  # of its points, for a mover to be standing where it was last seen
 LOOK_POINTS = 60
@@ -75,6 +76,12 @@ class Track:
         offs = [seen.centre - self.state[:2], *[seen.centre - self.place] * self.standing]
         return min(math.sqrt(off @ np.linalg.solve(spread, off)) for off in offs)
 
+    def has_lost_its_feet(self, seen: Sighting) -> bool:
+        """An outline that is suddenly shorter and further off. That is borne for a moment."""
+        further = math.hypot(*seen.centre) > math.hypot(*self.state[:2]) + LEAP
+        shorter = np.ptp(seen.rows) < SHORTER * self._height
+        return bool(seen.source != "depth" and further and shorter and self.unseen < FOOTLESS)
+
     def update(self, seen: Sighting, dt: float, doubt: float) -> None:
         """`doubt` is a factor on the sighting's errors."""
         off, error = seen.centre - self.state[:2], seen.error * doubt**2
@@ -107,6 +114,7 @@ class Track:
     def _note(self, seen: Sighting) -> None:
         some = np.s_[:: 1 + len(seen.colours) // LOOK_POINTS]
         self.owner, self.place = seen.owner, self.state[:2].copy()
+        self._height = int(np.ptp(seen.rows))
         self._points, self._colours = seen.points[:, some], seen.colours[some]
         self.unseen = self.absent = 0.0
         self.standing = False

@@ -46,6 +46,8 @@ class Tracker:
         matches = self._match(ranged)
         hidden = [track for track in self.tracks if track not in matches.values()]
         for number, one in enumerate(ranged):
+            if number in matches and matches[number].has_lost_its_feet(one):
+                continue
             if number in matches:
                 others = (other for other in self.tracks if other is not matches[number])
                 merged = any(

@@ -14,7 +14,7 @@ from training.world.world import World
 def populate(world: World) -> None:
     random, kind = world.random, world.kind
     busy = world.chance({"robot": 0.85, "vehicle": 0.9, "filming": 0.35, "handheld": 0.25}[kind])
-    if kind == "robot" and world.chance(0.55):
+    if kind == "robot" and world.chance(0.42):
         _in_the_lane(world, moves=world.chance(0.8))
         busy = world.chance(0.2)
     for _ in range(random.integers(2, 8) * (kind == "vehicle")):

@@ -13,7 +13,7 @@ from training.world.parts import Look, Part, Thing, block, colour, look, placed
 from training.world.textures import Random, layer
 from training.world.world import World
 
-KINDS = {"robot": 0.36, "vehicle": 0.22, "filming": 0.36, "handheld": 0.06}
+KINDS = {"robot": 0.62, "vehicle": 0.1, "filming": 0.21, "handheld": 0.07}
 VIEWS = {"robot": (50, 95), "vehicle": (45, 90), "filming": (22, 68), "handheld": (52, 90)}  # deg
 
 
@@ -24,7 +24,7 @@ def make_world(random: Random, times: Array, kind: str, view: float) -> World:
     else:
         world.ride = getattr(paths, kind)(random, middle)
         world.reach = {"robot": 1.0, "vehicle": 3.0, "handheld": 0.55}[kind]
-    indoors = world.chance({"robot": 0.62, "vehicle": 0, "filming": 0.25, "handheld": 0.9}[kind])
+    indoors = world.chance({"robot": 0.7, "vehicle": 0, "filming": 0.25, "handheld": 0.9}[kind])
     _place(world, indoors)
     _furnish(world, indoors)
     populate(world)
@@ -38,13 +38,13 @@ def _place(world: World, indoors: bool) -> None:
     if world.kind == "vehicle":
         world.walls = -random.uniform(4, 18), random.uniform(4, 18)
     elif world.kind != "filming" and world.chance(0.85 if indoors else 0.6):
-        width = np.exp(random.uniform(np.log(1.1 if indoors else 2), np.log(8)))
+        width = np.exp(random.uniform(*np.log((1.1, random.choice([2, 8])) if indoors else (2, 8))))
         world.walls = -width * random.uniform(0.8, 1.3), width * random.uniform(0.8, 1.3)
     bearing, high = random.uniform(0, 2 * np.pi), random.uniform(0.25, 1.3)
     world.sun = np.array(
         [np.cos(bearing) * np.cos(high), np.sin(bearing) * np.cos(high), np.sin(high)]
     )
-    world.shadows = world.chance(0.12 if indoors else 0.6)
+    world.shadows = world.chance(0.15 if indoors else 0.8)
     world.light = (
         random.uniform(0.35, 0.8),
         random.uniform(0.3, 0.9) if world.shadows else random.uniform(0.1, 0.6),
@@ -70,7 +70,7 @@ def _floor(world: World, indoors: bool) -> Part:
         contrast=surface.contrast * random.uniform(0.4, 1),
         colour=tuple(0.15 + 0.75 * np.array(surface.colour)),
     )
-    if world.chance(0.33 if indoors else 0.04):
+    if world.chance(0.6 if indoors else 0.04):
         world.mirror = np.array([0, 0, 1.0, 0])
         surface = replace(surface, mirror=random.uniform(0.08, 0.45))
     if world.kind == "filming" and world.chance(0.1):  # water
@@ -125,7 +125,10 @@ def _walls(world: World, end: float, indoors: bool) -> list[Part]:
                 block("box", (x + length / 2, y + out, height / 2), (length, 2, height), surface)
             )
             x += length
-        for _ in range(random.integers(0, 26)):
+        door = look(random, plain=0.7)
+        for x in random.uniform(0, 12, random.integers(2, 8) * (indoors and world.chance(0.6))):
+            parts.append(block("box", (x, y, 1), (random.uniform(0.6, 1), 0.06, 2), door))
+        for _ in range(random.integers(0, 26) // random.choice([1, 4])):
             size = random.uniform((0.15, 0.03, 0.2), (1.2, 0.15 if world.chance(0.7) else 1, 2.4))
             level = size[2] / 2 + random.uniform(0, 2) * world.chance(0.5)
             parts.append(
@@ -159,7 +162,7 @@ def _furnish(world: World, indoors: bool) -> None:
             for x in np.arange(random.uniform(-1, 1), 9, gap):
                 world.add(Thing(parts if world.chance(0.6) else maker(random), placed(x, y, 0)))
     lane = random.uniform(0.7, 2.2) * world.reach * (world.kind != "handheld")
-    bare = world.kind == "robot" and world.chance(0.25)
+    bare = world.kind == "robot" and world.chance(0.35)
     for _ in range(random.integers(14 if close else 3, 32) // (8 if bare else 1)):
         maker = makers[random.integers(len(makers))]
         near = 1.1 if world.kind != "filming" or world.chance(0.1) else 2.6

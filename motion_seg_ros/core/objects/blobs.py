@@ -15,8 +15,8 @@ from motion_seg_ros.core.arrays import Array, dilate, inside, sigmoid, warp
 
 # Log-odds that a blob moves: when it is first seen, at the most, and when it is forgotten.
 UNBORN, SUREST, DROPPED = -3.0, 6.0, -6.0
-NEUTRAL = 1.5  # a blob whose pixels have these log-odds is as often a ghost as a mover
-GAIN = 1.5  # its log-likelihood ratio, for each unit beyond that
+NEUTRAL = 1.3  # a blob whose pixels have these log-odds is as often a ghost as a mover
+GAIN = 2.0  # its log-likelihood ratio, for each unit beyond that
 SMALLEST = 0.0005  # of the picture: less is not worth hurrying for
 INHERITED = 0.3  # a blob keeps the odds of its old part, if that is this share of it
 INDEPENDENT_RATE = 15  # Hz
