@@ -12,7 +12,7 @@ from detectors import BOX, CHAIR, SIDE, write_detector, write_network
 from benchmarks.faults import with_boxes
 from benchmarks.rendered import run
 from motion_seg_ros import MotionSegError, Params, Segmenter
-from motion_seg_ros.core.detector.detector import Detector, Lookout
+from motion_seg_ros.core.detector.detector import Detector, Lookout, detector_for
 from motion_seg_ros.core.flow.boxes import arrived
 from motion_seg_ros.core.observation import Detections
 from motion_seg_ros.replay.bag_writer import bag_writer
@@ -49,6 +49,13 @@ def test_a_file_of_no_use_gets_one_line_with_the_remedy(refusal, recording, tmp_
         assert cause in said
         assert "FastestDet" in said
     assert not (tmp_path / "out").exists()
+
+
+def test_a_file_is_loaded_again_only_if_it_has_changed(tmp_path):
+    params = Params(detector=str(write_detector(tmp_path / "a.onnx", "YOLOX")))
+    assert detector_for(params) is detector_for(params)
+    write_detector(tmp_path / "a.onnx", "FastestDet")
+    assert detector_for(params).layout.name == "FastestDet"
 
 
 def test_it_runs_at_its_rate_by_the_stamps(tmp_path):

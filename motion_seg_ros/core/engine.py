@@ -124,10 +124,6 @@ class Engine:
         )
 
 
-def detector_for(params: Params) -> Detector | None:
-    return Detector(params.detector) if params.detector and params.whole_objects else None
-
-
 def _model_for(params: Params, flow: FlowFunction | None) -> Model:
     if not params.whole_objects:
         return PaperModel(params, flow)

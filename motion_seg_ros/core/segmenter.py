@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.crop import Crop
-from motion_seg_ros.core.engine import SKIPPED, Engine, detector_for
+from motion_seg_ros.core.detector.detector import detector_for
+from motion_seg_ros.core.engine import SKIPPED, Engine
 from motion_seg_ros.core.flow.dense import FlowFunction
 from motion_seg_ros.core.frame import checked_image
 from motion_seg_ros.core.geometry.camera import Camera

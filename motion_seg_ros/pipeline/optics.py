@@ -9,7 +9,7 @@ from typing import Any
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.crop import Crop
-from motion_seg_ros.core.engine import detector_for
+from motion_seg_ros.core.detector.detector import detector_for
 from motion_seg_ros.core.geometry.camera import Camera, same_aspect
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from training.world import furniture, paths
+from training.world import bodies, furniture, paths
 from training.world.cast import add_subject, populate
 from training.world.parts import Look, Part, Thing, block, colour, look, placed
 from training.world.textures import Random, layer
 from training.world.world import World
 
-KINDS = {"robot": 0.62, "vehicle": 0.1, "filming": 0.21, "handheld": 0.07}
+KINDS = {"robot": 0.53, "vehicle": 0.1, "filming": 0.3, "handheld": 0.07}
 VIEWS = {"robot": (50, 95), "vehicle": (45, 90), "filming": (22, 68), "handheld": (52, 90)}  # deg
 
 
@@ -28,7 +28,7 @@ def make_world(random: Random, times: Array, kind: str, view: float) -> World:
     _place(world, indoors)
     _furnish(world, indoors)
     populate(world)
-    if kind == "robot" and world.shadows and world.chance(0.4):
+    if kind == "robot" and world.shadows and world.chance(0.65):
         _own_body(world)
     return world
 
@@ -44,7 +44,7 @@ def _place(world: World, indoors: bool) -> None:
     world.sun = np.array(
         [np.cos(bearing) * np.cos(high), np.sin(bearing) * np.cos(high), np.sin(high)]
     )
-    world.shadows = world.chance(0.15 if indoors else 0.8)
+    world.shadows = world.chance(0.25 if indoors else 0.9)
     world.light = (
         random.uniform(0.35, 0.8),
         random.uniform(0.3, 0.9) if world.shadows else random.uniform(0.1, 0.6),
@@ -176,24 +176,27 @@ def _furnish(world: World, indoors: bool) -> None:
 
 
 def _own_body(world: World) -> None:
-    """The robot, behind its camera, with the sun behind it: only its shadow shows."""
+    """The robot, or whoever pushes it, with the sun behind the camera: only the shadow shows."""
     random, ride = world.random, world.ride
-    bearing, high = np.pi + ride.aim[0] + random.normal(0, 0.35), random.uniform(0.2, 0.6)
+    bearing, high = np.pi + ride.aim[0] + random.normal(0, 0.35), random.uniform(0.15, 0.55)
     world.sun = np.array(
         [np.cos(bearing) * np.cos(high), np.sin(bearing) * np.cos(high), np.sin(high)]
     )
-    surface, mast = Look(colour(random), 0, 1, 0), ride.height + random.uniform(0.1, 0.9)
-    parts = [
+    eyes, turns = map(np.array, zip(*map(ride.at, world.times), strict=True))
+    yaw = np.arctan2(turns[:, 1, 2], turns[:, 0, 2])
+    if world.chance(0.5):
+        world.add(Thing(_mast(random, ride.height), placed(eyes[:, 0], eyes[:, 1], yaw)))
+        return
+    x, y = eyes[:, 0] - 0.9 * np.cos(yaw), eyes[:, 1] - 0.9 * np.sin(yaw)
+    way = np.linalg.norm(eyes - eyes[0], axis=1)
+    world.add(Thing(bodies.person(random, way, 0.35), placed(x, y + random.normal(0, 0.3), yaw)))
+
+
+def _mast(random: Random, camera_height: float) -> list[Part]:
+    surface, mast = Look(colour(random), 0, 1, 0), camera_height + random.uniform(0.1, 0.9)
+    head = str(random.choice(["box", "ball"]))
+    return [
         block("box", (-0.6, 0, mast * 0.35), (0.5, random.uniform(0.3, 0.8), mast * 0.7), surface),
         block("box", (-0.5, 0, mast / 2), (0.1, random.uniform(0.05, 0.3), mast), surface),
-        block(
-            str(random.choice(["box", "ball"])),
-            (-0.5, 0, mast),
-            random.uniform(0.1, 0.35, 3),
-            surface,
-        ),
+        block(head, (-0.5, 0, mast), random.uniform(0.1, 0.35, 3), surface),
     ]
-    eyes, turns = map(np.array, zip(*map(ride.at, world.times), strict=True))
-    world.add(
-        Thing(parts, placed(eyes[:, 0], eyes[:, 1], np.arctan2(turns[:, 1, 2], turns[:, 0, 2])))
-    )

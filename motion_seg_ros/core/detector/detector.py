@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import threading
+import zlib
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import lru_cache
 from pathlib import Path
 
 import cv2
@@ -14,6 +17,7 @@ from motion_seg_ros.core.detector.onnx_file import input_shape
 from motion_seg_ros.core.frame import to_bytes, value_range
 from motion_seg_ros.core.observation import Detections
 from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.params import Params
 
 CAN_MOVE = [*range(9), *range(14, 24)]  # of COCO's classes: people, vehicles and animals
 USUAL_SIDE = 640  # px, for a file that takes any size
@@ -26,7 +30,7 @@ KNOWN = "give the ONNX file of FastestDet, YOLOX, or YOLOv5 to 11"
 
 
 class Detector:
-    """Making one fails with the remedy, if the file is of no use. It is for one thread."""
+    """Making one fails with the remedy, if the file is of no use."""
 
     def __init__(self, file: str) -> None:
         data = _read(Path(file).expanduser())
@@ -39,6 +43,7 @@ class Detector:
                 f"the detector {file} takes {shape}, not a colour picture; {KNOWN}"
             )
         self._size = shape[2] or USUAL_SIDE, shape[3] or USUAL_SIDE
+        self._lock = threading.Lock()
         try:
             self._network = cv2.dnn.readNetFromONNX(np.frombuffer(data, np.uint8))
             outputs = self._run(np.zeros((1, 3, *self._size), np.float32))
@@ -73,8 +78,22 @@ class Detector:
         return boxes[np.ravel(best).astype(int)] / ((columns, rows) * 2)
 
     def _run(self, blob: Array) -> list[Array]:
-        self._network.setInput(blob)
-        return list(self._network.forward(self._network.getUnconnectedOutLayersNames()))
+        with self._lock:
+            self._network.setInput(blob)
+            outputs = self._network.forward(self._network.getUnconnectedOutLayersNames())
+            return [output.copy() for output in outputs]
+
+
+def detector_for(params: Params) -> Detector | None:
+    if not (params.detector and params.whole_objects):
+        return None
+    return _loaded(params.detector, zlib.crc32(_read(Path(params.detector).expanduser())))
+
+
+@lru_cache(1)
+def _loaded(file: str, _checksum: int) -> Detector:
+    """Else each change of a parameter would load it anew, beside the one still in use."""
+    return Detector(file)
 
 
 def _read(path: Path) -> bytes:
