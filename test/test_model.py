@@ -103,14 +103,15 @@ def test_a_slow_mover_adds_up():
     assert iou(segment(shown)[-1].mask, shown[-1].mask) > 0.7
 
 
-def test_a_clear_mover_is_born_at_once_a_faint_one_later_and_noise_never():
+def test_a_clear_mover_is_born_at_once_a_faint_one_soon_and_noise_never():
     def birth(speed):
         world = replace(scene("empty", rate=30), noise=4)
         box = crate(straight((3, 0), (0, speed)), (0.5, 1, 1.2), np.random.default_rng(0))
         shown = views_of(replace(world, boxes=[*world.boxes, box], robot=fixed(0, 0, 0)), 20)
         return next((n for n, result in enumerate(segment(shown)) if n and result.mask.any()), None)
 
-    assert birth(1.0) <= 3 < birth(0.12)
+    assert birth(1.0) <= 3
+    assert birth(0.12) <= 10
     assert birth(0) is None
 
 

@@ -53,7 +53,7 @@ def _slipped(new: Array, old: Array) -> int:
     alike = np.einsum("ij,ij->i", detail[:-1], detail[1:]) / scale
     drops = np.minimum(alike[:-4], alike[4:]) - alike[2:-2]
     rows = np.argsort(-drops[BAND:-BAND])[:CANDIDATES] + BAND + 3
-    above, below = np.fft.rfft(detail[[rows - 1, rows]])
+    above, below = np.fft.rfft(detail[np.array([rows - 1, rows])])
     fits = np.fft.irfft(above * below.conj(), new.shape[1]) / scale[rows - 1, None]
     slipped = fits[:, MIN_SLIP : 1 - MIN_SLIP]
     best, usual = slipped.max(axis=1), drops[rows - 3] + fits[:, 0]
