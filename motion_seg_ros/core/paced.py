@@ -119,10 +119,7 @@ class Paced:
         if tracks.count < FOLLOWED * len(known):
             return None
         fit = state.egomotion.glance(tracks, before.frame.camera, whole)
-        if np.sum(fit.squared_errors < 9) <= FOLLOWED * len(known):
-            return None
-        # So few tracks over so short a step tell the turn well, but not the direction.
-        return replace(fit.motion, direction=before.motion.direction)
+        return fit.motion if np.sum(fit.squared_errors < 9) > FOLLOWED * len(known) else None
 
 
 def _moved(found: Finding, new: Array, old: Array) -> Finding:
