@@ -15,7 +15,8 @@ from motion_seg_ros.core.arrays import Array, dilate, inside, sigmoid, warp
 
 # Log-odds that a blob moves: when it is first seen, at the most, and when it is forgotten.
 UNBORN, SUREST, DROPPED = -3.0, 6.0, -6.0
-NEUTRAL = 1.3  # a blob whose pixels have these log-odds is as often a ghost as a mover
+NEUTRAL = 1.3  # a large blob whose pixels have these log-odds is as often a ghost as a mover
+SPECK = 0.004  # of the picture, over which the network's errors are shared
 GAIN = 2.0  # its log-likelihood ratio, for each unit beyond that
 SMALLEST = 0.0005  # of the picture: less is not worth hurrying for
 INHERITED = 0.3  # a blob keeps the odds of its old part, if that is this share of it
@@ -79,7 +80,9 @@ def bayes(answer: Array, prior: Posterior, dt: float) -> tuple[Array, Array]:
     old_part = np.maximum(np.bincount(blob, was > 0, count), INHERITED * area)
     before = UNBORN + np.bincount(blob, (was > 0) * (odds - UNBORN), count) / old_part
     # Every blob's rim is unsure, so its core counts for more.
-    ratio = GAIN * (np.sqrt(np.bincount(blob, now * now, count) / area) - NEUTRAL)
+    core = np.sqrt(np.bincount(blob, now * now, count) / area)
+    # A small blob averages none of those errors out, so it must be surer.
+    ratio = GAIN * (core - NEUTRAL * np.sqrt(1 + SPECK * answer.size / area))
     after = np.clip(before + pace(dt) * ratio, UNBORN, SUREST).astype(np.float32)
     spread = np.full_like(answer, DROPPED)
     spread.ravel()[index] = after[blob]
