@@ -72,7 +72,7 @@ class TrackedModel:
         watch.lap("tracks")
         if tracks.count < MIN_TRACKS:
             return Status.BLANK if state.tracks.count < 4 * MIN_TRACKS else Status.CUT
-        weights = state.background_prior(tracks, state.boxes)
+        weights = state.background_prior(tracks)
         travel = Travel.of(state.egomotion.update(tracks, weights, frame.camera, seen), tracks)
         if _unrelated(travel.short, state.tracks):
             return Status.CUT

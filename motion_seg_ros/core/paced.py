@@ -7,6 +7,7 @@ which is the paper's own propagation. Only stamps and pictures decide, so a repl
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import cv2
 import numpy as np
@@ -127,8 +128,8 @@ def _moved(found: Finding, new: Array, old: Array) -> Finding:
     x, y, width, height = cv2.boundingRect(found.owner)
     window = _side(y, height, len(new)), _side(x, width, new.shape[1])
     source = refined("window", new, old, pixel_grid(new.shape), window)
-    maps = {}
-    for name in "moving", "owner", "certainty", "distance":
+    maps: dict[str, Any] = {"owner": found.owner.copy()}
+    for name in "moving", "certainty", "distance":
         if (image := getattr(found, name)) is not None:
             maps[name] = image.copy()
             maps[name][window] = warp(image, source, int(name == "moving"))

@@ -33,13 +33,13 @@ class State:
     ranges: Ranges | None = None  # the last depth that was believed
     depth_check: DepthCheck = field(default_factory=DepthCheck)
 
-    def background_prior(self, tracks: Tracks, boxes: Boxes) -> Array:
-        """For tracks and boxes that have just been followed into a new frame."""
+    def background_prior(self, tracks: Tracks) -> Array:
+        """Once these tracks, and the boxes, have been followed into a new frame."""
         before = tracks.path[1]
         beliefs = (
             UNPROVEN * sigmoid(sample(self.posterior.answer, before)),
             sample(self.posterior.moving, before),
-            BOXED * boxes.cover(tracks.points),
+            BOXED * self.boxes.cover(tracks.points),
             on_fixed(self.fixed, tracks.points),
         )
         return 1 - (1 - DOUBT) * np.max(beliefs, axis=0)

@@ -68,16 +68,15 @@ class DetectionMatch:
 
     def judge(self, finding: Finding, crop: Crop) -> None:
         """Boxes of a smaller image all lie in this one, but not on what moves."""
-        rows, columns = np.nonzero(finding.owner[::4, ::4]) if self._given is not None else ((), ())
-        if self._given is not None and len(self._given) and len(rows):
-            points = np.array([columns, rows]).T * (4 * crop.width / finding.owner.shape[1]) + (
-                crop.x,
-                crop.y,
-            )
+        if self._given is None or not len(self._given):
+            return
+        rows, columns = np.nonzero(finding.owner[::4, ::4])
+        if len(rows):
+            step = 4 * crop.width / finding.owner.shape[1]
+            points = np.array([columns, rows]).T * step + (crop.x, crop.y)
             off = points[:, None, None] / SCALES[:, None, None] - self._given[:, :2]
-            self._covered.append(
-                ((off > 0) & (off < self._given[:, 2:])).all(axis=3).any(axis=2).mean(axis=0)
-            )
+            boxed = ((off > 0) & (off < self._given[:, 2:])).all(axis=3).any(axis=2)
+            self._covered.append(boxed.mean(axis=0))
 
     def _newest(self, stamp: int, crop: Crop) -> Detections | None:
         if self._heard is None or self._heard > stamp:
