@@ -87,11 +87,12 @@ RETIRED = (
     "recovery",
 )
 FILES = ("camera_file", "ignore_mask", "detector")
+OURS_ONLY = ("detector", "weigh_rate")
 PAPERS_ONLY = ("ransac_trials", "ransac_threshold", "otsu_effectiveness", "seed")
 
 PROFILES: dict[str, dict[str, Any]] = {
     "default": {},
-    "fast": {"work_pixels": 19200},
+    "fast": {"work_pixels": 19200, "weigh_rate": 10.0},
     "paper": {
         "flow": "smooth",
         "kappa_a": 4.0,
@@ -116,6 +117,12 @@ class Params:
         "fine",
         "Dense flow for the cues: at the working size, at about half of it, or smoothed.",
         choices=("fine", "coarse", "smooth"),
+    )
+    weigh_rate: float = _param(
+        15.0,
+        "About how often the evidence is weighed; frames between carry the last answer on.",
+        (5.0, 1000.0),
+        "Hz",
     )
     kappa_a: float = _param(1.0, "a in the concentration kappa = a r^b.", (0.01, 100.0))
     kappa_b: float = _param(2.0, "b in kappa = a r^b; 0 makes kappa constant.", (0.0, 3.0))
@@ -249,7 +256,7 @@ def idle_notices(params: Params) -> list[str]:
     if params.whole_objects:
         reasons.update(dict.fromkeys(PAPERS_ONLY, "has an effect only in the paper's model"))
     else:
-        reasons["detector"] = "has no effect in the paper's model"
+        reasons.update(dict.fromkeys(OURS_ONLY, "has no effect in the paper's model"))
     preset = PROFILES[params.profile]
     return [
         f"parameter {name!r} {reason}, and can be removed"

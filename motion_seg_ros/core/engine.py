@@ -95,6 +95,7 @@ class Engine:
         finding = self.model.step(frame, old, self._with_boxes(seen), self.watch)
         if isinstance(finding, Status):
             return self._start(frame, seen, finding)
+        self._look_out(seen)
         self._repeats.hear(finding.motion, seen.dt)
         self._old, self._last = (
             frame,
@@ -106,12 +107,18 @@ class Engine:
         self._old, self._repeats, self._tears = frame, Repeats(), Tears()
         if self.lookout:
             self.lookout.reset()
-        self.model.start(frame, self._with_boxes(seen))
+        self.model.start(frame, seen)
+        self._look_out(seen)
         return Answer(Result(status))
 
     def _with_boxes(self, seen: Observation) -> Observation:
-        found = self.lookout and self.lookout.step(seen.crop.cut(seen.image), seen.dt, seen.live)
+        found = self.lookout and self.lookout.boxes(seen.dt, seen.live)
         return replace(seen, detections=seen.detections or found) if found else seen
+
+    def _look_out(self, seen: Observation) -> None:
+        """Last, so that the detector runs between two frames and holds up neither."""
+        if self.lookout:
+            self.lookout.look(seen.crop.cut(seen.image), seen.dt)
 
     def _prepare(self, seen: Observation) -> Frame:
         image = seen.crop.cut(seen.image)
@@ -128,7 +135,8 @@ def _model_for(params: Params, flow: FlowFunction | None) -> Model:
     if not params.whole_objects:
         return PaperModel(params, flow)
     # A caller's flow may count on being asked once for each pair of frames.
-    return TrackedModel(params, flow) if flow else Paced(TrackedModel(params, None))
+    model = TrackedModel(params, flow)
+    return model if flow else Paced(model, params.weigh_rate)
 
 
 def result_of(finding: Finding, crop: Crop) -> Result:

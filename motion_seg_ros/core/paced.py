@@ -13,7 +13,7 @@ import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, dilate, length, pixel_grid, ranked, sample, warp
-from motion_seg_ros.core.flow.dense import refined
+from motion_seg_ros.core.flow.dense import refined, solver
 from motion_seg_ros.core.flow.light import match_exposure
 from motion_seg_ros.core.flow.tracks import glimpse, smoothed
 from motion_seg_ros.core.frame import Frame
@@ -23,8 +23,9 @@ from motion_seg_ros.core.observation import Finding, GyroState, Observation
 from motion_seg_ros.core.result import Status
 from motion_seg_ros.core.stopwatch import Stopwatch
 
-# A frame is weighed if this many s or px have gone by. Over more, outlines change and tracks break.
-LIMITS, QUIET_LIMITS = (0.055, 3.0), (0.09, 6.0)  # the second while nothing stirs
+# A frame is weighed once this share of the period has gone by, or this many px. Over more, outlines
+# change and tracks break.
+LIMITS, QUIET_LIMITS = (0.825, 3.0), (1.35, 6.0)  # the second while nothing stirs
 YOUNG = 3  # frames at the start, which are all weighed
 QUIET = -2.0  # log-odds that no pixel reaches then
 POINTS = 160  # of the background, for the camera
@@ -41,8 +42,8 @@ class _Weighed:
 
 
 class Paced:
-    def __init__(self, model: TrackedModel) -> None:
-        self._model, self.block = model, model.block
+    def __init__(self, model: TrackedModel, rate: float) -> None:
+        self._model, self._rate, self.block = model, rate, model.block
 
     @property
     def gyro(self) -> GyroState:
@@ -81,8 +82,8 @@ class Paced:
     def _may_carry(self, last: _Weighed, seconds: float) -> bool:
         if self._count < YOUNG or last.finding.dotted or self._model.state.posterior.has_unborn:
             return False
-        period, step = QUIET_LIMITS if last.quiet else LIMITS
-        return seconds < period and seconds * last.speed < step
+        share, step = QUIET_LIMITS if last.quiet else LIMITS
+        return seconds * self._rate < share and seconds * last.speed < step
 
     def _weighed(self, finding: Finding, dt: float) -> _Weighed:
         path = self._model.state.tracks.path
@@ -127,7 +128,7 @@ def _moved(found: Finding, new: Array, old: Array) -> Finding:
     """With its maps carried from `old` to `new`."""
     x, y, width, height = cv2.boundingRect(found.owner)
     window = _side(y, height, len(new)), _side(x, width, new.shape[1])
-    source = refined("window", new, old, pixel_grid(new.shape), window)
+    source = refined(solver("window"), new, old, pixel_grid(new.shape), window)
     maps: dict[str, Any] = {"owner": found.owner.copy()}
     for name in "moving", "certainty", "distance":
         if (image := getattr(found, name)) is not None:

@@ -119,14 +119,18 @@ class Lookout:
         self.lag = 0.0  # s that the last boxes took
         self._age = self._due = 0.0  # s since the last look, and until the next
 
-    def step(self, image: Array, dt: float, live: bool = False) -> Detections | None:
-        """The boxes of an earlier picture, once they are due. If `live`, it hardly waits."""
-        self._age, self._due, found = self._age + dt, self._due - dt, None
-        due = self._pending and self._age >= min(DELAY, self._period)
-        if self._pending and due and wait([self._pending], PATIENCE if live else None).done:
-            self.lag = self._age
-            found, self._pending = Detections(self._pending.result(), self._age), None
+    def boxes(self, dt: float, live: bool = False) -> Detections | None:
+        """Those of an earlier picture, once they are due. If `live`, it hardly waits."""
+        self._age, self._due = self._age + dt, self._due - dt
+        if self._pending is None or self._age < min(DELAY, self._period):
+            return None
+        if not wait([self._pending], PATIENCE if live else None).done:
+            return None
+        found, self._pending, self.lag = self._pending.result(), None, self._age
+        return Detections(found, self._age)
+
+    def look(self, image: Array, dt: float) -> None:
+        """Start on this picture, if it is time."""
         if self._due < dt / 2 and not self._pending:
             self._pending = self._thread.submit(self._detector.boxes, image.copy())
             self._age, self._due = 0.0, max(self._due, -dt / 2) + self._period
-        return found

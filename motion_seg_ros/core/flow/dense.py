@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
@@ -44,19 +44,18 @@ class Flow:
 
 
 def dis_flow(setting: str) -> FlowFunction:
-    solvers: dict[tuple[int, ...], cv2.DISOpticalFlow] = {}
-
-    def flow(new: Array, old: Array) -> Array:
-        # DIS adapts its settings to a small image and keeps them, so each size gets its own.
-        if new.shape not in solvers:
-            solvers.clear()
-            solvers[new.shape] = _solver(setting)
-        return solvers[new.shape].calc(new, old, None)  # type: ignore[call-overload]
-
-    return flow
+    solver_for = kept_solver(setting)
+    return lambda new, old: solver_for(new.shape).calc(new, old, None)  # type: ignore[call-overload]
 
 
-def refined(setting: str, new: Array, old: Array, source: Array, window: Window) -> Array:
+def kept_solver(setting: str) -> Callable[[tuple[int, ...]], cv2.DISOpticalFlow]:
+    """A solver for each shape, since DIS adapts its settings to a small image and keeps them."""
+    return lru_cache(1)(lambda _shape: solver(setting))
+
+
+def refined(
+    dis: cv2.DISOpticalFlow, new: Array, old: Array, source: Array, window: Window
+) -> Array:
     """(2, h, w): the rough positions `source`, made finer within a window."""
     grid = pixel_grid(new.shape)[:, window[0], window[1]]
     rough = source[:, window[0], window[1]] - grid
@@ -64,11 +63,11 @@ def refined(setting: str, new: Array, old: Array, source: Array, window: Window)
     shift = np.rint(rough[:, ::4, ::4].mean(axis=(1, 2), keepdims=True))
     start = grid + shift
     before = warp(old, start, cv2.INTER_NEAREST)
-    found = _solver(setting).calc(new[window].copy(), before, cv2.merge(list(rough - shift)))
+    found = dis.calc(new[window].copy(), before, cv2.merge(list(rough - shift)))
     return start + np.array(cv2.split(found))
 
 
-def _solver(setting: str) -> cv2.DISOpticalFlow:
+def solver(setting: str) -> cv2.DISOpticalFlow:
     finest, stride, descents, refinements = DIS_SETTINGS[setting]
     dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     dis.setFinestScale(finest)

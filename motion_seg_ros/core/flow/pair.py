@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.flow.dense import Flow, FlowFunction, dis_flow, measure_flow, refined
+from motion_seg_ros.core.flow.dense import (
+    Flow,
+    FlowFunction,
+    dis_flow,
+    kept_solver,
+    measure_flow,
+    refined,
+)
 from motion_seg_ros.core.flow.light import is_dotted, lifted, match_exposure, row_gains
 from motion_seg_ros.core.flow.tracks import Texture, smoothed
 from motion_seg_ros.core.frame import Frame
@@ -26,16 +35,12 @@ class Pair:
     flow: Flow  # its pictures are smoothed
     texture: Texture
     picture: Array  # the new one, for its colours
-    sharp: tuple[Array, Array]  # the new picture and the old
-    finer: str | None  # the DIS setting for windows
+    refining: Callable[[], Array]
 
     @cached_property
     def source(self) -> Array:
         """(2, H, W): where each pixel was, as well as it can be known."""
-        if self.finer is None:
-            return self.flow.source
-        whole = slice(0, len(self.picture)), slice(0, self.picture.shape[1])
-        return refined(self.finer, *self.sharp, self.flow.source, whole)
+        return self.refining()
 
 
 class PairFlow:
@@ -43,7 +48,9 @@ class PairFlow:
         """`own` is a caller's flow, which is taken as it is."""
         self.dotted = False
         self._rough = own or dis_flow("rough")
-        self._finer = None if own else FINER[setting]
+        finer = None if own else FINER[setting]
+        self._finer = kept_solver(finer) if finer else None
+        self._thread = ThreadPoolExecutor(1, "flow")
         self._count = 0
         self._bands = EVEN  # the gain that each row of the last frame was freed of
 
@@ -65,9 +72,17 @@ class PairFlow:
             gains = row_gains(new_grey, old_grey, flow.source)
         self._bands = gains / gains.mean() if np.ptp(gains) > BANDED / 2 else EVEN
         new_grey = _divided(new_grey, gains)
-        texture = Texture(new_grey)
+        refining, texture = self._refining(new_grey, old_grey, flow.source), Texture(new_grey)
         flow = replace(flow, new_grey=texture.smooth, old_grey=smoothed(old_grey))
-        return Pair(flow, texture, lifted(frame.picture), (new_grey, old_grey), self._finer)
+        return Pair(flow, texture, lifted(frame.picture), refining)
+
+    def _refining(self, new: Array, old: Array, rough: Array) -> Callable[[], Array]:
+        """The camera's fit needs no fine flow, so a second core makes that meanwhile."""
+        if self._finer is None:
+            return lambda: rough
+        whole = slice(0, len(new)), slice(0, new.shape[1])
+        job = partial(refined, self._finer(new.shape), new, old, rough, whole)
+        return self._thread.submit(job).result if cv2.getNumThreads() > 1 else job
 
     def _without_dots(self, grey: Array) -> Array:
         return (
