@@ -5,6 +5,7 @@ Vector fields are channel-first, (2, H, W) or (3, H, W), so that each component 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -66,6 +67,13 @@ def dilate(image: Array, radius: int) -> Array:
 
 def erode(image: Array, radius: int) -> Array:
     return cv2.erode(image, np.ones((2 * radius + 1, 2 * radius + 1), np.uint8))
+
+
+def bounds(labels: Array) -> dict[int, Sequence[int]]:
+    """The x, y, width and height of each label above 0, in a uint8 map."""
+    counts = cv2.calcHist([labels], [0], None, [255], [1, 256])
+    numbers = (np.flatnonzero(counts) + 1).tolist()
+    return {number: cv2.boundingRect((labels == number).view(np.uint8)) for number in numbers}
 
 
 def length(vectors: Array) -> Array:

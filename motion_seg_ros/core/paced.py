@@ -27,9 +27,9 @@ from motion_seg_ros.core.stopwatch import Stopwatch
 # change and tracks break.
 LIMITS, QUIET_LIMITS = (0.825, 3.0), (1.35, 6.0)  # the second while nothing stirs
 YOUNG = 3  # frames at the start, which are all weighed
-QUIET = -2.0  # log-odds that no pixel reaches then
 POINTS = 160  # of the background, for the camera
 FOLLOWED = 0.6  # share of them that must fit one motion
+SAME_WAY = 0.9  # cosine; beyond it a fit has failed, or the speed has changed too
 MARGIN = 8  # px round the movers, in which flow is measured
 
 
@@ -38,10 +38,11 @@ class _Weighed:
     finding: Finding
     dt: float
     speed: float  # px/s of the movers, or of the background if that is faster
-    quiet: bool
 
 
 class Paced:
+    _so_far: Motion  # the camera's over the frames since a weighing
+
     def __init__(self, model: TrackedModel, rate: float) -> None:
         self._model, self._rate, self.block = model, rate, model.block
 
@@ -56,12 +57,12 @@ class Paced:
         self._model.start(frame, seen)
         self._last: _Weighed | None = None
         self._since: Observation | None = None  # the frames after it, as one
-        self._turn, self._count = np.eye(3), 0  # the camera's over those frames; weighings
+        self._count = 0  # of weighings
 
     def step(
         self, frame: Frame, old: Frame, seen: Observation, watch: Stopwatch
     ) -> Finding | Status:
-        last, whole = self._last, seen.after(self._since)
+        last, earlier, whole = self._last, self._since, seen.after(self._since)
         found: Finding | Status | None = None
         if last and self._may_carry(last, whole.dt):
             found = self._carried(last, frame, whole, watch)
@@ -72,17 +73,19 @@ class Paced:
                 return found
             self._last, self._count = self._weighed(found, whole.dt), self._count + 1
         assert isinstance(found, Finding)
-        turn = rotation_matrix(found.motion.rotation)
-        motion = replace(found.motion, rotation=rotation_vector(self._turn.T @ turn))
-        self._turn = turn if self._since else np.eye(3)
+        motion = found.motion
+        if earlier:
+            motion = _rest(motion, self._so_far, earlier.dt / seen.dt)
+        self._so_far = found.motion
         return replace(
             found, motion=motion, travel=found.travel and found.travel * seen.dt / whole.dt
         )
 
     def _may_carry(self, last: _Weighed, seconds: float) -> bool:
-        if self._count < YOUNG or last.finding.dotted or self._model.state.posterior.has_unborn:
+        posterior = self._model.state.posterior
+        if self._count < YOUNG or last.finding.dotted or posterior.has_unborn:
             return False
-        share, step = QUIET_LIMITS if last.quiet else LIMITS
+        share, step = QUIET_LIMITS if posterior.is_quiet else LIMITS
         return seconds * self._rate < share and seconds * last.speed < step
 
     def _weighed(self, finding: Finding, dt: float) -> _Weighed:
@@ -90,7 +93,7 @@ class Paced:
         now, before = path[:2, :, np.isfinite(path[1, 0])]
         steps, moving = length(now - before), sample(finding.owner, now) > 0
         speed = max(float(ranked(part)) for part in (steps, steps[moving]) if part.size) / dt
-        return _Weighed(finding, dt, speed, bool(self._model.state.posterior.answer.max() < QUIET))
+        return _Weighed(finding, dt, speed)
 
     def _carried(
         self, last: _Weighed, frame: Frame, whole: Observation, watch: Stopwatch
@@ -122,6 +125,16 @@ class Paced:
             return None
         fit = state.egomotion.glance(tracks, before.frame.camera, whole)
         return fit.motion if np.sum(fit.squared_errors < 9) > FOLLOWED * len(known) else None
+
+
+def _rest(whole: Motion, part: Motion, ratio: float) -> Motion:
+    """What is left of a motion after its first part, which took `ratio` times as long."""
+    turn = rotation_matrix(part.rotation).T @ rotation_matrix(whole.rotation)
+    direction = whole.direction
+    if direction @ part.direction > SAME_WAY:
+        direction = direction + ratio * (direction - turn.T @ part.direction)
+        direction /= np.linalg.norm(direction)
+    return Motion(rotation_vector(turn), direction, whole.source)
 
 
 def _moved(found: Finding, new: Array, old: Array) -> Finding:

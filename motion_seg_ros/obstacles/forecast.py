@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 
 import numpy as np
@@ -24,15 +25,11 @@ def _capsule(mover: Mover, seconds: float) -> Array:
     velocity, radius = np.nan_to_num(mover.velocity), min(mover.radius, MAX_RADIUS)
     way, heading = min(math.hypot(*velocity) * seconds, MAX_SWEEP), math.atan2(*velocity[::-1])
     reach = math.floor(radius / SPACING)
-    along, across = (
-        SPACING * np.mgrid[-reach : reach + math.ceil(way / SPACING) + 1, -reach : reach + 1]
-    )
-    within = np.hypot(along - along.clip(0, way), across) <= radius
-    cosine, sine = math.cos(heading), math.sin(heading)
-    return mover.position[:, None] + np.array([[cosine, -sine], [sine, cosine]]) @ [
-        along[within],
-        across[within],
-    ]
+    along = SPACING * np.arange(-reach, reach + math.ceil(way / SPACING) + 1)[:, None]
+    across = SPACING * np.arange(-reach, reach + 1)
+    within = (along - along.clip(0, way)) ** 2 + across**2 <= radius**2
+    points = (along + 1j * across)[within] * cmath.exp(1j * heading) + complex(*mover.position)
+    return np.array([points.real, points.imag])
 
 
 def time_to_contact(position: Array, velocity: Array, reach: float) -> float:

@@ -69,12 +69,12 @@ def _near_side(mover: Mover) -> Array:
 
 def _per_beam(beams: Array, ranges: Array) -> tuple[Array, Array]:
     """Every beam that a blob spans, and its range. A near blob has fewer pixels than beams."""
-    order = np.lexsort((ranges, beams))
-    hit, first, counts = np.unique(beams[order], return_index=True, return_counts=True)
+    counts = np.bincount(beams)
+    hit, first = np.flatnonzero(counts), np.cumsum(counts) - counts
+    # One sort orders them by beam, and within each by range.
+    ordered = np.sort(beams + ranges / (scale := 2 * ranges.max() + 1)) % 1 * scale
     spanned = np.arange(hit[0], hit[-1] + 1) if np.diff(hit).max(initial=0) < 20 else hit
-    return spanned, np.interp(
-        spanned, hit, ranges[order][first + (BEAM_SHARE * counts).astype(int)]
-    )
+    return spanned, np.interp(spanned, hit, ordered[(first + BEAM_SHARE * counts).astype(int)[hit]])
 
 
 def _span(lens: Camera, camera: Pose) -> tuple[float, int]:

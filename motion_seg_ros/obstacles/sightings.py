@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, ranked
+from motion_seg_ros.core.arrays import Array, bounds, dilate, ranked
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.observation import Finding
 
@@ -40,35 +42,29 @@ class Sighting:
     error: Array  # (2, 2) covariance of the centre
     certainty: float  # log-odds that it moves
 
-    @property
-    def bearings(self) -> Array:
-        return np.arctan2(self.points[1], self.points[0])
+
+Pixels = tuple[Array, Array]  # rows and columns
 
 
 def sightings(finding: Finding, camera: Pose, floor: float) -> list[Sighting]:
     """`camera` and the height `floor` are in base axes."""
-    return [_sighting(*part, finding, camera, floor) for part in things(finding)]
+    return [_sighting(*part, finding, camera, floor) for part in _stacked(list(_parts(finding)))]
 
 
-def things(finding: Finding) -> list[tuple[Array, Array]]:
-    """The rows and columns of each. One object may have drifted apart, or be cut by a table."""
-    index = np.flatnonzero(finding.owner > 0)
-    owners, (rows, columns) = finding.owner.ravel()[index], np.divmod(index, finding.owner.shape[1])
-    parts = [np.flatnonzero(owners == owner) for owner in np.unique(owners)]
-    parts = [part[run] for part in parts for run in _runs(columns[part], GAP)]
-    if finding.distance is not None:
-        parts = [
-            part[layer]
-            for part in parts
-            for layer in _layers(finding.distance.ravel()[index[part]])
-        ]
-    return [(rows[part], columns[part]) for part in _stacked(parts, rows, columns)]
-
-
-def _runs(values: Array, gap: int) -> list[Array]:
-    taken = np.flatnonzero(np.bincount(values))
-    run = np.searchsorted(taken[1:][np.diff(taken) > gap], values, "right")
-    return [np.flatnonzero(run == number) for number in range(run.max() + 1)]
+def _parts(finding: Finding) -> Iterator[Pixels]:
+    """One object may have drifted apart, or be cut by a table."""
+    for number, (x, y, width, height) in bounds(finding.owner).items():
+        own = finding.owner[y : y + height, x : x + width] == number
+        taken = np.flatnonzero(own.any(axis=0))
+        for run in np.split(taken, np.flatnonzero(np.diff(taken) > GAP) + 1):
+            rows, columns = np.nonzero(own[:, run[0] : run[-1] + 1])
+            rows, columns = rows + y, columns + (x + run[0])
+            if finding.distance is None:
+                yield rows, columns
+            else:
+                yield from (
+                    (rows[at], columns[at]) for at in _layers(finding.distance[rows, columns])
+                )
 
 
 def _layers(metres: Array) -> list[Array]:
@@ -81,59 +77,70 @@ def _layers(metres: Array) -> list[Array]:
     return [np.flatnonzero(layer == number) for number in range(len(starts) + 1)]
 
 
-def _stacked(parts: list[Array], rows: Array, columns: Array) -> list[Array]:
-    """A part right over or under a larger one is its head or its foot."""
-    whole: list[Array] = []
-    for part in sorted(parts, key=len, reverse=True):
-        for number, other in enumerate(whole):
-            shared = [
-                min(a[part].max(), a[other].max()) - max(a[part].min(), a[other].min())
-                for a in (rows, columns)
-            ]
-            apart = -shared[0] < 0.25 * np.ptp(rows[other]) and shared[0] < 0.3 * np.ptp(rows[part])
-            if (
-                shared[1] >= 0.5 * np.ptp(columns[part])
-                and (apart or len(part) < 0.1 * len(other))
-                and -shared[0] < np.ptp(rows[other])
-            ):
-                whole[number] = np.concatenate([other, part])
-                break
-        else:
+def _stacked(parts: list[Pixels]) -> list[Pixels]:
+    """With each head or foot joined to its body."""
+    whole: list[_Part] = []
+    for part in (_Part.of(*one) for one in sorted(parts, key=lambda one: -len(one[0]))):
+        body = next((n for n, other in enumerate(whole) if part.is_end_of(other)), None)
+        if body is None:
             whole.append(part)
-    return whole
+        else:
+            whole[body] = _Part.of(*np.hstack([whole[body].pixels, part.pixels]))
+    return [part.pixels for part in whole]
+
+
+class _Part(NamedTuple):
+    pixels: Pixels
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    @classmethod
+    def of(cls, rows: Array, columns: Array) -> _Part:
+        ends = rows.min(), rows.max(), columns.min(), columns.max()
+        return cls((rows, columns), *map(int, ends))
+
+    def is_end_of(self, body: _Part) -> bool:
+        """Whether it lies right over or under that larger one."""
+        down = min(self.bottom, body.bottom) - max(self.top, body.top)
+        across = min(self.right, body.right) - max(self.left, body.left)
+        height = body.bottom - body.top
+        apart = -0.25 * height < down < 0.3 * (self.bottom - self.top)
+        small = len(self.pixels[0]) < 0.1 * len(body.pixels[0])
+        return across >= 0.5 * (self.right - self.left) and (apart or small) and -down < height
 
 
 def _sighting(
     rows: Array, columns: Array, finding: Finding, camera: Pose, floor: float
 ) -> Sighting:
     some = np.s_[:: 1 + len(rows) // MAX_POINTS]
-    y, x, frame = rows[some], columns[some], finding.frame
-    rays = camera.rotation @ frame.camera.rays[:, y, x]
-    metres = np.zeros(len(y)) if finding.distance is None else finding.distance[y, x]
-    if np.mean(metres > 0) >= DEPTH_SHARE:
-        y, x, offsets, source = (
-            y[metres > 0],
-            x[metres > 0],
-            (rays * metres)[:, metres > 0],
-            "depth",
-        )
+    frame, height = finding.frame, camera.position[2] - floor
+    index = rows[some] * frame.camera.width + columns[some]
+    metres = np.zeros(0) if finding.distance is None else finding.distance.take(index)
+    if has_depth := np.count_nonzero(metres > 0) >= DEPTH_SHARE * len(index):
+        index, metres = index[metres > 0], metres[metres > 0]
+    rays = camera.rotation @ frame.camera.rays.reshape(3, -1).take(index, axis=1)
+    if has_depth:
+        offsets, source = rays * metres, "depth"
     else:
-        offsets, source = _on_floor(
-            rays, camera.position[2] - floor, _cut_off(y, x, frame.usable), TOES / frame.camera.fy
-        )
+        cut_off = _cut_off(rows[some], columns[some], frame.usable)
+        offsets, source = _on_floor(rays, height, cut_off, TOES / frame.camera.fy)
     if not source:
         offsets *= _cautious(rows, columns, frame.camera.fx) / np.hypot(*offsets[:2]).mean()
     face, width = _face(offsets[:2])
     reach = float(np.hypot(*face))
     centre = camera.position[:2] + face * (1 + min(BEHIND[0] * width / 2, BEHIND[1]) / reach)
-    spread = _range_error(source, reach, camera.position[2] - floor, frame.camera.fx)
+    spread = _range_error(source, reach, height, frame.camera.fx)
     along = np.outer(face, face) / reach**2
     error = spread**2 * along + (DEPTH_ERROR[0] + 0.05 * width) ** 2 * (np.eye(2) - along)
-    certainty = math.inf if finding.certainty is None else float(finding.certainty[y, x].max())
-    colours = frame.picture[y, x].reshape(len(y), -1)
+    certainty = (
+        math.inf if finding.certainty is None else float(finding.certainty.take(index).max())
+    )
+    colours = frame.picture.reshape(frame.usable.size, -1).take(index, axis=0)
     points = camera.position[:, None] + offsets
     return Sighting(
-        int(finding.owner[y[0], x[0]]),
+        int(finding.owner.take(index[0])),
         rows,
         columns,
         points,
@@ -174,9 +181,10 @@ def _face(offsets: Array) -> tuple[Array, float]:
     """The middle of what is seen of a thing from above, and its width."""
     middle = ranked(offsets) + 1e-6
     across = np.array([-middle[1], middle[0]]) / np.hypot(*middle)
-    left, right = (ranked(across @ offsets, share) for share in (0.02, 0.98))
+    sideways = np.sort(across @ offsets)
+    left, right = (sideways[int(share * len(sideways))] for share in (0.02, 0.98))
     # Limbs swing, so the mean of the pixels is steadier than the middle of the outline.
-    return middle + across * np.clip(across @ offsets, left, right).mean(), float(right - left)
+    return middle + across * sideways.clip(left, right).mean(), float(right - left)
 
 
 def _range_error(source: str, reach: float, height: float, focal: float) -> float:

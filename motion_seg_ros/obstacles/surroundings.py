@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, cross
+from motion_seg_ros.core.arrays import Array, bounds, cross
 from motion_seg_ros.core.crop import Crop
 from motion_seg_ros.core.geometry.motion import rotation_matrix
 from motion_seg_ros.core.geometry.pose import Pose
@@ -151,17 +151,10 @@ def _mover(
 
 def _unplaced(owner: Array, crop: Crop) -> list[Mover]:
     """The mask's objects, with their boxes alone."""
-    index = np.flatnonzero(owner > 0)
-    ids, (rows, columns) = owner.ravel()[index], np.divmod(index, owner.shape[1])
     down, across, movers = crop.height / owner.shape[0], crop.width / owner.shape[1], []
-    for number in np.unique(ids):
-        x, y = columns[ids == number], rows[ids == number]
-        left, top = round(x.min() * across), round(y.min() * down)
-        box = (
-            crop.x + left,
-            crop.y + top,
-            round((x.max() + 1) * across) - left,
-            round((y.max() + 1) * down) - top,
-        )
-        movers.append(Mover(int(number), UNKNOWN, UNKNOWN, math.nan, math.nan, "", box))
+    for number, (x, y, width, height) in bounds(owner).items():
+        left, top = round(x * across), round(y * down)
+        size = round((x + width) * across) - left, round((y + height) * down) - top
+        box = crop.x + left, crop.y + top, *size
+        movers.append(Mover(number, UNKNOWN, UNKNOWN, math.nan, math.nan, "", box))
     return movers

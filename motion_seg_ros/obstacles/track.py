@@ -22,6 +22,7 @@ LEAP, SHORTER, FOOTLESS = 0.3, 0.9, 0.4  # m; share of its height; s
 SAME_COLOUR = 14  # grey levels
 SAME_SHARE = 0.6  # of its points, for a mover to be standing where it was last seen
 LOOK_POINTS = 60
+EYE = np.eye(2)
 
 
 @dataclass(frozen=True)
@@ -59,10 +60,11 @@ class Track:
 
     def predict(self, step: Pose, dt: float) -> None:
         """`step` takes the last frame's base frame to this one's."""
-        turn, ahead = step.rotation[:2, :2], np.eye(4) + dt * np.eye(4, k=2)
-        move = np.kron(np.eye(2), turn) @ ahead
-        self.state = move @ self.state + np.r_[step.position[:2], 0, 0]
-        wander = AGILITY * np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(2))
+        turn = step.rotation[:2, :2]
+        move = _for_both_axes([[1, dt], [0, 1]], turn)
+        self.state = move @ self.state
+        self.state[:2] += step.position[:2]
+        wander = AGILITY * _for_both_axes([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], EYE)
         self.error = move @ self.error @ move.T + wander
         self.place, self._start = (
             turn @ xy + step.position[:2] for xy in (self.place, self._start)
@@ -72,9 +74,9 @@ class Track:
 
     def distance(self, seen: Sighting) -> float:
         """In standard errors, from where it would have got to, or from where it stands."""
-        spread = self.error[:2, :2] + seen.error + (self.radius / 2) ** 2 * np.eye(2)
+        spread = self.error[:2, :2] + seen.error + (self.radius / 2) ** 2 * EYE
         offs = [seen.centre - self.state[:2], *[seen.centre - self.place] * self.standing]
-        return min(math.sqrt(off @ np.linalg.solve(spread, off)) for off in offs)
+        return min(_standard_errors(off, spread) for off in offs)
 
     def has_lost_its_feet(self, seen: Sighting) -> bool:
         """An outline that is suddenly shorter and further off. That is borne for a moment."""
@@ -85,7 +87,7 @@ class Track:
     def update(self, seen: Sighting, dt: float, doubt: float) -> None:
         """`doubt` is a factor on the sighting's errors."""
         off, error = seen.centre - self.state[:2], seen.error * doubt**2
-        surprise = math.sqrt(off @ np.linalg.solve(self.error[:2, :2] + error, off))
+        surprise = _standard_errors(off, self.error[:2, :2] + error)
         error = error * max(surprise / OUTLIER, 1) ** 2
         gain = self.error[:, :2] @ np.linalg.inv(self.error[:2, :2] + error)
         self.state, self.error = self.state + gain @ off, self.error - gain @ self.error[:2]
@@ -118,3 +120,13 @@ class Track:
         self._points, self._colours = seen.points[:, some], seen.colours[some]
         self.unseen = self.absent = 0.0
         self.standing = False
+
+
+def _for_both_axes(matrix: list[list[float]], axes: Array) -> Array:
+    """np.kron, which is ten times as slow on matrices this small."""
+    return (np.array(matrix)[:, None, :, None] * axes[:, None]).reshape(4, 4)
+
+
+def _standard_errors(off: Array, covariance: Array) -> float:
+    (x, y), ((xx, xy), (_, yy)) = off.tolist(), covariance.tolist()
+    return math.sqrt(abs((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)))

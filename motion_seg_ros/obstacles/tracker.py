@@ -69,23 +69,13 @@ class Tracker:
         """The likeliest pairs first. A track's own vagueness counts against it."""
         pairs = []
         for order, track in enumerate(self.tracks):
-            vagueness = (
-                math.log(np.linalg.det(track.error[:2, :2] + 0.01 * np.eye(2))) / 2
-                - 2 * track.confirmed
-            )
+            area = np.linalg.det(track.error[:2, :2] + 0.01 * np.eye(2))
+            vagueness = math.log(area) / 2 - 2 * track.confirmed
             for number, one in enumerate(seen):
-                distance, kept = track.distance(one), track.owner == one.owner
-                if distance < GATE + SAME_OWNER * kept:
-                    pairs.append(
-                        (
-                            distance**2 / 2
-                            + vagueness
-                            - SAME_OWNER * kept
-                            - math.log(len(one.rows)),
-                            order,
-                            number,
-                        )
-                    )
+                distance, bonus = track.distance(one), SAME_OWNER * (track.owner == one.owner)
+                if distance < GATE + bonus:
+                    cost = distance**2 / 2 + vagueness - bonus - math.log(len(one.rows))
+                    pairs.append((cost, order, number))
         matches: dict[int, Track] = {}
         for _, order, number in sorted(pairs):
             if number not in matches and self.tracks[order] not in matches.values():

@@ -37,8 +37,8 @@ def draw_overlay(output: Output) -> Array:
         part = np.s_[y : y + height, x : x + width]
         tint = cv2.LUT(cv2.cvtColor(result.labels[part], cv2.COLOR_GRAY2BGR), _TINTS)
         cv2.copyTo((picture[part] >> 1) + tint, result.mask[part], picture[part])
-    outlines, _ = cv2.findContours(result.mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
-    cv2.drawContours(picture, outlines, -1, WHITE, 1 + len(picture) // 720, cv2.LINE_AA)
+        outlines, _ = cv2.findContours(result.mask[part], cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
+        cv2.drawContours(picture, outlines, -1, WHITE, 1 + len(picture) // 720, offset=(x, y))
     if output.view and result.translation is not None and result.translation[2] > 0.3:
         crop, heading = output.view.crop, output.view.camera.project(result.translation)
         x, y = (heading + np.array([crop.x, crop.y])).astype(int).tolist()

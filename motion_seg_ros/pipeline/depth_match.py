@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
@@ -157,7 +158,7 @@ class DepthMatch:
         if pose is not None:
             ratio = floor_ratio(metres, camera, pose, pose.position[2] - self._mounting.floor)
             self._scales.extend([] if ratio is None else [ratio])
-        scale = float(np.median(self._scales)) if self._scales else 1.0
+        scale = statistics.median(self._scales) if self._scales else 1.0
         if not 1 / WRONG_SCALE < scale < WRONG_SCALE:
             raise MotionSegError(
                 f"it puts the floor {scale:.2f} times as far as the mounting does; publish metres "

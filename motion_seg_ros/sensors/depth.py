@@ -7,7 +7,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, erode, resize, transform
+from motion_seg_ros.core.arrays import Array, erode, ranked, resize, transform
 from motion_seg_ros.core.frame import working_shape
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.pose import Pose
@@ -22,7 +22,7 @@ FLAT = 0.12  # share by which the floor's depth may depart from a plane's
 def in_metres(depth: Array) -> tuple[Array, bool]:
     """float32 with 0 for unknown, and whether it came as floats that hold millimetres."""
     if depth.dtype == np.uint16:
-        return depth.astype(np.float32) * np.float32(0.001), False
+        return np.multiply(depth, np.float32(0.001), dtype=np.float32), False
     metres = np.where((depth > 0) & (depth < FAR), depth, 0).astype(np.float32)
     sample = metres[::8, ::8]
     millimetres = sample.any() and np.median(sample[sample > 0]) > MILLIMETRES_FROM
@@ -63,7 +63,7 @@ def floor_ratio(depth: Array, camera: Camera, pose: Pose, height: float) -> floa
     if height <= 0 or low.mean() < 0.05:
         return None
     ratios = (metres * dip / height)[low]
-    lowest = float(np.quantile(ratios, 0.8))
+    lowest = float(ranked(ratios, 0.8))
     # Only a level plane has one ratio over many rows; a near wall does not.
     return lowest if np.mean(np.abs(ratios / lowest - 1) < FLAT) > 0.6 else None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -72,9 +73,10 @@ class Gyro:
             max(bisect_right(self._stamps, start) - 1, 0), bisect_left(self._stamps, end) + 1
         )
         times = (np.array(self._stamps[span]) - stamp) / SECOND
-        rates, steps = np.array(self._rates[span]).T, np.diff(times, prepend=times[0])
-        angles = np.cumsum((rates + np.roll(rates, 1, axis=1)) / 2 * steps, axis=1)
-        distinct = np.diff(times, append=np.inf) > 0
+        rates = np.fromiter(chain.from_iterable(self._rates[span]), float).reshape(-1, 3).T
+        steps, angles = np.diff(times), np.zeros(rates.shape)
+        np.cumsum((rates[:, 1:] + rates[:, :-1]) * (steps / 2), axis=1, out=angles[:, 1:])
+        distinct = np.append(steps > 0, True)
         return times[distinct], angles[:, distinct]
 
     def _why_not(self, start: int, end: int) -> str:

@@ -17,6 +17,7 @@ KEPT = 400  # samples
 MAX_HOLE = SECOND // 4  # between two of them, and past the last: wheels keep their speed that long
 MAX_SPEED = 50.0  # m/s or rad/s
 JUMP = 20.0  # m/s^2 or rad/s^2: no robot's pose changes its pace like this
+MOMENTS = np.linspace(0, 1, 8)  # of a span, at which its twist is read
 
 
 class Odometry:
@@ -59,13 +60,10 @@ class Odometry:
         span = slice(
             max(bisect_right(self._stamps, start) - 1, 0), max(bisect_right(self._stamps, end), 1)
         )
-        times, moments = (
-            [stamp - start for stamp in self._stamps[span]],
-            np.linspace(0, end - start, 8),
-        )
-        return np.array(
-            [np.interp(moments, times, part).mean() for part in np.transpose(self._twists[span])]
-        )
+        times = [stamp - start for stamp in self._stamps[span]]
+        places = np.interp(MOMENTS * (end - start), times, np.arange(len(times)))
+        shares = np.maximum(1 - np.abs(places - np.arange(len(times))[:, None]), 0)
+        return shares.sum(axis=1) @ self._twists[span] / len(MOMENTS)
 
     def _twist_of(self, stamp: int, pose: Any) -> Array | None:
         q = pose.orientation

@@ -15,12 +15,12 @@ def populate(world: World) -> None:
     random, kind = world.random, world.kind
     busy = world.chance({"robot": 0.85, "vehicle": 0.9, "filming": 0.35, "handheld": 0.25}[kind])
     if kind == "robot" and world.chance(0.42):
-        _in_the_lane(world, moves=world.chance(0.8))
+        _in_the_lane(world, moves=world.chance(0.65))
         busy = world.chance(0.2)
     for _ in range(random.integers(2, 8) * (kind == "vehicle")):
         _traffic(world, moves=busy and world.chance(0.6))
     groups = random.choice([1, 1, 2, 3, 4, 6]) * busy // (1 + (kind == "vehicle"))
-    for moves in [True] * groups + [False] * random.choice([0, 0, 0, 0, 1, 1, 2]):
+    for moves in [True] * groups + [False] * random.choice([0, 0, 0, 1, 1, 2, 3]):
         _group(world, moves)
 
 

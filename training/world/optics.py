@@ -33,6 +33,7 @@ class Optics:
             1 if world.kind == "handheld" else 3
         )
         self._soft, self._sharpen = random.uniform(0.45, 1.0), random.uniform(0, 1) * chance(0.4)
+        self._soft *= 0.1 if chance(0.08) else 1  # a simulator's edges jump from pixel to pixel
         self._noise = 10 ** random.uniform(-0.7, 0.25) * (3 if chance(0.14) else 1)
         self._level, self._gamma = (
             random.uniform(75, 160) * (0.35 if chance(0.05) else 1),

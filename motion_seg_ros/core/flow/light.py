@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, warp
+from motion_seg_ros.core.arrays import Array, ranked, warp
 
 MAX_GAIN = 3.0
 DARK = 8.0  # grey levels added to both sides of a ratio, so that black does not rule it
@@ -19,7 +19,7 @@ DIM, MAX_LIFT = 60.0, 4.0  # a picture with a lower mean is brightened, by at mo
 def match_exposure(new: Array, old: Array) -> tuple[Array, Array]:
     """The two grey pictures, equally bright."""
     ratios = (new[::8, ::8] + 1.0) / (old[::8, ::8] + 1.0)
-    gain = float(np.clip(np.median(ratios), 1 / MAX_GAIN, MAX_GAIN))
+    gain = min(max(float(ranked(ratios.ravel())), 1 / MAX_GAIN), MAX_GAIN)
     if abs(gain - 1) < 0.05:  # more likely the scene's change than the camera's
         return new, old
     # Brightening the darker picture makes the two saturate alike, too.

@@ -19,6 +19,7 @@ NEUTRAL = 1.3  # a large blob whose pixels have these log-odds is as often a gho
 SPECK = 0.004  # of the picture, over which the network's errors are shared
 GAIN = 2.0  # its log-likelihood ratio, for each unit beyond that
 SMALLEST = 0.0005  # of the picture: less is not worth hurrying for
+QUIET = -2.0  # log-odds that no pixel reaches while nothing stirs
 INHERITED = 0.3  # a blob keeps the odds of its old part, if that is this share of it
 INDEPENDENT_RATE = 15  # Hz
 
@@ -45,6 +46,10 @@ class Posterior:
     @cached_property
     def has_blobs(self) -> bool:
         return bool(self.answer.max() > 0)
+
+    @cached_property
+    def is_quiet(self) -> bool:
+        return bool(self.answer.max() < QUIET)
 
     @cached_property
     def has_unborn(self) -> bool:
