@@ -58,9 +58,15 @@ def test_a_file_is_loaded_again_only_if_it_has_changed(tmp_path):
     assert detector_for(params).layout.name == "FastestDet"
 
 
+def step(lookout, dt, live=False):
+    found = lookout.boxes(dt, live)
+    lookout.look(RED, dt)
+    return found
+
+
 def test_it_runs_at_its_rate_by_the_stamps(tmp_path):
     lookout = Lookout(Detector(write_detector(tmp_path / "a.onnx", "YOLOX")), 5)
-    found = {n: one.age for n in range(30) if (one := lookout.step(RED, 1 / 30))}
+    found = {n: one.age for n in range(30) if (one := step(lookout, 1 / 30))}
     assert np.diff(list(found))[1:].tolist() == [6] * 3
     assert np.allclose(list(found.values()), 2 / 30)
 
@@ -68,9 +74,9 @@ def test_it_runs_at_its_rate_by_the_stamps(tmp_path):
 def test_a_live_camera_does_not_wait_for_a_slow_detector():
     finished = threading.Event()
     lookout = Lookout(SimpleNamespace(boxes=lambda _: finished.wait(60) and np.zeros((0, 4))), 5)
-    assert [lookout.step(RED, 0.1, live=True) for _ in range(5)] == [None] * 5
+    assert [step(lookout, 0.1, live=True) for _ in range(5)] == [None] * 5
     finished.set()
-    assert lookout.step(RED, 0.1).age == pytest.approx(0.5)
+    assert step(lookout, 0.1).age == pytest.approx(0.5)
 
 
 def test_a_files_boxes_reach_the_model_and_every_replay_is_the_same(cli, recording, tmp_path):

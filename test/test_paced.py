@@ -1,14 +1,17 @@
 """At a high rate only some frames are weighed, but each gets its own answer."""
 
+import math
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
 from benchmarks.rendered import run
-from motion_seg_ros.core import paced
 from motion_seg_ros.core.model import TrackedModel
-from support import iou, scene, views, views_of
+from motion_seg_ros.core.objects import blobs
+from motion_seg_ros.sim.scenes import crate, weaving
+from support import iou, scene, segment, views, views_of
 
 
 @pytest.fixture
@@ -21,7 +24,7 @@ def weighed(monkeypatch):
     return seconds
 
 
-def test_frames_between_get_their_own_mask_motion_and_scan(weighed, monkeypatch):
+def test_frames_between_get_their_own_mask_motion_and_scan(weighed):
     shown = views_of(replace(scene("crossing", rate=30), shake=0.002), 24)
     found = run(shown, depth=True, wheels=True)
     assert len(weighed) < 16
@@ -31,8 +34,44 @@ def test_frames_between_get_their_own_mask_motion_and_scan(weighed, monkeypatch)
         assert output.result.translation @ view.direction > 0.99
         assert output.scan.points.size
     assert not found.warnings
-    monkeypatch.setattr(paced, "LIMITS", (0, 0))
-    assert found.scores["mcc"] > run(shown, depth=True, wheels=True).scores["mcc"] - 0.015
+    weighed.clear()
+    every = run(shown, depth=True, wheels=True, weigh_rate=1000)
+    assert len(weighed) == 23
+    assert found.scores["mcc"] > every.scores["mcc"] - 0.015
+
+
+def test_the_direction_is_each_frames_own_while_the_robot_sways(weighed):
+    world = scene("empty", rate=30)
+    shown = views_of(replace(world, robot=lambda t: (t, 0.012 * math.sin(15 * t), 0)), 24)
+    pairs = zip(segment(shown)[4:], shown[4:], strict=True)
+    errors = [math.acos(min(result.translation @ view.direction, 1)) for result, view in pairs]
+    assert len(weighed) < 16
+    assert np.mean(errors) < math.radians(0.8)
+
+
+@pytest.mark.parametrize("start", [10, 11, 12])
+def test_what_sets_off_in_a_quiet_scene_is_found_at_once(start, weighed, monkeypatch):
+    monkeypatch.setattr(blobs, "QUIET", 0)  # however unsure the network is of the cart
+
+    def path(time):
+        return 3.5, 1 - max(time - (start - 1) / 30, 0)
+
+    world, cart = scene("empty", rate=30), crate(path, (0.5, 0.9, 1.1), np.random.default_rng(0))
+    shown = views_of(replace(world, robot=weaving(0.4, 0), boxes=[*world.boxes, cart]), start + 1)
+    *_, before, now = segment(shown)
+    assert max(weighed) == pytest.approx(0.1)
+    assert not before.mask.any()
+    assert iou(now.mask, shown[-1].mask) > 0.5
+
+
+def test_the_second_core_changes_no_mask():
+    threads, masks = cv2.getNumThreads(), []
+    for count in 1, 2:
+        cv2.setNumThreads(count)
+        masks.append(segment(views("crossing"))[-1].mask)
+    cv2.setNumThreads(threads)
+    assert masks[0].any()
+    assert np.array_equal(*masks)
 
 
 def test_a_slow_camera_has_every_frame_weighed(weighed):

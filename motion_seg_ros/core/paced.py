@@ -15,9 +15,9 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array, dilate, length, pixel_grid, ranked, sample, warp
 from motion_seg_ros.core.flow.dense import refined, solver
 from motion_seg_ros.core.flow.light import match_exposure
-from motion_seg_ros.core.flow.tracks import glimpse, smoothed
 from motion_seg_ros.core.frame import Frame
-from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix, rotation_vector
+from motion_seg_ros.core.geometry.motion import Motion
+from motion_seg_ros.core.glance import motion_since, rest_of
 from motion_seg_ros.core.model import TrackedModel
 from motion_seg_ros.core.observation import Finding, GyroState, Observation
 from motion_seg_ros.core.result import Status
@@ -26,10 +26,6 @@ from motion_seg_ros.core.stopwatch import Stopwatch
 # A frame is weighed once this share of the period has gone by, or this many px. Over more, outlines
 # change and tracks break.
 LIMITS, QUIET_LIMITS = (0.825, 3.0), (1.35, 6.0)  # the second while nothing stirs
-YOUNG = 3  # frames at the start, which are all weighed
-POINTS = 160  # of the background, for the camera
-FOLLOWED = 0.6  # share of them that must fit one motion
-SAME_WAY = 0.9  # cosine; beyond it a fit has failed, or the speed has changed too
 MARGIN = 8  # px round the movers, in which flow is measured
 
 
@@ -57,7 +53,6 @@ class Paced:
         self._model.start(frame, seen)
         self._last: _Weighed | None = None
         self._since: Observation | None = None  # the frames after it, as one
-        self._count = 0  # of weighings
 
     def step(
         self, frame: Frame, old: Frame, seen: Observation, watch: Stopwatch
@@ -71,21 +66,21 @@ class Paced:
             found = self._model.step(frame, last.finding.frame if last else old, whole, watch)
             if isinstance(found, Status):
                 return found
-            self._last, self._count = self._weighed(found, whole.dt), self._count + 1
+            self._last = self._weighed(found, whole.dt)
         assert isinstance(found, Finding)
         motion = found.motion
         if earlier:
-            motion = _rest(motion, self._so_far, earlier.dt / seen.dt)
+            motion = rest_of(motion, self._so_far, earlier.dt / seen.dt)
         self._so_far = found.motion
         return replace(
             found, motion=motion, travel=found.travel and found.travel * seen.dt / whole.dt
         )
 
     def _may_carry(self, last: _Weighed, seconds: float) -> bool:
-        posterior = self._model.state.posterior
-        if self._count < YOUNG or last.finding.dotted or posterior.has_unborn:
+        state = self._model.state
+        if state.is_young or last.finding.dotted or state.posterior.has_unborn:
             return False
-        share, step = QUIET_LIMITS if posterior.is_quiet else LIMITS
+        share, step = QUIET_LIMITS if state.is_quiet else LIMITS
         return seconds * self._rate < share and seconds * last.speed < step
 
     def _weighed(self, finding: Finding, dt: float) -> _Weighed:
@@ -101,7 +96,7 @@ class Paced:
         """None if the frame must be weighed after all."""
         before = last.finding
         new, old = match_exposure(frame.grey, before.frame.grey_like(frame))
-        motion = self._motion(before, smoothed(new), smoothed(old), whole)
+        motion = motion_since(before, self._model.state, new, old, whole)
         watch.lap("camera")
         if motion is None:
             return None
@@ -111,30 +106,6 @@ class Paced:
             found = _moved(found, new, old)
         watch.lap("objects")
         return found
-
-    def _motion(self, before: Finding, new: Array, old: Array, whole: Observation) -> Motion | None:
-        state = self._model.state
-        known = np.flatnonzero(
-            state.tracks.since(1) & (sample(before.moving, state.tracks.points) < 0.1)
-        )
-        known = known[:: 1 + len(known) // POINTS]
-        if len(known) < POINTS / 8:
-            return None
-        tracks = glimpse(state.tracks, known, new, old)
-        if tracks.count < FOLLOWED * len(known):
-            return None
-        fit = state.egomotion.glance(tracks, before.frame.camera, whole)
-        return fit.motion if np.sum(fit.squared_errors < 9) > FOLLOWED * len(known) else None
-
-
-def _rest(whole: Motion, part: Motion, ratio: float) -> Motion:
-    """What is left of a motion after its first part, which took `ratio` times as long."""
-    turn = rotation_matrix(part.rotation).T @ rotation_matrix(whole.rotation)
-    direction = whole.direction
-    if direction @ part.direction > SAME_WAY:
-        direction = direction + ratio * (direction - turn.T @ part.direction)
-        direction /= np.linalg.norm(direction)
-    return Motion(rotation_vector(turn), direction, whole.source)
 
 
 def _moved(found: Finding, new: Array, old: Array) -> Finding:

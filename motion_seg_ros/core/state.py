@@ -18,6 +18,7 @@ from motion_seg_ros.core.objects.identity import Ids
 
 UNPROVEN = 0.7  # a blob that is not yet born stays in the fit, or the fit's error would confirm it
 BOXED = 0.9  # belief that a track in a detector's box moves
+YOUNG = 3  # steps
 DOUBT = 0.02  # weight in the camera's fit of a track that surely moves
 
 
@@ -32,6 +33,15 @@ class State:
     fixed: Array | None = None  # what travels with the camera
     ranges: Ranges | None = None  # the last depth that was believed
     depth_check: DepthCheck = field(default_factory=DepthCheck)
+
+    @property
+    def is_young(self) -> bool:
+        """The camera's fit is still settling, so nothing is spared."""
+        return len(self.egomotion.intervals) < YOUNG
+
+    @property
+    def is_quiet(self) -> bool:
+        return self.posterior.is_quiet and not self.is_young
 
     def background_prior(self, tracks: Tracks) -> Array:
         """Once these tracks, and the boxes, have been followed into a new frame."""

@@ -1,7 +1,9 @@
 """Cameras and IMUs as they really publish."""
 
+import re
 import sys
 import time
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -10,19 +12,20 @@ import pytest
 pytest.importorskip("rclpy")
 
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from benchmarks.faults import detections
 from encodings_of import video_packets
 from live import LATCHED, connect, frame, reported, send
 from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES
-from motion_seg_ros.rig.peer import running_node
+from motion_seg_ros.rig.peer import NODE, running_node
 from motion_seg_ros.ros.convert import message_class, to_message
 from motion_seg_ros.sensors.images import decode_image
 from motion_seg_ros.sensors.stamps import stamp_of
 from motion_seg_ros.sim.recording import compressed
 from motion_seg_ros.sim.sensors import Sensors, camera_info, stamp_in
-from support import pictures, scene
+from support import ROOT, pictures, scene
 
 
 def test_without_images_it_names_its_topic_and_those_that_exist():
@@ -54,6 +57,18 @@ def test_it_follows_a_camera_that_restarts_with_another_reliability_or_type():
                 if masks:
                     break
             assert masks, rig.log
+
+
+def test_the_shipped_dds_profile_gives_a_process_room_for_whole_frames():
+    if get_rmw_implementation_identifier() != "rmw_fastrtps_cpp":
+        pytest.skip("needs Fast DDS")
+    profile = f"FASTRTPS_DEFAULT_PROFILES_FILE={ROOT}/config/fastdds_images.xml"
+    with running_node({}, command=("env", profile, *NODE)) as rig:
+        (overlays,) = connect(rig)
+        send(rig, overlays, frame(0))
+        maps = Path(f"/proc/{rig.process.pid}/maps").read_text()
+    spans = re.findall(r"^(\w+)-(\w+) .*/dev/shm/fast", maps, re.MULTILINE)
+    assert max(int(end, 16) - int(start, 16) for start, end in spans) > 2 * 1920 * 1080 * 3
 
 
 def test_the_newest_frame_wins_and_drops_are_counted():

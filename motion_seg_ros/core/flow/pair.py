@@ -24,7 +24,6 @@ from motion_seg_ros.core.flow.tracks import Texture, smoothed
 from motion_seg_ros.core.frame import Frame
 
 LOOK_EVERY = 15  # frames, for an emitter's dots
-YOUNG = 3
 BANDED = 0.12  # difference between the gains of two rows
 BANDS_KEPT = 0.8  # each frame, so that errors do not add up
 FINER = {"coarse": None, "fine": "window", "smooth": "smooth"}  # for each value of `flow`
@@ -75,15 +74,15 @@ class PairFlow:
         self._bands = gains / gains.mean() if np.ptp(gains) > BANDED / 2 else EVEN
         new_grey = _divided(new_grey, gains)
         refining, texture = (
-            self._refining(new_grey, old_grey, flow.source, quiet and self._count > YOUNG),
+            self._refining(new_grey, old_grey, flow.source, quiet),
             Texture(new_grey),
         )
         flow = replace(flow, new_grey=texture.smooth, old_grey=smoothed(old_grey))
         return Pair(flow, texture, lifted(frame.picture), refining)
 
-    def _refining(self, new: Array, old: Array, rough: Array, skip: bool) -> Callable[[], Array]:
+    def _refining(self, new: Array, old: Array, rough: Array, quiet: bool) -> Callable[[], Array]:
         """The camera's fit needs no fine flow, so a second core makes that meanwhile."""
-        if self._finer is None or skip:
+        if self._finer is None or quiet:
             return lambda: rough
         whole = slice(0, len(new)), slice(0, new.shape[1])
         job = partial(refined, self._finer(new.shape), new, old, rough, whole)

@@ -104,7 +104,8 @@ def glimpse(tracks: Tracks, index: Array, new: Array, old: Array) -> Tracks:
     """Some of the tracks, followed one way only, with the errors of their last step."""
     before = tracks.points[:, index]
     now, found, _ = _lucas_kanade(old, new, before, before, levels=2)
-    return Tracks(np.array([now, before]), tracks.error[:1, :, index]).where(found)
+    path = np.concatenate([now[None], tracks.path[:2, :, index]])
+    return Tracks(path, tracks.error[:1, :, index]).where(found)
 
 
 def replenish(tracks: Tracks, texture: Texture, usable: Array) -> Tracks:

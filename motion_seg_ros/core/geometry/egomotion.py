@@ -83,9 +83,7 @@ class Egomotion:
 
     def glance(self, tracks: Tracks, camera: Camera, seen: Observation) -> Fit:
         """A quick fit to static tracks, that goes on as the last step did and changes nothing."""
-        matches = Matches.of(
-            camera, tracks.points, tracks.path[1], tracks.error[0], seen.calibrated
-        )
+        matches = _last_step(tracks, camera, seen)
         (seconds, last), hint = self._steps[0], self._gyro.hint(seen, seen.dt)
         rotation = hint.rotation if hint else last.rotation * (seen.dt / seconds)
         problem = Problem.of(matches, np.ones(tracks.count), rotation, self._warps(seen, seen.dt))
@@ -94,14 +92,8 @@ class Egomotion:
         return replace(fit, source="imu" if hint else "vision")
 
     def _short(self, tracks: Tracks, weights: Array, camera: Camera, seen: Observation) -> Span:
-        matches = Matches.of(
-            camera, tracks.points, tracks.path[1], tracks.error[0], seen.calibrated
-        )
-        hint, last = (
-            self._gyro.hint(seen, seen.dt),
-            [motion.rotation for _, motion in self._steps[:1]],
-        )
-        guesses = [hint.rotation] if hint else last
+        matches, hint = _last_step(tracks, camera, seen), self._gyro.hint(seen, seen.dt)
+        guesses = [hint.rotation] if hint else [motion.rotation for _, motion in self._steps[:1]]
         problem = Problem.of(
             matches, weights, likeliest_turn(matches, weights, guesses), self._warps(seen, seen.dt)
         )
@@ -210,6 +202,10 @@ class Egomotion:
         gain = sheared.support() - plain.support()
         self._shear_gain += (1 - SHEAR_MEMORY) * (gain - self._shear_gain)
         return sheared if max(self._shear_gain, gain / 2) > SHEAR_GAIN else plain
+
+
+def _last_step(tracks: Tracks, camera: Camera, seen: Observation) -> Matches:
+    return Matches.of(camera, tracks.points, tracks.path[1], tracks.error[0], seen.calibrated)
 
 
 def _merit(fit: Fit, gyro: Hint | None) -> float:
