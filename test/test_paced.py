@@ -1,6 +1,7 @@
 """At a high rate only some frames are weighed, but each gets its own answer."""
 
 import math
+import threading
 from dataclasses import replace
 
 import cv2
@@ -8,10 +9,14 @@ import numpy as np
 import pytest
 
 from benchmarks.rendered import run
+from motion_seg_ros import Params
 from motion_seg_ros.core.model import TrackedModel
 from motion_seg_ros.core.objects import blobs
+from motion_seg_ros.pipeline.pipeline import Pipeline
+from motion_seg_ros.sensors.shots import Shot
+from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.sim.scenes import crate, weaving
-from support import iou, scene, segment, views, views_of
+from support import iou, pictures, scene, segment, views, views_of
 
 
 @pytest.fixture
@@ -64,12 +69,15 @@ def test_what_sets_off_in_a_quiet_scene_is_found_at_once(start, weighed, monkeyp
     assert iou(now.mask, shown[-1].mask) > 0.5
 
 
-def test_the_second_core_changes_no_mask():
-    threads, masks = cv2.getNumThreads(), []
-    for count in 1, 2:
-        cv2.setNumThreads(count)
-        masks.append(segment(views("crossing"))[-1].mask)
-    cv2.setNumThreads(threads)
+def test_the_nodes_second_core_changes_no_mask(monkeypatch):
+    monkeypatch.setattr(cv2, "getNumThreads", lambda: 2)
+    masks = []
+    for live in False, True:
+        pipeline = Pipeline(Params(), print)
+        pipeline.live = live
+        shots = [Shot(n * SECOND // 15, "", image.copy) for n, image in enumerate(pictures())]
+        masks.append([pipeline.process(shot) for shot in shots][-1].result.mask)
+    assert any(thread.name.startswith("flow") for thread in threading.enumerate())
     assert masks[0].any()
     assert np.array_equal(*masks)
 

@@ -66,7 +66,7 @@ class TrackedModel:
         self, frame: Frame, old: Frame, seen: Observation, watch: Stopwatch
     ) -> Finding | Status:
         state = self.state
-        pair = self._flow.between(frame, old, seen.turn, state.is_quiet)
+        pair = self._flow.between(frame, old, seen, state.is_quiet)
         watch.lap("flow")
         tracks = self._follow(pair, seen)
         watch.lap("tracks")

@@ -15,6 +15,7 @@ from motion_seg_ros.core.geometry.motion import turned_pixels
 from motion_seg_ros.errors import MotionSegError
 
 FlowFunction = Callable[[Array, Array], Array]
+Solvers = Callable[[tuple[int, ...]], cv2.DISOpticalFlow]  # for each shape of picture
 
 # Finest pyramid level, patch stride, descent iterations, variational iterations.
 DIS_SETTINGS = {
@@ -48,8 +49,8 @@ def dis_flow(setting: str) -> FlowFunction:
     return lambda new, old: solver_for(new.shape).calc(new, old, None)  # type: ignore[call-overload]
 
 
-def kept_solver(setting: str) -> Callable[[tuple[int, ...]], cv2.DISOpticalFlow]:
-    """A solver for each shape, since DIS adapts its settings to a small image and keeps them."""
+def kept_solver(setting: str) -> Solvers:
+    """DIS adapts its settings to a small image and keeps them, so a new shape gets its own."""
     return lru_cache(1)(lambda _shape: solver(setting))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -14,6 +14,7 @@ from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.flow.dense import (
     Flow,
     FlowFunction,
+    Solvers,
     dis_flow,
     kept_solver,
     measure_flow,
@@ -22,6 +23,7 @@ from motion_seg_ros.core.flow.dense import (
 from motion_seg_ros.core.flow.light import is_dotted, lifted, match_exposure, row_gains
 from motion_seg_ros.core.flow.tracks import Texture, smoothed
 from motion_seg_ros.core.frame import Frame
+from motion_seg_ros.core.observation import Observation
 
 LOOK_EVERY = 15  # frames, for an emitter's dots
 BANDED = 0.12  # difference between the gains of two rows
@@ -59,11 +61,21 @@ class PairFlow:
         self._count, self._bands, self.dotted = 0, EVEN, is_dotted(frame.picture)
         return self._without_dots(frame.grey)
 
-    def between(self, frame: Frame, old: Frame, turn: Array | None, quiet: bool) -> Pair:
+    def between(self, frame: Frame, old: Frame, seen: Observation, quiet: bool) -> Pair:
         """While the scene is `quiet`, rough flow is enough to notice something."""
         self._count += 1
         if not self._count % LOOK_EVERY:
             self.dotted = is_dotted(frame.picture)
+        flow = self._evenly_lit(frame, old, seen.turn)
+        refining = partial(_refined, None if quiet else self._finer, flow)
+        # The camera's fit needs no fine flow, so the node's second core makes that meanwhile.
+        if seen.live and cv2.getNumThreads() > 1:
+            refining = partial(Future.result, self._thread.submit(refining))
+        texture = Texture(flow.new_grey)
+        flow = replace(flow, new_grey=texture.smooth, old_grey=smoothed(flow.old_grey))
+        return Pair(flow, texture, lifted(frame.picture), refining)
+
+    def _evenly_lit(self, frame: Frame, old: Frame, turn: Array | None) -> Flow:
         new_grey, old_grey = map(self._without_dots, (frame.grey, old.grey_like(frame)))
         new_grey, old_grey = match_exposure(new_grey, _divided(old_grey, self._bands**BANDS_KEPT))
         flow = measure_flow(self._rough, frame, new_grey, old_grey, turn)
@@ -72,21 +84,7 @@ class PairFlow:
             flow = measure_flow(self._rough, frame, _divided(new_grey, gains), old_grey, turn)
             gains = row_gains(new_grey, old_grey, flow.source)
         self._bands = gains / gains.mean() if np.ptp(gains) > BANDED / 2 else EVEN
-        new_grey = _divided(new_grey, gains)
-        refining, texture = (
-            self._refining(new_grey, old_grey, flow.source, quiet),
-            Texture(new_grey),
-        )
-        flow = replace(flow, new_grey=texture.smooth, old_grey=smoothed(old_grey))
-        return Pair(flow, texture, lifted(frame.picture), refining)
-
-    def _refining(self, new: Array, old: Array, rough: Array, quiet: bool) -> Callable[[], Array]:
-        """The camera's fit needs no fine flow, so a second core makes that meanwhile."""
-        if self._finer is None or quiet:
-            return lambda: rough
-        whole = slice(0, len(new)), slice(0, new.shape[1])
-        job = partial(refined, self._finer(new.shape), new, old, rough, whole)
-        return self._thread.submit(job).result if cv2.getNumThreads() > 1 else job
+        return replace(flow, new_grey=_divided(new_grey, gains))
 
     def _without_dots(self, grey: Array) -> Array:
         return (
@@ -94,6 +92,14 @@ class PairFlow:
             if self.dotted
             else grey
         )
+
+
+def _refined(solvers: Solvers | None, rough: Flow) -> Array:
+    if solvers is None:
+        return rough.source
+    new, old = rough.new_grey, rough.old_grey
+    whole = slice(0, len(new)), slice(0, new.shape[1])
+    return refined(solvers(new.shape), new, old, rough.source, whole)
 
 
 def _divided(grey: Array, gains: Array) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array, cross
 
-TURN, SHEAR, LENS, ZOOM, READOUT = slice(0, 3), slice(3, 8), slice(8, 10), 10, 11
+TURN, LENS, ZOOM, READOUT = slice(0, 3), slice(8, 10), 10, 11  # and 3 to 7 are shear
 COUNT = 12
 LENS_ERROR = {True: (0.02, 0.02), False: (0.3, 0.1)}  # focal length and k1, calibrated or not
 ZOOM_RATE = 0.3  # a second, for a camera without a calibration
