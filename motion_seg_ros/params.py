@@ -92,7 +92,7 @@ PAPERS_ONLY = ("ransac_trials", "ransac_threshold", "otsu_effectiveness", "seed"
 
 PROFILES: dict[str, dict[str, Any]] = {
     "default": {},
-    "fast": {"work_pixels": 19200, "weigh_rate": 10.0},
+    "fast": {"work_pixels": 43200, "weigh_rate": 10.0},
     "paper": {
         "flow": "smooth",
         "kappa_a": 4.0,

@@ -35,7 +35,7 @@ def test_a_program_that_uses_every_name():
     assert result.translation.shape == result.rotation.shape == (3,)
     segmenter.reset()
     assert segmenter.step(view.image).status == "first_frame"
-    assert params.as_dict()["work_pixels"] == 19200
+    assert params.as_dict()["work_pixels"] == params.work_pixels < Params().work_pixels
     assert issubclass(MotionSegError, ValueError)
     assert {"ok", "repeated", "first_frame", "blank", "cut", "late", "bad_frame"} <= set(Status)
 

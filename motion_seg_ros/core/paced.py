@@ -23,9 +23,9 @@ from motion_seg_ros.core.observation import Finding, GyroState, Observation
 from motion_seg_ros.core.result import Status
 from motion_seg_ros.core.stopwatch import Stopwatch
 
-# A frame is weighed once this share of the period has gone by, or this many px. Over more, outlines
-# change and tracks break.
-LIMITS, QUIET_LIMITS = (0.825, 3.0), (1.35, 6.0)  # the second while nothing stirs
+# A frame is weighed once this share of the period has gone by, or a whole period's way at this many
+# px/s. Over more, outlines change and tracks break.
+LIMITS, QUIET_LIMITS = (0.825, 45.0), (1.35, 90.0)  # the second while nothing stirs
 MARGIN = 8  # px round the movers, in which flow is measured
 
 
@@ -80,8 +80,9 @@ class Paced:
         state = self._model.state
         if state.is_young or last.finding.dotted or state.posterior.has_unborn:
             return False
-        share, step = QUIET_LIMITS if state.is_quiet else LIMITS
-        return seconds * self._rate < share and seconds * last.speed < step
+        share, speed = QUIET_LIMITS if state.is_quiet else LIMITS
+        periods = seconds * self._rate
+        return periods < share and periods * last.speed < speed
 
     def _weighed(self, finding: Finding, dt: float) -> _Weighed:
         path = self._model.state.tracks.path

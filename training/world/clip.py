@@ -18,7 +18,7 @@ from training.world.renderer import Renderer
 
 RATES = {5: 0.05, 8: 0.08, 10: 0.3, 15: 0.4, 20: 0.05, 30: 0.11, 60: 0.01}  # Hz, and their shares
 SHAPES = (240, 320), (208, 368)  # the working sizes of 4:3 and of 16:9
-FAST_SHAPES, FAST_SHARE = ((128, 160), (112, 192)), 0.6  # the same in the `fast` profile
+FAST_SHAPES, FAST_SHARE = ((176, 240), (160, 272)), 0.3  # the same in the `fast` profile
 STAMP_JITTER = 0.15  # of a frame's time, in some clips
 
 
@@ -40,9 +40,7 @@ def clip(seed: int, renderer: Renderer) -> Iterator[Shot]:
     view = np.radians(random.uniform(100, 125) if fisheye else random.uniform(*VIEWS[kind]))
     world = make_world(random, times, kind, view)
     wide = random.random() < (0.3 if kind in ("robot", "handheld") else 0.75)
-    shape = (FAST_SHAPES if random.random() < FAST_SHARE / (1 + (kind == "filming")) else SHAPES)[
-        wide
-    ]
+    shape = (FAST_SHAPES if random.random() < FAST_SHARE else SHAPES)[wide]
     optics = Optics(world, shape, fisheye)
     inputs, jitter = Inputs(world, optics.camera), STAMP_JITTER * world.chance(0.15)
     renderer.load(world)
