@@ -30,6 +30,7 @@ BANDED = 0.12  # difference between the gains of two rows
 BANDS_KEPT = 0.8  # each frame, so that errors do not add up
 FINER = {"coarse": None, "fine": "window", "smooth": "smooth"}  # for each value of `flow`
 EVEN = np.ones((1, 1), np.float32)
+_HELPER = ThreadPoolExecutor(1, "flow")  # its thread starts at the first job
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,6 @@ class PairFlow:
         self._rough = own or dis_flow("rough")
         finer = None if own else FINER[setting]
         self._finer = kept_solver(finer) if finer else None
-        self._thread = ThreadPoolExecutor(1, "flow")
         self._count = 0
         self._bands = EVEN  # the gain that each row of the last frame was freed of
 
@@ -70,7 +70,7 @@ class PairFlow:
         refining = partial(_refined, None if quiet else self._finer, flow)
         # The camera's fit needs no fine flow, so the node's second core makes that meanwhile.
         if seen.live and cv2.getNumThreads() > 1:
-            refining = partial(Future.result, self._thread.submit(refining))
+            refining = partial(Future.result, _HELPER.submit(refining))
         texture = Texture(flow.new_grey)
         flow = replace(flow, new_grey=texture.smooth, old_grey=smoothed(flow.old_grey))
         return Pair(flow, texture, lifted(frame.picture), refining)
