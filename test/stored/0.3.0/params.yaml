@@ -12,6 +12,10 @@
     # coarse, smooth)
     # flow: "fine"
 
+    # About how often the evidence is weighed; frames between carry the last answer on. (a number
+    # from 5.0 to 1000.0, Hz)
+    # weigh_rate: 15.0
+
     # a in the concentration kappa = a r^b. (a number from 0.01 to 100.0)
     # kappa_a: 1.0
 
