@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from motion_seg_ros.core.evidence.likelihood import load_network
 
-CLIPS, STEPS, ROUNDS = 12500, 144000, 6
+CLIPS, STEPS, ROUNDS = 6000, 62000, 6
 RENEW_EVERY = 50  # clips, after which the newest weights take over the camera's fit
 NEW_PATTERNS = 500  # clips
 

@@ -49,10 +49,7 @@ def person(random: Random, way: Array, swing: float, lively: float = 0.0) -> lis
     lean = random.normal(0.03, 0.04 + 0.3 * lively) + 0.3 * lively * np.sin(phase / 2)
     neck = pelvis + 0.56 * _hanging(np.pi - lean)
     parts = _trunk(random, mesh, pelvis, neck, fat, (top, low, skin))
-    calves, sleeves = (
-        skin if random.random() < p else own for p, own in ((0.15 + 0.4 * lively, low), (0.3, top))
-    )
-    thighs = calves if random.random() < 0.5 else low
+    calves, sleeves = (skin if random.random() < p else own for p, own in ((0.15, low), (0.3, top)))
     spread, arms = random.uniform(0.07, 0.12), random.uniform(0, 1.1) + lively
     for side, (knee, ankle) in zip((-1, 1), legs, strict=True):
         hip, shoulder = pelvis + side * spread * Y, neck + side * 0.2 * fat * Y - 0.09 * Z
@@ -62,7 +59,7 @@ def person(random: Random, way: Array, swing: float, lively: float = 0.0) -> lis
         )
         hand = elbow + 0.28 * _hanging(1.3 * angle + random.choice([0.2, 0.3, 1.4]) * (not stiff))
         parts += [
-            limb(mesh, hip, hip + knee, (0.17 * fat, 0.17 * fat), thighs),
+            limb(mesh, hip, hip + knee, (0.17 * fat, 0.17 * fat), low),
             limb(mesh, hip + knee, hip + ankle, (0.125 * fat, 0.12 * fat), calves),
             block(
                 mesh,

@@ -13,14 +13,14 @@ from training.world.world import World
 
 def populate(world: World) -> None:
     random, kind = world.random, world.kind
-    busy = world.chance({"robot": 0.85, "vehicle": 0.9, "filming": 0.5, "handheld": 0.25}[kind])
+    busy = world.chance({"robot": 0.85, "vehicle": 0.9, "filming": 0.35, "handheld": 0.25}[kind])
     if kind == "robot" and world.chance(0.42):
-        _in_the_lane(world, moves=world.chance(0.65))
+        _in_the_lane(world, moves=world.chance(0.8))
         busy = world.chance(0.2)
     for _ in range(random.integers(2, 8) * (kind == "vehicle")):
         _traffic(world, moves=busy and world.chance(0.6))
     groups = random.choice([1, 1, 2, 3, 4, 6]) * busy // (1 + (kind == "vehicle"))
-    for moves in [True] * groups + [False] * random.choice([0, 0, 0, 1, 1, 2, 3]):
+    for moves in [True] * groups + [False] * random.choice([0, 0, 0, 0, 1, 1, 2]):
         _group(world, moves)
 
 
@@ -98,13 +98,7 @@ def _mover(
     if body == "person":
         stands = not route.moves.any()
         swing = min(0.17 + 0.17 * speed, 0.7) * (0.1 if stands and random.random() < 0.65 else 1)
-        way = route.way
-        if lively > 0.4:  # they lunge and dance, however little ground they gain
-            way, swing = (
-                way + 2 * lively * np.cumsum(route.moves) * times[1],
-                swing + 0.3 * lively * (not stands),
-            )
-        parts, scale = bodies.person(random, way, swing, lively), random.uniform(0.88, 1.1)
+        parts, scale = bodies.person(random, route.way, swing, lively), random.uniform(0.88, 1.1)
         scale *= 0.7 if random.random() < 0.05 else 1
         if stands:  # nobody stands quite still
             fidget = (

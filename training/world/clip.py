@@ -16,9 +16,8 @@ from training.world.layout import KINDS, VIEWS, make_world
 from training.world.optics import Optics
 from training.world.renderer import Renderer
 
-RATES = {5: 0.05, 8: 0.08, 10: 0.3, 15: 0.4, 20: 0.05, 30: 0.11, 60: 0.01}  # Hz, and their shares
-SHAPES = (240, 320), (208, 368)  # the working sizes of 4:3 and of 16:9
-FAST_SHAPES, FAST_SHARE = ((176, 240), (160, 272)), 0.3  # the same in the `fast` profile
+RATES = {5: 0.06, 8: 0.06, 10: 0.2, 15: 0.47, 20: 0.07, 30: 0.12, 60: 0.02}  # Hz, and their shares
+SHAPES = (240, 320), (208, 368), (176, 240)  # the working sizes of 4:3, of 16:9 and of `fast`
 STAMP_JITTER = 0.15  # of a frame's time, in some clips
 
 
@@ -39,8 +38,8 @@ def clip(seed: int, renderer: Renderer) -> Iterator[Shot]:
     fisheye = kind == "robot" and random.random() < 0.05
     view = np.radians(random.uniform(100, 125) if fisheye else random.uniform(*VIEWS[kind]))
     world = make_world(random, times, kind, view)
-    wide = random.random() < (0.3 if kind in ("robot", "handheld") else 0.75)
-    shape = (FAST_SHAPES if random.random() < FAST_SHARE else SHAPES)[wide]
+    shape = SHAPES[random.random() < (0.3 if kind in ("robot", "handheld") else 0.75)]
+    shape = SHAPES[2] if kind != "filming" and random.random() < 0.2 else shape
     optics = Optics(world, shape, fisheye)
     inputs, jitter = Inputs(world, optics.camera), STAMP_JITTER * world.chance(0.15)
     renderer.load(world)

@@ -24,8 +24,7 @@ class Optics:
         self.camera = _lens(world, shape, fisheye)
         self._flat = self.camera.rays[:2] / self.camera.rays[2]
         reach = np.abs(self._flat).max(axis=(1, 2)) * MARGIN
-        finer = 1 if chance(0.15) else OVERSAMPLED  # a simulator's edges jump from pixel to pixel
-        focal = min(finer * self.camera.fx, *(np.array(LARGEST) / 2 - 1) / reach)
+        focal = min(OVERSAMPLED * self.camera.fx, *(np.array(LARGEST) / 2 - 1) / reach)
         width, height = (2 * np.ceil(focal * reach)).astype(int).tolist()
         self._pinhole = Pinhole(width, height, float(focal))
         self._zoom = random.normal(0, 0.15) * (world.kind == "filming" and chance(0.12))
@@ -33,8 +32,7 @@ class Optics:
         self._exposure = min(self._dt, 0.035) * random.random() ** (
             1 if world.kind == "handheld" else 3
         )
-        self._soft = random.uniform(0.45, 1.0) * (finer / OVERSAMPLED) ** 2
-        self._sharpen = random.uniform(0, 1) * chance(0.4)
+        self._soft, self._sharpen = random.uniform(0.45, 1.0), random.uniform(0, 1) * chance(0.4)
         self._noise = 10 ** random.uniform(-0.7, 0.25) * (3 if chance(0.14) else 1)
         self._level, self._gamma = (
             random.uniform(75, 160) * (0.35 if chance(0.05) else 1),

@@ -147,7 +147,7 @@ def filming(random: Random, times: Array, subject: Walk, level: float, view: flo
         _wave(
             random,
             0,
-            view * 0.02 * random.random() if random.random() < 0.25 else shake / 4,
+            view * 0.02 * random.random() if random.random() < 0.16 else shake / 4,
             (12, 60),
         ),
     ]
