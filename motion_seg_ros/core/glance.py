@@ -41,7 +41,8 @@ def motion_since(
 def _jolted(tracks: Tracks, before: Finding, fit: Fit, ratio: float) -> bool:
     """Whether something has set off. This step is `ratio` times as long as the one before."""
     camera = before.frame.camera
-    now, then, earlier = (rays_at(camera, points)[0] for points in tracks.path[:3])
+    now, then = fit.problem.matches.new, fit.problem.matches.old
+    earlier, _ = rays_at(camera, tracks.path[2])
     expected = ratio * (then - rotation_matrix(before.motion.rotation).T @ earlier)
     off = rotation_matrix(fit.motion.rotation) @ now - then - expected
     off, expected = (length(apply(fit.problem.lens, one)) for one in (off, expected))

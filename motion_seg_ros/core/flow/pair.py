@@ -67,9 +67,10 @@ class PairFlow:
         if not self._count % LOOK_EVERY:
             self.dotted = is_dotted(frame.picture)
         flow = self._evenly_lit(frame, old, seen.turn)
-        refining = partial(_refined, None if quiet else self._finer, flow)
+        finer = None if quiet else self._finer
+        refining = partial(_refined, finer, flow)
         # The camera's fit needs no fine flow, so the node's second core makes that meanwhile.
-        if seen.live and cv2.getNumThreads() > 1:
+        if finer and seen.live and cv2.getNumThreads() > 1:
             refining = partial(Future.result, _HELPER.submit(refining))
         texture = Texture(flow.new_grey)
         flow = replace(flow, new_grey=texture.smooth, old_grey=smoothed(flow.old_grey))
