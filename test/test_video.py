@@ -14,9 +14,12 @@ pytest.importorskip("av")
 import av
 
 from encodings_of import video_packets
+from motion_seg_ros import MotionSegError, Params
 from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.messages import COMPRESSED, VIDEO
 from motion_seg_ros.replay.bag_writer import bag_writer
+from motion_seg_ros.replay.sources import open_source
+from motion_seg_ros.replay.topics import TopicChoice
 from motion_seg_ros.replay.video_writer import video_writer
 from support import iou, masks_in, pictures, views, write_pictures
 
@@ -42,13 +45,18 @@ def write_video(path, images, milliseconds=None, **options):
     return path
 
 
-def write_topic(path, packets, name="h264", kind=COMPRESSED, stamps=STAMPS):
+def write_topic(path, packets, name="h264", kind=COMPRESSED, stamps=STAMPS, step=1):
     """A packet that is None is lost."""
     with bag_writer(path) as write:
         for number, (stamp, data) in enumerate(zip(stamps[-len(packets) :], packets, strict=True)):
             if data is not None:
                 fields = MESSAGES[kind](header(stamp, "eye"), name)
-                write("/video", kind, STAMPS[0] + number, {**fields, "pts": number, "data": data})
+                write(
+                    "/video",
+                    kind,
+                    STAMPS[0] + number,
+                    {**fields, "pts": step * number, "data": data},
+                )
     return path
 
 
@@ -89,6 +97,49 @@ def test_after_a_lost_packet_it_cannot_tell_until_a_keyframe(run, tmp_path, kind
     rows, _, warnings = run(write_topic(tmp_path / "bag", packets, name, kind))
     assert [row["status"] for row in rows[2:]] == ["ok", *["bad_frame"] * 3, *["ok"] * 3]
     assert "was lost" in warnings
+
+
+def decoded(tmp_path, packets, *given, **more):
+    """Whether each packet that came gave a picture."""
+    stamps = [STAMPS[0] + n * 33_333_333 for n in range(len(packets))]
+    bag, good = write_topic(tmp_path / "bag", packets, *given, stamps=stamps, **more), []
+    with open_source(bag, TopicChoice(), Params(), print) as source:
+        for _, (_, shot) in source.events:
+            try:
+                good.append(shot.decode() is not None)
+            except MotionSegError:
+                good.append(False)
+    return good
+
+
+def panning(frames):
+    return [np.roll(pictures()[0][:96, :128], n, axis=1) for n in range(frames)]
+
+
+def test_a_stream_without_keyframes_heals_at_its_recovery_point(tmp_path):
+    options = {"x264-params": "intra-refresh=1:keyint=12:scenecut=0"}
+    packets = video_packets(panning(60), "libx264", **options)
+    packets[15] = None
+    good = decoded(tmp_path, packets)
+    assert all(good[:15])
+    assert not any(good[15:24])
+    assert all(good[36:])
+
+
+@pytest.mark.parametrize("step", [1, 2, 30])
+def test_the_step_of_a_packets_count_is_learnt(tmp_path, step):
+    packets = video_packets(panning(20), "libx265", g="10", keyint_min="10")
+    packets[6] = None
+    good = decoded(tmp_path, packets, "hevc", VIDEO[1], step=step)
+    assert good == [True] * 6 + [False] * 3 + [True] * 10
+
+
+@pytest.mark.parametrize(("group", "lost"), [(50, 50), (17, 34)])
+def test_a_lost_keyframe_is_noticed(tmp_path, group, lost):
+    options = {"x264-params": f"keyint={group}:min-keyint={group}:scenecut=0"}
+    packets = video_packets(panning(lost + group + 3), "libx264", **options)
+    packets[lost] = None
+    assert decoded(tmp_path, packets) == [True] * lost + [False] * (group - 1) + [True] * 3
 
 
 def test_an_open_group_of_pictures_joined_late_keeps_its_true_stamps(run, tmp_path):

@@ -1,11 +1,13 @@
-"""Whether an H.264 stream has lost a packet. FFmpeg hides that, and gives smeared pictures."""
+"""What the headers of H.264 say of lost packets, and of when the picture is whole again."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 
 SLICE, KEYFRAME, SEQUENCE = 1, 5, 7  # kinds of unit
+RECOVERY_POINT = 6  # kind of extra information
 PLAIN_PROFILES = (66, 77, 88)  # whose sequence header says nothing of chroma
 HEAD = 400  # bytes of a unit that hold all that we read
 
@@ -20,8 +22,7 @@ class FrameNumbers:
     def has_gap(self, packet: bytes) -> bool:
         """Call it for each packet in turn."""
         with suppress(ValueError, IndexError):  # the decoder names what is broken
-            for start in re.finditer(b"\0\0\1", packet):
-                unit = packet[start.end() : start.end() + HEAD]
+            for unit in _units(packet):
                 if unit[0] & 31 == SEQUENCE:
                     self._bits = _number_bits(_Bits(unit))
                 elif unit[0] & 31 in (SLICE, KEYFRAME) and self._bits:
@@ -30,11 +31,30 @@ class FrameNumbers:
 
     def _skips(self, unit: bytes) -> bool:
         bits, last = _Bits(unit), self._last
-        for _ in ("first macroblock", "kind of slice", "parameter set"):
+        goes_on = bits.golomb() > 0  # from a macroblock other than the first
+        for _ in ("kind of slice", "parameter set"):
             bits.golomb()
         number, referred_to = bits.take(self._bits), unit[0] >> 5 > 0
         self._last = number if referred_to else number - 1
-        return unit[0] & 31 == SLICE and last is not None and (number - last) % 2**self._bits > 1
+        if unit[0] & 31 != SLICE or last is None:
+            return False
+        step = (number - last) % 2**self._bits
+        return step > 1 or (step == 0 and not goes_on)
+
+
+def recovery_frames(packet: bytes, codec: str) -> int | None:
+    """If a refresh starts in this packet of H.264 or HEVC: the frames until it is complete."""
+    with suppress(ValueError, IndexError):
+        for unit in _units(packet):
+            if codec == "h264" and unit[0] & 31 == 6 and unit[1] == RECOVERY_POINT:
+                return _Bits(unit[2:]).golomb()
+            if codec == "hevc" and unit[0] >> 1 == 39 and unit[2] == RECOVERY_POINT:
+                return (_Bits(unit[3:]).golomb() + 1) // 2  # a signed number
+    return None
+
+
+def _units(packet: bytes) -> Iterator[bytes]:
+    return (packet[at.end() : at.end() + HEAD] for at in re.finditer(b"\0\0\1", packet))
 
 
 class _Bits:

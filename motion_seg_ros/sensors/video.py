@@ -10,17 +10,16 @@ from typing import Any, NoReturn
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.frame import MAX_PIXELS
 from motion_seg_ros.errors import MotionSegError, missing_package, one_line
-from motion_seg_ros.sensors.h264 import FrameNumbers
+from motion_seg_ros.sensors.losses import Losses
 from motion_seg_ros.sensors.stamps import frame_of, stamp_of
 
 # Drivers name the codec, or else the encoder: "h264", "libx265", "hevc_nvenc;nv12;bgr8;bgr8".
 CODECS = {"h264": r"[hx]\.?264|avc", "hevc": r"[hx]\.?265|hevc", "av1": "av1", "vp9": "vp9"}
 MAX_DELAY = 16  # packets that a decoder may hold before it gives a picture
 
-MAX_SKIP = 30  # a `pts` that steps further is a time, and no count
 LOST = (
     "a packet of the {} video was lost or damaged, which spoils its pictures until the next "
-    "keyframe; use a reliable publisher, or send keyframes more often"
+    "keyframe or refresh; use a reliable publisher, or send those more often"
 )
 
 Picture = tuple[int, str, Callable[[], Array]]  # stamp, frame id, and what gives its pixels
@@ -54,9 +53,7 @@ class VideoStream:
         self._count = self._shown = 0
         self._decoder: Any = None
         self._trouble = "it needs a keyframe first"
-        self._numbers = FrameNumbers()
-        self._sent: Any = None  # the sender's count, where it has one
-        self._spoilt_from: int | None = None  # the packet after a loss, until a keyframe
+        self._losses = Losses(codec)
         self._own_stamps = False  # each packet bears its own picture's, though out of order
 
     def feed(self, message: Any) -> Iterator[Picture]:
@@ -65,26 +62,18 @@ class VideoStream:
         stamp, data = stamp_of(message), bytes(message.data)
         self._own_stamps |= any(stamp < other for other, _ in self._waiting.values())
         self._waiting[self._count] = stamp, frame_of(message)
-        if self._follows_loss(message, data):
-            self._spoilt_from = self._spoilt_from or self._count
+        # FFMPEGPacket's `pts` counts pictures, so with B-frames it is out of order.
+        in_order = not (self._decoder and self._decoder.has_b_frames)
+        self._losses.hear(self._count, data, getattr(message, "pts", None) if in_order else None)
         frames = self._decoded(data)
         if frames is None and self._shown:
-            self._spoilt_from = self._spoilt_from or self._count
+            self._losses.note(self._count)
         yield from self._pictures(frames or [])
         yield from self._lost(self._count + 1 if frames is None else self._count - MAX_DELAY)
 
     def flush(self) -> Iterator[Picture]:
         yield from self._pictures(self._decoded(None) or [])
         yield from self._lost(self._count + 1)
-
-    def _follows_loss(self, message: Any, data: bytes) -> bool:
-        """FFMPEGPacket's `pts` counts pictures, so with B-frames it is out of order."""
-        before, self._sent = self._sent, getattr(message, "pts", None)
-        in_order = (
-            self._shown and not self._decoder.has_b_frames and None not in (before, self._sent)
-        )
-        skipped = bool(in_order and 1 < self._sent - before <= MAX_SKIP)
-        return (self.codec == "h264" and self._numbers.has_gap(data)) or skipped
 
     def _decoded(self, data: bytes | None) -> list[Any] | None:
         try:
@@ -121,15 +110,11 @@ class VideoStream:
             stamp, frame_id = self._waiting[earliest]
             self._waiting[earliest] = self._waiting[frame.pts]
             del self._waiting[frame.pts]
-            yield stamp, frame_id, self._pixels(frame)
+            yield stamp, frame_id, self._pixels(frame, stamp)
 
-    def _pixels(self, frame: Any) -> Callable[[], Array]:
+    def _pixels(self, frame: Any, stamp: int) -> Callable[[], Array]:
         self._shown += 1
-        if frame.key_frame and frame.pts >= (self._spoilt_from or 0):
-            self._spoilt_from = None
-        if frame.is_corrupt:
-            self._spoilt_from = self._spoilt_from or frame.pts
-        if self._spoilt_from and frame.pts >= self._spoilt_from:
+        if self._losses.spoils(frame, stamp):
             return partial(refuse, LOST.format(self.codec[:40]))
         return partial(frame.to_ndarray, format="bgr24")
 
