@@ -1,6 +1,8 @@
 """No command loses a result, or a file that it did not write."""
 
 import csv
+import errno
+import fcntl
 import shutil
 import signal
 import subprocess
@@ -174,3 +176,13 @@ def test_a_paused_worker_is_waited_for_an_interrupt_frees_it_and_a_lost_schedule
         own.scheduler.kill()
         said = process.communicate(timeout=60)[1]
     assert ["has gone" in line for line in said.splitlines()] == [True], said
+
+
+def test_a_file_system_without_locks_gets_a_warning(cli, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    result = cli("run", write_pictures(tmp_path / "in", pictures()), "--out", tmp_path / "out")
+    assert result.status == 0
+    assert "cannot be locked (No locks available)" in result.err

@@ -44,7 +44,7 @@ def command(args: Namespace) -> int:
     if len(recordings) > 1 or args.scheduler:
         params = with_absolute_paths(params)
     jobs = [Job(one, one.calibrated(params), topics, args.video, args.bag) for one in recordings]
-    with locked(args.out):
+    with locked(args.out, options.warn):
         table = summary.path_in(args.out)
         if len(jobs) > 1 or table.exists():
             return _many(args, {args.out.absolute() / j.recording.name: j for j in jobs}, table)

@@ -8,7 +8,7 @@ import io
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from motion_seg_ros.errors import MotionSegError
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, warn: Callable[[str], None] = lambda _: None) -> Iterator[None]:
     """Keeps a second command out. The lock ends with the process, however that ends."""
     check_folder(folder, (), overwrite=False)
     made = [one for one in (folder, *folder.parents) if not one.exists()]
@@ -34,8 +34,8 @@ def locked(folder: Path) -> Iterator[None]:
             raise MotionSegError(
                 f"another command is writing to {folder}; wait for it, or choose another --out"
             ) from None
-        except OSError:
-            pass  # some network file systems cannot lock a folder
+        except OSError as error:  # some network file systems cannot lock a folder
+            warn(f"{folder} cannot be locked ({error.strerror}); let no other command write to it")
         yield
     finally:
         with suppress(OSError):
