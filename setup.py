@@ -33,6 +33,7 @@ setup(
     install_requires=REQUIREMENTS,
     extras_require={
         "cluster": ["dask[distributed]>=2024.1"],
+        "detector": ["onnxruntime>=1.16"],
         "test": ["pytest", "hypothesis", "scikit-learn"],
     },
     entry_points={

@@ -1,4 +1,4 @@
-"""A long live run with faults in every input. It fails on a crash, on growth or on drift."""
+"""A long live run with faults and parameter changes. It fails on a crash, on growth or on drift."""
 
 from __future__ import annotations
 
@@ -102,6 +102,8 @@ class Soak:
         self._shift = 0  # the bag loops
         for _ in range(17):
             self._episodes += 1
+            turn = self._episodes % 2
+            self._set(threads=1 + turn, sensitivity=0.5 + turn / 10, detector_rate=7.5 + turn)
             self._play(SPOILERS[self._episodes % len(SPOILERS)])
         latency = self._play()
         if len(self._masks) < EPISODE / 2:

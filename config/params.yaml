@@ -5,6 +5,10 @@
     # Preset for the other parameters. (one of default, fast, paper)
     profile: "default"
 
+    # Higher finds fainter movers and more ghosts; lower finds fewer of both. (a number from 0.0 to
+    # 1.0)
+    sensitivity: 0.5
+
     # Larger images are shrunk to this area first. (a whole number from 4096 to 2100000, px)
     # work_pixels: 76800
 
@@ -80,7 +84,7 @@
     # Use odometry for the length of each step. (true or false)
     use_odom: true
 
-    # ONNX file of an object detector, whose boxes are a hint: FastestDet, YOLOX, YOLOv5 to 11.
+    # ONNX file of an object detector, whose boxes are a hint: FastestDet, YOLOX, YOLOv5 to 26.
     # (text)
     detector: ""
 

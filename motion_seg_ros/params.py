@@ -87,7 +87,7 @@ RETIRED = (
     "recovery",
 )
 FILES = ("camera_file", "ignore_mask", "detector")
-OURS_ONLY = ("detector", "weigh_rate")
+OURS_ONLY = ("detector", "weigh_rate", "sensitivity")
 PAPERS_ONLY = ("ransac_trials", "ransac_threshold", "otsu_effectiveness", "seed")
 
 PROFILES: dict[str, dict[str, Any]] = {
@@ -110,6 +110,9 @@ class Params:
     profile: str = _param("default", "Preset for the other parameters.", choices=tuple(PROFILES))
 
     # The model
+    sensitivity: float = _setting(
+        0.5, "Higher finds fainter movers and more ghosts; lower finds fewer of both.", (0.0, 1.0)
+    )
     work_pixels: int = _param(
         76800, "Larger images are shrunk to this area first.", (4096, 2100000), "px"
     )
@@ -174,7 +177,7 @@ class Params:
     use_odom: bool = _setting(True, "Use odometry for the length of each step.")
     detector: str = _param(
         "",
-        "ONNX file of an object detector, whose boxes are a hint: FastestDet, YOLOX, YOLOv5 to 11.",
+        "ONNX file of an object detector, whose boxes are a hint: FastestDet, YOLOX, YOLOv5 to 26.",
     )
     detector_rate: float = _param(
         7.5, "How often the detector runs, by the stamps.", (0.1, 100.0), "Hz"

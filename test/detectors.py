@@ -10,7 +10,7 @@ SIDE, CELLS, PERSON, CHAIR = 64, 84, 0, 56
 BOX = np.array([20.0, 12.0, 16.0, 8.0])  # its centre and size in the input's pixels
 
 
-def write_network(path, answer, to_red=None, red=0, op="Relu", takes=(1, 3, SIDE, SIDE)):
+def write_network(path, answer, to_red=None, red=0, op="Relu", takes=(1, 3, SIDE, SIDE), names=()):
     """It gives `answer`, plus `to_red` times the mean of the input's channel `red`."""
     weights = np.zeros((answer.size, takes[1], 1, 1), np.float32)
     weights[:, red, 0, 0] = 0 if to_red is None else to_red.ravel()
@@ -27,23 +27,24 @@ def write_network(path, answer, to_red=None, red=0, op="Relu", takes=(1, 3, SIDE
     ]
     tensors = [numpy_helper.from_array(value, name) for name, value in constants.items()]
     graph = helper.make_graph(nodes, "tiny", *ends, tensors)
-    onnx.save(
-        helper.make_model(graph, ir_version=6, opset_imports=[helper.make_opsetid("", 11)]), path
-    )
+    model = helper.make_model(graph, ir_version=6, opset_imports=[helper.make_opsetid("", 11)])
+    if names:
+        helper.set_model_props(model, {"task": "detect", "names": str(dict(enumerate(names)))})
+    onnx.save(model, path)
     return str(path)
 
 
-def write_detector(path, layout, kind=PERSON):
+def write_detector(path, layout, kind=PERSON, names=("person", *"?" * 79)):
     if layout == "FastestDet":
         answer, score = np.zeros((2, 1, 85, 4, 4))
         sizes = BOX[2:] / SIDE
         answer[0, :5, 0, 1] = 0, *np.arctanh(BOX[:2] / 16 - (1, 0)), *np.log(sizes / (1 - sizes))
         answer[0, 5 + kind, 0, 1] = score[0, 0, 0, 1] = 1
         return write_network(path, answer, score, red=2)
-    if layout == "YOLOv10":
+    if layout == "YOLOv10 or 26":
         answer, score = np.zeros((2, 1, 30, 6))
         answer[0, 0], score[0, 0, 4] = (*BOX[:2] - BOX[2:] / 2, *BOX[:2] + BOX[2:] / 2, 0, kind), 1
-        return write_network(path, answer, score)
+        return write_network(path, answer, score, names=names)
     answer, score = np.zeros((2, 1, 3 * CELLS if layout == "YOLOv5 or 7" else CELLS, 85))
     row = 64 + 1  # the second cell of stride 16
     answer[0, :, 0], answer[0, :, 4] = np.linspace(0, SIDE, answer.shape[1]), layout == "YOLOv6"

@@ -1,7 +1,10 @@
 """A detector's boxes as a hint: from a file, from a topic, and from a caller."""
 
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 from types import SimpleNamespace
 
 import cv2
@@ -12,7 +15,8 @@ from detectors import BOX, CHAIR, SIDE, write_detector, write_network
 from benchmarks.faults import with_boxes
 from benchmarks.rendered import run
 from motion_seg_ros import MotionSegError, Params, Segmenter
-from motion_seg_ros.core.detector.detector import Detector, Lookout, detector_for
+from motion_seg_ros.core.detector.detector import Detector, detector_for
+from motion_seg_ros.core.detector.lookout import Lookout
 from motion_seg_ros.core.flow.boxes import arrived
 from motion_seg_ros.core.observation import Detections
 from motion_seg_ros.replay.bag_writer import bag_writer
@@ -22,21 +26,47 @@ from motion_seg_ros.sim.sensors import Sensors
 from motion_seg_ros.sim.world import fixed, straight
 from support import HEIGHT, WIDTH, iou, masks_in, same_masks, scene, views, views_of
 
-LAYOUTS = ["FastestDet", "YOLOX", "YOLOv5 or 7", "YOLOv6", "YOLOv8 to 11", "YOLOv10"]
+LAYOUTS = ["FastestDet", "YOLOX", "YOLOv5 or 7", "YOLOv6", "YOLOv8 to 11", "YOLOv10 or 26"]
 RED = np.full((HEIGHT, WIDTH, 3), (0, 0, 255), np.uint8)
 
 
+def load(file):
+    return Detector(file, Path(file).read_bytes())
+
+
+@pytest.fixture(params=["OpenCV", "onnxruntime"])
+def runtime(request, monkeypatch):
+    if request.param == "OpenCV":
+        monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    else:
+        pytest.importorskip("onnxruntime")
+    return request.param
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_each_layout_is_told_from_its_output_and_gets_its_own_kind_of_picture(layout, tmp_path):
-    detector = Detector(write_detector(tmp_path / "a.onnx", layout))
+def test_each_layout_is_told_from_its_output_and_gets_its_own_kind_of_picture(
+    layout, tmp_path, runtime
+):
+    detector = load(write_detector(tmp_path / "a.onnx", layout))
     shown = np.array([SIDE, SIDE if layout == "FastestDet" else SIDE * HEIGHT / WIDTH] * 2)
-    assert detector.layout.name == layout
+    assert (detector.layout.name, detector.runtime.name.split()[0]) == (layout, runtime)
     assert np.allclose(detector.boxes(RED), [[*BOX[:2] - BOX[2:] / 2, *BOX[2:]]] / shown, atol=1e-3)
     assert not detector.boxes(RED[..., ::-1]).size
-    assert not Detector(write_detector(tmp_path / "b.onnx", layout, CHAIR)).boxes(RED).size
+    assert not load(write_detector(tmp_path / "b.onnx", layout, CHAIR)).boxes(RED).size
 
 
-def test_a_file_of_no_use_gets_one_line_with_the_remedy(refusal, recording, tmp_path):
+@pytest.mark.parametrize("names", [(), [f"part {n}" for n in range(80)], ["person", *"?" * 60]])
+def test_every_class_of_an_end_to_end_model_counts_unless_they_are_cocos(names, tmp_path):
+    assert load(write_detector(tmp_path / "a.onnx", LAYOUTS[-1], CHAIR, names)).boxes(RED).size
+
+
+def test_what_opencv_cannot_run_is_told_of_onnxruntime(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    with pytest.raises(MotionSegError, match="pip install .*onnxruntime"):
+        load(write_network(tmp_path / "novel.onnx", np.zeros((1, 10)), op="Novel"))
+
+
+def test_a_file_of_no_use_gets_one_line_with_the_remedy(refusal, recording, tmp_path, runtime):
     (tmp_path / "text.onnx").write_text("<html>Not found</html>")
     write_network(tmp_path / "classifier.onnx", np.zeros((1, 1000)))
     write_network(tmp_path / "grey.onnx", np.zeros((1, 10)), takes=(1, 1, 28, 28))
@@ -53,19 +83,20 @@ def test_a_file_of_no_use_gets_one_line_with_the_remedy(refusal, recording, tmp_
 
 def test_a_file_is_loaded_again_only_if_it_has_changed(tmp_path):
     params = Params(detector=str(write_detector(tmp_path / "a.onnx", "YOLOX")))
-    assert detector_for(params) is detector_for(params)
+    first = detector_for(params)
+    assert detector_for(params, first) is first
     write_detector(tmp_path / "a.onnx", "FastestDet")
-    assert detector_for(params).layout.name == "FastestDet"
+    assert detector_for(params, first).layout.name == "FastestDet"
 
 
-def step(lookout, dt, live=False):
-    found = lookout.boxes(dt, live)
+def step(lookout, dt):
+    found = lookout.boxes(dt)
     lookout.look(RED, dt)
     return found
 
 
 def test_it_runs_at_its_rate_by_the_stamps(tmp_path):
-    lookout = Lookout(Detector(write_detector(tmp_path / "a.onnx", "YOLOX")), 5)
+    lookout = Lookout(load(write_detector(tmp_path / "a.onnx", "YOLOX")), 5)
     found = {n: one.age for n in range(30) if (one := step(lookout, 1 / 30))}
     assert np.diff(list(found))[1:].tolist() == [6] * 3
     assert np.allclose(list(found.values()), 2 / 30)
@@ -73,10 +104,40 @@ def test_it_runs_at_its_rate_by_the_stamps(tmp_path):
 
 def test_a_live_camera_does_not_wait_for_a_slow_detector():
     finished = threading.Event()
-    lookout = Lookout(SimpleNamespace(boxes=lambda _: finished.wait(60) and np.zeros((0, 4))), 5)
-    assert [step(lookout, 0.1, live=True) for _ in range(5)] == [None] * 5
-    finished.set()
-    assert step(lookout, 0.1).age == pytest.approx(0.5)
+    slow = SimpleNamespace(boxes=lambda _: finished.wait(60) and np.zeros((0, 4)))
+    with ThreadPoolExecutor(1) as helper:
+        lookout = Lookout(slow, 5, helper)
+        assert [step(lookout, 0.1) for _ in range(5)] == [None] * 5
+        finished.set()
+        helper.submit(int).result()
+        assert step(lookout, 0.1).age == pytest.approx(0.5)
+
+
+def test_restarts_leave_one_job_at_most_and_a_reset_none():
+    looks, finished = [], threading.Event()
+    slow = SimpleNamespace(boxes=lambda _: looks.append(finished.wait(60)))
+    with ThreadPoolExecutor(1) as helper:
+        lookout = Lookout(slow, 5, helper)
+        for _ in range(30):
+            lookout.cut()
+            lookout.look(RED, 0.1)
+        threading.Timer(0.05, finished.set).start()
+        lookout.reset()
+        assert len(looks) <= 1
+        done = len(looks)
+    assert len(looks) == done
+
+
+def test_before_a_plain_wall_the_detector_keeps_to_its_rate(tmp_path, monkeypatch):
+    looks, threads = [], threading.active_count()
+    monkeypatch.setattr(Detector, "boxes", lambda *_: looks.append(1) or np.zeros((0, 4)))
+    segmenter = Segmenter(Params(detector=write_detector(tmp_path / "a.onnx", "YOLOX")))
+    wall, random = np.tile(np.linspace(90, 130, WIDTH), (HEIGHT, 1)), np.random.default_rng(0)
+    for _ in range(60):
+        image = (wall + random.normal(0, 1, wall.shape)).astype(np.uint8)
+        assert segmenter.step(image, dt=1 / 30).mask is None
+    assert 13 <= len(looks) <= 16
+    assert threading.active_count() == threads
 
 
 def test_a_files_boxes_reach_the_model_and_every_replay_is_the_same(cli, recording, tmp_path):
@@ -152,19 +213,41 @@ def test_a_faulty_topic_is_named_and_costs_nothing(fault, cause):
     assert found.scores["mcc"] > run(shown).scores["mcc"] - 0.01
 
 
+def test_boxes_of_a_padded_input_are_refused_by_name():
+    def padded(messages):
+        for role, fields in boxed(messages):
+            for one in fields.get("detections", ()):
+                one["bbox"]["center"]["position"]["y"] += 40
+            yield role, fields
+
+    shown = views("parked", 34)
+    boxed = with_boxes(shown)
+    assert any("320x320 input, padded" in one for one in run(shown, padded).warnings)
+
+
+def test_a_bag_that_loops_gives_no_warning_of_its_boxes():
+    shown = views("parked", 24)
+    late = run([*shown, *shown[:4]], with_boxes(shown, lag=-0.1))
+    assert not [warning for warning in late.warnings if "detections" in warning]
+
+
 def test_a_bags_topic_is_found_by_type_and_can_be_left_out(cli, refusal, tmp_path):
     shown = views("crossing")[:5]
     sensors, alter = Sensors(shown[0].scene), with_boxes(shown)
     with bag_writer(tmp_path / "bag") as write:
         for n, view in enumerate(shown):
             for role, fields in alter(sensors.messages(n, view)):
+                if role == "detections":
+                    write("/tracked", TYPES[role], sensors.stamp(n), fields)
                 write(
                     f"/{role}",
                     TYPES[role],
                     sensors.stamp(n),
                     compressed(fields) if role == "image" else fields,
                 )
-    assert "in use in" in cli("check", tmp_path / "bag").out
+    checked = " ".join(cli("check", tmp_path / "bag").out.split())
+    assert "in use in" in checked
+    assert "/detections, /tracked, /detections is used" in checked
     assert "/detections" not in cli("check", tmp_path / "bag", "--no-detections").out
     assert "--detections-topic /detections" in refusal(
         "check", tmp_path / "bag", "--detections-topic", "x"

@@ -204,6 +204,16 @@ def test_tune_reports_the_left_out_score_and_writes_the_best_setting(cli, sequen
     }
 
 
+def test_tune_tries_the_sensitivity_and_draws_its_curve(cli, sequence, tmp_path):
+    result = cli("tune", sequence, "--out", tmp_path / "t.yaml", "--report", tmp_path / "report")
+    assert list(read_params(tmp_path / "t.yaml")) == ["sensitivity"]
+    assert "Ghosts against misses" in (tmp_path / "report/report.html").read_text()
+    means = json.loads((tmp_path / "report/scores.json").read_text())["mean"]
+    recalls = [means[name]["recall"] for name in sorted(means)]
+    assert (result.status, len(recalls)) == (0, 5)
+    assert recalls == sorted(set(recalls))
+
+
 def test_near_boxes_ignored_regions_and_those_who_stand(cli, tmp_path):
     frames = write_pictures(tmp_path / "walk/frames", [pictures()[0]] * 13).parent
     mask = np.zeros((240, 320), np.uint8)

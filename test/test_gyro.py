@@ -85,7 +85,9 @@ def test_the_bias_is_learnt():
     for frame, view in enumerate(shown):
         list(feed(pipeline, sensors.messages(frame, view)))
     expected = sensors.scene.mount.rotation.T @ IMU_MOUNT.rotation @ GYRO_BIAS
-    assert np.allclose(pipeline.hint.state.bias, expected, atol=0.002)
+    assert np.allclose(
+        np.array(pipeline.sensors[0].health()["gyro_bias"].split(), float), expected, atol=0.002
+    )
 
 
 @pytest.mark.parametrize("alter", [biased(0.09), biased(0.15), clock_off(-0.045), clock_off(0.005)])

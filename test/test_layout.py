@@ -50,6 +50,16 @@ def test_no_files_import_each_other_in_a_circle():
     assert len(list(TopologicalSorter(needs).static_order())) == len(files)
 
 
+def test_the_core_starts_no_thread():
+    used = {
+        ".".join(name)
+        for file in ROOT.glob("motion_seg_ros/core/**/*.py")
+        for name in imports(file)
+    }
+    assert "concurrent.futures.Executor" in used
+    assert not [name for name in used if re.search("threading|Pool|multiprocessing", name)]
+
+
 def loaded_by(module):
     result = python("-c", f"import sys, {module}; print(*sys.modules)")
     assert module in result.stdout, result.stderr

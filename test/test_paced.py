@@ -1,7 +1,7 @@
 """At a high rate only some frames are weighed, but each gets its own answer."""
 
 import math
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import cv2
@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks.rendered import run
 from motion_seg_ros import Params
+from motion_seg_ros.core.helpers import Helpers
 from motion_seg_ros.core.model import TrackedModel
 from motion_seg_ros.core.objects import blobs
 from motion_seg_ros.pipeline.pipeline import Pipeline
@@ -71,13 +72,12 @@ def test_what_sets_off_in_a_quiet_scene_is_found_at_once(start, weighed, monkeyp
 
 def test_the_nodes_second_core_changes_no_mask(monkeypatch):
     monkeypatch.setattr(cv2, "getNumThreads", lambda: 2)
-    masks = []
-    for live in False, True:
-        pipeline = Pipeline(Params(), print)
-        pipeline.live = live
-        shots = [Shot(n * SECOND // 15, "", image.copy) for n, image in enumerate(pictures())]
-        masks.append([pipeline.process(shot) for shot in shots][-1].result.mask)
-    assert any(thread.name.startswith("flow") for thread in threading.enumerate())
+    masks, shots = [], [Shot(n * SECOND // 15, "", one.copy) for n, one in enumerate(pictures())]
+    with ThreadPoolExecutor(1) as helper:
+        for helpers in Helpers(), Helpers(flow=helper):
+            pipeline = Pipeline(Params(), print, helpers=helpers)
+            masks.append([pipeline.process(shot) for shot in shots][-1].result.mask)
+        assert helper._threads
     assert masks[0].any()
     assert np.array_equal(*masks)
 

@@ -6,13 +6,15 @@ from contextlib import closing
 import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import IMAGE
 from motion_seg_ros.replay.bag import typestore
 from motion_seg_ros.replay.bag_writer import build_message
 from motion_seg_ros.replay.video_writer import video_writer
-from motion_seg_ros.sim.sensors import START
+from motion_seg_ros.sim.sensors import BASE, START, link
+from motion_seg_ros.sim.world import MOUNT
 from support import masks_in, pictures, same_masks, write_pictures
 
 STAMPS = [START + n * 66_666_667 for n in range(6)]
@@ -150,3 +152,31 @@ def test_a_topic_with_an_unknown_schema_is_skipped_without_a_warning(masks, tmp_
 
 def test_a_camera_that_was_recorded_through_two_transports_is_one(masks, tmp_path):
     assert len(masks(write_bag(tmp_path / "bag", topics=["/image", "/image/zstd"]))) == 5
+
+
+OLD_TYPES = {
+    "tf/msg/tfMessage": "geometry_msgs/TransformStamped[] transforms",
+    "vision_msgs/msg/BoundingBox2D": "geometry_msgs/Pose2D center\nfloat64 size_x\nfloat64 size_y",
+    "vision_msgs/msg/Detection2D": "Header header\nBoundingBox2D bbox\nsensor_msgs/Image source",
+    "vision_msgs/msg/Detection2DArray": "Header header\nDetection2D[] detections",
+}
+
+
+def test_ros1s_older_types_of_tf_and_of_detections_are_read(cli, tmp_path):
+    store, path = get_typestore(Stores.ROS1_NOETIC), tmp_path / "old.bag"
+    for kind, text in OLD_TYPES.items():
+        store.register(get_types_from_msg(text, kind))
+    tf, box, one, boxes = (store.types[kind] for kind in OLD_TYPES)
+    mounting = build_message("geometry_msgs/msg/TransformStamped", link(BASE, "eye", MOUNT), True)
+    place = box(store.types["geometry_msgs/msg/Pose2D"](100.0, 100.0, 0.0), 40.0, 90.0)
+    with rosbag1.Writer(path) as writer:
+        kinds = {"/tf": tf.__msgtype__, "/detections": boxes.__msgtype__, "/image": IMAGE}
+        topics = [writer.add_connection(*pair, typestore=store) for pair in kinds.items()]
+        for stamp, pixels in zip(STAMPS, pictures(), strict=True):
+            image = build_message(IMAGE, image_fields(header(stamp, "eye"), pixels), True)
+            found = boxes(image.header, [one(image.header, place, image)])
+            for topic, message in zip(topics, (tf([mounting]), found, image), strict=True):
+                writer.write(topic, stamp, store.serialize_ros1(message, topic.msgtype))
+    said = cli("check", path).out
+    assert "yes (5 for 5 masks)" in said
+    assert "in use in 5 frames" in said

@@ -106,7 +106,10 @@ def _tune(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=A,B,...",
-        help="values to try; may be repeated (default: the paper's kappa_a and kappa_b)",
+        help="values to try; may be repeated (default: sensitivity, or for paper the kappas)",
+    )
+    parser.add_argument(
+        "--report", type=Path, metavar="DIR", help="also write eval's files, with the curve"
     )
 
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from motion_seg_ros.cli import options
 from motion_seg_ros.cli.main import printable
-from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.optics import View
 from motion_seg_ros.pipeline.pipeline import Pipeline
@@ -41,13 +40,9 @@ def command(args: Namespace) -> int:
         for _, output in itertools.islice(play(source, pipeline), args.frames):
             statuses[str(output.result.status)] += 1
             view = output.view or view
-            counts.update(
-                odom=pipeline.wheels.in_use and output.result.mask is not None,
-                boxes=pipeline.detections.in_use,
-                masks=output.result.mask is not None,
-                scans=output.scan is not None,
-                gyro=output.result.rotation_source == "imu",
-            )
+            counts.update(masks=output.result.mask is not None, scans=output.scan is not None)
+            if output.result.mask is not None:
+                counts.update(sensor.name for sensor in pipeline.sensors if sensor.in_use)
         rows = [*_topics(source), *_camera(pipeline, view), *_sensors(pipeline, source, counts)]
     tried = ", ".join(f"{count} {status}" for status, count in statuses.items()) or "no frames"
     rows += [("masks", f"{'yes' if counts['masks'] else 'NO'} ({tried})"), ("scan", _scan(counts))]
@@ -105,34 +100,12 @@ def _camera(pipeline: Pipeline, view: View | None) -> Iterator[tuple[str, str]]:
 
 
 def _sensors(pipeline: Pipeline, source: Source, counts: Counter[str]) -> Iterator[tuple[str, str]]:
-    depth, hint = pipeline.depth, pipeline.hint
-    if "depth" in source.topics:
-        used = "not used" if "depth" in pipeline.notices.active else depth.registration
-        yield "its depth", ", ".join(filter(None, [depth.unit and f"in {depth.unit}", used]))
-    if "imu" in source.topics:
-        use = f"used in {counts['gyro']} of {counts['masks']} frames"
-        if hint.axes is not None:
-            offset = hint.offset(pipeline.params) / 1e6 + hint.state.offset * 1e3
-            use += f"; its x, y, z point {_pointing(hint.axes)}; clock offset {offset:+.0f} ms"
-            use += f"; bias {np.linalg.norm(hint.state.bias):.3f} rad/s"
-        yield "its gyro", use
+    for sensor in pipeline.sensors:
+        if sensor.name in source.topics:
+            yield from sensor.described(counts[sensor.name], counts["masks"])
     if detector := pipeline.optics.detector:
-        yield "detector", f"{detector.layout.name}, at {pipeline.params.detector_rate:g} Hz"
-    elif "detections" in source.topics:
-        yield "its boxes", f"in use in {counts['boxes']} frames"
-    if "odom" in source.topics:
-        yield (
-            "its wheels",
-            f"by their {pipeline.wheels.odometry.source}; trusted in {counts['odom']} of "
-            f"{counts['masks']} frames",
-        )
-
-
-def _pointing(axes: Array) -> str:
-    """Where each column, in optical axes, points as the camera sees it."""
-    words = (("right", "left"), ("down", "up"), ("ahead", "back"))
-    nearest = np.abs(axes).argmax(axis=0)
-    return ", ".join(words[row][int(axes[row, column] < 0)] for column, row in enumerate(nearest))
+        rate = pipeline.params.detector_rate
+        yield "detector", f"{detector.layout.name}, at {rate:g} Hz, in {detector.runtime.name}"
 
 
 def _scan(counts: Counter[str]) -> str:

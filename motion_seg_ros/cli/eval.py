@@ -30,7 +30,7 @@ def command(args: Namespace) -> int:
     if not all(score.error for score in scores):
         print_scores(scores)
         if args.out:
-            _write(args.out, scores, methods, args.overwrite)
+            write_scores(args.out, scores, methods, args.overwrite)
     return int(any(score.error for score in scores))
 
 
@@ -42,10 +42,10 @@ def print_scores(scores: list[Score]) -> None:
     print("\n\n".join(tables))
 
 
-def _write(folder: Path, scores: list[Score], methods: list[Method], overwrite: bool) -> None:
+def write_scores(folder: Path, scores: list[Score], methods: list[Method], overwrite: bool) -> None:
     from motion_seg_ros.evaluation.report import render_report  # matplotlib is slow to import
 
-    report = render_report(scores)
+    report = render_report(scores, methods)
     claim_folder(folder, OUTPUTS, overwrite)  # another command may have been quicker
     write_json(folder / "scores.json", as_json(scores, methods))
     write_whole(folder / "scores.csv", as_csv(scores))

@@ -9,26 +9,29 @@ from typing import Any
 import numpy as np
 
 from motion_seg_ros.cli import options
+from motion_seg_ros.cli.eval import OUTPUTS, write_scores
 from motion_seg_ros.cli.main import printable
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.evaluation.batch import score_all
+from motion_seg_ros.evaluation.metrics import Scores
 from motion_seg_ros.evaluation.scoring import Method
-from motion_seg_ros.evaluation.table import aligned
-from motion_seg_ros.evaluation.tuning import PAPER_GRID, Choice, leave_one_out, merit, settings_of
-from motion_seg_ros.replay.files import write_whole
+from motion_seg_ros.evaluation.table import aligned, means, trade_off
+from motion_seg_ros.evaluation.tuning import Choice, leave_one_out, merit, settings_of, usual_grid
+from motion_seg_ros.params import Params
+from motion_seg_ros.replay.files import check_folder, write_whole
 from motion_seg_ros.settings.param_file import dump_params, parse_value
 
 
 def command(args: Namespace) -> int:
-    values, settings = (
-        options.chosen_values(args),
-        settings_of(dict(map(_axis, args.grid)) or PAPER_GRID),
-    )
+    values = options.chosen_values(args)
+    settings = settings_of(dict(map(_axis, args.grid)) or usual_grid(Params(**values)))
     methods = [Method(_label(one), options.usable_params({**values, **one})) for one in settings]
     recordings = options.labelled_recordings(args)
     if args.out.is_dir() or (args.out.exists() and not args.overwrite):
         raise MotionSegError(f"{args.out} exists; give --out a new file's name, or add --overwrite")
+    if args.report:
+        check_folder(args.report, OUTPUTS, args.overwrite)
     args.out.parent.mkdir(parents=True, exist_ok=True)
     scores = score_all(recordings, methods, options.chosen_topics(args), options.workers(args))
     options.report_trouble(scores)
@@ -45,8 +48,11 @@ def command(args: Namespace) -> int:
             choice,
             [printable(name) for name in names],
             [printable(m.name) for m in methods],
+            list(means(scores).values()),
         )
         print(printable(f"Wrote {args.out}"))
+        if args.report:
+            write_scores(args.report, scores, methods, args.overwrite)
     return int(bool(broken))
 
 
@@ -60,11 +66,14 @@ def _label(setting: dict[str, Any]) -> str:
     return " ".join(f"{name}={value}" for name, value in setting.items())
 
 
-def _print(merits: Array, choice: Choice, sequences: list[str], labels: list[str]) -> None:
+def _print(
+    merits: Array, choice: Choice, sequences: list[str], labels: list[str], averages: list[Scores]
+) -> None:
     overall = [
-        [label, f"{value:.3f}"] for label, value in zip(labels, merits.mean(axis=0), strict=True)
+        [label, *("-" if one is None else f"{one:.3f}" for one in (value, *trade_off(scores)))]
+        for label, value, scores in zip(labels, merits.mean(axis=0), averages, strict=True)
     ]
-    print(aligned([["setting", "mean score"], *overall], left=1), end="\n\n")
+    print(aligned([["setting", "mean score", "ghosts", "found"], *overall], left=1), end="\n\n")
     if choice.left_out:
         rows = zip(sequences, choice.without, choice.left_out, strict=True)
         lines = [[name, labels[setting], f"{value:.3f}"] for name, setting, value in rows]

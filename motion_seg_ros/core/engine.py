@@ -9,9 +9,11 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.crop import Crop
-from motion_seg_ros.core.detector.detector import Detector, Lookout
+from motion_seg_ros.core.detector.detector import Detector
+from motion_seg_ros.core.detector.lookout import Lookout
 from motion_seg_ros.core.flow.dense import FlowFunction
 from motion_seg_ros.core.frame import Frame, working_shape
+from motion_seg_ros.core.helpers import NO_HELPERS, Helpers
 from motion_seg_ros.core.model import TrackedModel
 from motion_seg_ros.core.observation import Finding, GyroState, Observation
 from motion_seg_ros.core.paced import Paced
@@ -59,19 +61,24 @@ class Engine:
         flow: FlowFunction | None = None,
         model: Model | None = None,
         detector: Detector | None = None,
+        helpers: Helpers = NO_HELPERS,
     ) -> None:
-        self.model = model or _model_for(params, flow)
+        self.model = model or _model_for(params, flow, helpers)
         self.watch = Stopwatch()
         self._pixels, self._ignore = params.work_pixels, ignore
-        self.lookout = detector and Lookout(detector, params.detector_rate)
+        self.lookout = (
+            Lookout(detector, params.detector_rate, helpers.detector) if detector else None
+        )
         self.reset()
 
     def reset(self) -> None:
-        """Forget the last frame, the posterior and what was learnt of the sensors."""
+        """Forget the last frame, the posterior, what was learnt of the sensors, and any job."""
         self._old: Frame | None = None
         self._last = Answer(Result(Status.FIRST_FRAME))
         self._repeats, self._tears = Repeats(), Tears()
         self.model.forget_sensors()
+        if self.lookout:
+            self.lookout.reset()
 
     def step(self, seen: Observation) -> Answer:
         """After a status of SKIPPED, the next observation counts from the frame before."""
@@ -106,13 +113,13 @@ class Engine:
     def _start(self, frame: Frame, seen: Observation, status: Status) -> Answer:
         self._old, self._repeats, self._tears = frame, Repeats(), Tears()
         if self.lookout:
-            self.lookout.reset()
+            self.lookout.cut()
         self.model.start(frame, seen)
         self._look_out(seen)
         return Answer(Result(status))
 
     def _with_boxes(self, seen: Observation) -> Observation:
-        found = self.lookout and self.lookout.boxes(seen.dt, seen.live)
+        found = self.lookout and self.lookout.boxes(seen.dt)
         return replace(seen, detections=seen.detections or found) if found else seen
 
     def _look_out(self, seen: Observation) -> None:
@@ -131,11 +138,11 @@ class Engine:
         )
 
 
-def _model_for(params: Params, flow: FlowFunction | None) -> Model:
+def _model_for(params: Params, flow: FlowFunction | None, helpers: Helpers) -> Model:
     if not params.whole_objects:
         return PaperModel(params, flow)
     # A caller's flow may count on being asked once for each pair of frames.
-    model = TrackedModel(params, flow)
+    model = TrackedModel(params, flow, helper=helpers.flow)
     return model if flow else Paced(model, params.weigh_rate)
 
 

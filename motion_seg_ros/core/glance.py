@@ -6,11 +6,11 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array, length, ranked, sample
 from motion_seg_ros.core.flow.tracks import Tracks, glimpse, smoothed
+from motion_seg_ros.core.geometry.egomotion import Egomotion
 from motion_seg_ros.core.geometry.fit import Fit
 from motion_seg_ros.core.geometry.matches import apply, rays_at
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix, rotation_vector
 from motion_seg_ros.core.observation import Finding, Observation
-from motion_seg_ros.core.state import State
 
 POINTS = 160  # of the background, for the camera
 FOLLOWED = 0.6  # share of them that must fit one motion
@@ -20,21 +20,27 @@ NEIGHBOURS = (3, 0.12)  # so many tracks within this share of the height show on
 
 
 def motion_since(
-    before: Finding, state: State, new: Array, old: Array, seen: Observation
+    before: Finding,
+    every: Tracks,
+    egomotion: Egomotion,
+    quiet: bool,
+    new: Array,
+    old: Array,
+    seen: Observation,
 ) -> Motion | None:
     """Since the last weighing, whose picture is `old`. None if this frame needs one too."""
-    static = sample(before.moving, state.tracks.points) < 0.1
-    known = np.flatnonzero(state.tracks.since(1) & static)
+    static = sample(before.moving, every.points) < 0.1
+    known = np.flatnonzero(every.since(1) & static)
     known = known[:: 1 + len(known) // POINTS]
     if len(known) < POINTS / 8:
         return None
-    tracks = glimpse(state.tracks, known, smoothed(new), smoothed(old))
+    tracks = glimpse(every, known, smoothed(new), smoothed(old))
     if tracks.count < FOLLOWED * len(known):
         return None
-    fit = state.egomotion.glance(tracks, before.frame.camera, seen)
+    fit = egomotion.glance(tracks, before.frame.camera, seen)
     if np.sum(fit.squared_errors < 9) <= FOLLOWED * len(known):
         return None
-    stirs = state.is_quiet and _jolted(tracks, before, fit, seen.dt / state.egomotion.intervals[0])
+    stirs = quiet and _jolted(tracks, before, fit, seen.dt / egomotion.intervals[0])
     return None if stirs else fit.motion
 
 

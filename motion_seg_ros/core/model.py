@@ -6,10 +6,11 @@ flow, tracks -> camera -> cue maps -> likelihood -> Bayes' rule for each blob ->
 from __future__ import annotations
 
 import math
+from concurrent.futures import Executor
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, halved, pixel_grid
+from motion_seg_ros.core.arrays import Array, halved, length, pixel_grid, ranked, sample
 from motion_seg_ros.core.evidence import ranges
 from motion_seg_ros.core.evidence.cues import SURE, Cues
 from motion_seg_ros.core.evidence.depth_check import metric_step
@@ -25,10 +26,18 @@ from motion_seg_ros.core.flow.tracks import Texture, Tracks, follow, replenish
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.egomotion import MIN_TRACKS, Egomotion, Span
 from motion_seg_ros.core.geometry.gyro_fit import GyroFit
+from motion_seg_ros.core.geometry.motion import Motion
 from motion_seg_ros.core.geometry.static_flow import static_flow
-from motion_seg_ros.core.objects.blobs import DROPPED, INDEPENDENT_RATE, Posterior, bayes
+from motion_seg_ros.core.glance import motion_since
+from motion_seg_ros.core.objects.blobs import (
+    DROPPED,
+    INDEPENDENT_RATE,
+    Posterior,
+    bayes,
+    prior_shift,
+)
 from motion_seg_ros.core.objects.identity import Ids
-from motion_seg_ros.core.observation import Finding, GyroState, Observation
+from motion_seg_ros.core.observation import Bustle, Finding, GyroState, Observation
 from motion_seg_ros.core.result import Status
 from motion_seg_ros.core.state import State
 from motion_seg_ros.core.stopwatch import Stopwatch
@@ -41,12 +50,20 @@ SURROUNDED = 0.7  # share of the rim's tracks; a mover that covers 70% of the vi
 
 class TrackedModel:
     block = BLOCK
-    state: State
+    _state: State
 
     def __init__(
-        self, params: Params, flow: FlowFunction | None, likelihood: Likelihood | None = None
+        self,
+        params: Params,
+        flow: FlowFunction | None,
+        likelihood: Likelihood | None = None,
+        helper: Executor | None = None,
     ) -> None:
-        self._params, self._flow, self._gyro = params, PairFlow(params.flow, flow), GyroFit()
+        self._params, self._flow, self._gyro = (
+            params,
+            PairFlow(params.flow, flow, helper),
+            GyroFit(),
+        )
         self._likelihood = likelihood or load_network()
 
     @property
@@ -59,13 +76,13 @@ class TrackedModel:
     def start(self, frame: Frame, seen: Observation) -> None:
         texture, posterior = Texture(self._flow.first(frame)), Posterior.empty(frame.grey.shape)
         tracks, ids = replenish(Tracks.none(), texture, frame.usable), Ids(self._params.max_objects)
-        self.state = State(posterior, tracks, Egomotion(self._gyro), ids)
+        self._state = State(posterior, tracks, Egomotion(self._gyro), ids)
         self._add_boxes(tracks, frame, seen, np.zeros(1))
 
     def step(
         self, frame: Frame, old: Frame, seen: Observation, watch: Stopwatch
     ) -> Finding | Status:
-        state = self.state
+        state = self._state
         pair = self._flow.between(frame, old, seen, state.is_quiet)
         watch.lap("flow")
         tracks = self._follow(pair, seen)
@@ -83,21 +100,37 @@ class TrackedModel:
         )
         cues = self._cues(scene, pair, prior, seen.dt)
         watch.lap("cues")
-        answer = self._likelihood(cues)
+        answer = self._likelihood(cues) + np.float32(prior_shift(seen.sensitivity))
         watch.lap("likelihood")
         state.posterior = self._judge(answer, prior, pair, seen.dt)
         self._remember(tracks, pair, travel)
         watch.lap("objects")
         return self._finding(frame, scene)
 
+    def bustle(self) -> Bustle:
+        """After a step that gave a finding."""
+        state = self._state
+        path = state.tracks.path
+        now, before = path[:2, :, np.isfinite(path[1, 0])]
+        steps, moving = length(now - before), sample(state.posterior.owner, now) > 0
+        way = max(float(ranked(part)) for part in (steps, steps[moving]) if part.size)
+        urgent = state.is_young or self._flow.dotted or state.posterior.has_unborn
+        # After the background has been swapped there is no step yet, and all is urgent.
+        return Bustle(urgent, state.is_quiet, 0 if urgent else way / state.egomotion.intervals[0])
+
+    def glance(self, before: Finding, new: Array, old: Array, seen: Observation) -> Motion | None:
+        """The camera's motion since the last step, which found `before`. It changes nothing."""
+        state = self._state
+        return motion_since(before, state.tracks, state.egomotion, state.is_quiet, new, old, seen)
+
     def _finding(self, frame: Frame, scene: Scene) -> Finding:
-        posterior, floor, motion = self.state.posterior, scene.floor, scene.travel.short.fit.motion
+        posterior, floor, motion = self._state.posterior, scene.floor, scene.travel.short.fit.motion
         maps = posterior.moving, posterior.owner, posterior.odds, scene.distance
         down = floor.down if floor and floor.seen else None
         return Finding(frame, motion, *maps, scene.metres, self._flow.dotted, scene.course, down)
 
     def _follow(self, pair: Pair, seen: Observation) -> Tracks:
-        state, tracks = self.state, follow(self.state.tracks, pair.flow, pair.texture)
+        state, tracks = self._state, follow(self._state.tracks, pair.flow, pair.texture)
         state.boxes = state.boxes.carried(tracks.path[1], tracks.points, seen.dt)
         times = np.cumsum([0, seen.dt, *state.egomotion.intervals])[: len(tracks.path)]
         self._add_boxes(tracks, pair.flow.frame, seen, times)
@@ -106,10 +139,10 @@ class TrackedModel:
     def _add_boxes(self, tracks: Tracks, frame: Frame, seen: Observation, times: Array) -> None:
         if seen.detections is not None:
             fresh = arrived(seen.detections, frame.grey.shape, tracks.path, times)
-            self.state.boxes = self.state.boxes.joined(fresh)
+            self._state.boxes = self._state.boxes.joined(fresh)
 
     def _survey(self, travel: Travel, tracks: Tracks, pair: Pair, seen: Observation) -> Scene:
-        state = self.state
+        state = self._state
         state.ranges = self._ranges(travel, pair, seen)
         distance = None if state.ranges is None else state.ranges.distance
         scene = survey(travel, distance, seen)
@@ -118,18 +151,18 @@ class TrackedModel:
         return scene
 
     def _ranges(self, travel: Travel, pair: Pair, seen: Observation) -> ranges.Ranges | None:
-        before, motion, frame = self.state.ranges, travel.short.fit.motion, pair.flow.frame
+        before, motion, frame = self._state.ranges, travel.short.fit.motion, pair.flow.frame
         if seen.depth is None:
             step = metric_step(before.distance, travel.near) if before else 0
             return ranges.carried(before, pair.flow, motion, step, seen.dt)
         distance = ranges.along_rays(seen.depth, pair.flow, seen.dt)
-        if not self.state.depth_check.fits(seen.depth.metres, distance, frame.grey, travel.depths):
+        if not self._state.depth_check.fits(seen.depth.metres, distance, frame.grey, travel.depths):
             return None
         step = metric_step(distance, travel.near)
         return ranges.updated(before, distance, frame.camera, motion, step, seen.dt)
 
     def _cues(self, scene: Scene, pair: Pair, prior: Posterior, dt: float) -> Cues:
-        state, travel, camera = self.state, scene.travel, pair.flow.frame.camera
+        state, travel, camera = self._state, scene.travel, pair.flow.frame.camera
         motions = Motions(pair, *static_flow(travel.short.fit, camera), scene.step_limits)
         maps = motions.cues()
         swayed = sway(travel, camera.shape)
@@ -148,7 +181,7 @@ class TrackedModel:
         return Cues.of(maps, motions.source)
 
     def _judge(self, answer: Array, prior: Posterior, pair: Pair, dt: float) -> Posterior:
-        frame, ids = pair.flow.frame, self.state.ids
+        frame, ids = pair.flow.frame, self._state.ids
         answer[~frame.usable] = DROPPED
         if answer.max() <= 0:
             ids.ids.clear()
@@ -156,11 +189,11 @@ class TrackedModel:
         odds, moving = bayes(answer, prior, dt)
         vectors = pair.source - pixel_grid(answer.shape)
         owner = ids.merged(ids.inherited(moving, prior.owner), vectors)
-        owner = ids.parted(owner, prior.owner, self.state.boxes.edges)
+        owner = ids.parted(owner, prior.owner, self._state.boxes.edges)
         return Posterior(answer, odds, ids.capped(owner, frame.scale))
 
     def _remember(self, tracks: Tracks, pair: Pair, travel: Travel) -> None:
-        state, shape = self.state, pair.flow.frame.grey.shape
+        state, shape = self._state, pair.flow.frame.grey.shape
         # A gyro vouches for the background, however little of it is left in view.
         if travel.short.fit.source != "imu" and (inner := _surrounded(travel, shape)) is not None:
             state.posterior, state.egomotion = Posterior.round(inner, shape), Egomotion(self._gyro)

@@ -67,7 +67,8 @@ class Observation:
     ground: Ground | None = None
     detections: Detections | None = None  # None between two
     driven: tuple[float, float] | None = None  # m and rad by the wheels, even while distrusted
-    live: bool = False  # the next frame will not wait
+    wheels_turn: Array | None = None  # their rotation vector, likewise
+    sensitivity: float = 0.5  # the parameter, which may change from frame to frame
 
     def after(self, before: Observation | None) -> Observation:
         """As if the frame `before` had not been looked at. Its depth and boxes are still news."""
@@ -83,6 +84,15 @@ class Observation:
             depth=self.depth or (depth and replace(depth, age=depth.age + self.dt)),
             detections=self.detections or (boxes and replace(boxes, age=boxes.age + self.dt)),
         )
+
+
+@dataclass(frozen=True)
+class Bustle:
+    """How much goes on in a scene, which says how soon it must be weighed again."""
+
+    urgent: bool  # something is about to be found, or the camera's fit is still settling
+    quiet: bool  # nothing stirs
+    speed: float  # px/s of the movers, or of the background if that is faster
 
 
 @dataclass(frozen=True)

@@ -10,16 +10,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import cv2
-import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, length, pixel_grid, ranked, sample, warp
+from motion_seg_ros.core.arrays import Array, dilate, pixel_grid, warp
 from motion_seg_ros.core.flow.dense import refined, solver
 from motion_seg_ros.core.flow.light import match_exposure
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.motion import Motion
-from motion_seg_ros.core.glance import motion_since, rest_of
+from motion_seg_ros.core.glance import rest_of
 from motion_seg_ros.core.model import TrackedModel
-from motion_seg_ros.core.observation import Finding, GyroState, Observation
+from motion_seg_ros.core.observation import Bustle, Finding, GyroState, Observation
 from motion_seg_ros.core.result import Status
 from motion_seg_ros.core.stopwatch import Stopwatch
 
@@ -33,7 +32,7 @@ MARGIN = 8  # px round the movers, in which flow is measured
 class _Weighed:
     finding: Finding
     dt: float
-    speed: float  # px/s of the movers, or of the background if that is faster
+    bustle: Bustle
 
 
 class Paced:
@@ -59,14 +58,14 @@ class Paced:
     ) -> Finding | Status:
         last, earlier, whole = self._last, self._since, seen.after(self._since)
         found: Finding | Status | None = None
-        if last and self._may_carry(last, whole.dt):
+        if last and self._may_carry(last.bustle, whole.dt):
             found = self._carried(last, frame, whole, watch)
         self._since = whole if found else None
         if found is None:
             found = self._model.step(frame, last.finding.frame if last else old, whole, watch)
             if isinstance(found, Status):
                 return found
-            self._last = self._weighed(found, whole.dt)
+            self._last = _Weighed(found, whole.dt, self._model.bustle())
         assert isinstance(found, Finding)
         motion = found.motion
         if earlier:
@@ -76,20 +75,10 @@ class Paced:
             found, motion=motion, travel=found.travel and found.travel * seen.dt / whole.dt
         )
 
-    def _may_carry(self, last: _Weighed, seconds: float) -> bool:
-        state = self._model.state
-        if state.is_young or last.finding.dotted or state.posterior.has_unborn:
-            return False
-        share, speed = QUIET_LIMITS if state.is_quiet else LIMITS
+    def _may_carry(self, bustle: Bustle, seconds: float) -> bool:
+        share, speed = QUIET_LIMITS if bustle.quiet else LIMITS
         periods = seconds * self._rate
-        return periods < share and periods * last.speed < speed
-
-    def _weighed(self, finding: Finding, dt: float) -> _Weighed:
-        path = self._model.state.tracks.path
-        now, before = path[:2, :, np.isfinite(path[1, 0])]
-        steps, moving = length(now - before), sample(finding.owner, now) > 0
-        speed = max(float(ranked(part)) for part in (steps, steps[moving]) if part.size) / dt
-        return _Weighed(finding, dt, speed)
+        return not bustle.urgent and periods < share and periods * bustle.speed < speed
 
     def _carried(
         self, last: _Weighed, frame: Frame, whole: Observation, watch: Stopwatch
@@ -97,7 +86,7 @@ class Paced:
         """None if the frame must be weighed after all."""
         before = last.finding
         new, old = match_exposure(frame.grey, before.frame.grey_like(frame))
-        motion = motion_since(before, self._model.state, new, old, whole)
+        motion = self._model.glance(before, new, old, whole)
         watch.lap("camera")
         if motion is None:
             return None

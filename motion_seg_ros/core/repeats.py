@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -25,41 +27,73 @@ AT_REST = 1e-4  # rad in a frame
 FRESH = 0.85  # share of the picture's finest grain that changes, if its noise is new
 
 
+@dataclass(frozen=True)
+class _Step:
+    """A frame beside an earlier one."""
+
+    frame: Frame
+    old: Frame
+
+    @cached_property
+    def exact(self) -> bool:
+        return np.array_equal(self.frame.pixels, self.old.pixels)
+
+    @cached_property
+    def change(self) -> float:
+        """Grey levels. What is too little to count is still more than none."""
+        return 0.0 if self.exact else max(self.frame.change_from(self.old), 0.5)
+
+    @cached_property
+    def has_new_noise(self) -> bool:
+        return not self.exact and _has_new_noise(self.frame, self.old)
+
+
+class _Changing:
+    """The scene passes, or things move in it."""
+
+
+@dataclass
+class _Alike:
+    """The frames look alike, as they do both in a still scene and from a frozen camera."""
+
+    first: Frame
+    gone: Array = field(default_factory=lambda: np.zeros(2))  # m and rad since, by the wheels
+
+
+@dataclass
+class _Frozen:
+    """The camera is held to be frozen, until it shows that it lives."""
+
+    last: Frame
+    noisy: int = 0  # frames in a row with new noise
+
+
 class Repeats:
     def __init__(self) -> None:
-        self._change = 0.0  # between the last two frames that were new
-        self._in_a_row = 0
-        self._travels = self._turns = False  # the camera, as vision last had it
         self.suspect = False  # the last picture may be a frozen one, so it judges no sensor
+        self._state: _Changing | _Alike | _Frozen = _Changing()
+        self._change = 0.0  # between the last two frames that were new
+        self._copies = 0  # since then
+        self._travels = self._turns = False  # the camera, as vision last had it
         self._noisy: deque[bool] = deque([False], NOISY_FRAMES)  # for steps with the camera at rest
-        self._anchor: Frame | None = None  # the first of the frames that all look alike
-        self._gone = np.zeros(2)  # m and rad since then, by the other sensors
-        self._frozen = False
 
     def judge(self, frame: Frame, old: Frame, seen: Observation) -> Status:
         """OK for a new frame. `old` is the last that was one, and `seen` counts from that."""
-        exact = np.array_equal(frame.pixels, old.pixels)
-        change = 0.0 if exact else max(frame.change_from(old), 0.5)  # or too little to count
-        if self._frozen:
-            return Status.FIRST_FRAME if self._thawed(frame, change) else Status.FROZEN
-        copy = change <= CODEC_NOISE and change < SHARE * self._change
-        stuck = self._contradicted(frame, old, change, seen)
-        due = (exact and all(self._noisy)) or (copy and self._should_move(seen))
-        if (due or stuck) and not exact and _has_new_noise(frame, old):
+        step = _Step(frame, old)
+        if isinstance(self._state, _Frozen):
+            return Status.FIRST_FRAME if _thawed(self._state, step) else Status.FROZEN
+        copy = step.change <= CODEC_NOISE and step.change < SHARE * self._change
+        stuck = self._contradicted(step, seen)
+        due = (step.exact and all(self._noisy)) or (copy and self._should_move(seen))
+        if (due or stuck) and step.has_new_noise:
             due = stuck = False
         if stuck or (due and seen.dt > MAX_TIME):
-            self._frozen, self._anchor, self._in_a_row = True, frame, 0
+            self._state = _Frozen(frame)
             return Status.FROZEN
-        if due or (copy and self._in_a_row < MAX_IN_A_ROW):
-            self._in_a_row += 1
+        if due or (copy and self._copies < MAX_IN_A_ROW):
+            self._copies += 1
             return Status.REPEATED
-        self._change, self._in_a_row = change, 0
-        self._gone += _way(seen)
-        driven = self._anchor is not None and _way(seen)[0] > ROLLING * seen.dt
-        self.suspect = driven and (exact or not _has_new_noise(frame, old))
-        self._noisy.append(
-            cv2.countNonZero(cv2.absdiff(frame.grey, old.grey)) > NOISY * old.grey.size
-        )
+        self._accept(step, seen)
         return Status.OK
 
     def hear(self, motion: Motion, dt: float) -> None:
@@ -69,11 +103,13 @@ class Repeats:
         # A simulator's pixels all change too, while its camera moves at all.
         self._noisy[-1] &= not self._travels and turn < AT_REST
 
-    def _thawed(self, frame: Frame, change: float) -> bool:
-        """A robot that stopped because its camera froze is no reason to believe that again."""
-        before, self._anchor = self._anchor or frame, frame
-        self._in_a_row = (self._in_a_row + 1) * _has_new_noise(frame, before)
-        return change > CODEC_NOISE or self._in_a_row >= NOISY_FRAMES
+    def _accept(self, step: _Step, seen: Observation) -> None:
+        self._change, self._copies, self.suspect = step.change, 0, False
+        if isinstance(self._state, _Alike):
+            self._state.gone += _way(seen)
+            self.suspect = _way(seen)[0] > ROLLING * seen.dt and not step.has_new_noise
+        changed = cv2.countNonZero(cv2.absdiff(step.frame.grey, step.old.grey))
+        self._noisy.append(changed > NOISY * step.old.grey.size)
 
     def _should_move(self, seen: Observation) -> bool:
         """Nothing stops within a frame, unless another sensor says that it did."""
@@ -83,19 +119,25 @@ class Repeats:
         stopped = seen.turn is not None and np.linalg.norm(seen.turn) < TURNING * seen.dt
         return self._travels or (self._turns and not stopped)
 
-    def _contradicted(self, frame: Frame, old: Frame, change: float, seen: Observation) -> bool:
+    def _contradicted(self, step: _Step, seen: Observation) -> bool:
         """Whether the robot has gone a way that no live camera could fail to show."""
-        if change > CODEC_NOISE:
-            self._anchor = None
+        if step.change > CODEC_NOISE:
+            self._state = _Changing()
             return False
-        if self._anchor is None:
-            self._anchor, self._gone = old, np.zeros(2)
-        if seen.dt <= MAX_TIME and self._change > change / SHARE:
+        alike = self._state = self._state if isinstance(self._state, _Alike) else _Alike(step.old)
+        if seen.dt <= MAX_TIME and self._change > step.change / SHARE:
             return False  # so far it is a repeat
-        if not (self._gone + _way(seen) > (DRIVEN, TURNED)).any():
+        if not (alike.gone + _way(seen) > (DRIVEN, TURNED)).any():
             return False
-        anchor, self._anchor = self._anchor, None
-        return frame.change_from(anchor) <= min(change + 1, CODEC_NOISE)
+        self._state = _Changing()
+        return step.frame.change_from(alike.first) <= min(step.change + 1, CODEC_NOISE)
+
+
+def _thawed(frozen: _Frozen, step: _Step) -> bool:
+    """A robot that stopped because its camera froze is no reason to believe that again."""
+    frozen.noisy = (frozen.noisy + 1) * _has_new_noise(step.frame, frozen.last)
+    frozen.last = step.frame
+    return step.change > CODEC_NOISE or frozen.noisy >= NOISY_FRAMES
 
 
 def _way(seen: Observation) -> Array:

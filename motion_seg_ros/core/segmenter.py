@@ -76,7 +76,15 @@ class Segmenter:
         whole = self._repeated + step
         turn, gyro = whole[1:] if np.isfinite(whole).all() else None, self._trace(step)
         seen = Observation(
-            image, crop, camera, whole[0], bool(self._camera), turn, gyro, depth=metres
+            image,
+            crop,
+            camera,
+            whole[0],
+            bool(self._camera),
+            turn,
+            gyro,
+            depth=metres,
+            sensitivity=self._params.sensitivity,
         )
         if boxes is not None:
             seen = replace(seen, detections=Detections.of(_checked_boxes(boxes), crop))

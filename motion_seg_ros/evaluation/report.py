@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from motion_seg_ros import __version__
-from motion_seg_ros.evaluation.scoring import Score
-from motion_seg_ros.evaluation.table import display_tables
+from motion_seg_ros.evaluation.scoring import Method, Score
+from motion_seg_ros.evaluation.table import display_tables, means, trade_off
 from motion_seg_ros.evaluation.worst_frames import FALSE, HIT, MISS, WorstFrame
 
 LINES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#555555")
@@ -41,7 +41,7 @@ LEGEND = (
 )
 
 
-def render_report(scores: list[Score]) -> str:
+def render_report(scores: list[Score], methods: list[Method]) -> str:
     sequences = [list(group) for _, group in groupby(scores, key=lambda score: score.sequence)]
     keys = "".join(
         _key(f"rgb{bgr[::-1]}", word)
@@ -56,6 +56,7 @@ def render_report(scores: list[Score]) -> str:
 <h1>Motion segmentation scores</h1>
 {tables}
 <p class="note">{LEGEND} motion_seg_ros {__version__}.</p>
+{_curve(scores, methods)}
 {sections}
 </body></html>
 """
@@ -77,6 +78,26 @@ def _table(table: list[list[str]], sequences: list[str]) -> str:
 
 def _row(cells: list[str], tag: str) -> str:
     return "<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in cells) + "</tr>"
+
+
+def _curve(scores: list[Score], methods: list[Method]) -> str:
+    """Ghosts against movers found, if the methods differ in their sensitivity alone."""
+    own = [method for method in methods if not (method.stored or method.baseline)]
+    rests = [method.params.as_dict() | {"sensitivity": 0} for method in own]
+    averages = means(scores)
+    rows = [(method.params.sensitivity, *trade_off(averages[method.name])) for method in own]
+    points = np.array(sorted(rows, key=lambda row: row[0]), float)
+    if len(own) < 2 or any(rest != rests[0] for rest in rests) or np.isnan(points).any():
+        return ""
+    figure = Figure(figsize=(5, 3.5), layout="tight")
+    axes = figure.add_subplot(xlabel="frames with a ghost", ylabel="movers found")
+    axes.plot(*points.T[1:], "o-", color=LINES[0])
+    for sensitivity, *place in points.tolist():
+        axes.annotate(f"{sensitivity:g}", tuple(place), (6, -10), textcoords="offset points")
+    axes.grid(alpha=0.3)
+    axes.margins(0.12)
+    caption = "Means over the sequences, at each sensitivity"
+    return "<h2>Ghosts against misses</h2>" + _figure(_svg(figure), "svg+xml", caption, caption)
 
 
 def _section(number: int, scores: list[Score], keys: str) -> str:

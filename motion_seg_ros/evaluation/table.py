@@ -57,6 +57,12 @@ def means(scores: list[Score]) -> dict[str, Scores]:
     }
 
 
+def trade_off(scores: Scores) -> tuple[float | None, float | None]:
+    """Ghost frames, and movers found. A person fills too little of a box to count as found."""
+    boxes = scores["near_boxes_found"]
+    return scores["false_object_frames"], scores["movers_found"] if boxes is None else boxes
+
+
 def display_tables(scores: list[Score]) -> list[list[list[str]]]:
     """For the masks, and for boxes and tracks where a sequence has their truth."""
     tables = [_rows(scores, MASKS)]

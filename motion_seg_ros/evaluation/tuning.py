@@ -10,7 +10,9 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.evaluation.scoring import Score
+from motion_seg_ros.params import Params
 
+GRID: dict[str, list[Any]] = {"sensitivity": [0.5, 0.35, 0.65, 0.2, 0.8]}  # a tie goes to the first
 PAPER_GRID: dict[str, list[Any]] = {
     "kappa_a": [0.5, 1.0, 2.0, 4.0],
     "kappa_b": [0.0, 0.5, 1.0, 2.0],
@@ -22,6 +24,10 @@ class Choice:
     best: int  # the setting with the best mean over all sequences
     without: list[int]  # for each sequence, the best setting on the others
     left_out: list[float]  # and the sequence's merit with that setting
+
+
+def usual_grid(params: Params) -> dict[str, list[Any]]:
+    return GRID if params.whole_objects else PAPER_GRID
 
 
 def settings_of(grid: dict[str, list[Any]]) -> list[dict[str, Any]]:

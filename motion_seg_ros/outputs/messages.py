@@ -11,6 +11,7 @@ from motion_seg_ros.outputs.fields import Fields, header, image_fields, xyz_fiel
 from motion_seg_ros.outputs.movers import forecast_cloud, marker_array, objects_cloud
 from motion_seg_ros.outputs.overlay import draw_overlay
 from motion_seg_ros.pipeline.pipeline import Output
+from motion_seg_ros.pipeline.sensor_list import FEEDS
 
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED = "sensor_msgs/msg/CompressedImage"
@@ -32,16 +33,7 @@ TOPICS = {
     "markers": "visualization_msgs/msg/MarkerArray",
     "overlay": IMAGE,
 }
-SENSOR_TYPES = {
-    "camera_info": "sensor_msgs/msg/CameraInfo",
-    "imu": "sensor_msgs/msg/Imu",
-    "odom": "nav_msgs/msg/Odometry",
-    "depth": IMAGE,
-    "depth_info": "sensor_msgs/msg/CameraInfo",
-    "detections": "vision_msgs/msg/Detection2DArray",
-    "tf_static": "tf2_msgs/msg/TFMessage",
-    "tf": "tf2_msgs/msg/TFMessage",
-}
+SENSOR_TYPES = {name: feed.kind for name, feed in FEEDS.items()}
 
 
 def output_messages(

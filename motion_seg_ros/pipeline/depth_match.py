@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import statistics
 from collections import deque
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.geometry.camera import Camera, same_aspect
 from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.core.observation import Depth
+from motion_seg_ros.core.observation import Depth, Finding, Observation
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.params import Params
-from motion_seg_ros.pipeline.mounting import Mounting
-from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import View
+from motion_seg_ros.pipeline.sensor import Feed, Moment, Robot, Sensor
 from motion_seg_ros.sensors.calibration import from_camera_info
 from motion_seg_ros.sensors.depth import floor_ratio, in_metres, register
 from motion_seg_ros.sensors.images import decode_depth
@@ -41,11 +40,18 @@ class _Held:
     arrival: int | None
 
 
-class DepthMatch:
-    def __init__(self, mounting: Mounting, notices: Notices) -> None:
-        self.info: Any = None  # the CameraInfo beside the depth topic
-        self.unit = self.registration = ""
-        self._mounting, self._notices = mounting, notices
+class DepthMatch(Sensor):
+    name = "depth"
+    feeds: ClassVar = {
+        "depth": Feed("sensor_msgs/msg/Image", 3),
+        "depth_info": Feed("sensor_msgs/msg/CameraInfo", 3),
+    }
+
+    def __init__(self, robot: Robot) -> None:
+        super().__init__(robot)
+        self._info: Any = None  # the CameraInfo beside the depth topic
+        self._unit = self._registration = ""
+        self._mounting, self._notices = robot.mounting, robot.notices
         self._held: deque[_Held] = deque(maxlen=KEPT)
         self._used: _Held | None = None
         self._doubts = 0
@@ -55,20 +61,30 @@ class DepthMatch:
     def reset(self) -> None:
         self._used = None
 
-    def add(self, message: Any, arrival: int | None) -> None:
-        self._held.append(_Held(message, stamp_of(message), arrival))
+    def add(self, feed: str, message: Any, arrival: int | None) -> None:
+        if feed == "depth_info":
+            self._info = message
+        else:
+            self._held.append(_Held(message, stamp_of(message), arrival))
 
     def awaited(self, stamp: int) -> bool:
         """The next depth image, if it keeps its pace, is this frame's own or an earlier one's."""
-        if not self._held:
+        if not self._held or not self.wanted:
             return False
         stamps = [held.stamp for held in self._held]
         period = np.median(np.diff(stamps)) if len(stamps) > 1 else 0
         return bool(max(period - AHEAD, AHEAD // 4) < stamp - stamps[-1] < SECOND)
 
-    def at(self, shot: Shot, view: View, params: Params) -> Depth | None:
+    def observe(self, seen: Observation, moment: Moment) -> Observation:
+        return replace(seen, depth=self._at(moment.shot, moment.view))
+
+    def described(self, used: int, masks: int) -> Iterator[tuple[str, str]]:
+        use = "not used" if "depth" in self._notices.active else self._registration
+        yield "its depth", ", ".join(filter(None, [self._unit and f"in {self._unit}", use]))
+
+    def _at(self, shot: Shot, view: View) -> Depth | None:
         """Each depth image is given once, to the first frame that is not older than it."""
-        if not self._held or not params.use_depth:
+        if not self._held or not self.wanted:
             self._notices.clear("depth")
             return None
         try:
@@ -83,9 +99,10 @@ class DepthMatch:
             return None
         return Depth(metres, age)
 
-    def judge(self, believed: bool) -> None:
-        """Hear what the engine made of the last answer of `at`."""
-        self._doubts = 0 if believed else self._doubts + 1
+    def judge(self, seen: Observation, finding: Finding) -> None:
+        if seen.depth is None:
+            return
+        self._doubts = 0 if finding.distance is not None else self._doubts + 1
         if self._doubts >= PATIENCE:
             self._notices.report(
                 "depth",
@@ -119,7 +136,7 @@ class DepthMatch:
     def _metres(self, message: Any) -> Array:
         depth = decode_depth(message)
         metres, float_millimetres = in_metres(depth)
-        self.unit = "millimetres" if float_millimetres or depth.dtype == np.uint16 else "metres"
+        self._unit = "millimetres" if float_millimetres or depth.dtype == np.uint16 else "metres"
         if float_millimetres and not self._used_floats:
             self._notices.mention("depth is in floats but holds millimetres, and is read as such")
         self._used_floats = float_millimetres
@@ -132,7 +149,7 @@ class DepthMatch:
         lens = self._lens(frame, metres.shape, view)
         apart = pose is not None and not pose.is_near(Pose.identity(), SAME_PLACE)
         if not apart and (lens is None or _same_lens(lens, view.whole)):
-            self.registration = "registered by its driver"
+            self._registration = "registered by its driver"
             return view.cut(metres)
         if lens is None or pose is None:
             lacking = "no CameraInfo beside it" if lens is None else "no mounting in tf"
@@ -140,14 +157,14 @@ class DepthMatch:
                 f"it is not registered to the image: it is seen from {frame!r}, with {lacking}; "
                 "publish that, or give the aligned topic (depth:= or --depth-topic)"
             )
-        self.registration = f"registered here, from {frame!r}"
+        self._registration = f"registered here, from {frame!r}"
         return register(metres, lens, pose, view.camera)
 
     def _lens(self, frame: str, shape: tuple[int, ...], view: View) -> Camera | None:
-        if self.info is None or frame_of(self.info).lstrip("/") not in ("", frame):
+        if self._info is None or frame_of(self._info).lstrip("/") not in ("", frame):
             return None
         try:
-            lens = from_camera_info(self.info, view.rectified)
+            lens = from_camera_info(self._info, view.rectified)
         except MotionSegError:
             return None
         return lens if same_aspect(lens.shape, shape) else None

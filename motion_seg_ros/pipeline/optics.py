@@ -9,7 +9,7 @@ from typing import Any
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.crop import Crop
-from motion_seg_ros.core.detector.detector import detector_for
+from motion_seg_ros.core.detector.detector import Detector, detector_for
 from motion_seg_ros.core.geometry.camera import Camera, same_aspect
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
@@ -44,19 +44,23 @@ class View:
 class Optics:
     """Making one reads the files that `params` names, and fails if it cannot."""
 
-    def __init__(self, params: Params) -> None:
+    def __init__(self, params: Params, before: Optics | None = None) -> None:
+        """The detector of those `before` is kept, if its file is the same."""
         self.source = "none"
         self.ignore = read_mask(Path(params.ignore_mask)) if params.ignore_mask else None
         if self.ignore is not None and self.ignore.all():
             raise MotionSegError(f"{params.ignore_mask} hides everything; paint what to keep black")
-        self._params, self.detector = params, detector_for(params)
+        self._params = params
+        self.detector: Detector | None = detector_for(params, before.detector if before else None)
         file = params.camera_file
         self._listed = read_calibrations(Path(file), params.rectified) if file else []
         self.file: Calibration | None = next((one for one in self._listed if one.camera), None)
-        self._topic = ""
+        self._topic: str | None = None
 
     def choose(self, topic: str, notices: Notices) -> None:
         """Among the cameras of a Kalibr file, the one that names this image topic."""
+        if topic == self._topic:
+            return
         self._topic, listed = topic, self._listed
         self.file = listed[0] if listed else None
         if len(listed) > 1 and topic:
@@ -79,7 +83,9 @@ class Optics:
                 whole = (self.file and self.file.camera) or from_camera_info(info, params.rectified)
                 view = View(crop, crop.camera(whole), whole, params.rectified)
                 notices.clear("calibration")
-                named = re.search(r"(?<![a-z])(rect|rectified|undistorted)(?![a-z])", self._topic)
+                named = re.search(
+                    r"(?<![a-z])(rect|rectified|undistorted)(?![a-z])", self._topic or ""
+                )
                 notices.hold("rectified", RECTIFIED, bool(named) and any(whole.distortion))
                 return view
             except MotionSegError as error:

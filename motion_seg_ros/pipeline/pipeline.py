@@ -14,6 +14,7 @@ from motion_seg_ros.core.engine import Engine, Model
 from motion_seg_ros.core.flow.boxes import LIFETIME
 from motion_seg_ros.core.frame import checked_image
 from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.helpers import NO_HELPERS, Helpers
 from motion_seg_ros.core.observation import Finding, Observation
 from motion_seg_ros.core.result import Result, Status, relabelled
 from motion_seg_ros.errors import MotionSegError
@@ -21,14 +22,12 @@ from motion_seg_ros.obstacles.scan import Scan, wall
 from motion_seg_ros.obstacles.surroundings import Obstacles, Surroundings
 from motion_seg_ros.params import SPECS, Params
 from motion_seg_ros.pipeline.camera_faults import CameraFaults
-from motion_seg_ros.pipeline.depth_match import DepthMatch
-from motion_seg_ros.pipeline.detections import DetectionMatch
 from motion_seg_ros.pipeline.mounting import Mounting
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics, View
-from motion_seg_ros.pipeline.rotation_hint import RotationHint
+from motion_seg_ros.pipeline.sensor import Moment, Robot
+from motion_seg_ros.pipeline.sensor_list import SENSORS
 from motion_seg_ros.pipeline.turns import Turns
-from motion_seg_ros.pipeline.wheels import Wheels
 from motion_seg_ros.sensors.shots import Shot
 from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
 
@@ -62,77 +61,68 @@ class Pipeline:
     """Not for use from two threads at once."""
 
     def __init__(
-        self, params: Params, warn: Callable[[str], None], model: Model | None = None
+        self,
+        params: Params,
+        warn: Callable[[str], None],
+        model: Model | None = None,
+        helpers: Helpers = NO_HELPERS,
     ) -> None:
-        self.notices = Notices(warn)
-        self.params, self.optics = params, Optics(params)
-        self.engine = Engine(params, self.optics.ignore, None, model, self.optics.detector)
-        self.mounting = Mounting(self.notices)
-        self.hint = RotationHint(self.mounting, self.notices)
-        self.depth = DepthMatch(self.mounting, self.notices)
-        self.wheels = Wheels(self.mounting, self.notices)
-        self.detections = DetectionMatch(self.notices)
-        self._faults, self._turns = CameraFaults(self.notices), Turns(self.notices)
+        self.notices, self._helpers = Notices(warn), helpers
+        self.mounting, self._turns = Mounting(self.notices), Turns(self.notices)
+        self._robot = Robot(params, Optics(params), self.notices, self.mounting, self._turns)
+        self.sensors = [kind(self._robot) for kind in SENSORS]
+        self._fed = {feed: sensor for sensor in self.sensors for feed in sensor.feeds}
+        self._engine, self._faults = self._new_engine(model), CameraFaults(self.notices)
         self.topic = ""  # of the images, which picks a camera from a file of several
         self.wants_scan = True  # or else a missing mounting is no problem
-        self.live = False  # so a slow detector is not waited for
         self._timeline, self._surroundings = Timeline(), Surroundings()
         self._info: Any = None
         self._compared: Output | None = None  # the frame that the next is compared with
         self._lens: Camera | None = None
         self._scanned: int | None = None  # the stamp of the last scan
 
+    @property
+    def params(self) -> Params:
+        return self._robot.params
+
+    @property
+    def optics(self) -> Optics:
+        return self._robot.optics
+
     def configure(self, params: Params, optics: Optics) -> None:
         """Change the parameters. The posterior survives unless the model itself changes."""
         changed = [name for name in SPECS if getattr(params, name) != getattr(self.params, name)]
-        self.params, self.optics = params, optics
+        self._robot.params, self._robot.optics = params, optics
         if any(name.startswith("imu_") for name in changed):
-            self.engine.model.forget_sensors()
+            self._engine.model.forget_sensors()
         if {"camera_position", "camera_rpy", "base_frame"}.intersection(changed):
             self.mounting.tilt.forget()
         if any(SPECS[name].restarts for name in changed):
-            self.engine = Engine(params, optics.ignore, detector=optics.detector)
+            self._engine.reset()
+            self._engine = self._new_engine(None)
             self.reset()
 
     def reset(self) -> None:
-        self.engine.reset()
-        self.depth.reset()
-        self.wheels.reset()
+        self._engine.reset()
+        for sensor in self.sensors:
+            sensor.reset()
         self._turns.reset()
         self._surroundings.forget()
         self._compared = None
 
-    def add(self, sensor: str, message: Any, arrival: int | None = None) -> None:
-        """Take in a message of one of SENSOR_TYPES. `arrival` is on the clock of `Shot.arrival`."""
-        if sensor == "camera_info":
+    def add(self, feed: str, message: Any, arrival: int | None = None) -> None:
+        """Take in a message of one of FEEDS. `arrival` is on the clock of `Shot.arrival`."""
+        if feed in self._fed:
+            self._fed[feed].add(feed, message, arrival)
+        elif feed == "camera_info":
             self._info = message
-        elif sensor == "imu":
-            self.hint.gyro.add(message)
-        elif sensor == "odom":
-            self.wheels.odometry.add(message)
-        elif sensor == "depth":
-            self.depth.add(message, arrival)
-        elif sensor == "detections":
-            self.detections.add(message)
-        elif sensor == "depth_info":
-            self.depth.info = message
         else:
-            self.mounting.tree.add(message, static=sensor == "tf_static")
+            self.mounting.tree.add(message, static=feed == "tf_static")
 
     def awaits_sensors(self, shot: Shot) -> bool:
         """Whether waiting a little would bring more of what belongs to this frame."""
-        params = self.params
-        return (
-            self.hint.awaited(shot.stamp, params)
-            or self.wheels.awaited(shot.stamp, params)
-            or (params.use_depth and self.depth.awaited(shot.stamp))
-            or self.mounting.tree.awaited(shot.frame_id, params.base_frame, shot.stamp)
-        )
-
-    @property
-    def detector(self) -> str:
-        """Where the boxes come from."""
-        return "file" if self.optics.detector else "topic" if self.detections.in_use else "off"
+        moving = self.mounting.tree.awaited(shot.frame_id, self.params.base_frame, shot.stamp)
+        return moving or any(sensor.awaited(shot.stamp) for sensor in self.sensors)
 
     def wall(self) -> Scan:
         """What the guard shows while we cannot tell."""
@@ -144,6 +134,10 @@ class Pipeline:
             self._scanned = shot.stamp
         blind = abs(shot.stamp - self._scanned) > BLIND_TIME * SECOND
         return replace(output, guard=self.wall() if blind else output.scan)
+
+    def _new_engine(self, model: Model | None) -> Engine:
+        optics = self.optics
+        return Engine(self.params, optics.ignore, None, model, optics.detector, self._helpers)
 
     def _answer(self, shot: Shot) -> Output:
         try:
@@ -161,7 +155,6 @@ class Pipeline:
 
     def _look_at(self, image: Array, frame_id: str) -> View:
         self.optics.choose(self.topic, self.notices)
-        self.hint.file = self.optics.file
         self._faults.look(image, frame_id, any(self.params.crop))
         view = self.optics.view(image.shape, self._info, self.notices)
         self._lens = view.camera
@@ -182,8 +175,8 @@ class Pipeline:
     def _segment(self, shot: Shot, image: Array, view: View) -> Output:
         before = self._compared
         span = (before.stamp, shot.stamp) if before and before.stamp < shot.stamp else None
-        seen = self._observe(shot, image, view, span)
-        answer = self.engine.step(seen)
+        seen = self._observe(image, Moment(shot, view, span))
+        answer = self._engine.step(seen)
         output = Output(shot.stamp, shot.frame_id, answer.result, image, view, seen.dt)
         self._faults.hear(answer.result.status)
         if answer.result.status == Status.TORN:
@@ -202,41 +195,34 @@ class Pipeline:
         self._compared = output
         return output
 
-    def _observe(
-        self, shot: Shot, image: Array, view: View, span: tuple[int, int] | None
-    ) -> Observation:
-        params = self.params
-        self.mounting.place(shot.frame_id, shot.stamp, params)
-        return Observation(
+    def _observe(self, image: Array, moment: Moment) -> Observation:
+        params, view, span = self.params, moment.view, moment.span
+        self.mounting.place(moment.shot.frame_id, moment.shot.stamp, params)
+        seen = Observation(
             image,
             view.crop,
             view.camera,
             (span[1] - span[0]) / SECOND if span else 1 / params.frame_rate,
             self.optics.source != "field_of_view",
-            *self.hint.between(span, params),
-            self.wheels.travel(span, params),
-            self.depth.at(shot, view, params),
-            self.mounting.ground,
-            self.detections.at(shot.stamp, view.crop, params),
-            self.wheels.driven,
-            self.live,
+            ground=self.mounting.ground,
+            sensitivity=params.sensitivity,
         )
+        for sensor in self.sensors:
+            seen = sensor.observe(seen, moment)
+        return seen
 
     def _judge_sensors(self, seen: Observation, finding: Finding) -> None:
         mounted, before = self.mounting.stated, self.mounting.tilt.correction
         up = mounted.rotation[2] if mounted else np.array([0, -1, 0])
-        self._turns.hear(finding.motion.rotation, seen.turn, self.wheels.turn, up)
-        self.hint.hear(self.engine.model.gyro, self._turns)
-        if not self._turns.mirrored:
-            self.wheels.judge(finding, seen.dt)
+        self._turns.hear(finding.motion.rotation, seen.turn, seen.wheels_turn, up)
+        self._robot.gyro = self._engine.model.gyro
+        for sensor in self.sensors:
+            sensor.judge(seen, finding)
         self.mounting.hear(finding)
         self._surroundings.remount(before.T @ self.mounting.tilt.correction)
-        self.detections.judge(finding, seen.crop)
         self.notices.hold("dots", DOTS, finding.dotted)
-        lag = self.engine.lookout.lag if self.engine.lookout else 0
+        lag = self._engine.lookout.lag if self._engine.lookout else 0
         self.notices.hold("detector", SLOW.format(lag), lag > LIFETIME / 2 + seen.dt)
-        if seen.depth is not None:
-            self.depth.judge(believed=finding.distance is not None)
 
     def _with_obstacles(self, output: Output, seen: Observation, finding: Finding) -> Output:
         mounted = self.mounting.camera
@@ -244,7 +230,9 @@ class Pipeline:
             "scan", f"no scan: {self.mounting.missing}", self.wants_scan and mounted is None
         )
         mounted = None if self._turns.mirrored else mounted
-        travel = finding.travel if seen.travel is None or self.wheels.doubted else seen.travel
+        for sensor in self.sensors:
+            seen = sensor.believed(seen)
+        travel = finding.travel if seen.travel is None else seen.travel
         obstacles, owner = self._surroundings.update(
             finding, seen.crop, mounted, self.mounting.floor, travel, seen.dt, self.params
         )

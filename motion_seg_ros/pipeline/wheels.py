@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, cross
 from motion_seg_ros.core.geometry.egomotion import BASELINE
 from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.core.observation import Finding
+from motion_seg_ros.core.observation import Finding, Observation
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.params import Params
-from motion_seg_ros.pipeline.mounting import Mounting
-from motion_seg_ros.pipeline.notices import Notices
+from motion_seg_ros.pipeline.sensor import Feed, Moment, Robot, Sensor
 from motion_seg_ros.sensors.odometry import Odometry
 from motion_seg_ros.sensors.stamps import SECOND
 
@@ -27,77 +28,89 @@ VERDICTS = 6  # frames
 TOO_MANY = 3  # disagreements among them
 
 
-class Wheels:
-    def __init__(self, mounting: Mounting, notices: Notices) -> None:
-        self.odometry = Odometry()
-        self._mounting, self._notices = mounting, notices
+class Wheels(Sensor):
+    name, feeds = "odom", {"odom": Feed("nav_msgs/msg/Odometry", 100)}
+
+    def __init__(self, robot: Robot) -> None:
+        super().__init__(robot)
+        self._odometry = Odometry()
+        self._mounting, self._notices = robot.mounting, robot.notices
         self.reset()
 
     def reset(self) -> None:
-        self.trusted = False
+        self._trusted = False
         self._faults: deque[str] = deque(maxlen=VERDICTS)
-        self.turn: Array | None = None  # over the last span, in optical axes
-        self.driven: tuple[float, float] | None = None  # its m and rad, trusted or not
         self._velocities: tuple[Array, Array] | None = None  # the camera's: now, and of late
 
-    def awaited(self, stamp: int, params: Params) -> bool:
-        """The next sample, if they keep their pace, is no later than this stamp."""
-        return params.use_odom and self.odometry.due(stamp)
+    def add(self, feed: str, message: Any, arrival: int | None) -> None:
+        self._odometry.add(message)
 
-    def travel(self, span: tuple[int, int] | None, params: Params) -> float | None:
-        """The metres that the camera went between the two stamps."""
-        self._velocities = self.turn = self.driven = None
-        if not params.use_odom or self.odometry.frame_id is None:
+    def awaited(self, stamp: int) -> bool:
+        """The next sample, if they keep their pace, is no later than this stamp."""
+        return self.wanted and self._odometry.due(stamp)
+
+    def observe(self, seen: Observation, moment: Moment) -> Observation:
+        self._velocities, span = None, moment.span
+        if not self.wanted or self._odometry.frame_id is None:
             self._notices.clear("odom")
-            return None
+            return seen
         if span is None:
-            return None
-        trouble, self.odometry.trouble = self.odometry.trouble, ""
+            return seen
+        trouble, self._odometry.trouble = self._odometry.trouble, ""
         if trouble:
             self._notices.mention(f"odometry left out where {trouble}")
         try:
-            pose, (start, end) = self._in_optical(self.odometry.frame_id, params), span
+            pose, (start, end) = self._in_optical(self._odometry.frame_id), span
             twists = [
-                self.odometry.twist(first, end) for first in (start, end - round(BASELINE * SECOND))
+                self._odometry.twist(first, end)
+                for first in (start, end - round(BASELINE * SECOND))
             ]
             now, lately = (_camera_velocity(twist, pose) for twist in twists)
         except MotionSegError as error:
             self._notices.report("odom", f"odometry not used: {error}")
-            return None
+            return seen
         seconds, self._velocities = (end - start) / SECOND, (now, lately)
-        self.turn = pose.rotation @ twists[0][3:] * seconds
-        self.driven = float(np.linalg.norm(now)) * seconds, float(np.linalg.norm(self.turn))
-        return self.driven[0] if self.trusted else None
+        turn = pose.rotation @ twists[0][3:] * seconds
+        driven = float(np.linalg.norm(now)) * seconds, float(np.linalg.norm(turn))
+        return replace(
+            seen, travel=driven[0] if self._trusted else None, driven=driven, wheels_turn=turn
+        )
 
     @property
     def in_use(self) -> bool:
-        return self.trusted and "odom" not in self._notices.active
+        return self._trusted and "odom" not in self._notices.active
 
-    @property
-    def doubted(self) -> bool:
-        """Whether vision disagreed in the last frame, which one frame is too few to report."""
-        return bool(self._faults and self._faults[-1])
+    def health(self) -> dict[str, str]:
+        return {"odometry": "on" if self.in_use else "off"}
 
-    def judge(self, finding: Finding, dt: float) -> None:
-        """Hold the last answer of `travel` against what vision found."""
-        if self._velocities is None:
+    def described(self, used: int, masks: int) -> Iterator[tuple[str, str]]:
+        yield "its wheels", f"by their {self._odometry.source}; trusted in {used} of {masks} frames"
+
+    def believed(self, seen: Observation) -> Observation:
+        """One frame's disagreement is too little to report, but enough to leave that frame out."""
+        return replace(seen, travel=None) if self._faults and self._faults[-1] else seen
+
+    def judge(self, seen: Observation, finding: Finding) -> None:
+        if self._velocities is None or self._robot.turns.mirrored:
             return
-        self._faults.append(_fault(*self._velocities, finding, dt))
+        self._faults.append(_fault(*self._velocities, finding, seen.dt))
         faults = [fault for fault in self._faults if fault]
         # Trust takes a clean record, so that it does not flap.
-        self.trusted = (
-            len(faults) < TOO_MANY if self.trusted else not faults and len(self._faults) >= TOO_MANY
+        self._trusted = (
+            len(faults) < TOO_MANY
+            if self._trusted
+            else not faults and len(self._faults) >= TOO_MANY
         )
         if len(faults) >= TOO_MANY:
             self._notices.report(
                 "odom", f"odometry not used while it disagrees with vision: {faults[-1]}"
             )
-        elif self.trusted:
+        elif self._trusted:
             self._notices.clear("odom")
 
-    def _in_optical(self, frame: str, params: Params) -> Pose:
+    def _in_optical(self, frame: str) -> Pose:
         camera, frame = self._mounting.camera, frame.lstrip("/")
-        if camera is not None and frame in (*BASES, params.base_frame.lstrip("/")):
+        if camera is not None and frame in (*BASES, self._robot.params.base_frame.lstrip("/")):
             return camera.inverse()
         if (pose := self._mounting.sensor(frame)) is None:
             raise MotionSegError(

@@ -25,6 +25,7 @@ from motion_seg_ros.sensors.packing import ZSTD_MAGIC
 
 ROS2_FILES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 ROS1_FILES = (".bag", ".bag.active")
+RENAMED = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}  # the same bytes, before tf2
 # What the standard stores lack.
 DEFINITIONS = {
     "tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms",
@@ -72,6 +73,7 @@ class Bag:
         self.path, self._warn = path, warn
         self._ros1 = path.is_file() and path.name.lower().endswith(ROS1_FILES)
         self.types: dict[str, str] = {}
+        self._own_stores: dict[str, Typestore] = {}
         self.cut_short = False  # or damaged
         self.counts: Counter[str] = Counter()
         self._parts = [
@@ -100,10 +102,10 @@ class Bag:
         return next(self.messages([topic]), (topic, None))[1]
 
     def _deserialise(self, record: Record) -> Any:
-        store, data = typestore(self._ros1), record.data
+        store, data = self._own_stores.get(record.topic) or typestore(self._ros1), record.data
         try:
             if self._ros1:
-                return store.deserialize_ros1(data, record.type)
+                return store.deserialize_ros1(data, RENAMED.get(record.type, record.type))
             # A CDR message starts with a zero, so it cannot look compressed.
             return store.deserialize_cdr(
                 zstd.decompress(data) if data[:4] == ZSTD_MAGIC else data, record.type
@@ -138,10 +140,21 @@ class Bag:
             if not whole and (found or file != self.path):
                 self.cut_short = True
                 self._warn(f"{file} is cut short; using its {tally.total()} readable messages")
+        if self._ros1 and reader is not plain:
+            vision = (c for c in reader.connections if c.msgtype.startswith("vision_msgs/"))
+            self._own_stores |= {c.topic: _store_of(c) for c in vision}
         for topic, kind, count in found:
-            self.types[topic] = kind
+            self.types[topic] = RENAMED.get(kind, kind)
             self.counts[topic] += count
         return reader
+
+
+def _store_of(connection: Any) -> Typestore:
+    """ROS 1's vision_msgs changed several times, so the bag's own definition is the one to use."""
+    store = get_typestore(Stores.EMPTY)
+    with suppress(Exception):  # its messages are then reported as unreadable
+        store.register(get_types_from_msg(connection.msgdef.data, connection.msgtype))
+    return store
 
 
 def _records(part: Any, topics: Collection[str]) -> Iterator[Record]:

@@ -18,7 +18,9 @@ MAX_HELD = 12  # frames that wait for other sensors' messages that were recorded
 def play(source: Source, pipeline: Pipeline) -> Iterator[tuple[str, Output]]:
     """Each frame's unique name and its output."""
     unique, held = UniqueNames(), deque[tuple[str, Shot]]()
-    unheard = {"imu", "odom", "depth", "tf"} & set(source.topics)
+    unheard = {"tf", *(sensor.name for sensor in pipeline.sensors if sensor.paces)} & set(
+        source.topics
+    )
     pipeline.topic = source.topics.get("image", "")
     for role, item in source.events:
         if unwanted.get()():

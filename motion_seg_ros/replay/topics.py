@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, TOPICS, VIDEO
 from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.sensor_list import SENSORS
 from motion_seg_ros.replay.bag import Bag
 from motion_seg_ros.sensors.packing import ZSTD_HEADER
 from motion_seg_ros.sensors.stamps import frame_of
@@ -35,10 +36,7 @@ def choose_topics(
 ) -> dict[str, str]:
     """The topic of "image" and of each sensor that the bag has."""
     pictures = [topic for topic in _of_type(bag, *PICTURES) if not _same(topic, choice.truth)]
-    # A recording of a live run holds the node's own pictures too.
-    inputs = [
-        topic for topic in pictures if not re.search(rf"/motion_seg/({'|'.join(TOPICS)})$", topic)
-    ]
+    inputs = _inputs(pictures)
     depths = [topic for topic in inputs if _is_depth(bag, topic) and not _same(topic, choice.image)]
     cameras = [topic for topic in inputs if topic not in depths]
     image = _pick(bag, "image", choice.image, pictures if choice.image else _one_form(cameras))
@@ -49,13 +47,9 @@ def choose_topics(
             "or name it with --image-topic"
         )
     chosen = {"image": image, "camera_info": _calibration(bag, image, warn)}
-    if params.use_imu:
-        chosen["imu"] = _pick(bag, "imu", choice.imu, _of_type(bag, SENSOR_TYPES["imu"]))
-    if params.use_odom:
-        chosen["odom"] = _odometry(bag, choice.odom, warn)
-    if params.use_detections and not params.detector:
-        fitting = _of_type(bag, SENSOR_TYPES["detections"])
-        chosen["detections"] = _pick(bag, "detections", choice.detections, fitting)
+    for sensor in SENSORS:
+        if sensor.is_wanted(params) and sensor.name != "depth":
+            chosen[sensor.name] = _sensor(bag, sensor.name, getattr(choice, sensor.name), warn)
     if params.use_depth:
         fitting = pictures if choice.depth else _aligned(bag, _one_form(depths), image)
         chosen["depth"] = depth = _pick(bag, "depth", choice.depth, fitting)
@@ -67,14 +61,21 @@ def choose_topics(
     return {role: topic for role, topic in chosen.items() if topic}
 
 
-def _odometry(bag: Bag, wanted: str, warn: Callable[[str], None]) -> str | None:
-    """Most robots record several, and any that is true will do, so none has to be named."""
-    topics = _of_type(bag, SENSOR_TYPES["odom"])
-    if wanted or len(topics) < 2:
-        return _pick(bag, "odom", wanted, topics)
-    chosen = min(topics, key=lambda topic: (not topic.endswith("/odom"), len(topic)))
-    warn(f"of the odometry topics {', '.join(topics)}, {chosen} is used; choose with --odom-topic")
+def _sensor(bag: Bag, name: str, wanted: str, warn: Callable[[str], None]) -> str | None:
+    """Robots record several of most, and any will do. But an IMU may be on another body."""
+    topics = _inputs(_of_type(bag, SENSOR_TYPES[name]))
+    if wanted or len(topics) < 2 or name == "imu":
+        return _pick(bag, name, wanted, topics)
+    chosen = min(topics, key=lambda topic: (not topic.endswith(f"/{name}"), len(topic)))
+    warn(f"of the {name} topics {', '.join(topics)}, {chosen} is used; choose with --{name}-topic")
     return chosen
+
+
+def _inputs(topics: list[str]) -> list[str]:
+    """A recording of a live run holds the node's own outputs too."""
+    return [
+        topic for topic in topics if not re.search(rf"/motion_seg/({'|'.join(TOPICS)})$", topic)
+    ]
 
 
 def _one_form(topics: list[str]) -> list[str]:

@@ -29,14 +29,14 @@ class Health:
     """`record` is the worker's; the rest is the executor's."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self.counts: Counter[str] = Counter()
+        self._counts: Counter[str] = Counter()
         self._pipeline = pipeline
         self._recent: deque[_Frame] = deque(maxlen=RECENT)
         self._faults = 0
 
     def record(self, output: Output, latency: float) -> None:
         result = output.result
-        self.counts[result.status] += 1
+        self._counts[result.status] += 1
         self._recent.append(
             _Frame(time.monotonic(), latency, output.seconds, result.status, result.rotation_source)
         )
@@ -55,15 +55,10 @@ class Health:
             **_pace([] if silent else recent),
             "frames_received": worker.received,
             "frames_dropped": worker.dropped,
-            "frames_late": self.counts[Status.LATE],
-            "frames_bad": self.counts[Status.BAD_FRAME],
+            "frames_late": self._counts[Status.LATE],
+            "frames_bad": self._counts[Status.BAD_FRAME],
             "internal_errors": worker.faults,
-            "imu_samples": self.counts["imu"],
-            "gyro_bias": " ".join(f"{rate:.4f}" for rate in self._pipeline.hint.state.bias),
-            "gyro_offset_ms": f"{1000 * self._pipeline.hint.state.offset:.1f}",
-            "readout_ms": f"{1000 * self._pipeline.hint.state.readout:.1f}",
-            "odometry": "on" if self._pipeline.wheels.in_use else "off",
-            "detector": self._pipeline.detector,
+            **{k: v for sensor in self._pipeline.sensors for k, v in sensor.health().items()},
             "rotation_source": "none" if silent else recent[-1].rotation_source,
             "calibration_source": self._pipeline.optics.source,
             "scan": scan,

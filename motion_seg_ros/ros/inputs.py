@@ -12,6 +12,9 @@ from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, VIDEO
 from motion_seg_ros.ros.convert import is_installed, message_class
 from motion_seg_ros.topics import TRANSPORTS, base_topic
 
+# Drivers that publish only to listeners must see us. Names such as `detections` are used with other
+# types too, so for those we wait to see the publisher's.
+AT_ONCE = ("image", "camera_info", "imu", "odom", "depth")
 VIDEO_QUEUE = 100  # a lost packet spoils every picture up to the next keyframe
 
 
@@ -39,6 +42,7 @@ class Input:
         self.topic: str = node.resolve_topic_name(name)
         self._node, self._depth, self._callback, self._latched = node, depth, callback, latched
         self._kinds, self.topics = [kind], [self.topic]
+        self._at_once = name in AT_ONCE or latched is not None
         if kind == IMAGE:
             self._kinds += [COMPRESSED, *filter(is_installed, VIDEO)]
             # A bag often holds only a compressed form of the topic that was asked for.
@@ -51,14 +55,39 @@ class Input:
         self._name, self._subscription = name, None
         self._seen: list[bytes] = []  # the publishers there are, oldest first
 
-    def follow(self, reliability: str) -> None:
-        link = self._offered() or self._link
+    def follow(self, reliability: str) -> str:
+        """Why it does not listen to what is published, or ""."""
+        offered = self._offered()
+        if offered is None and (misfit := self._misfit()):
+            self.drop()  # or we would give someone else's topic a second type
+            return misfit
+        if not is_installed(self._link.kind):
+            return lacking_package(self._node, self.topics)
+        if offered is None and self._subscription is None and not self._at_once:
+            return ""
+        link = offered or self._link
         if reliability != "auto":
             link = link._replace(reliable=reliability == "reliable")
         if self._latched is not None:  # and DDS gives the past to reliable subscribers only
             link = link._replace(latched=self._latched, reliable=link.reliable or self._latched)
         if link != self._link or self._subscription is None:
             self._subscribe(link)
+        return ""
+
+    def drop(self) -> None:
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+
+    def _misfit(self) -> str:
+        others = {one.topic_type for one in self._node.get_publishers_info_by_topic(self.topic)}
+        others -= set(self._kinds)
+        if not others:
+            return ""
+        return (
+            f"{self.topic} is {', '.join(sorted(others))}, not {self._kinds[0]}, so it is unused; "
+            f"give {self._name}:= a topic of that type, or convert this one"
+        )
 
     def _offered(self) -> _Link | None:
         for topic in self.topics:
@@ -84,8 +113,7 @@ class Input:
         return self._name == "image" and link.kind != IMAGE
 
     def _subscribe(self, link: _Link) -> None:
-        if self._subscription is not None:
-            self._node.destroy_subscription(self._subscription)
+        self.drop()
         qos = QoSProfile(
             depth=VIDEO_QUEUE if self._may_be_video(link) else self._depth,
             reliability=ReliabilityPolicy.RELIABLE
@@ -98,7 +126,7 @@ class Input:
         name = (
             self._name if link.topic == self.topic else link.topic
         )  # or it would be remapped twice
-        self._link, self._subscription = link, None
+        self._link = link
         try:
             self._subscription = self._node.create_subscription(
                 message_class(link.kind), name, self._callback, qos

@@ -17,7 +17,6 @@ from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.messages import (
     COMPRESSED,
     IMAGE,
-    SENSOR_TYPES,
     TOPICS,
     VIDEO,
     output_messages,
@@ -27,6 +26,8 @@ from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
+from motion_seg_ros.pipeline.sensor import Sensor
+from motion_seg_ros.pipeline.sensor_list import FEEDS, SENSORS
 from motion_seg_ros.ros.convert import image_unpacker, is_installed, message_class, to_message
 from motion_seg_ros.ros.health import Health
 from motion_seg_ros.ros.inputs import Input, lacking_package
@@ -37,17 +38,7 @@ from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.settings.param_file import NODE_NAME
 from motion_seg_ros.topics import beside
 
-QUEUES = {
-    "image": 3,
-    "camera_info": 3,
-    "imu": 1000,
-    "odom": 100,
-    "depth": 3,
-    "depth_info": 3,
-    "detections": 10,
-    "tf_static": 100,
-    "tf": 100,
-}
+IMAGE_QUEUE = 3
 SILENCE = 0.35  # s without a scan, after which the guard shows a wall
 PATIENCE = 3.0  # s without an image before the first warning
 
@@ -57,26 +48,27 @@ class MotionSegNode(Node):
         super().__init__(NODE_NAME)
         log = self.get_logger()
         self._settings = NodeParameters(self, param_files, self._on_params)
-        # rclpy ties a severity to the line that logs, so each gets a line of its own.
-        self._pipeline = Pipeline(self._settings.params, lambda text: log.warning(text))
-        self._health = Health(self._pipeline)
         self._outputs = {
             name: self.create_publisher(message_class(kind), f"~/{name}", 5)
             for name, kind in TOPICS.items()
         }
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 5)
         shots = Shots(image_unpacker(lambda text: log.info(text)))
+        # rclpy ties a severity to the line that logs, so each gets a line of its own.
         self._worker = Worker(
-            self._pipeline,
+            partial(Pipeline, self._settings.params, lambda text: log.warning(text), None),
             shots,
             self._publish,
             lambda text: log.error(text, throttle_duration_sec=5),
         )
-        self._on_params(self._settings.params, self._pipeline.optics)
+        self._pipeline = self._worker.pipeline
+        self._health, self._optics = Health(self._pipeline), self._pipeline.optics
+        self._set_threads(self._settings.params.threads)
+        self._image = Input(self, "image", IMAGE, IMAGE_QUEUE, self._on_image)
         self._inputs, self._transforms = self._make_inputs(), self._make_transforms()
-        self._pipeline.topic, self._pipeline.live = self._inputs[0].topic, True
-        unnamed = self.resolve_topic_name("detections", only_expand=True)
-        self._pipeline.detections.expected = self.resolve_topic_name("detections") != unnamed
+        self._pipeline.topic = self._image.topic
+        for sensor in filter(self._is_named, self._pipeline.sensors):
+            sensor.expect()
         self._answered = time.monotonic()
         self._complaints = Notices(lambda text: log.warning(text))
         self._complain_at = time.monotonic() + PATIENCE
@@ -87,24 +79,23 @@ class MotionSegNode(Node):
         self.create_timer(0.1, self._guard, clock=steady)
         self.create_timer(0.5, self._report, clock=steady)
         self._look_around()
-        log.info(f"segmenting {self._inputs[0].topic} with profile {self._settings.params.profile}")
+        log.info(f"segmenting {self._image.topic} with profile {self._settings.params.profile}")
 
     def stop(self) -> bool:
         """Whether the worker ended in time."""
         return self._worker.stop(timeout=0.5)
 
-    def _make_inputs(self) -> list[Input]:
+    def _make_inputs(self) -> dict[str, Input]:
         names = {"depth_info": beside(self.resolve_topic_name("depth"), "camera_info")}
-        sensors = [
-            s for s, kind in SENSOR_TYPES.items() if not s.startswith("tf") and is_installed(kind)
-        ]
-        return [
-            Input(self, "image", IMAGE, QUEUES["image"], self._on_image),
-            *(self._input(sensor, names.get(sensor, sensor)) for sensor in sensors),
-        ]
+        feeds = [name for name in FEEDS if not name.startswith("tf")]
+        return {feed: self._input(feed, names.get(feed, feed)) for feed in feeds}
+
+    def _is_named(self, sensor: Sensor) -> bool:
+        usual = self.resolve_topic_name(sensor.name, only_expand=True)
+        return bool(self.resolve_topic_name(sensor.name) != usual)
 
     def _make_transforms(self) -> list[Input]:
-        if not is_installed(SENSOR_TYPES["tf"]):
+        if not is_installed(FEEDS["tf"].kind):
             self.get_logger().info(
                 "this ROS has no tf2_msgs, so mountings come from parameters only"
             )
@@ -115,19 +106,25 @@ class MotionSegNode(Node):
 
     def _input(self, sensor: str, name: str, latched: bool | None = None) -> Input:
         callback = partial(self._on_sensor, sensor)
-        return Input(self, name, SENSOR_TYPES[sensor], QUEUES[sensor], callback, latched)
+        return Input(self, name, *FEEDS[sensor], callback, latched)
 
     def _on_image(self, message: Any) -> None:
         self._complain_at = time.monotonic() + PATIENCE + self._settings.params.max_gap
         self._worker.offer(message)
 
     def _on_sensor(self, sensor: str, message: Any) -> None:
-        self._health.counts[sensor] += 1
         self._worker.post(partial(self._pipeline.add, sensor, message, time.monotonic_ns()))
 
-    def _on_params(self, params: Params, optics: Optics) -> None:
-        self._worker.post(partial(self._pipeline.configure, params, optics))
-        self._worker.post(partial(cv2.setNumThreads, params.threads or cv2.getNumberOfCPUs()))
+    def _on_params(self, params: Params) -> None:
+        self._optics = Optics(params, self._optics)
+        self._worker.post(partial(self._pipeline.configure, params, self._optics))
+        if params.threads != self._settings.params.threads:
+            self._set_threads(params.threads)
+
+    def _set_threads(self, count: int) -> None:
+        """OpenCV then frees its pool of threads, also under a call that is using them."""
+        with self._worker.paused():
+            cv2.setNumThreads(count or cv2.getNumberOfCPUs())
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._worker.post(self._pipeline.reset)
@@ -152,19 +149,23 @@ class MotionSegNode(Node):
 
     def _look_around(self) -> None:
         self._settings.show()
-        for one in self._inputs:
-            one.follow(self._settings.params.reliability)
+        params = self._settings.params
+        off = {feed for one in SENSORS if not one.is_wanted(params) for feed in one.feeds}
+        self._image.follow(params.reliability)
+        for feed, one in self._inputs.items():
+            if feed in off:
+                one.drop()
+            elif misfit := one.follow(params.reliability):
+                self._complaints.mention(misfit)
         for one in self._transforms:
             one.follow("auto")
         if time.monotonic() > self._complain_at:
             self._complain_at = time.monotonic() + 1
             self._complaints.mention(
-                lacking_package(self, self._inputs[0].topics)
-                or f"no image on {self._inputs[0].topic}; set image:=TOPIC. "
+                lacking_package(self, self._image.topics)
+                or f"no image on {self._image.topic}; set image:=TOPIC. "
                 f"Image topics now: {', '.join(self._image_topics()) or 'none'}"
             )
-        if lack := lacking_package(self, [self.resolve_topic_name("detections")]):
-            self._complaints.mention(lack)
 
     def _image_topics(self) -> list[str]:
         own = {publisher.topic_name for publisher in self._outputs.values()}

@@ -22,9 +22,7 @@ from motion_seg_ros.settings.param_file import is_ros_own, read_values
 
 
 class NodeParameters:
-    def __init__(
-        self, node: Node, files: list[Path], changed: Callable[[Params, Optics], None]
-    ) -> None:
+    def __init__(self, node: Node, files: list[Path], changed: Callable[[Params], None]) -> None:
         self.refused: list[str] = []  # what was wrong at start-up
         self._node, self._changed = node, changed
         self._chosen: dict[str, Any] = {}  # what the user set; the rest follows the profile
@@ -84,7 +82,7 @@ class NodeParameters:
         if ours and not self._showing:
             try:
                 params = Params(**{**self._chosen, **ours})
-                self._changed(params, Optics(params))
+                self._changed(params)
             except MotionSegError as error:
                 return SetParametersResult(successful=False, reason=str(error))
             self._chosen.update(ours)

@@ -1,4 +1,7 @@
-"""One thread decodes, and one segments. Callbacks only store, so a slow frame starves no sensor."""
+"""The node's threads: one decodes, one segments, and two help that one.
+
+Callbacks only store, so a slow frame starves no sensor.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +9,14 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from motion_seg_ros.core.helpers import Helpers
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.sensors.shots import Shot, Shots
@@ -24,13 +30,16 @@ MAX_WAITING = 300  # packets of video, before a decoder that cannot keep up lose
 class Worker:
     def __init__(
         self,
-        pipeline: Pipeline,
+        make_pipeline: Callable[[Helpers], Pipeline],
         shots: Shots,
         deliver: Callable[[Output], None],
         log: Callable[[str], None],
     ) -> None:
         self.received = self.dropped = self.faults = 0
-        self._pipeline, self._shots, self._deliver, self._log = pipeline, shots, deliver, log
+        self._helpers = [ThreadPoolExecutor(1, name) for name in ("flow", "detector")]
+        self.pipeline = make_pipeline(Helpers(*self._helpers))
+        self._shots, self._deliver, self._log = shots, deliver, log
+        self._decoding, self._segmenting, self._turnstile = (threading.Lock() for _ in range(3))
         self._inbox: deque[Callable[[], None]] = deque()
         self._messages: deque[tuple[Any, int]] = deque(maxlen=MAX_WAITING)  # and when each came
         self._newest: Shot | None = None
@@ -55,16 +64,32 @@ class Worker:
         """Have the worker do something to the pipeline before its next frame."""
         self._inbox.append(action)
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Within this, none of the threads is at work."""
+        with self._turnstile, self._decoding, self._segmenting:
+            for helper in self._helpers:
+                helper.submit(lambda: None).result()
+            yield
+
     def stop(self, timeout: float) -> bool:
+        """Whether all work ended in time."""
         with self._wake:
             self._stopping = True
             self._wake.notify_all()
         for thread in self._threads:
-            thread.join(timeout / 2)
-        return not any(thread.is_alive() for thread in self._threads)
+            thread.join(timeout / 3)
+        if any(thread.is_alive() for thread in self._threads):
+            return False
+        busy = wait([helper.submit(lambda: None) for helper in self._helpers], timeout / 3).not_done
+        for helper in self._helpers:
+            helper.shutdown(wait=not busy)
+        return not busy
 
     def _repeat(self, job: Callable[[], None]) -> None:
         while not self._stopping:
+            with self._turnstile:
+                pass  # a busy thread would else take its lock again before `paused` can
             try:
                 job()
             except Exception:  # a bug must be loud, but must not leave the robot blind for good
@@ -72,15 +97,17 @@ class Worker:
                 self._log(
                     f"internal error, please report it; starting again\n{traceback.format_exc()}"
                 )
-                self.post(self._pipeline.reset)
+                self.post(self.pipeline.reset)
 
     def _decode(self) -> None:
         with self._wake:
             self._wake.wait_for(lambda: self._messages or self._stopping)
             messages = list(self._messages)
             self._messages.clear()
-        if shots := [shot for message in messages for shot in self._shots.feed(*message)]:
-            newest = _decoded(shots[-1])
+        with self._decoding:
+            shots = [shot for message in messages for shot in self._shots.feed(*message)]
+            newest = _decoded(shots[-1]) if shots else None
+        if newest:
             with self._wake:
                 self.dropped += len(shots) - (self._newest is None)
                 self._newest = newest
@@ -90,14 +117,17 @@ class Worker:
         with self._wake:
             self._wake.wait_for(lambda: self._newest or self._stopping, IDLE_TIME)
             shot, self._newest = self._newest, None
-        self._empty_inbox()
-        if shot is None:
-            return
-        deadline = (shot.arrival or 0) + self._pipeline.params.sensor_wait * 1e9
-        while self._pipeline.awaits_sensors(shot) and time.monotonic_ns() < deadline:
+        with self._segmenting:
+            self._empty_inbox()
+            if shot is not None:
+                self._answer(shot)
+
+    def _answer(self, shot: Shot) -> None:
+        deadline = (shot.arrival or 0) + self.pipeline.params.sensor_wait * 1e9
+        while self.pipeline.awaits_sensors(shot) and time.monotonic_ns() < deadline:
             time.sleep(POLL_TIME)
             self._empty_inbox()
-        self._deliver(self._pipeline.process(shot))
+        self._deliver(self.pipeline.process(shot))
 
     def _empty_inbox(self) -> None:
         while self._inbox:

@@ -1,5 +1,8 @@
 """Parameters of the live node."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
@@ -8,8 +11,10 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.parameter import parameter_value_to_python
 
 from live import connect, frame, send
+from motion_seg_ros.outputs.messages import VECTOR
 from motion_seg_ros.params import SPECS
 from motion_seg_ros.rig.peer import NODE, running_node
+from motion_seg_ros.ros.convert import message_class
 from motion_seg_ros.sensors.images import decode_image
 
 
@@ -60,3 +65,47 @@ def test_a_file_for_another_name_applies_and_its_mistakes_are_named(tmp_path):
         send(rig, overlays, frame(0))
         assert "'kapa_a'; the nearest known one is 'kappa_a'" in rig.log
         assert "'kappa_b' must be" in rig.log
+
+
+def test_it_lives_through_many_changes_with_a_detector_at_work(tmp_path):
+    """OpenCV 4.6 crashes if its pool of threads is resized under a network that is running."""
+    from detectors import write_network
+
+    answer = np.zeros((1, 30, 6))
+    file = write_network(tmp_path / "a.onnx", answer, takes=(1, 3, 1024, 1024))
+    with running_node({"detector": file, "detector_rate": 100.0}) as rig:
+        overlays, masks = connect(rig, "mask")
+        counts = []
+        for index in range(120):
+            rig.publish("image", frame(index))
+            name, value = [("threads", 1 + index % 4 // 2), ("max_objects", 4 + index % 8)][
+                index % 2
+            ]
+            assert rig.set(name, value).successful
+            counts.append(len(list(Path(f"/proc/{rig.process.pid}/task").iterdir())))
+        for index in range(120, 124):
+            send(rig, overlays, frame(index))
+        rig.wait_for(lambda: masks, "a mask")
+        assert max(counts[60:]) <= max(counts[:60]) + 1
+        assert "internal error" not in rig.log
+
+
+def test_a_new_sensitivity_applies_at_once_and_keeps_the_posterior():
+    with running_node({"sensitivity": 0.0}) as rig:
+        overlays, masks = connect(rig, "mask")
+        for index in range(6):
+            assert index != 5 or rig.set("sensitivity", 1.0).successful
+            send(rig, overlays, frame(index))
+        rig.wait_for(lambda: len(masks) == 5, "a mask for every frame but the first")
+    before, after = (np.count_nonzero(decode_image(mask)) for mask in masks[-2:])
+    assert after > 1.15 * before
+
+
+def test_a_topic_of_another_type_or_turned_off_is_left_alone():
+    with running_node({}) as rig:
+        other = rig.peer.create_publisher(message_class(VECTOR), "detections", 1)
+        rig.wait_for(lambda: "Vector3Stamped, not vision_msgs" in rig.log, "the type's name")
+        assert not rig.peer.count_subscribers(other.topic_name)
+        rig.advertise("imu")
+        assert rig.set("use_imu", False).successful
+        rig.wait_for(lambda: not rig.peer.count_subscribers("imu"), "the subscription to end")

@@ -20,7 +20,7 @@ COCO = 80  # classes
 class Layout:
     name: str
     decode: Callable[[Array, Size], Candidates]  # from the output without its batch axis
-    classes: int
+    classes: int  # 0 if the output does not show how many
     threshold: float = 0.4
     rgb: bool = True
     scale: float = 1 / 255
@@ -46,7 +46,7 @@ def layout_of(output: Array, size: Size) -> Layout | None:
             in_pixels = output[0, :, 0].max() > size[1] / 2
             return Layout("YOLOX", _by_rows if in_pixels else _on_grid, columns - 5, 0.4, False, 1)
     if columns == 6 and _are_scores(output[0, :, 4]) and not (output[0, :, 5] % 1).any():
-        return Layout("YOLOv10", _by_corners, COCO)
+        return Layout("YOLOv10 or 26", _by_corners, 0)
     return None
 
 

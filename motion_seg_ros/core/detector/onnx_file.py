@@ -1,12 +1,14 @@
-"""The size of an ONNX file's input, which OpenCV does not tell."""
+"""The size of an ONNX file's input and the names of its classes, which OpenCV does not tell."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from itertools import count
 
 # Field numbers of onnx.proto: from a model to its graph's input, and on to that one's dimensions.
 TO_DIMENSIONS = (7, 11, 2, 1, 2)
+METADATA = 14  # of a model: pairs of a key, 1, and a value, 2
 NUMBER, BYTES = 0, 2  # wire types
 FIXED = {1: 8, 5: 4}  # and the bytes of the others
 
@@ -21,6 +23,21 @@ def input_shape(data: bytes) -> list[int]:
         return [size if isinstance(size, int) and size < 2**31 else 0 for size in sizes]
     except (StopIteration, LookupError):
         return []
+
+
+def class_names(data: bytes) -> list[str]:
+    """As Ultralytics writes them: {0: 'person', 1: 'bicycle'}. Empty if the file has none."""
+    try:
+        pairs = [
+            {n: v for n, v in _fields(pair) if isinstance(v, memoryview)}
+            for pair in _parts(memoryview(data), METADATA)
+        ]
+        text = next(bytes(pair[2]) for pair in pairs if bytes(pair[1]) == b"names")
+    except (StopIteration, LookupError):
+        return []
+    return [
+        name for _, name in re.findall(r"""\d+: (['"])(.*?)\1""", text.decode(errors="replace"))
+    ]
 
 
 def _parts(message: memoryview, wanted: int) -> Iterator[memoryview]:

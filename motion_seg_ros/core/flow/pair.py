@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -23,6 +23,7 @@ from motion_seg_ros.core.flow.dense import (
 from motion_seg_ros.core.flow.light import is_dotted, lifted, match_exposure, row_gains
 from motion_seg_ros.core.flow.tracks import Texture, smoothed
 from motion_seg_ros.core.frame import Frame
+from motion_seg_ros.core.helpers import call_off
 from motion_seg_ros.core.observation import Observation
 
 LOOK_EVERY = 15  # frames, for an emitter's dots
@@ -30,7 +31,6 @@ BANDED = 0.12  # difference between the gains of two rows
 BANDS_KEPT = 0.8  # each frame, so that errors do not add up
 FINER = {"coarse": None, "fine": "window", "smooth": "smooth"}  # for each value of `flow`
 EVEN = np.ones((1, 1), np.float32)
-_HELPER = ThreadPoolExecutor(1, "flow")  # its thread starts at the first job
 
 
 @dataclass(frozen=True)
@@ -47,17 +47,19 @@ class Pair:
 
 
 class PairFlow:
-    def __init__(self, setting: str, own: FlowFunction | None) -> None:
+    def __init__(self, setting: str, own: FlowFunction | None, helper: Executor | None) -> None:
         """`own` is a caller's flow, which is taken as it is."""
         self.dotted = False
         self._rough = own or dis_flow("rough")
         finer = None if own else FINER[setting]
         self._finer = kept_solver(finer) if finer else None
-        self._count = 0
+        self._helper, self._count = helper, 0
+        self._job: Future[Array] | None = None
         self._bands = EVEN  # the gain that each row of the last frame was freed of
 
     def first(self, frame: Frame) -> Array:
         """The grey picture that tracks start on."""
+        call_off(self._job)  # a step that could not tell has left it
         self._count, self._bands, self.dotted = 0, EVEN, is_dotted(frame.picture)
         return self._without_dots(frame.grey)
 
@@ -68,10 +70,11 @@ class PairFlow:
             self.dotted = is_dotted(frame.picture)
         flow = self._evenly_lit(frame, old, seen.turn)
         finer = None if quiet else self._finer
-        refining = partial(_refined, finer, flow)
+        refining: Callable[[], Array] = partial(_refined, finer, flow)
         # The camera's fit needs no fine flow, so the node's second core makes that meanwhile.
-        if finer and seen.live and cv2.getNumThreads() > 1:
-            refining = partial(Future.result, _HELPER.submit(refining))
+        if finer and self._helper and cv2.getNumThreads() > 1:
+            self._job = self._helper.submit(refining)
+            refining = self._job.result
         texture = Texture(flow.new_grey)
         flow = replace(flow, new_grey=texture.smooth, old_grey=smoothed(flow.old_grey))
         return Pair(flow, texture, lifted(frame.picture), refining)

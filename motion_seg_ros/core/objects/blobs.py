@@ -22,6 +22,7 @@ SMALLEST = 0.0005  # of the picture: less is not worth hurrying for
 QUIET = -2.0  # log-odds that no pixel reaches while nothing stirs
 INHERITED = 0.3  # a blob keeps the odds of its old part, if that is this share of it
 INDEPENDENT_RATE = 15  # Hz
+SENSITIVITY_SPAN = 5.0  # log-odds, from the least sensitivity to the most
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,11 @@ def bayes(answer: Array, prior: Posterior, dt: float) -> tuple[Array, Array]:
     grown = dilate(spread, 2)
     grown.ravel()[index] = after[blob]
     return grown, numbers * (spread > 0)
+
+
+def prior_shift(sensitivity: float) -> float:
+    """The log-odds by which movers are taken to be commoner than they were in training."""
+    return SENSITIVITY_SPAN * (sensitivity - 0.5)
 
 
 def pace(dt: float) -> float:
