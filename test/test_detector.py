@@ -62,7 +62,7 @@ def test_every_class_of_an_end_to_end_model_counts_unless_they_are_cocos(names, 
 
 def test_what_opencv_cannot_run_is_told_of_onnxruntime(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    with pytest.raises(MotionSegError, match="pip install .*onnxruntime"):
+    with pytest.raises(MotionSegError, match=r"pip install .*onnxruntime"):
         load(write_network(tmp_path / "novel.onnx", np.zeros((1, 10)), op="Novel"))
 
 
