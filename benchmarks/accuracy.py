@@ -6,10 +6,12 @@ import argparse
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
-from benchmarks.data import FIELD, HALVES, field_scenes, print_row, recordings
+from benchmarks.data import FIELD, HALVES, field_scenes, forms_of, print_row, recordings
 from benchmarks.variants import in_grey, with_noise
+from benchmarks.views import print_views
 from motion_seg_ros.batch.pool import Workers
 from motion_seg_ros.evaluation.baselines import THRESHOLDS
 from motion_seg_ros.evaluation.batch import score_all
@@ -41,10 +43,15 @@ def _sets(args: argparse.Namespace, scratch: Path) -> Iterator[tuple[str, str, l
             yield from (
                 (half, name, recordings(*lists[number].split())) for name, lists in HALVES.items()
             )
+            yield half, "still forms", forms_of(HALVES["nothing moves"][number], args.still)
             yield half, "davis", recordings("davis")[number::2]
             yield half, "robot in grey", [] if number else in_grey("robot/parked", scratch)
             yield half, "roundabout", with_noise("hard/roundabout", scratch) if number else []
         yield from ((half, group, field_scenes(seeds, group)) for group in FIELD)
+    for speed in sorted(
+        {path.name for path in args.camouflage.glob("*/creep_*")} if args.camouflage else ()
+    ):
+        yield "camouflage", speed, find_recordings(sorted(args.camouflage.glob(f"*/{speed}")))
     yield from (("also", path.name, find_recordings([path])) for path in args.also)
 
 
@@ -65,6 +72,7 @@ def _print_masks(sets: dict[tuple[str, str], list[Score]]) -> None:
         "set",
         "ghosts",
         "its worst",
+        "floods",
         "no mask",
         "found",
         "MCC",
@@ -75,7 +83,9 @@ def _print_masks(sets: dict[tuple[str, str], list[Score]]) -> None:
     )
     for (half, name), scores in sets.items():
         ghosts, mcc = _values(scores, GHOSTS), _values(scores, "mcc")
-        others = (mean(_values(scores, key)) for key in ("no_mask_frames", "movers_found"))
+        others = (
+            mean(_values(scores, key)) for key in ("flood_frames", "no_mask_frames", "movers_found")
+        )
         outline = mean(mcc), min(mcc, default=None), mean(_values(scores, "j")) if mcc else None
         people = (mean(_values(scores, key)) for key in PEOPLE[1:])
         print_row(half, name, mean(ghosts), max(ghosts), *others, *outline, *people)
@@ -111,6 +121,12 @@ def main() -> None:
     parser.add_argument(
         "--also", type=Path, nargs="+", default=[], metavar="DIR", help="more scenes"
     )
+    parser.add_argument("--still", type=Path, metavar="DIR", help="other forms of the still videos")
+    parser.add_argument("--camouflage", type=Path, metavar="DIR", help="a folder for each picture")
+    parser.add_argument(
+        "--views", type=Path, nargs="+", default=[], metavar="DIR", help="spoilt field scenes"
+    )
+    parser.add_argument("--sensitivity", type=float, nargs="+", default=[0.5], help="for its curve")
     parser.add_argument("--field-only", action="store_true")
     parser.add_argument("--each", action="store_true", help="also a row for each sequence")
     parser.add_argument("--jobs", type=int, default=2)
@@ -120,21 +136,29 @@ def main() -> None:
 
 
 def _report(args: argparse.Namespace, data: list[tuple[str, str, list[Recording]]]) -> None:
-    for method in map(METHODS.__getitem__, args.methods):
-        if args.detector:
-            method = replace(
-                method, params=Params(**method.params.as_dict() | {"detector": args.detector})
-            )
+    for name, sensitivity in product(args.methods, args.sensitivity):
+        changes = {"detector": args.detector, "sensitivity": sensitivity}
+        method = replace(METHODS[name], params=Params(**METHODS[name].params.as_dict() | changes))
         sets = {
             (half, name): _scored(chosen, method, args.jobs)
             for half, name, chosen in data
             if chosen
         }
-        print(f"\n{method.name}\n")
+        print(f"\n{method.name}, sensitivity {sensitivity:g}\n")
         _print_masks(sets)
         _print_tracks(sets)
+        if args.views:
+            print_views(args.views, method.params)
         if args.each:
-            keys = [GHOSTS, "movers_found", "mcc", "j", "direction_error_deg", *TRACKS]
+            keys = [
+                GHOSTS,
+                "movers_found",
+                "near_boxes_found",
+                "mcc",
+                "j",
+                "direction_error_deg",
+                *TRACKS,
+            ]
             print_row("sequence", *(MEASURES[key][0] for key in keys))
             for score in (score for scores in sets.values() for score in scores):
                 print_row(score.sequence, *map(score.scores.get, keys))

@@ -1,17 +1,16 @@
-"""A rendered robot drives on, unless one of the shipped collision monitors slows or stops it.
+"""A rendered robot drives on, unless the speed limit or a shipped collision monitor slows it.
 
-The node's own pipeline sees the rendered camera, gyro, wheels and depth. The world waits for it,
-and the brakes come later by the latency that the live node was measured to have. Robots that have
-so far done the same share one world, which saves most of the rendering.
+The node's own pipeline sees the rendered camera, gyro and wheels. The world waits for it, and the
+brakes come later by the latency that the live node was measured to have.
 """
 
 from __future__ import annotations
 
 import argparse
-import copy
+import cmath
 import itertools
 import math
-from collections import defaultdict, deque
+from collections import deque
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -20,105 +19,104 @@ import cv2
 import numpy as np
 
 from benchmarks.data import print_row
-from benchmarks.encounters import KINDS, Encounter, Robot, encounter, gaps
+from benchmarks.encounters import (
+    BRAKING,
+    HARMLESS,
+    IN_THE_WAY,
+    TOUCH,
+    Encounter,
+    Robot,
+    encounter,
+    gaps,
+)
 from benchmarks.monitor import FILES, Monitor
 from benchmarks.rendered import feed
 from motion_seg_ros.batch.pool import Workers
 from motion_seg_ros.batch.task import Task
 from motion_seg_ros.core.arrays import Array, shrink
-from motion_seg_ros.outputs.overlay import caption, draw_overlay
+from motion_seg_ros.outputs.overlay import draw_overlay
 from motion_seg_ros.params import Params
-from motion_seg_ros.pipeline.pipeline import Pipeline
+from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.sim.render import render
 from motion_seg_ros.sim.sensors import Sensors
+from motion_seg_ros.way.keep_clear import keep_clear
 
-Driver = tuple[str, bool]  # whose monitor it has, and whether it has depth
-MONITORS = {distro: Monitor(distro) for distro in FILES}
+MONITORS = {name: Monitor(name) for name in FILES}
+DRIVERS = ("limit", *FILES)
 STOPPED = 0.2  # of its command
+LIDAR_GAP = 0.3  # m at which the robot's own zone stops it
+PASSED = 1.0  # m behind the robot or to its side, from which someone is out of the encounter
 FILM = 8  # pictures
+
+Plan = tuple[str, str, int]  # the driver, the kind of encounter and its seed
 
 
 @dataclass(frozen=True)
 class Outcome:
     gaps: tuple[float, float]  # m at the least, while the robot moved and while it stood
-    driven: float = 0.0  # m
+    progress: float = 1.0  # share of the cruising speed
     stops: int = 0
-    slowings: int = 0
     film: list[Array] = field(default_factory=list)
 
 
-@dataclass
-class _Branch:
-    """Drivers whose robots have done the same so far."""
-
-    drivers: list[Driver]
-    robot: Robot
-    pipelines: dict[bool, Pipeline]
-    heard: dict[bool, deque[tuple[float, str, Array]]]  # a picture's time, a topic and its points
-    film: dict[bool, list[Array]]
-    shares: list[float] = field(default_factory=list)
-
-
-def drive(world: Encounter, latency: float, drivers: list[Driver]) -> dict[Driver, Outcome]:
-    pipelines = {depth: Pipeline(Params(use_depth=depth), lambda _: None) for _, depth in drivers}
-    heard = defaultdict[bool, deque[tuple[float, str, Array]]](partial(deque, maxlen=16))
-    branches = [_Branch(drivers, Robot(world), pipelines, heard, defaultdict(list))]
+def drive(world: Encounter, latency: float, driver: str, depth: bool = False) -> Outcome:
+    params = Params(use_depth=depth, top_speed=world.cruise, braking=BRAKING)
+    pipeline, robot = Pipeline(params, lambda _: None), Robot(world)
+    heard, shares, film = deque[tuple[float, Output]](maxlen=16), [1.0], []
     for frame in range(world.frames):
-        for branch in list(branches):
-            _perceive(branch, world, frame)
-            alike = defaultdict(list)
-            for driver in branch.drivers:
-                alike[_share(branch, driver, branch.robot.planned, latency)].append(driver)
-            copies = [copy.deepcopy(branch) for _ in range(len(alike) - 1)]
-            for own, share in zip([branch, *copies], alike, strict=True):
-                own.drivers = alike[share]
-                own.shares.append(share)
-                own.robot.advance(share)
-            branches += copies
-    return {
-        one: Outcome(
-            gaps(world, b.robot),
-            b.robot(b.robot.planned)[0],
-            _times_below(b, STOPPED),
-            _times_below(b, 1),
-            b.film[one[1]],
-        )
-        for b in branches
-        for one in b.drivers
-    }
+        scene = world.scene(robot)
+        messages = Sensors(scene, wheels=True).messages(frame, render(scene, frame), depth)
+        (output,) = feed(pipeline, messages)
+        heard.extend([(frame / world.rate, output)] if output.guard else [])
+        film += [shrink(draw_overlay(output), (240, 320))] if frame % 5 == 4 else []
+        arrived = [one for one in heard if one[0] + latency <= robot.planned + 1e-9]
+        # The robot is under way when the run begins, before there can be any scan.
+        share = _share(driver, world, robot, *arrived[-1]) if arrived else 1.0
+        shares.append(share * (not _lidar_stops(world, robot, params.hold_time)))
+        robot.advance(shares[-1])
+        if _is_over(world, robot):
+            break
+    stops = sum(now < STOPPED <= before for before, now in itertools.pairwise(shares))
+    progress = robot.way(robot.planned) / robot.planned / world.cruise
+    some = np.linspace(0, len(film) - 1, FILM).astype(int)
+    return Outcome(gaps(world, robot), progress, stops, [film[n] for n in some])
 
 
-def _perceive(branch: _Branch, world: Encounter, frame: int) -> None:
-    scene, depths = world.scene(branch.robot), {depth for _, depth in branch.drivers}
-    messages = list(
-        Sensors(scene, wheels=True).messages(frame, render(scene, frame), True in depths)
+def _share(driver: str, world: Encounter, robot: Robot, time: float, output: Output) -> float:
+    if driver == "limit":
+        return min(output.limit.speed / robot.cruise, 1)
+    assert output.guard
+    # The monitor moves points by the way that the robot has gone since their picture.
+    (*then, yaw_then), (*now, yaw) = robot(time), robot(robot.planned)
+    heard = {}
+    for topic, (x, y) in (
+        ("guard", output.guard.points),
+        ("keep_clear", keep_clear(output.guard, output.obstacles)),
+    ):
+        in_hall = complex(*then) + (x + 1j * y) * cmath.exp(1j * yaw_then)
+        heard[topic] = robot.planned - time, (in_hall - complex(*now)) * cmath.exp(-1j * yaw)
+    return MONITORS[driver].share(heard, robot.cruise, robot.cruise * world.bend)
+
+
+def _lidar_stops(world: Encounter, robot: Robot, hold_time: float) -> bool:
+    """Someone who has stood for `hold_time` is a static obstacle, and the robot's own business."""
+    now, zone = robot.planned, TOUCH + LIDAR_GAP + robot.cruise**2 / (2 * BRAKING)
+    places = (
+        walk(now) - robot.way(now) for walk in world.walks if walk(now) == walk(now - hold_time)
     )
-    for depth in depths:
-        (output,), time = feed(branch.pipelines[depth], messages), frame / world.rate
-        if output.guard:
-            branch.heard[depth].append((time, "guard", output.guard.points))
-        if output.obstacles:
-            branch.heard[depth].append((time, "forecast", output.obstacles.forecast))
-        if world.walks and (frame + 1) * FILM // world.frames > len(branch.film[depth]):
-            picture = shrink(draw_overlay(output), (240, 320))
-            caption(picture, f"{time:.1f} s, {branch.robot.speed:.1f} m/s")
-            branch.film[depth].append(picture)
+    return any(0 < place.real < zone and abs(place.imag) < TOUCH for place in places)
 
 
-def _share(branch: _Branch, driver: Driver, now: float, latency: float) -> float:
-    """The monitor moves points by the way that the robot has gone since their picture."""
-    robot = branch.robot
-    heard = {
-        topic: (now - time, points - [[robot(now)[0] - robot(time)[0]], [0]])
-        for time, topic, points in branch.heard[driver[1]]
-        if time + latency <= now + 1e-9
-    }
-    # The robot is under way when the run begins, before there can be any scan.
-    return MONITORS[driver[0]].share(heard, robot.cruise) if heard or now > 0.5 else 1.0
-
-
-def _times_below(branch: _Branch, limit: float) -> int:
-    return sum(now < limit <= before for before, now in itertools.pairwise([1, *branch.shares]))
+def _is_over(world: Encounter, robot: Robot) -> bool:
+    """Someone has touched the robot, or all who came toward its lane have left it behind."""
+    now = robot.planned
+    pairs = [[walk(t) - robot.way(t) for t in (now - 0.1, now)] for walk in world.walks]
+    gone = [
+        (at.real < -PASSED and at.real < was.real - 0.05)
+        or abs(at.imag) > max(2 * PASSED, abs(was.imag))
+        for was, at in pairs
+    ]
+    return any(abs(at) < TOUCH for _, at in pairs) or (bool(gone) and all(gone))
 
 
 def unaided(world: Encounter) -> Outcome:
@@ -128,41 +126,29 @@ def unaided(world: Encounter) -> Outcome:
     return Outcome(gaps(world, robot))
 
 
-def _run(world: tuple[str, int, int, float], latency: float) -> dict[Driver, Outcome]:
-    met, drivers = encounter(*world), list(itertools.product(FILES, (False, True)))
-    return {("none", False): unaided(met), **drive(met, latency, drivers)}
+def _run(plan: Plan, args: argparse.Namespace, latency: float) -> Outcome:
+    world = encounter(*plan[1:], args.width, args.rate)
+    return unaided(world) if plan[0] == "none" else drive(world, latency, plan[0], args.depth)
 
 
-def _failed(reason: str) -> dict[Driver, Outcome]:
+def _failed(reason: str) -> Outcome:
     raise SystemExit(reason)
 
 
-def _report(plan: list[tuple[str, int]], results: list[dict[Driver, Outcome]], out: Path) -> None:
-    margins = (f"{kind}: least / median" for kind in KINDS)
-    print_row("monitor", "depth", "collisions", "while it stood", *margins, "false stops", "slowed")
-    for driver in results[0]:
-        own = [(kind, result[driver]) for (kind, _), result in zip(plan, results, strict=True)]
-        each = [
-            [one.gaps[0] for kind, one in own if kind == wanted] or [math.nan] for wanted in KINDS
-        ]
-        contacts = (
-            sum(o.gaps[0] < 0 for _, o in own),
-            sum(o.gaps[1] < 0 <= o.gaps[0] for _, o in own),
-        )
-        empty = [one for kind, one in own if kind == "empty"]
-        false = sum(one.stops for one in empty), sum(one.slowings for one in empty)
-        cells = (f"{min(gap):.2f} / {np.median(gap):.2f}" for gap in each)
-        print_row(driver[0], "yes" * driver[1] or "no", *contacts, *cells, *false)
-    runs = [
-        (outcome, driver, what)
-        for what, result in zip(plan, results, strict=True)
-        for driver, outcome in result.items()
-        if outcome.film
-    ]
-    if runs:
-        worst, driver, what = min(runs, key=lambda run: run[0].gaps)
-        cv2.imwrite(str(out), np.vstack([np.hstack(worst.film[:4]), np.hstack(worst.film[4:])]))
-        print(f"The worst, in {out}: {what}, {driver}, {worst.gaps[0]:.2f} m")
+def _report(results: dict[Plan, Outcome], out: Path) -> None:
+    print_row(
+        "driver", "kind", "runs", "collisions", "while it stood", "least gap", "progress", "stops"
+    )
+    for key, group in itertools.groupby(results, lambda plan: plan[:2]):
+        own = [results[plan] for plan in group]
+        moving, standing = np.transpose([one.gaps for one in own])
+        contacts = int(np.sum(moving < 0)), int(np.sum((standing < 0) & (moving >= 0)))
+        progress, stops = np.mean([one.progress for one in own]), sum(one.stops for one in own)
+        print_row(*key, len(own), *contacts, moving.min(), progress, stops)
+    plan = min(results, key=lambda plan: results[plan].gaps[0] if results[plan].film else math.inf)
+    if film := results[plan].film:
+        cv2.imwrite(str(out), np.vstack([np.hstack(film[:4]), np.hstack(film[4:])]))
+        print(f"The closest, in {out}: {plan}, {results[plan].gaps[0]:.2f} m")
 
 
 def _measured_latency(rate: float) -> float:
@@ -175,9 +161,13 @@ def _measured_latency(rate: float) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--encounters", type=int, default=8, help="of each kind")
-    parser.add_argument("--empty", type=int, default=60, help="runs of ten seconds")
-    parser.add_argument("--seed", type=int, default=500, help="the first; tune below 100")
+    parser.add_argument(
+        "--encounters", type=int, default=17, help="of each kind that is in the way"
+    )
+    parser.add_argument("--harmless", type=int, default=4, help="runs of each other kind")
+    parser.add_argument("--drivers", nargs="+", choices=("none", *DRIVERS), default=DRIVERS)
+    parser.add_argument("--depth", action="store_true")
+    parser.add_argument("--seed", type=int, default=800, help="the first; tune below 100")
     parser.add_argument("--rate", type=float, default=15, help="of the camera, Hz")
     parser.add_argument("--latency", type=float, help="ms; else the live node's is measured")
     parser.add_argument("--width", type=int, default=640, help="of the image")
@@ -185,10 +175,14 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("worst_encounter.jpg"))
     args = parser.parse_args()
     latency = args.latency / 1000 if args.latency else _measured_latency(args.rate)
-    counts = {**dict.fromkeys(KINDS, args.encounters), "empty": args.empty}
-    plan = [(kind, args.seed + number) for kind, count in counts.items() for number in range(count)]
-    tasks = [Task(partial(_run, (*what, args.width, args.rate), latency), _failed) for what in plan]
-    _report(plan, Workers(args.jobs).do(tasks, "run"), args.out)
+    counts = dict.fromkeys(IN_THE_WAY, args.encounters) | dict.fromkeys(HARMLESS, args.harmless)
+    plans = [
+        (driver, kind, args.seed + number)
+        for driver, kind in itertools.product(args.drivers, counts)
+        for number in range(counts[kind])
+    ]
+    tasks = [Task(partial(_run, plan, args, latency), _failed) for plan in plans]
+    _report(dict(zip(plans, Workers(args.jobs).do(tasks, "run"), strict=True)), args.out)
 
 
 if __name__ == "__main__":

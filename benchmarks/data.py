@@ -12,8 +12,8 @@ ROBOT = [f"robot/{name}" for name in ("crossing", "parked", "spin", "large", "st
 # Each set's tune half and its check half. DAVIS takes turns, in alphabetical order.
 HALVES = {
     "nothing moves": (
-        "real/empty_hall static/kitchen static/hover",
-        "real/empty_desk static/highway",
+        "real/empty_hall real/empty_home static/kitchen static/hover",
+        "real/empty_desk real/empty_workroom static/highway",
     ),
     "real": ("real/badminton real/bear", "real/street real/zoom"),
     "people": ("people/mall", "people/pavement"),
@@ -38,6 +38,12 @@ def recordings(*names: str) -> list[Recording]:
 def field_scenes(seeds: list[Path], group: str) -> list[Recording]:
     """Each of `seeds` is a folder that holds the fifteen scenes of one seed."""
     return find_recordings([seed / name for seed in seeds for name in FIELD[group].split()])
+
+
+def forms_of(names: str, folder: Path | None) -> list[Recording]:
+    """The other forms of these sequences, which `folder` holds as SEQUENCE_FORM."""
+    forms = [sorted(folder.glob(f"{Path(name).name}_*")) for name in names.split() if folder]
+    return find_recordings([form for own in forms for form in own]) if any(forms) else []
 
 
 def print_row(*cells: object) -> None:

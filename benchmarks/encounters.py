@@ -1,91 +1,134 @@
-"""The worlds of the closed loop: a furnished hall, a robot, and people who get in its way."""
+"""The worlds of the closed loop: a furnished hall, a robot, and people in its way or beside it.
+
+Places are complex. Those along the lane are m along it, plus m to its left.
+"""
 
 from __future__ import annotations
 
+import cmath
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.geometry.pose import Pose, camera_pose
 from motion_seg_ros.sim.scenes import FIELD_OF_VIEW, hall, person, table
-from motion_seg_ros.sim.world import Box, Path, Scene, fixed, straight
+from motion_seg_ros.sim.world import MOUNT, Box, Path, Scene, fixed
 
-KINDS = ("crosses", "head-on", "ahead", "stops", "group")
+IN_THE_WAY = ("crosses", "head-on", "ahead", "stops", "group", "arc")
+HARMLESS = ("passers", "alongside", "follower", "empty")
 MEETING = 3.5  # s from the start, for a robot that drives on
-AFTER = 1.5  # s for which the run goes on, since a robot that slows meets them later
+LONGEST = 10.0  # s
 BRAKING, SPEEDING_UP = 1.5, 0.8  # m/s^2
 STANDING = 0.02  # m/s
 WIDE = 150.0  # degrees, of an equidistant lens
 TOUCH = 0.6  # m between the centres of the robot and the person
+ASIDE, PASSING_EVERY = 1.2, 1.5  # m; s, so 40 a minute
+REAR = camera_pose((-0.2, 0.0, 0.6), (0.0, 0.14, math.pi))
+
+Walk = Callable[[float], complex]  # from seconds to a place along the lane
 
 
 @dataclass(frozen=True)
 class Encounter:
     seed: int
     cruise: float  # m/s
+    bend: float  # 1/m, of the lane
     rate: float  # Hz
-    frames: int
     camera: Camera
+    mount: Pose
     boxes: list[Box]
-    walks: list[Path]
+    walks: list[Walk]
+
+    @property
+    def frames(self) -> int:
+        return round(LONGEST * self.rate)
 
     def scene(self, robot: Path) -> Scene:
-        return Scene(self.boxes, robot, self.camera, self.rate, seed=self.seed)
+        return Scene(self.boxes, robot, self.camera, self.rate, self.mount, seed=self.seed)
 
 
 class Robot:
-    """It drives along x, swaying a little. Its path is known a frame ahead, for its gyro."""
+    """It drives along its lane, swaying a little. Its path is known a frame ahead, for its gyro."""
 
     def __init__(self, world: Encounter) -> None:
         self.cruise = self.speed = world.cruise
-        self._dt = 1 / world.rate
-        self._xs = [step * world.cruise * self._dt for step in range(-2, 2)]
+        self._dt, self._bend = 1 / world.rate, world.bend
+        self._ways = [step * world.cruise * self._dt for step in range(-2, 2)]
 
     def __call__(self, seconds: float) -> tuple[float, float, float]:
-        x = float(np.interp(seconds / self._dt + 2, range(len(self._xs)), self._xs))
-        return x, -0.06 / 1.5 * math.cos(1.5 * x), 0.06 * math.sin(1.5 * x)
+        way = self.way(seconds)
+        x, y = _in_hall(self._bend, way - 0.04j * math.cos(1.5 * way))
+        return x, y, self._bend * way + 0.06 * math.sin(1.5 * way)
+
+    def way(self, seconds: float) -> float:
+        return float(np.interp(seconds / self._dt + 2, range(len(self._ways)), self._ways))
 
     @property
     def planned(self) -> float:
         """The time from which `advance` takes effect."""
-        return (len(self._xs) - 3) * self._dt
+        return (len(self._ways) - 3) * self._dt
 
     def advance(self, share: float) -> None:
         """One frame further, toward this share of its cruising speed."""
         change = share * self.cruise - self.speed
         self.speed += min(max(change, -BRAKING * self._dt), SPEEDING_UP * self._dt)
-        self._xs.append(self._xs[-1] + self.speed * self._dt)
+        self._ways.append(self._ways[-1] + self.speed * self._dt)
 
 
 def encounter(kind: str, seed: int, width: int, rate: float = 15) -> Encounter:
-    """`kind` is one of KINDS, or "empty"."""
+    """`kind` is one of IN_THE_WAY or HARMLESS."""
     random = np.random.default_rng([seed, len(kind)])
-    pace, side = random.uniform(0.8, 1.5), random.choice((-1, 1))
+    pace, side = random.uniform(0.8, 1.5), int(random.choice((-1, 1)))
     cruise = pace + 0.7 if kind == "ahead" else random.uniform(0.8, 1.2)
-    spot, offset, jitter = cruise * MEETING, random.uniform(-0.25, 0.25), random.uniform(-0.2, 0.2)
-    walks: dict[str, Path] = {
-        "crosses": lambda t: (spot, side * pace * (t - MEETING - jitter)),
-        "head-on": lambda t: (spot - pace * (t - MEETING), offset),
-        "ahead": lambda t: (spot + pace * (t - MEETING), offset),
-        "stops": lambda t: (spot, offset + side * pace * min(t - 1.3, 0)),
-    }
-    # Whoever crosses on a collision course keeps a bearing that is outside an ordinary lens.
-    camera = _lens(width, wide=kind == "crosses")
-    paths = [walks[kind]] if kind in walks else []
+    walks, bend = _walks(kind, random, cruise, pace, side, seed), 0.1 * side * (kind == "arc")
+    boxes = hall(random, obstacles=0, length=30)
+    if kind not in ("passers", "alongside"):
+        boxes += _furniture(random, cruise * MEETING if kind in ("crosses", "stops") else -9, bend)
+    for number, walk in enumerate(walks, 1):
+        boxes += person(partial(_walked, bend, walk), random, number)
+    # Whoever crosses on a collision course, or stays beside us, is outside an ordinary lens.
+    camera, mount = (
+        _lens(width, kind in ("crosses", "alongside")),
+        REAR if kind == "follower" else MOUNT,
+    )
+    return Encounter(seed, cruise, bend, rate, camera, mount, boxes, walks)
+
+
+def _walks(
+    kind: str, random: np.random.Generator, cruise: float, pace: float, side: int, seed: int
+) -> list[Walk]:
+    spot, offset, jitter = (
+        cruise * MEETING,
+        1j * random.uniform(-0.25, 0.25),
+        random.uniform(-0.2, 0.2),
+    )
+
+    def through(place: complex, velocity: complex, until: float = math.inf) -> Walk:
+        return lambda time: place + velocity * (min(time, until) - MEETING)
+
     if kind == "group":  # three abreast, who come at the robot or whom it catches up
         speed, lags = -pace if seed % 2 else 0.4 * cruise, random.normal(0, 0.25, 3)
-        paths = [
-            straight((spot - speed * MEETING + lag, offset + 0.65 * place), (speed, 0))
-            for place, lag in zip((0, -1, 1), lags, strict=True)
+        return [through(spot + lag + offset + 0.65j * n, speed) for n, lag in enumerate(lags, -1)]
+    if kind == "passers":
+        apart = PASSING_EVERY * (cruise + pace)
+        return [
+            through(spot + n * apart + ASIDE * 1j * side * (-1) ** n, -pace) for n in range(-1, 6)
         ]
-    boxes = hall(random, obstacles=0, length=30) + _furniture(
-        random, spot if kind in ("crosses", "stops") else -9
-    )
-    boxes += [box for number, path in enumerate(paths, 1) for box in person(path, random, number)]
-    frames = round(rate * (MEETING + AFTER if paths else 10))
-    return Encounter(seed, cruise, rate, frames, camera, boxes, paths)
+    across = 1j * side * pace
+    return {
+        "crosses": [through(spot - across * jitter, across)],
+        "head-on": [through(spot + offset, -pace)],
+        "ahead": [through(spot + offset, pace)],
+        "stops": [through(spot + offset + across * (MEETING - 1.3), across, until=1.3)],
+        "arc": [through(spot + offset, -pace if seed % 2 else 0.4 * cruise)],
+        "alongside": [through(spot + 1 + ASIDE * 1j * side, cruise)],
+        "follower": [through(spot - 2 + offset, cruise)],
+    }.get(kind, [])
 
 
 def gaps(world: Encounter, robot: Robot) -> tuple[float, float]:
@@ -94,11 +137,24 @@ def gaps(world: Encounter, robot: Robot) -> tuple[float, float]:
     Whoever has walked into a robot that stood is beyond what braking can avoid, from then on.
     """
     least = [math.inf, math.inf]
-    for time in np.arange(0, world.frames / world.rate, 0.02).tolist():
-        stands = robot(time + 0.02)[0] - robot(time)[0] < 0.02 * STANDING
+    for time in np.arange(0, robot.planned, 0.02).tolist():
+        stands = robot.way(time + 0.02) - robot.way(time) < 0.02 * STANDING
         for walk in world.walks if min(least) >= 0 else ():
-            least[stands] = min(least[stands], math.dist(robot(time)[:2], walk(time)) - TOUCH)
+            least[stands] = min(least[stands], abs(walk(time) - robot.way(time)) - TOUCH)
     return least[0], least[1]
+
+
+def _in_hall(bend: float, place: complex) -> tuple[float, float]:
+    at = (
+        (1 - (1 - bend * place.imag) * cmath.exp(1j * bend * place.real)) * 1j / bend
+        if bend
+        else place
+    )
+    return at.real, at.imag
+
+
+def _walked(bend: float, walk: Walk, time: float) -> tuple[float, float]:
+    return _in_hall(bend, walk(time))
 
 
 def _lens(width: int, wide: bool) -> Camera:
@@ -109,14 +165,15 @@ def _lens(width: int, wide: bool) -> Camera:
     return Camera(width, height, focal, focal, (width - 1) / 2, (height - 1) / 2, "equidistant")
 
 
-def _furniture(random: np.random.Generator, crossing: float) -> list[Box]:
+def _furniture(random: np.random.Generator, crossing: float, bend: float) -> list[Box]:
     """Tables, benches and cabinets along both sides of the lane, with a gap for a crosser."""
     boxes = []
-    for x, side in itertools.product(np.arange(2, 17, 3.0), (-1, 1)):
-        x, y = x + random.uniform(-1, 1), side * random.uniform(1.3, 2.2)
+    for start, side in itertools.product(np.arange(2, 17, 3.0), (-1, 1)):
+        way = start + random.uniform(-1, 1)
+        x, y = _in_hall(bend, complex(way, side * random.uniform(1.3, 2.2)))
         size = random.uniform((0.4, 0.4, 0.4), (0.8, 0.8, 1.9))
         colour = tuple(random.uniform(0.55, 1.3, 3))
-        if abs(x - crossing) < 1.2 or (x < crossing and size[2] > 0.9):
+        if abs(way - crossing) < 1.2 or (way < crossing and size[2] > 0.9):
             continue
         if size[2] < 0.9:
             boxes += table(x, y, size[2], colour)

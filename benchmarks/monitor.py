@@ -1,7 +1,11 @@
-"""The rules of Nav2's collision monitor, read from the files that we ship."""
+"""The rules of Nav2's collision monitor, read from the files that we ship.
+
+Points are complex, in the base frame. A command is a speed along x and a rate of turn.
+"""
 
 from __future__ import annotations
 
+import cmath
 import math
 from pathlib import Path
 from typing import Any
@@ -13,59 +17,50 @@ import yaml
 from motion_seg_ros.core.arrays import Array
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
-FILES = {"jazzy": "mover_monitor.yaml", "humble": "forecast_monitor.yaml"}
+FILES = ("forecast_monitor", "mover_monitor")
 MIN_POINTS = 4  # Nav2's default
 
 
 class Monitor:
-    def __init__(self, distro: str) -> None:
-        self.values = yaml.safe_load((CONFIG / FILES[distro]).read_text())["/**"]["ros__parameters"]
-        self.topics = [
-            self.values[name]["topic"].rpartition("/")[2]
-            for name in self.values["observation_sources"]
-        ]
-        self._stops_when_stale = distro != "humble"
+    def __init__(self, name: str, signed: bool = False) -> None:
+        """Up to 1.3.11 and on Kilted, the `signed` speed chooses a zone, and not its size."""
+        text = (CONFIG / f"{name}.yaml").read_text()
+        self.values, self._signed = yaml.safe_load(text)["/**"]["ros__parameters"], signed
+        sources = (self.values[name] for name in self.values["observation_sources"])
+        self.topics = [source["topic"].rpartition("/")[2] for source in sources]
 
-    def share(self, heard: dict[str, tuple[float, Array]], speed: float) -> float:
-        """What is left of a command to drive along x, or with no speed to turn on the spot.
+    def share(self, heard: dict[str, tuple[float, Array]], speed: float, turn: float = 0) -> float:
+        """What is left of a command. `heard` holds the age and the points of each topic's last."""
+        if any(
+            heard.get(name, (math.inf,))[0] > self.values["source_timeout"] for name in self.topics
+        ):
+            return 0.0  # as on Jazzy
+        points = np.concatenate([heard[name][1] for name in self.topics])
+        zones = (self.values[name] for name in self.values["polygons"])
+        return min(self._share(zone, points, speed, turn) for zone in zones)
 
-        `heard` holds the age and the (2, N) points of each topic's last message.
-        """
-        fresh = [
-            heard[t][1]
-            for t in self.topics
-            if t in heard and heard[t][0] <= self.values["source_timeout"]
-        ]
-        if not fresh:
-            return float(not self._stops_when_stale)
-        return min(
-            _share(self.values[zone], np.hstack(fresh), speed) for zone in self.values["polygons"]
+    def _share(self, zone: dict[str, Any], points: Array, speed: float, turn: float) -> float:
+        if zone["action_type"] != "approach":
+            return zone.get("slowdown_ratio", 0.0) if self._is_entered(zone, points, speed) else 1.0
+        step, horizon = zone["simulation_time_step"], zone["time_before_collision"]
+        place, facing = 0j, 1 + 0j
+        for number in range(round(horizon / step) + 2):
+            if self._is_entered(zone, (points - place) / facing, speed):
+                return max(number - 1, 0) * step / horizon
+            place, facing = place + facing * speed * step, facing * cmath.exp(1j * turn * step)
+        return 1.0
+
+    def _is_entered(self, zone: dict[str, Any], points: Array, speed: float) -> bool:
+        if zone["type"] == "circle":
+            return int(np.count_nonzero(abs(points) < zone["radius"])) >= MIN_POINTS
+        part = next(
+            part
+            for part in map(zone.__getitem__, zone["velocity_polygons"])
+            if part["linear_min"] <= (speed if self._signed else abs(speed)) <= part["linear_max"]
+            and part.get("direction_start_angle", -math.pi)
+            <= math.atan2(0, speed)
+            <= part.get("direction_end_angle", math.pi)
         )
-
-
-def _share(zone: dict[str, Any], points: Array, speed: float) -> float:
-    if zone["action_type"] != "approach":
-        return zone.get("slowdown_ratio", 0.0) if _is_entered(zone, points, speed) else 1.0
-    step, horizon = zone["simulation_time_step"], zone["time_before_collision"]
-    for number in range(round(horizon / step) + 2):
-        if _is_entered(zone, points - [[number * step * speed], [0]], speed):
-            return max(number - 1, 0) * step / horizon
-    return 1.0
-
-
-def _is_entered(zone: dict[str, Any], points: Array, speed: float) -> bool:
-    if zone["type"] == "circle":
-        return int(np.count_nonzero(np.hypot(*points) < zone["radius"])) >= MIN_POINTS
-    part = next(
-        part
-        for part in map(zone.__getitem__, zone["velocity_polygons"])
-        if part["linear_min"] <= abs(speed) <= part["linear_max"]
-        and part.get("direction_start_angle", -math.pi)
-        <= math.atan2(0, speed)
-        <= part.get("direction_end_angle", math.pi)
-    )
-    corners = np.array(yaml.safe_load(part["points"]), np.float32)
-    return (
-        sum(cv2.pointPolygonTest(corners, point, False) > 0 for point in points.T.tolist())
-        >= MIN_POINTS
-    )
+        corners = np.array(yaml.safe_load(part["points"]), np.float32)
+        inside = (cv2.pointPolygonTest(corners, (at.real, at.imag), False) > 0 for at in points)
+        return sum(inside) >= MIN_POINTS

@@ -32,7 +32,11 @@ class Run:
 
 
 def run(
-    views: list[View], alter: Alter = iter, depth: bool = False, wheels: bool = False, **values: Any
+    views: list[View],
+    alter: Alter = iter,
+    depth: bool = False,
+    wheels: bool = False,
+    **values: Any,
 ) -> Run:
     warnings: list[str] = []
     pipeline, sensors = (

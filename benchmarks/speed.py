@@ -20,6 +20,7 @@ from motion_seg_ros.evaluation.timing import Yardstick
 from motion_seg_ros.outputs.messages import output_messages
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Pipeline
+from motion_seg_ros.process import keep_freed_memory
 from motion_seg_ros.replay.recordings import find_recordings
 from motion_seg_ros.replay.sources import open_source
 from motion_seg_ros.replay.topics import TopicChoice
@@ -30,10 +31,11 @@ EXTRAS = {"probability", "labels", "markers", "overlay"}
 Event = tuple[str, Any]
 
 
-def _frames(path: Path) -> list[list[Event]]:
+def _frames(path: Path, every: int) -> list[list[Event]]:
     """Each frame's messages, and last its image, decoded already as a raw topic has it."""
     with open_source(find_recordings([path])[0].frames, TopicChoice(), Params(), print) as source:
-        events = list(source.events)
+        turns = itertools.cycle(range(every))
+        events = [event for event in source.events if event[0] != "image" or not next(turns)]
     frames: list[list[Event]] = [[]]
     for role, item in sorted(
         events, key=lambda e: e[1][1].arrival + 10**7 if e[0] == "image" else e[1][1]
@@ -69,8 +71,8 @@ def _seconds(step: Callable[[Any], object], frames: list[Any]) -> float:
     return (time.process_time() - start) / len(frames[WARM:]) / ROUNDS
 
 
-def measure(path: Path, detector: str) -> dict[str, float]:
-    frames, spent, yardstick = _frames(path), Counter[str](), Yardstick()
+def measure(path: Path, detector: str, every: int) -> dict[str, float]:
+    frames, spent, yardstick = _frames(path, every), Counter[str](), Yardstick()
     pairs = list(itertools.pairwise(to_grey(events[-1][1].decode()) for events in frames))
     runs = {
         "default": partial(_ours, Params(), False),
@@ -88,10 +90,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("bags", type=Path, nargs="+", help="of 640x480 frames at 30 Hz")
     parser.add_argument("--detector", default="", metavar="FILE")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth frame")
     args = parser.parse_args()
     cv2.setNumThreads(1)
+    keep_freed_memory()  # as the node does; the yardstick gains by it too
     for path in args.bags:
-        seconds = measure(path, args.detector)
+        seconds = measure(path, args.detector, args.every)
         yardstick = seconds.pop("yardstick")
         if path == args.bags[0]:
             print_row("", "yardstick, ms", *seconds)

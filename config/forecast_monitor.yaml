@@ -1,5 +1,5 @@
-# The collision monitor that mover_monitor.launch.py starts on Humble. It suits Jazzy too. It slows
-# any command that would take the robot to a mover, or to where one will be, and leaves others alone.
+# The collision monitor that mover_monitor.launch.py starts. It slows any command that would take the
+# robot to a mover, or to where one will be, and leaves every other command alone.
 # This is not a safety device: see docs/obstacle_avoidance.md.
 /**:
   ros__parameters:
@@ -7,7 +7,8 @@
     odom_frame_id: odom
     transform_tolerance: 0.2
     source_timeout: 0.5
-    polygons: [MoverApproach, MoverSlow]
+    state_topic: mover_monitor_state
+    polygons: [MoverApproach]
     MoverApproach:
       type: circle
       # While the node cannot tell, its guard shows a wall at 0.72 m. A smaller circle would creep
@@ -16,18 +17,8 @@
       action_type: approach
       time_before_collision: 2.5
       simulation_time_step: 0.1
-    MoverSlow:
-      type: circle
-      radius: 3.0
-      action_type: slowdown
-      slowdown_ratio: 0.5
-    # Every source is tested against every zone, so a lidar here would stop at each near wall.
-    observation_sources: [movers, forecast]
+    # Every source is tested against this zone, so a lidar here would slow at each near wall.
+    observation_sources: [movers]
     movers:
-      type: scan
-      topic: motion_seg/guard
-    forecast:
       type: pointcloud
-      topic: motion_seg/forecast
-      # There is no cloud while the node cannot tell, for which Jazzy would refuse every command.
-      source_timeout: 0.0
+      topic: motion_seg/keep_clear

@@ -1,5 +1,5 @@
-# The collision monitor that mover_monitor.launch.py starts on Jazzy. Its zones follow the command,
-# so a robot can always turn or reverse away. On Humble, forecast_monitor.yaml is used instead.
+# A stricter collision monitor, for params_file:=. It slows near anyone, and stops for whoever is in
+# the direction of the command, so a robot can always turn or reverse away. Humble cannot read it.
 # This is not a safety device: see docs/obstacle_avoidance.md.
 /**:
   ros__parameters:
@@ -7,6 +7,7 @@
     odom_frame_id: odom
     transform_tolerance: 0.2
     source_timeout: 0.5
+    state_topic: mover_monitor_state
     polygons: [MoverStop, MoverSlow]
     MoverStop:
       type: velocity_polygon
@@ -15,7 +16,7 @@
       velocity_polygons: [turning, ahead, back]
       turning:
         points: "[[0.2, 0.2], [0.2, -0.2], [-0.2, -0.2], [-0.2, 0.2]]"
-        linear_min: 0.0
+        linear_min: -0.02  # Nav2 up to 1.3.11, and Kilted, compare the signed speed
         linear_max: 0.02
         theta_min: -10.0
         theta_max: 10.0
@@ -29,7 +30,7 @@
         direction_end_angle: 1.6
       back:
         points: "[[0.0, 1.6], [0.0, -1.6], [-1.2, -1.6], [-2.0, -0.9], [-2.0, 0.9], [-1.2, 1.6]]"
-        linear_min: 0.0
+        linear_min: -10.0
         linear_max: 10.0
         theta_min: -10.0
         theta_max: 10.0

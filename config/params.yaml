@@ -58,6 +58,10 @@
     # list of 4 numbers)
     crop: [0.0, 0.0, 0.0, 0.0]
 
+    # The picture's edge that is up in the world. auto: from the mounting, else the top. (one of
+    # auto, top, left, right, bottom)
+    image_up: "auto"
+
     # Image that is non-zero on pixels to ignore, such as the robot. (text)
     ignore_mask: ""
 
@@ -83,6 +87,9 @@
 
     # Use odometry for the length of each step. (true or false)
     use_odom: true
+
+    # Use a 2D lidar for the movers' ranges. (true or false)
+    use_lidar: true
 
     # ONNX file of an object detector, whose boxes are a hint: FastestDet, YOLOX, YOLOv5 to 26.
     # (text)
@@ -125,8 +132,15 @@
     # How far ahead the forecast looks. (a number from 0.0 to 10.0, s)
     forecast_time: 1.5
 
-    # For the time to contact. (a number from 0.0 to 10.0, m)
+    # For the time to contact and the speed limit. (a number from 0.0 to 10.0, m)
     robot_radius: 0.3
+
+    # The robot's deceleration, for the speed limit. (a number from 0.1 to 20.0, m/s^2)
+    braking: 1.5
+
+    # The controller's own speed. No limit above it is published, as it would be obeyed. (a number
+    # from 0.05 to 20.0, m/s)
+    top_speed: 1.5
 
     # Reliability of the input subscriptions; auto follows each publisher. (one of auto, reliable,
     # best_effort)

@@ -15,9 +15,13 @@ from launch_ros.actions import Node
 
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.ros.launching import is_true, own_arguments
-from motion_seg_ros.settings.monitor_file import monitor_file
-
-NAME = "mover_monitor"  # Jazzy's own is collision_monitor, and its parameters must stay its own
+from motion_seg_ros.settings.monitor_file import (
+    NAME,
+    USUAL,
+    for_cameras,
+    monitor_file,
+    monitor_values,
+)
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -25,6 +29,7 @@ def generate_launch_description() -> LaunchDescription:
         "cmd_vel_in": ("cmd_vel", "The velocity to guard: what the base listens to without this."),
         "cmd_vel_out": ("cmd_vel_guarded", "What the base must listen to from now on."),
         "params_file": (str(_shipped()), "The monitor's frames, zones and sources."),
+        "cameras": ("", "The namespaces of several nodes, with commas between."),
         "stamped": ("false", "true if the commands are TwistStamped, which Humble cannot take."),
         "namespace": ("", "The robot's namespace, which then holds its tf too."),
         "use_sim_time": ("false", "true when something publishes /clock."),
@@ -33,7 +38,7 @@ def generate_launch_description() -> LaunchDescription:
 
 
 def _shipped() -> Path:
-    return Path(get_package_share_directory("motion_seg_ros"), "config", f"{NAME}.yaml")
+    return Path(get_package_share_directory("motion_seg_ros"), "config", USUAL)
 
 
 def _nodes(given: dict[str, str]) -> list[Node | LogInfo]:
@@ -44,6 +49,8 @@ def _nodes(given: dict[str, str]) -> list[Node | LogInfo]:
     if stamped and distro == "humble":
         raise MotionSegError("Humble's collision monitor takes only Twist; leave out stamped:=true")
     zones = monitor_file(Path(given["params_file"]), _shipped(), distro)
+    cameras = [name.strip() for name in given["cameras"].split(",") if name.strip()]
+    sources = for_cameras(monitor_values(zones, given["namespace"], distro), cameras)
     clock = {"use_sim_time": is_true(given["use_sim_time"])}
     common = {"namespace": given["namespace"] or None, "output": "screen"}
     chain = {"cmd_vel_in_topic": source, "cmd_vel_out_topic": target}
@@ -54,7 +61,7 @@ def _nodes(given: dict[str, str]) -> list[Node | LogInfo]:
             package="nav2_collision_monitor",
             executable="collision_monitor",
             name=NAME,
-            parameters=[str(zones), {**chain, **stamps, **clock}],
+            parameters=[str(zones), {**sources, **chain, **stamps, **clock}],
             remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
             **common,
         ),

@@ -20,6 +20,7 @@ INPUTS = {
     "odom": "Optional Odometry topic.",
     "depth": "Optional depth topic.",
     "detections": "Optional Detection2DArray topic of the robot's own detector.",
+    "lidar": "Optional LaserScan topic of a 2D lidar.",
 }
 
 

@@ -155,6 +155,11 @@ class Params:
         (0.0, 0.0, 0.0, 0.0),
         "x, y, width, height of the part to segment, in pixels or as shares up to 1. Zeros: all.",
     )
+    image_up: str = _setting(
+        "auto",
+        "The picture's edge that is up in the world. auto: from the mounting, else the top.",
+        choices=("auto", "top", "left", "right", "bottom"),
+    )
     ignore_mask: str = _param("", "Image that is non-zero on pixels to ignore, such as the robot.")
     frame_rate: float = _setting(
         30.0, "Assumed for frames that carry no time.", (0.1, 1000.0), "Hz"
@@ -175,6 +180,7 @@ class Params:
     )
     use_depth: bool = _setting(True, "Use the depth image.")
     use_odom: bool = _setting(True, "Use odometry for the length of each step.")
+    use_lidar: bool = _setting(True, "Use a 2D lidar for the movers' ranges.")
     detector: str = _param(
         "",
         "ONNX file of an object detector, whose boxes are a hint: FastestDet, YOLOX, YOLOv5 to 26.",
@@ -215,7 +221,18 @@ class Params:
         "s",
     )
     forecast_time: float = _setting(1.5, "How far ahead the forecast looks.", (0.0, 10.0), "s")
-    robot_radius: float = _setting(0.3, "For the time to contact.", (0.0, 10.0), "m")
+    robot_radius: float = _setting(
+        0.3, "For the time to contact and the speed limit.", (0.0, 10.0), "m"
+    )
+    braking: float = _setting(
+        1.5, "The robot's deceleration, for the speed limit.", (0.1, 20.0), "m/s^2"
+    )
+    top_speed: float = _setting(
+        1.5,
+        "The controller's own speed. No limit above it is published, as it would be obeyed.",
+        (0.05, 20.0),
+        "m/s",
+    )
 
     # Node
     reliability: str = _setting(

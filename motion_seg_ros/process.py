@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import ctypes
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable
 from contextvars import ContextVar
+
+TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3  # as malloc.h numbers them
 
 # Whether whoever asked for this thread's work has given up on it.
 unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
@@ -20,6 +23,13 @@ def quieten_libraries() -> None:
     # We name the cause of a bad picture ourselves, in one line.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
+
+
+def keep_freed_memory() -> None:
+    """glibc hands large arrays back to the kernel, and then every frame faults them in again."""
+    if mallopt := getattr(ctypes.pythonapi, "mallopt", None):
+        mallopt(MMAP_THRESHOLD, 32 << 20)
+        mallopt(TRIM_THRESHOLD, 128 << 20)
 
 
 def on_stop_signal(action: Callable[[], None]) -> None:

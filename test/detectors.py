@@ -1,5 +1,7 @@
 """Tiny ONNX files with the real detectors' layouts. Each sees one box, if its picture is red."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -10,13 +12,16 @@ SIDE, CELLS, PERSON, CHAIR = 64, 84, 0, 56
 BOX = np.array([20.0, 12.0, 16.0, 8.0])  # its centre and size in the input's pixels
 
 
-def write_network(path, answer, to_red=None, red=0, op="Relu", takes=(1, 3, SIDE, SIDE), names=()):
+def write_network(
+    path, answer, to_red=None, red=0, op="Relu", takes=(1, 3, SIDE, SIDE), names=(), depth=1
+):
     """It gives `answer`, plus `to_red` times the mean of the input's channel `red`."""
     weights = np.zeros((answer.size, takes[1], 1, 1), np.float32)
     weights[:, red, 0, 0] = 0 if to_red is None else to_red.ravel()
     constants = {"w": weights, "b": answer.astype(np.float32).ravel(), "s": np.array(answer.shape)}
+    maps = ["image", *map(str, range(depth - 1)), "seen"]
     nodes = [
-        helper.make_node(op, ["image"], ["seen"]),
+        *(helper.make_node(op, [a], [b]) for a, b in pairwise(maps)),
         helper.make_node("GlobalAveragePool", ["seen"], ["mean"]),
         helper.make_node("Conv", ["mean", "w", "b"], ["flat"], kernel_shape=[1, 1]),
         helper.make_node("Reshape", ["flat", "s"], ["output"]),

@@ -12,8 +12,8 @@ from support import ROOT, needs_ros, python
 
 # Each may import itself and those before it.
 LAYERS = (
-    "errors process topics params core settings sensors obstacles pipeline outputs replay batch "
-    "sim evaluation "
+    "errors process topics params core settings sensors obstacles way pipeline outputs replay "
+    "batch sim evaluation "
     "ros rig cli"
 )
 ORDER = LAYERS.split()

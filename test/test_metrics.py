@@ -54,6 +54,7 @@ def test_a_mover_found_late_and_one_false_object():
         "movers_found": 0.5,
         "frames_to_find": 2,
         "false_object_frames": 0.25,
+        "flood_frames": None,
         **dict.fromkeys(("near_movers_found", "near_boxes_found", "near_standing_marked")),
     }
 

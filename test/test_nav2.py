@@ -4,19 +4,21 @@ import numpy as np
 import pytest
 import yaml
 
-from benchmarks.closed_loop import MONITORS, drive, unaided
-from benchmarks.encounters import encounter
+from benchmarks.closed_loop import DRIVERS, MONITORS, drive, unaided
+from benchmarks.encounters import LONGEST, encounter
+from benchmarks.monitor import Monitor
 from motion_seg_ros import MotionSegError, Params
-from motion_seg_ros.outputs.messages import TOPICS
-from motion_seg_ros.settings.monitor_file import monitor_file
+from motion_seg_ros.outputs.messages import TOPICS, output_messages
+from motion_seg_ros.settings.monitor_file import for_cameras, monitor_file, monitor_values
 from support import HEIGHT, ROOT, WIDTH, stream
 
 SHIPPED = ROOT / "config/mover_monitor.yaml"
-each_monitor = pytest.mark.parametrize("monitor", MONITORS.values(), ids=MONITORS)
+EVERY = {**MONITORS, "before 1.3.12": Monitor("mover_monitor", signed=True)}
+each_monitor = pytest.mark.parametrize("monitor", EVERY.values(), ids=EVERY)
 
 
-def someone(x):
-    return {"guard": (0.05, np.array([np.full(9, x), np.linspace(-0.2, 0.2, 9)]))}
+def someone(x, y=0.0):
+    return dict.fromkeys(("guard", "keep_clear"), (0.05, x + 1j * (y + np.linspace(-0.2, 0.2, 9))))
 
 
 @each_monitor
@@ -30,7 +32,8 @@ def test_it_slows_then_stops_and_can_still_turn_and_reverse(monitor):
 def test_facing_a_plain_wall_it_may_turn_and_reverse_but_not_go_on(monitor):
     outputs, _ = stream([np.full((HEIGHT, WIDTH), 128, np.uint8)] * 6, np.arange(6) / 15)
     assert not any(output.scan for output in outputs)
-    heard = {"guard": (0.05, outputs[-1].guard.points)}
+    assert dict(output_messages(outputs[-1], "base", lambda _: True))["keep_clear"]["width"] > 90
+    heard = dict.fromkeys(("guard", "keep_clear"), (0.05, [1, 1j] @ outputs[-1].guard.points))
     assert monitor.share(heard, 0.3) == 0
     assert min(monitor.share(heard, speed) for speed in (0, -0.3)) >= 0.5
 
@@ -39,6 +42,26 @@ def test_facing_a_plain_wall_it_may_turn_and_reverse_but_not_go_on(monitor):
 def test_the_files_name_our_topics_and_nothing_deprecated(monitor):
     assert set(monitor.topics) <= set(TOPICS)
     assert "max_points" not in str(monitor.values)
+
+
+def test_the_usual_monitor_lets_a_passer_by_cost_nothing_unless_it_turns_toward_them():
+    monitor, passer = MONITORS["forecast_monitor"], someone(1.5, 1.2)
+    assert monitor.share(passer, 1) == monitor.share(passer, 1, turn=-0.6) == 1
+    assert monitor.share(passer, 1, turn=0.6) < 0.6
+
+
+@each_monitor
+def test_it_does_not_back_into_someone(monitor):
+    assert monitor.share(someone(-0.72), -0.3) == 0
+
+
+def test_each_camera_gets_sources_of_its_own():
+    values = monitor_values(SHIPPED.with_name("forecast_monitor.yaml"), "", "jazzy")
+    added = for_cameras(values | {"MoverApproach.sources_names": ["movers"]}, ["front", "/rear"])
+    topics = [added[f"{name}.topic"] for name in added["observation_sources"]]
+    assert topics == ["front/motion_seg/keep_clear", "/rear/motion_seg/keep_clear"]
+    assert [added[f"{name}.type"] for name in added["observation_sources"]] == ["pointcloud"] * 2
+    assert added["MoverApproach.sources_names"] == added["observation_sources"]
 
 
 def test_the_costmap_layer_clears_what_it_marks():
@@ -60,17 +83,21 @@ def test_humble_gets_a_file_that_it_can_read():
         (None, "mine.yaml"),
         (("/**:", "collision_monitor:"), "no polygons"),
         (("[MoverStop,", "[MoveStop,"), "MoveStop"),
+        (("/**:", "mover_monitor:"), "no polygons"),
+        (("radius: 3.5", "radius: 3"), "3 as MoverSlow.radius"),
+        (("action_type: stop", "action_type: Stop"), "'Stop' as MoverStop.action_type"),
     ],
 )
 def test_a_wrong_params_file_is_named(tmp_path, change, cause):
     if change:
         (tmp_path / "mine.yaml").write_text(SHIPPED.read_text().replace(*change))
     with pytest.raises(MotionSegError, match=cause):
-        monitor_file(tmp_path / "mine.yaml", SHIPPED, "jazzy")
+        monitor_values(tmp_path / "mine.yaml", "robot", "jazzy")
 
 
-def test_each_monitor_stops_a_robot_that_would_collide_but_only_for_the_person():
-    world = encounter("stops", 1, WIDTH)
-    outcomes = drive(world, 0.05, [(distro, False) for distro in MONITORS]).values()
-    assert unaided(world).gaps[0] < 0 < min(outcome.gaps[0] for outcome in outcomes)
-    assert all(outcome.driven > 1.5 for outcome in outcomes)
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_each_driver_stops_a_robot_that_would_collide_but_only_for_the_person(driver):
+    world = encounter("stops", 1, WIDTH, rate=10)
+    outcome = drive(world, 0.05, driver)
+    assert unaided(world).gaps[0] < 0 < outcome.gaps[0]
+    assert outcome.progress * world.cruise * LONGEST > 1.5

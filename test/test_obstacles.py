@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from benchmarks.rendered import run
+from motion_seg_ros.core.geometry.pose import camera_pose
 from motion_seg_ros.obstacles.forecast import time_to_contact
 from motion_seg_ros.outputs.messages import output_messages
 from motion_seg_ros.outputs.movers import OBJECT, POINT
 from motion_seg_ros.sim.recording import movers_in
-from motion_seg_ros.sim.scenes import crate, person
+from motion_seg_ros.sim.scenes import crate, person, weaving
 from motion_seg_ros.sim.world import Box, fixed, straight
 from support import iou, scene, views, views_of
 
@@ -198,3 +199,34 @@ def test_a_mover_of_unknown_range_gets_a_cautious_one_in_the_scan_and_the_foreca
     for points in obstacles.scan.points, obstacles.forecast:
         assert points.shape[1] >= 4
         assert 1 < np.median(np.hypot(*points)) < 2.5
+
+
+def test_a_passer_by_whose_feet_leave_the_picture_keeps_their_range_and_their_way():
+    world = scene("empty")
+    body = person(straight((5.2, 0.85), (-1.2, 0)), np.random.default_rng(4))
+    high = camera_pose((0.2, 0, 1.3), (0, 0.05, 0))
+    shown = views_of(
+        replace(world, boxes=[*world.boxes[:6], *body], mount=high, robot=weaving(0.5, 0)), 42
+    )
+    outputs, footless = run(shown, wheels=True).outputs, 0
+    for output, view in zip(outputs[8:], shown[8:], strict=True):
+        (_, x, y, *_), returns = (
+            movers_in(view)[0],
+            output.scan.points if output.scan else np.zeros((2, 0)),
+        )
+        footless += bool(view.mask[-1].any() and returns.size)
+        assert np.all(np.hypot(*returns - [[x], [y]]) < 0.75)
+        assert output.limit.speed > 1
+    assert footless > 5
+
+
+def test_what_sways_on_the_spot_is_in_the_mask_but_soon_leaves_the_scan():
+    world = scene("empty")
+    bush = crate(
+        lambda t: (3.2, 0.5 + 0.05 * math.sin(7 * t)), (0.3, 0.5, 1), np.random.default_rng(0)
+    )
+    outputs = run(views_of(replace(world, boxes=[*world.boxes, bush]), 24), wheels=True).outputs
+    first = next(n for n, output in enumerate(outputs[1:], 1) if output.result.mask.any())
+    assert sum(output.result.mask.any() for output in outputs[first + 8 :]) > 6
+    assert not any(output.scan.points.size for output in outputs[first + 8 :])
+    assert not outputs[-1].obstacles.forecast.size

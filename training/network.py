@@ -66,7 +66,8 @@ def export(network: UNet, path: Path) -> None:
     # OpenCV runs it at any size, and 4.5.4 fails on a file that says so.
     example = torch.zeros(1, len(FINE), 120, 160), torch.zeros(1, len(COARSE), 60, 80)
     draft = path.with_suffix(".draft")
-    with warnings.catch_warnings(action="ignore"):  # the newer exporter has no opset 11
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the newer exporter has no opset 11
         torch.onnx.export(
             network,
             example,

@@ -180,12 +180,13 @@ def _settings(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--no-imu", action="store_true", help="ignore the IMU")
     group.add_argument("--no-odom", action="store_true", help="ignore the odometry")
     group.add_argument("--no-depth", action="store_true", help="ignore the depth image")
+    group.add_argument("--no-lidar", action="store_true", help="ignore the lidar")
     group.add_argument("--no-detections", action="store_true", help="ignore a detector's topic")
 
 
 def _topics(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("topics of a bag (default: found by type)")
-    for role in "image", "imu", "odom", "depth", "detections":
+    for role in "image", "imu", "odom", "depth", "detections", "lidar":
         group.add_argument(f"--{role}-topic", default="", metavar="TOPIC")
 
 

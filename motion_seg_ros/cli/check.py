@@ -90,6 +90,8 @@ def _camera(pipeline: Pipeline, view: View | None) -> Iterator[tuple[str, str]]:
     )
     place = f"at ({x:.2f}, {y:.2f}, {z:.2f}) m in {pipeline.params.base_frame}"
     yield "mounting", f"{place}, looking {pitch} degrees down and {yaw} to the left"
+    if pipeline.mounting.up != "top":
+        yield "its picture", f"has its {pipeline.mounting.up} edge up, and is turned upright"
     if pipeline.mounting.floor:
         yield "its floor", f"{-pipeline.mounting.floor:.2f} m below {pipeline.params.base_frame}"
     if (error := np.degrees(pipeline.mounting.tilt.error).round(1) + 0.0).any():

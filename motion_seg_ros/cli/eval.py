@@ -14,11 +14,11 @@ from motion_seg_ros.evaluation.batch import score_all
 from motion_seg_ros.evaluation.scoring import Method, Score
 from motion_seg_ros.evaluation.table import aligned, as_csv, as_json, display_tables
 from motion_seg_ros.params import PROFILES, Params
+from motion_seg_ros.pipeline.sensor_list import SENSORS
 from motion_seg_ros.replay.files import check_folder, claim_folder, write_json, write_whole
 from motion_seg_ros.settings.param_file import read_params
 
 OUTPUTS = ("scores.json", "scores.csv", "report.html")
-SENSORS = ("use_imu", "use_odom", "use_depth", "use_detections")
 
 
 def command(args: Namespace) -> int:
@@ -62,7 +62,11 @@ def _methods(args: Namespace) -> list[Method]:
                 f"{folder} is not a folder; give --masks a run folder or a folder of masks"
             )
         methods.append(
-            Method(f"{folder}/", Params("default", **dict.fromkeys(SENSORS, False)), stored=folder)
+            Method(
+                f"{folder}/",
+                Params("default", **{f"use_{one.name}": False for one in SENSORS}),
+                stored=folder,
+            )
         )
     return methods or [Method(values.get("profile", "default"), options.usable_params(values))]
 

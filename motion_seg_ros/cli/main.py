@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from motion_seg_ros.cli.arguments import make_parser
 from motion_seg_ros.errors import MotionSegError, missing_package, one_line
 from motion_seg_ros.params import idle_parameters_said
-from motion_seg_ros.process import on_stop_signal, quieten_libraries
+from motion_seg_ros.process import keep_freed_memory, on_stop_signal, quieten_libraries
 
 INTERRUPTED = 130
 # Modules that rosdep cannot install from apt, and the packages that pip has them in.
@@ -21,6 +21,7 @@ FROM_APT = {"tqdm": "tqdm", "matplotlib": "matplotlib", "skimage": "scikit-image
 def main(argv: list[str] | None = None) -> int:
     args = make_parser().parse_args(argv)
     quieten_libraries()
+    keep_freed_memory()
     on_stop_signal(_interrupt)
     try:
         with idle_parameters_said(lambda text: say(f"warning: {text}")):

@@ -32,6 +32,7 @@ def chosen_values(args: Namespace) -> dict[str, Any]:
         "use_imu": False if args.no_imu else None,
         "use_odom": False if args.no_odom else None,
         "use_detections": False if args.no_detections else None,
+        "use_lidar": False if args.no_lidar else None,
         "use_depth": False if args.no_depth else None,
     }
     values.update({name: value for name, value in flags.items() if value is not None})
@@ -66,6 +67,7 @@ def chosen_topics(args: Namespace) -> TopicChoice:
         "" if Path(truth).is_dir() else truth,
         args.odom_topic,
         args.detections_topic,
+        args.lidar_topic,
     )
 
 

@@ -22,6 +22,7 @@ from motion_seg_ros.core.repeats import Repeats
 from motion_seg_ros.core.result import Result, Status
 from motion_seg_ros.core.stopwatch import Stopwatch
 from motion_seg_ros.core.tears import Tears
+from motion_seg_ros.core.upright import Upright
 from motion_seg_ros.params import Params
 
 SKIPPED = (Status.REPEATED, Status.TORN)
@@ -50,10 +51,13 @@ class Model(Protocol):
 class Answer:
     result: Result
     finding: Finding | None = None
+    upright: Finding | None = None  # the same, in the picture as the model saw it
     suspect: bool = False  # the picture may be a frozen one
 
 
 class Engine:
+    _turned: Frame  # the last frame, upright
+
     def __init__(
         self,
         params: Params,
@@ -71,9 +75,15 @@ class Engine:
         )
         self.reset()
 
+    @property
+    def gyro(self) -> GyroState:
+        state = self.model.gyro
+        return replace(state, bias=self._upright.axes.T @ state.bias)
+
     def reset(self) -> None:
         """Forget the last frame, the posterior, what was learnt of the sensors, and any job."""
         self._old: Frame | None = None
+        self._upright = Upright()
         self._last = Answer(Result(Status.FIRST_FRAME))
         self._repeats, self._tears = Repeats(), Tears()
         self.model.forget_sensors()
@@ -87,6 +97,9 @@ class Engine:
         if frame.blank:
             self._old = None
             return Answer(Result(Status.BLANK))
+        if (upright := Upright.of(seen.up)) != self._upright:
+            self.model.forget_sensors()
+            self._upright, old = upright, None
         if old is None or not frame.comparable_with(old):
             return self._start(frame, seen, Status.FIRST_FRAME)
         status = self._repeats.judge(frame, old, seen)
@@ -99,33 +112,39 @@ class Engine:
         if self._tears.is_torn(frame, old, seen.dt):
             return Answer(Result(Status.TORN))
         self.watch.lap("prepare")
-        finding = self.model.step(frame, old, self._with_boxes(seen), self.watch)
-        if isinstance(finding, Status):
-            return self._start(frame, seen, finding)
+        return self._segment(frame, seen)
+
+    def _segment(self, frame: Frame, seen: Observation) -> Answer:
+        turned, told = self._upright.frame(frame), self._told(seen)
+        found = self.model.step(turned, self._turned, told, self.watch)
+        if isinstance(found, Status):
+            return self._start(frame, seen, found)
         self._look_out(seen)
-        self._repeats.hear(finding.motion, seen.dt)
-        self._old, self._last = (
-            frame,
-            Answer(result_of(finding, seen.crop), finding, self._repeats.suspect),
-        )
+        self._repeats.hear(found.motion, seen.dt)
+        finding = self._upright.back.finding(found)
+        self._old, self._turned = frame, turned
+        self._last = Answer(result_of(finding, seen.crop), finding, found, self._repeats.suspect)
         return self._last
 
     def _start(self, frame: Frame, seen: Observation, status: Status) -> Answer:
         self._old, self._repeats, self._tears = frame, Repeats(), Tears()
         if self.lookout:
             self.lookout.cut()
-        self.model.start(frame, seen)
+        self._turned = self._upright.frame(frame)
+        self.model.start(self._turned, self._upright.observation(seen))
         self._look_out(seen)
         return Answer(Result(status))
 
-    def _with_boxes(self, seen: Observation) -> Observation:
-        found = self.lookout and self.lookout.boxes(seen.dt)
+    def _told(self, seen: Observation) -> Observation:
+        """The detector looks at the upright picture too."""
+        found = self.lookout.boxes(seen.dt) if self.lookout else None
+        seen = self._upright.observation(seen)
         return replace(seen, detections=seen.detections or found) if found else seen
 
     def _look_out(self, seen: Observation) -> None:
         """Last, so that the detector runs between two frames and holds up neither."""
         if self.lookout:
-            self.lookout.look(seen.crop.cut(seen.image), seen.dt)
+            self.lookout.look(np.rot90(seen.crop.cut(seen.image), self._upright.quarters), seen.dt)
 
     def _prepare(self, seen: Observation) -> Frame:
         image = seen.crop.cut(seen.image)

@@ -94,6 +94,8 @@ class TrackedModel:
         if _unrelated(travel.short, state.tracks):
             return Status.CUT
         watch.lap("camera")
+        pair.source  # noqa: B018  # the fine flow, which a helper may have made meanwhile
+        watch.lap("flow")
         scene, prior = (
             self._survey(travel, tracks, pair, seen),
             state.posterior.carried(pair.source),
@@ -105,7 +107,7 @@ class TrackedModel:
         state.posterior = self._judge(answer, prior, pair, seen.dt)
         self._remember(tracks, pair, travel)
         watch.lap("objects")
-        return self._finding(frame, scene)
+        return self._finding(frame, scene, seen)
 
     def bustle(self) -> Bustle:
         """After a step that gave a finding."""
@@ -123,11 +125,20 @@ class TrackedModel:
         state = self._state
         return motion_since(before, state.tracks, state.egomotion, state.is_quiet, new, old, seen)
 
-    def _finding(self, frame: Frame, scene: Scene) -> Finding:
+    def _finding(self, frame: Frame, scene: Scene, seen: Observation) -> Finding:
         posterior, floor, motion = self._state.posterior, scene.floor, scene.travel.short.fit.motion
         maps = posterior.moving, posterior.owner, posterior.odds, scene.distance
         down = floor.down if floor and floor.seen else None
-        return Finding(frame, motion, *maps, scene.metres, self._flow.dotted, scene.course, down)
+        return Finding(
+            frame,
+            motion,
+            *maps,
+            scene.metres,
+            self._flow.dotted,
+            scene.course,
+            down,
+            scene.is_inverted(seen),
+        )
 
     def _follow(self, pair: Pair, seen: Observation) -> Tracks:
         state, tracks = self._state, follow(self._state.tracks, pair.flow, pair.texture)

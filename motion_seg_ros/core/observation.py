@@ -68,6 +68,7 @@ class Observation:
     detections: Detections | None = None  # None between two
     driven: tuple[float, float] | None = None  # m and rad by the wheels, even while distrusted
     wheels_turn: Array | None = None  # their rotation vector, likewise
+    up: str = "top"  # the picture's edge that is up in the world
     sensitivity: float = 0.5  # the parameter, which may change from frame to frame
 
     def after(self, before: Observation | None) -> Observation:
@@ -109,6 +110,9 @@ class Finding:
     dotted: bool = False  # the picture shows a depth camera's infrared dots
     course: Array | None = None  # the direction of travel of late, if it is clear
     down: Array | None = None  # the floor's normal, if tracks lie on it
+    inverted: bool | None = (
+        None  # the floor lies where the mounting has the ceiling; None if unclear
+    )
 
 
 @dataclass(frozen=True)

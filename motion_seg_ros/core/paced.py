@@ -90,7 +90,7 @@ class Paced:
         watch.lap("camera")
         if motion is None:
             return None
-        found = replace(before, frame=frame, motion=motion, down=None, course=None)
+        found = replace(before, frame=frame, motion=motion, down=None, course=None, inverted=None)
         found = replace(found, travel=before.travel and before.travel * whole.dt / last.dt)
         if before.owner.any():
             found = _moved(found, new, old)

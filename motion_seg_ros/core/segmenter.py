@@ -84,6 +84,7 @@ class Segmenter:
             turn,
             gyro,
             depth=metres,
+            up=self._params.image_up.replace("auto", "top"),
             sensitivity=self._params.sensitivity,
         )
         if boxes is not None:

@@ -18,6 +18,8 @@ MATCHED = 0.32  # and that mismatch at the most, as one less a correlation
 MIN_PART = 0.1  # of the height
 STALE = 0.15  # share of its last change, below which a row has not been renewed
 CONTRAST = 3.0  # grey levels
+GLARE = 250  # grey levels
+LEAP = 1.3  # times the light of the frame before
 MAX_TIME = 0.5  # s: what stays in one row for longer is part of the picture
 
 
@@ -30,15 +32,21 @@ class Tears:
         """`old` is the last whole frame, `dt` seconds ago."""
         new, before = frame.grey, old.grey_like(frame)
         changes = _row_means(cv2.absdiff(new, before))
-        row = (
-            _slipped(frame.rows, old.rows) or _filled(new, before) or _stale(changes, self._changes)
-        )
+        row = _slipped(frame.rows, old.rows)
+        if not (row or _light_leapt(new, before)):  # rows that burn out are blank, and stay so
+            row = _filled(new, before) or _stale(changes, self._changes, _row_means(new) > GLARE)
         if row != self._row:
             self._row, self._since = row, dt
         if row and dt - self._since < MAX_TIME:
             return True
         self._changes = changes
         return False
+
+
+def _light_leapt(new: Array, old: Array) -> bool:
+    """By the top of the picture, which a tear leaves whole."""
+    now, before = (cv2.mean(grey[: len(grey) // 4])[0] + 1 for grey in (new, old))
+    return not 1 / LEAP < now / before < LEAP
 
 
 def _row_means(image: Array) -> Array:
@@ -83,11 +91,11 @@ def _filled(new: Array, old: Array) -> int:
     return part if blank and np.median(cv2.absdiff(new[-part:], old[-part:])) > CONTRAST else 0
 
 
-def _stale(changes: Array, before: Array | None) -> int:
+def _stale(changes: Array, before: Array | None, burnt: Array) -> int:
     """How many rows at the top or the bottom are the old ones, though they moved until now."""
     if before is None:
         return 0
-    stale, going = changes < STALE * before, changes > 2 * STALE * before
+    stale, going = (changes < STALE * before) & ~burnt, changes > 2 * STALE * before
     for order in np.s_[:], np.s_[::-1]:
         count = int(np.argmin(stale[order]))
         moved = count > MIN_PART * len(stale) and np.median(before[order][:count]) > CONTRAST

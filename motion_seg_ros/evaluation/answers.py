@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.evaluation import labels
 from motion_seg_ros.evaluation.baselines import Baseline
@@ -37,6 +38,7 @@ class Answer:
     tracks: Array | None  # rows of TRACK; None from a tool that has none
     obstacles: Obstacles | None = None
     seconds: float | None = None
+    lens: Camera | None = None  # of the whole picture, if that is upright
 
 
 def computed(
@@ -52,9 +54,19 @@ def computed(
         tracks = np.reshape(
             [(m.id, *m.position, *m.velocity) for m in obstacles.movers], (-1, len(TRACK))
         )
+        view = output.view if pipeline.mounting.up == "top" else None
+        lens = view.camera if view and view.crop.shape == view.crop.whole else None
         decoded |= output.image is not None
         yield Answer(
-            name, output.stamp, output.image, result.mask, motion, tracks, obstacles, output.seconds
+            name,
+            output.stamp,
+            output.image,
+            result.mask,
+            motion,
+            tracks,
+            obstacles,
+            output.seconds,
+            lens,
         )
     if not decoded and "image" in pipeline.notices.active:
         raise MotionSegError(f"no frame could be decoded; {pipeline.notices.active['image']}")

@@ -16,6 +16,7 @@ MIN_SHARE = 0.001  # of the image: a smaller region is not an object
 NEAR_SHARE = 1500 / (640 * 480)  # from which a mover is near enough to matter to a robot
 SETTLED = 0.5  # s from the start
 FOUND = 0.5  # of a mover must be in the mask
+FLOOD = 0.05  # of a picture in which nothing moves
 TOUCHING = 0.1  # a region of the mask with less of itself on the truth is a false object
 
 
@@ -32,6 +33,7 @@ class MoverTally:
         self._sightings: list[bool] = []
         self._near: list[bool] = []
         self._false: list[bool] = []
+        self._floods: list[bool] = []
         self._near_boxes: list[bool] = []
         self._standing: list[bool] = []
         self._movers: dict[float, _Mover] = {}
@@ -74,12 +76,15 @@ class MoverTally:
             "near_standing_marked": mean(self._standing),
             "frames_to_find": mean(delays),
             "false_object_frames": mean(self._false),
+            "flood_frames": mean(self._floods),
         }
 
     def _count_ghosts(self, mask: Array, truth: Array, ignored: Sequence[Box]) -> None:
         standing = (box for box in ignored if box.standing and box.is_near(mask))
         self._standing += [box.is_marked(mask) for box in standing]
         allowed = truth | painted(ignored, mask.shape)
+        if not allowed.any():
+            self._floods.append(bool(mask.mean() >= FLOOD))
         self._false.append(any(allowed[region].mean() < TOUCHING for region in _regions(mask)))
 
     def _sight(

@@ -34,6 +34,7 @@ img { max-width: 100% } figure { margin: 0 } figcaption, .note { color: #566074;
 """
 LEGEND = (
     "ghosts: share of frames with a false object. found: share of movers at least half covered. "
+    "floods: share of the frames without a mover in which a twentieth is marked. "
     "no.mask: share of frames of which it could not tell. MCC, F, precision and recall pool a "
     "sequence's labelled frames; J is the mean IoU of a frame. false%: pixels wrongly marked. "
     "delay: frames until a mover is first found. dir, rot, pos, vel: median errors. "

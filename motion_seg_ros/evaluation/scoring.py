@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.errors import MotionSegError, one_line
 from motion_seg_ros.evaluation import answers, boxes, labels, tracks
 from motion_seg_ros.evaluation.answers import Answer
@@ -23,6 +24,7 @@ from motion_seg_ros.evaluation.metrics import (
     pixel_scores,
 )
 from motion_seg_ros.evaluation.movers import MoverTally
+from motion_seg_ros.evaluation.ranges import RangeTally
 from motion_seg_ros.evaluation.worst_frames import Shown, WorstFrames
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
@@ -102,7 +104,7 @@ class _Tally:
         self._errors: list[tuple[float, float]] = []
         self._masked: list[bool] = []
         self._ms: list[float] = []
-        self._movers, self._tracks = MoverTally(), tracks.TrackTally()
+        self._movers, self._tracks, self._ranges = MoverTally(), tracks.TrackTally(), RangeTally()
 
     def add(self, answer: Answer) -> None:
         true = answers.motion_of(answer.name, self._motion)
@@ -123,6 +125,7 @@ class _Tally:
             self._tracks.add(
                 seconds, objects, answer.tracks, answer.obstacles, math.prod(answer.image.shape[:2])
             )
+        self._add_ranges(answer, boxed, ignored, seconds)
         self._add_mask(answer, boxes.of(boxed), boxes.of(ignored), seconds)
 
     def scores(self) -> Scores:
@@ -143,7 +146,20 @@ class _Tally:
             "labelled_frames": len(self._counts),
             "no_mask_frames": mean(not masked for masked in self._masked),
             **self._tracks.scores(),
+            **self._ranges.scores(),
         }
+
+    def _add_ranges(
+        self, answer: Answer, boxed: Array | None, ignored: Array | None, seconds: float
+    ) -> None:
+        scan = answer.obstacles.scan if answer.obstacles else None
+        if boxed is None or scan is None or answer.lens is None or answer.tracks is None:
+            return
+        movers, others = (
+            rows[np.isfinite(rows[:, :5]).all(axis=1)]
+            for rows in (boxed, boxed[:0] if ignored is None else ignored)
+        )
+        self._ranges.add(seconds, movers, others, answer.lens, scan.points, answer.tracks[:, 1:3].T)
 
     def _add_mask(
         self, answer: Answer, boxed: list[boxes.Box], ignored: list[boxes.Box], seconds: float

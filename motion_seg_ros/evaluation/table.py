@@ -39,12 +39,21 @@ LATER = {
     "forecast_strays": ("strays", 1),
     "near_boxes_found": ("near.boxes", 1),
     "near_standing_marked": ("standing", 1),
+    "flood_frames": ("floods", 1),
+    "people_ranged": ("ranged", 1),
+    "people_ranged_without_feet": ("no.feet", 1),
+    "people_tracked": ("own.track", 1),
+    "phantom_scans": ("phantoms", 1),
 }  # after `error`, so that the older columns keep their places
 MEASURES = {**COLUMNS, **LATER}
 # What is shown, a table each.
-MASKS = list(dict.fromkeys(["false_object_frames", "movers_found", "no_mask_frames", *COLUMNS]))
-PEOPLE = ["false_object_frames", "near_boxes_found", "near_standing_marked"]
-TRACKS = list(LATER)[1:-2]
+MASKS = list(
+    dict.fromkeys(
+        ["false_object_frames", "movers_found", "no_mask_frames", *COLUMNS, "flood_frames"]
+    )
+)
+PEOPLE = ["false_object_frames", "near_boxes_found", "near_standing_marked", *list(LATER)[-4:]]
+TRACKS = list(LATER)[1:10]
 
 
 def means(scores: list[Score]) -> dict[str, Scores]:

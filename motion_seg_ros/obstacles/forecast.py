@@ -15,15 +15,18 @@ MAX_SWEEP = 8.0  # m
 MAX_RADIUS = 0.75  # m: a wider thing is long, and a disc would overstate it
 
 
-def sweep(movers: list[Mover], seconds: float) -> Array:
-    """(2, N): x and y."""
+def sweep(movers: list[Mover], seconds: float, clearance: float = 0.0) -> Array:
+    """(2, N): x and y. With a `clearance`, each path ends that far before the base."""
     placed = [mover for mover in movers if np.isfinite(mover.position).all()]
-    return np.hstack([np.zeros((2, 0)), *(_capsule(mover, seconds) for mover in placed)])
+    return np.hstack([np.zeros((2, 0)), *(_capsule(mover, seconds, clearance) for mover in placed)])
 
 
-def _capsule(mover: Mover, seconds: float) -> Array:
+def _capsule(mover: Mover, seconds: float, clearance: float) -> Array:
     velocity, radius = np.nan_to_num(mover.velocity), min(mover.radius, MAX_RADIUS)
     way, heading = min(math.hypot(*velocity) * seconds, MAX_SWEEP), math.atan2(*velocity[::-1])
+    if clearance:
+        toward = np.array([math.cos(heading), math.sin(heading)])
+        way = min(way, time_to_contact(mover.position, toward, clearance + radius))
     reach = math.floor(radius / SPACING)
     along = SPACING * np.arange(-reach, reach + math.ceil(way / SPACING) + 1)[:, None]
     across = SPACING * np.arange(-reach, reach + 1)

@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, bounds, dilate, ranked
+from motion_seg_ros.core.arrays import Array, dilate, ranked
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.observation import Finding
+from motion_seg_ros.obstacles.parts import things
 
 FOOT_SHARE = 0.002  # of a thing's pixels, the nearest on the floor, which a ragged edge may be
 FEET = 0.2  # of its pixels, the lowest, which give the bearing of that foot
-HIDDEN_FOOT = 0.5  # a foot out of sight is put this far along the way to the last floor in sight
-NO_FLOOR = 1.0  # m that stand in for that way, when the image's edge is above the horizon
+HIDDEN_FOOT = 0.7  # a foot out of sight is put this far along the way to the last floor in sight
+FOOTLESS_ERROR = 0.3  # share of the range
+SIDE_DOUBT = 3.0  # times the usual error across, for a thing that the picture's side cuts
+NO_FLOOR = 0.7  # m that stand in for that way, when the image's edge is above the horizon
 SMALL = 0.4  # m: a head and shoulders
 DEPTH_SHARE = 0.3  # of a thing's pixels must have a depth for it to be used
-GAP = 3  # px between the columns of two things
-RANGE_STEP = 0.25  # m: an empty slice of range this thick parts two things
-MIN_PIXELS = 12
 MAX_POINTS = 1500
 BEHIND = (0.6, 0.3)  # the centre lies this share of the half-width behind the face, up to these m
 TOES = 2.5  # px by which a foot reaches past its outline, as it tapers and lifts
@@ -36,79 +34,40 @@ class Sighting:
     columns: Array
     points: Array  # (3, N): some of them in the base frame; at a cautious range if `source` is ""
     colours: Array  # (N, C) of those points
-    source: str  # of the range: "depth", "floor", "edge" for a foot out of sight, or ""
+    source: str  # of the range: "depth", "lidar", "floor", "edge" for a foot out of sight, or ""
     centre: Array  # x, y
     radius: float
     error: Array  # (2, 2) covariance of the centre
     certainty: float  # log-odds that it moves
+    side: int = 0  # 1 if the picture's left edge cuts it, and -1 for its right
+    age: float = 0.0  # s by which its range is older than the picture
+
+    def reach(self, eye: Array) -> float:
+        return math.dist(self.centre, eye[:2])
+
+    def at_range(self, centre: Array, eye: Array) -> Sighting:
+        """As it would be if its centre were that far from the camera, which is at `eye`."""
+        scale = math.dist(centre, eye[:2]) / self.reach(eye)
+        return replace(
+            self,
+            points=eye[:, None] + scale * (self.points - eye[:, None]),
+            centre=eye[:2] + scale * (self.centre - eye[:2]),
+            radius=scale * self.radius,
+        )
 
 
-Pixels = tuple[Array, Array]  # rows and columns
+@dataclass(frozen=True)
+class Viewpoint:
+    """Where the camera is in the base frame, and how that moves."""
+
+    eye: Array
+    velocity: complex  # m/s ahead, plus to the left
+    turning: float  # rad/s
 
 
 def sightings(finding: Finding, camera: Pose, floor: float) -> list[Sighting]:
     """`camera` and the height `floor` are in base axes."""
-    return [_sighting(*part, finding, camera, floor) for part in _stacked(list(_parts(finding)))]
-
-
-def _parts(finding: Finding) -> Iterator[Pixels]:
-    """One object may have drifted apart, or be cut by a table."""
-    for number, (x, y, width, height) in bounds(finding.owner).items():
-        own = finding.owner[y : y + height, x : x + width] == number
-        taken = np.flatnonzero(own.any(axis=0))
-        for run in np.split(taken, np.flatnonzero(np.diff(taken) > GAP) + 1):
-            rows, columns = np.nonzero(own[:, run[0] : run[-1] + 1])
-            rows, columns = rows + y, columns + (x + run[0])
-            if finding.distance is None:
-                yield rows, columns
-            else:
-                yield from (
-                    (rows[at], columns[at]) for at in _layers(finding.distance[rows, columns])
-                )
-
-
-def _layers(metres: Array) -> list[Array]:
-    """Strays, and pixels without a depth, go with the nearest layer."""
-    slices = np.minimum(metres / RANGE_STEP, 1000).astype(np.intp)
-    counts = np.bincount(slices)
-    full = np.flatnonzero(counts[1:] > max(0.06 * len(metres), MIN_PIXELS)) + 1
-    starts = full[1:][np.diff(full) > 1] - 1
-    layer = np.searchsorted(starts, slices, "right")
-    return [np.flatnonzero(layer == number) for number in range(len(starts) + 1)]
-
-
-def _stacked(parts: list[Pixels]) -> list[Pixels]:
-    """With each head or foot joined to its body."""
-    whole: list[_Part] = []
-    for part in (_Part.of(*one) for one in sorted(parts, key=lambda one: -len(one[0]))):
-        body = next((n for n, other in enumerate(whole) if part.is_end_of(other)), None)
-        if body is None:
-            whole.append(part)
-        else:
-            whole[body] = _Part.of(*np.hstack([whole[body].pixels, part.pixels]))
-    return [part.pixels for part in whole]
-
-
-class _Part(NamedTuple):
-    pixels: Pixels
-    top: int
-    bottom: int
-    left: int
-    right: int
-
-    @classmethod
-    def of(cls, rows: Array, columns: Array) -> _Part:
-        ends = rows.min(), rows.max(), columns.min(), columns.max()
-        return cls((rows, columns), *map(int, ends))
-
-    def is_end_of(self, body: _Part) -> bool:
-        """Whether it lies right over or under that larger one."""
-        down = min(self.bottom, body.bottom) - max(self.top, body.top)
-        across = min(self.right, body.right) - max(self.left, body.left)
-        height = body.bottom - body.top
-        apart = -0.25 * height < down < 0.3 * (self.bottom - self.top)
-        small = len(self.pixels[0]) < 0.1 * len(body.pixels[0])
-        return across >= 0.5 * (self.right - self.left) and (apart or small) and -down < height
+    return [_sighting(*part, finding, camera, floor) for part in things(finding)]
 
 
 def _sighting(
@@ -133,7 +92,9 @@ def _sighting(
     centre = camera.position[:2] + face * (1 + min(BEHIND[0] * width / 2, BEHIND[1]) / reach)
     spread = _range_error(source, reach, height, frame.camera.fx)
     along = np.outer(face, face) / reach**2
-    error = spread**2 * along + (DEPTH_ERROR[0] + 0.05 * width) ** 2 * (np.eye(2) - along)
+    side = int(columns.min() < 2) - int(columns.max() > frame.camera.width - 3)
+    across = (DEPTH_ERROR[0] + 0.05 * width) * (SIDE_DOUBT if side else 1)
+    error = spread**2 * along + across**2 * (np.eye(2) - along)
     certainty = (
         math.inf if finding.certainty is None else float(finding.certainty.take(index).max())
     )
@@ -150,6 +111,7 @@ def _sighting(
         width / 2,
         error,
         certainty,
+        side,
     )
 
 
@@ -190,6 +152,7 @@ def _face(offsets: Array) -> tuple[Array, float]:
 def _range_error(source: str, reach: float, height: float, focal: float) -> float:
     if source == "depth":
         return DEPTH_ERROR[0] + DEPTH_ERROR[1] * reach**2
-    return (
-        FOOT_ERROR[0] + FOOT_ERROR[1] * reach**2 / (height * focal) if source == "floor" else reach
-    )
+    if not source:
+        return reach
+    error = FOOT_ERROR[0] + FOOT_ERROR[1] * reach**2 / (height * focal)
+    return error + FOOTLESS_ERROR * reach * (source == "edge")

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,17 +14,24 @@ from motion_seg_ros.core.crop import Crop
 from motion_seg_ros.core.geometry.motion import rotation_matrix
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.observation import Finding
+from motion_seg_ros.core.upright import Upright
 from motion_seg_ros.obstacles.forecast import sweep, time_to_contact
 from motion_seg_ros.obstacles.scan import Scan, make_scan
-from motion_seg_ros.obstacles.sightings import sightings
+from motion_seg_ros.obstacles.sightings import Sighting, Viewpoint, sightings
 from motion_seg_ros.obstacles.track import Mover, Track
 from motion_seg_ros.obstacles.tracker import Tracker, is_held
+from motion_seg_ros.obstacles.wandering import Wandering
 from motion_seg_ros.params import Params
 
 LEVELLING = 0.5  # s in which the robot's tilt is taken to have settled
 MAX_TILT = 0.05  # rad: more is a ramp, which the robot and the mover share
 PACE_KEPT = 1.0  # s for which the last known speed stands in
 UNKNOWN = np.full(2, np.nan)
+JUMP, NEAR = 1.3, 3.0  # times its range that nobody gets further off in a frame, within these m
+REMOUNTED = 0.003  # rad
+WALKING = 1.0  # m/s that stand in for the robot's, to give its course a direction
+
+Ranger = Callable[[list[Sighting], Viewpoint], list[Sighting]]
 
 
 @dataclass(frozen=True)
@@ -35,21 +43,51 @@ class Obstacles:
     turn: float = 0.0  # rad that the base turned since the last frame
     forecast_time: float = 0.0
     unranged: tuple[Array, ...] = ()  # (3, N) points of each mover whose range is a guess
+    velocity: Array = field(default_factory=lambda: np.zeros(2))  # the base's own
+
+    @property
+    def going(self) -> list[Mover]:
+        """The movers that have a place, and go somewhere."""
+        return [mover for mover in self.movers if mover.estimate and not mover.stays]
 
     @cached_property
     def forecast(self) -> Array:
         """(2, N)."""
         guessed = (points[:2] for points in self.unranged)
-        return np.hstack([sweep(self.movers, self.forecast_time), *guessed])
+        return np.hstack([sweep(self.going, self.forecast_time), *guessed])
+
+
+@dataclass(frozen=True)
+class _Step:
+    """The base's since the last finding."""
+
+    pose: Pose  # in its frame of then
+    dt: float
+    known: bool  # its length; or else that is 0
+    camera: Pose  # the upright optical frame in the base frame, with the base's tilt
+
+    @property
+    def velocity(self) -> Array:
+        return (self.pose.position @ self.pose.rotation)[:2] / self.dt
+
+    @property
+    def turn(self) -> float:
+        return math.atan2(self.pose.rotation[1, 0], self.pose.rotation[0, 0])
+
+    @property
+    def view(self) -> Viewpoint:
+        return Viewpoint(self.camera.position, complex(*self.velocity), self.turn / self.dt)
 
 
 class Surroundings:
-    def __init__(self) -> None:
-        self._tracker = Tracker()
+    def __init__(self, ranger: Ranger) -> None:
+        """`ranger` may give sightings better ranges."""
+        self._tracker, self._ranger = Tracker(), ranger
         self.forget()
 
     def forget(self) -> None:
         self._tracker.forget()
+        self._wandering = Wandering()
         self._mounted: Pose | None = None  # the camera's mounting a frame ago
         self._tilt = np.zeros(3)  # of the base, as a rotation vector
         self._missed = 0.0  # s
@@ -58,6 +96,7 @@ class Surroundings:
     def update(
         self,
         finding: Finding,
+        upright: Upright,
         crop: Crop,
         mounted: Pose | None,
         floor: float,
@@ -65,49 +104,88 @@ class Surroundings:
         dt: float,
         params: Params,
     ) -> tuple[Obstacles, Array]:
-        """The obstacles, and the finding's `owner` with their ids. Lengths are in metres."""
+        """The obstacles, and the finding's `owner` with their ids. Lengths are in metres.
+
+        `finding` is of the upright picture; all else is of the picture as it came.
+        """
         if mounted is None:
             self.forget()
-            return Obstacles(_unplaced(finding.owner, crop)), finding.owner
-        if self._mounted and self._mounted.rotation[:, 2] @ mounted.rotation[:, 2] < 0.5:
+            owner = upright.back.image(finding.owner)
+            return Obstacles(_unplaced(owner, crop)), owner
+        turned = Pose(upright.axes.T, np.zeros(3))
+        step = self._step(finding, mounted @ turned, travel, dt)
+        seen = self._ranger(sightings(finding, step.camera, floor), step.view)
+        ids = self._tracker.update(
+            seen, step.pose.inverse(), step.dt, finding.frame, step.camera, params.hold_time
+        )
+        owner = upright.back.image(_painted(seen, ids, finding.owner.shape))
+        movers = self._movers(_unplaced(owner, crop), _largest(seen, ids), step, params)
+        going = self._going(seen, ids, movers, step.camera)
+        unseen = [m for m in movers if m.range_source in ("held", "predicted") and not m.stays]
+        obstacles = Obstacles(
+            movers,
+            make_scan(going, unseen, finding.frame.camera, mounted @ turned, params.scan_range),
+            step.camera @ turned.inverse(),
+            floor,
+            step.turn,
+            params.forecast_time,
+            tuple(one.points[:, ::10] for one in going if not one.source),
+            step.velocity
+            if step.known
+            else WALKING * (step.camera.rotation @ finding.motion.direction)[:2],
+        )
+        return obstacles, owner
+
+    def _step(self, finding: Finding, mounted: Pose, travel: float | None, dt: float) -> _Step:
+        if self._mounted and np.diag(self._mounted.rotation.T @ mounted.rotation).min() < 0.5:
             self.forget()  # no camera turns so far in a frame: its mounting has been corrected
         speed = self._speed(travel, dt)
         dt, self._missed = dt + self._missed, 0.0
-        step = self._base_step(finding, mounted, (speed or 0) * dt, dt)
+        pose = self._base_step(finding, mounted, (speed or 0) * dt, dt)
         camera = Pose(rotation_matrix(self._tilt), np.zeros(3)) @ mounted
-        seen = sightings(finding, camera, floor)
-        ids = self._tracker.update(
-            seen, step.inverse(), dt, finding.frame, camera, params.hold_time
+        return _Step(pose, dt, speed is not None, camera)
+
+    def _going(
+        self, seen: list[Sighting], ids: list[int], movers: list[Mover], camera: Pose
+    ) -> list[Sighting]:
+        stayers, pairs = {mover.id for mover in movers if mover.stays}, zip(seen, ids, strict=True)
+        return [
+            self._steadied(one, number, camera) for one, number in pairs if number not in stayers
+        ]
+
+    def _steadied(self, seen: Sighting, number: int, camera: Pose) -> Sighting:
+        """Without feet its track knows better how far it is, and no one frame puts it further."""
+        track = next((track for track in self._tracker.tracks if track.id == number), None)
+        if track is None or seen.source not in ("floor", "edge"):
+            return seen
+        nearer = math.hypot(*track.state[:2]) < min(math.hypot(*seen.centre) / JUMP, NEAR)
+        return (
+            seen.at_range(track.state[:2], camera.position)
+            if nearer or seen.source == "edge"
+            else seen
         )
-        owner, sources = np.zeros_like(finding.owner), dict[int, str]()
-        for one, number in zip(seen, ids, strict=True):
-            owner[one.rows, one.columns] = number
-            sources[number] = sources.get(number) or one.source
-        own = UNKNOWN if speed is None else (step.position @ step.rotation)[:2] / dt
-        movers = self._movers(_unplaced(owner, crop), sources, own, params)
-        unseen = [mover for mover in movers if mover.range_source in ("held", "predicted")]
-        scan = make_scan(seen, unseen, finding.frame.camera, mounted, params.scan_range)
-        turn = math.atan2(step.rotation[1, 0], step.rotation[0, 0])
-        unranged = tuple(one.points[:, ::10] for one in seen if not one.source)
-        return Obstacles(movers, scan, camera, floor, turn, params.forecast_time, unranged), owner
 
     def _movers(
-        self, shown: list[Mover], sources: dict[int, str], own: Array, params: Params
+        self, shown: list[Mover], seen: dict[int, Sighting], step: _Step, params: Params
     ) -> list[Mover]:
-        """Those of the mask, and those that are held. Holding takes the robot's `own` velocity."""
-        movers = {mover.id: mover for mover in shown}
+        """Those of the mask, and those that are held. Holding takes the robot's own velocity."""
+        movers, own = {mover.id: mover for mover in shown}, step.velocity if step.known else UNKNOWN
         for track in self._tracker.tracks:
             held = is_held(track, params.hold_time) and np.isfinite(own).all()
             if track.id in movers or held:
                 box = movers[track.id].box if track.id in movers else None
-                source = sources.get(track.id, "")
+                source = seen[track.id].source if track.id in seen else ""
                 movers[track.id] = _mover(track, source, box, own, params.robot_radius)
-        return list(movers.values())
+        watched = seen if step.known else {}
+        stayers = self._wandering.stayers(watched, step.pose, step.camera.position, step.dt)
+        return [replace(mover, stays=mover.id in stayers) for mover in movers.values()]
 
     def remount(self, turn: Array) -> None:
-        """The mounting has been corrected by this rotation, which is no motion of the camera."""
+        """The mounting has been corrected by this rotation in upright axes, which is no motion."""
         if self._mounted:
             self._mounted = Pose(self._mounted.rotation @ turn, self._mounted.position)
+        if np.abs(turn - np.eye(3)).max() > REMOUNTED:  # every range has leapt
+            self._wandering = Wandering()
 
     def miss(self, dt: float) -> None:
         """A frame of which nothing could be told. Whoever was held is still there."""
@@ -146,7 +224,31 @@ def _mover(
     elif track.unseen:
         source = "predicted"
     contact = time_to_contact(position, velocity - own, track.radius + robot_radius)
-    return Mover(track.id, position, velocity, track.radius, contact, source, box)
+    state = np.r_[position, 0, 0] if track.standing else track.state
+    return Mover(
+        track.id,
+        position,
+        velocity,
+        track.radius,
+        contact,
+        source,
+        box,
+        (state, track.error),
+        track.trail,
+    )
+
+
+def _largest(seen: list[Sighting], ids: list[int]) -> dict[int, Sighting]:
+    """For each id, and of those that have a range if any has."""
+    pairs = zip(ids, seen, strict=True)
+    return dict(sorted(pairs, key=lambda pair: (bool(pair[1].source), len(pair[1].rows))))
+
+
+def _painted(seen: list[Sighting], ids: list[int], shape: tuple[int, ...]) -> Array:
+    owner = np.zeros(shape, np.uint8)
+    for one, number in zip(seen, ids, strict=True):
+        owner[one.rows, one.columns] = number
+    return owner
 
 
 def _unplaced(owner: Array, crop: Crop) -> list[Mover]:

@@ -21,6 +21,7 @@ CONFIRMED_TIME, CONFIRMED_ODDS, CONFIRMED_WAY = 0.3, 3.0, 0.25
 LEAP, SHORTER, FOOTLESS = 0.3, 0.9, 0.4  # m; share of its height; s
 SAME_COLOUR = 14  # grey levels
 SAME_SHARE = 0.6  # of its points, for a mover to be standing where it was last seen
+TRAIL, TRAIL_STEP = 20, 0.15  # places, and m between them
 LOOK_POINTS = 60
 EYE = np.eye(2)
 
@@ -36,6 +37,9 @@ class Mover:
     time_to_contact: float  # +inf if it will pass clear
     range_source: str  # as in a Sighting; else "held", or "predicted" while it is hidden
     box: tuple[int, int, int, int] | None  # x, y, width, height in the whole picture
+    estimate: tuple[Array, Array] | None = None  # its track's state and covariance
+    trail: Array | None = None  # (2, N): where it has been, oldest first
+    stays: bool = False  # it stirs, but goes nowhere
 
 
 class Track:
@@ -50,7 +54,7 @@ class Track:
         self.unseen = self.absent = 0.0  # s since a sighting; s that it has not stood there
         self.standing = False
         self._start, self._sure = seen.centre, 0.0
-        self._went = False
+        self._went, self.trail = False, seen.centre[:, None]
         self._note(seen)
 
     @property
@@ -69,6 +73,7 @@ class Track:
         self.place, self._start = (
             turn @ xy + step.position[:2] for xy in (self.place, self._start)
         )
+        self.trail = turn @ self.trail + step.position[:2, None]
         self._points = step.apply(self._points)
         self.unseen += dt
 
@@ -82,11 +87,13 @@ class Track:
         """An outline that is suddenly shorter and further off. That is borne for a moment."""
         further = math.hypot(*seen.centre) > math.hypot(*self.state[:2]) + LEAP
         shorter = np.ptp(seen.rows) < SHORTER * self._height
-        return bool(seen.source != "depth" and further and shorter and self.unseen < FOOTLESS)
+        return bool(
+            seen.source in ("floor", "edge") and further and shorter and self.unseen < FOOTLESS
+        )
 
     def update(self, seen: Sighting, dt: float, doubt: float) -> None:
         """`doubt` is a factor on the sighting's errors."""
-        off, error = seen.centre - self.state[:2], seen.error * doubt**2
+        off, error = seen.centre + seen.age * self.state[2:] - self.state[:2], seen.error * doubt**2
         surprise = _standard_errors(off, self.error[:2, :2] + error)
         error = error * max(surprise / OUTLIER, 1) ** 2
         gain = self.error[:, :2] @ np.linalg.inv(self.error[:2, :2] + error)
@@ -95,6 +102,8 @@ class Track:
             self.radius += min(3 * dt, 1) * (float(np.clip(seen.radius, *RADIUS)) - self.radius)
         self._sure += dt * (seen.certainty > CONFIRMED_ODDS)
         self._went |= math.dist(self.state[:2], self._start) > CONFIRMED_WAY
+        if math.dist(self.state[:2], self.trail[:, -1]) > TRAIL_STEP:
+            self.trail = np.c_[self.trail[:, -TRAIL:], self.state[:2]]
         self._note(seen)
 
     def look(self, frame: Frame, camera: Pose) -> None:

@@ -8,10 +8,12 @@ import numpy as np
 
 from motion_seg_ros.obstacles.scan import INCREMENT, RANGE_MIN, Scan
 from motion_seg_ros.outputs.fields import Fields, header, image_fields, xyz_fields
-from motion_seg_ros.outputs.movers import forecast_cloud, marker_array, objects_cloud
+from motion_seg_ros.outputs.movers import cloud_of, marker_array, objects_cloud
 from motion_seg_ros.outputs.overlay import draw_overlay
 from motion_seg_ros.pipeline.pipeline import Output
 from motion_seg_ros.pipeline.sensor_list import FEEDS
+from motion_seg_ros.way.keep_clear import keep_clear
+from motion_seg_ros.way.limit import Limit
 
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED = "sensor_msgs/msg/CompressedImage"
@@ -19,9 +21,12 @@ VIDEO = ("foxglove_msgs/msg/CompressedVideo", "ffmpeg_image_transport_msgs/msg/F
 SCAN = "sensor_msgs/msg/LaserScan"
 CLOUD = "sensor_msgs/msg/PointCloud2"
 VECTOR = "geometry_msgs/msg/Vector3Stamped"
+SPEED_LIMIT = "nav2_msgs/msg/SpeedLimit"
 # In the order of publishing: what a robot acts on goes first.
 TOPICS = {
     "guard": SCAN,
+    "speed_limit": SPEED_LIMIT,
+    "keep_clear": CLOUD,
     "scan": SCAN,
     "objects": CLOUD,
     "forecast": CLOUD,
@@ -43,11 +48,13 @@ def output_messages(
     result, top = output.result, header(output.stamp, output.frame_id)
     base, obstacles = header(output.stamp, base_frame), output.obstacles
     if output.guard:
-        yield "guard", scan_fields(base, output.guard, output.dt)
+        yield from guard_messages(base, output.guard, output.limit, output.dt)
+        if wanted("keep_clear"):
+            yield "keep_clear", cloud_of(base, keep_clear(output.guard, obstacles))
     if obstacles and obstacles.scan:
         yield "scan", scan_fields(base, obstacles.scan, output.dt)
         yield "objects", objects_cloud(base, obstacles)
-        yield "forecast", forecast_cloud(base, obstacles)
+        yield "forecast", cloud_of(base, obstacles.forecast)
     if result.mask is not None and result.translation is not None and result.rotation is not None:
         yield "mask", image_fields(top, result.mask)
         yield "background_translation", {"header": top, "vector": xyz_fields(result.translation)}
@@ -55,9 +62,17 @@ def output_messages(
         for topic in filter(wanted, ("probability", "labels")):
             yield topic, image_fields(top, getattr(result, topic))
     if obstacles and obstacles.scan and wanted("markers"):
-        yield "markers", marker_array(base, obstacles)
+        yield "markers", marker_array(base, obstacles, output.limit)
     if output.image is not None and wanted("overlay"):
         yield "overlay", image_fields(top, draw_overlay(output))
+
+
+def guard_messages(
+    top: Fields, guard: Scan, limit: Limit, dt: float
+) -> Iterator[tuple[str, Fields]]:
+    yield "guard", scan_fields(top, guard, dt)
+    speed = limit.speed if limit.speed < np.inf else 0.0  # as Nav2 says "no limit"
+    yield "speed_limit", {"header": top, "percentage": False, "speed_limit": float(speed)}
 
 
 def scan_fields(top: Fields, scan: Scan, dt: float) -> Fields:

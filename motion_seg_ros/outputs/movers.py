@@ -11,6 +11,7 @@ from motion_seg_ros.obstacles.surroundings import Obstacles
 from motion_seg_ros.obstacles.track import Mover
 from motion_seg_ros.outputs.fields import Fields, xyz_fields
 from motion_seg_ros.outputs.overlay import COLOURS
+from motion_seg_ros.way.limit import Limit
 
 HEIGHT = 0.25  # m in base_frame: Nav2's collision monitor keeps points from 0.05 to 0.5
 POINT = np.dtype([(name, "<f4") for name in "xyz"])
@@ -22,7 +23,7 @@ OBJECT = np.dtype(
     ]
 )
 FIELD_TYPES = {"f": 7, "u": 6}  # PointField's FLOAT32 and UINT32
-ARROW, CYLINDER, TEXT, DELETE_ALL = 0, 3, 9, 3  # Marker's types, and an action
+ARROW, CYLINDER, LINE, TEXT, DELETE_ALL = 0, 3, 4, 9, 3  # Marker's types, and an action
 BODY_HEIGHT = 1.0  # m, for looks
 LIFETIME = {"sec": 0, "nanosec": 500_000_000}  # or a stale marker would pass for a fresh one
 
@@ -35,20 +36,25 @@ def objects_cloud(top: Fields, obstacles: Obstacles) -> Fields:
     return _cloud(top, np.array(rows, OBJECT))
 
 
-def forecast_cloud(top: Fields, obstacles: Obstacles) -> Fields:
-    points = np.empty(obstacles.forecast.shape[1], POINT)
-    (points["x"], points["y"]), points["z"] = obstacles.forecast, HEIGHT
+def cloud_of(top: Fields, places: Array) -> Fields:
+    points = np.empty(places.shape[1], POINT)
+    (points["x"], points["y"]), points["z"] = places, HEIGHT
     return _cloud(top, points)
 
 
-def marker_array(top: Fields, obstacles: Obstacles) -> Fields:
+def marker_array(top: Fields, obstacles: Obstacles, limit: Limit) -> Fields:
     markers: list[Fields] = [{"header": top, "action": DELETE_ALL}]
     for mover in _placed(obstacles):
         (x, y), floor = mover.position, obstacles.floor
         body = (2 * mover.radius, 2 * mover.radius, BODY_HEIGHT)
         markers.append(_marker(top, mover, "body", CYLINDER, (x, y, floor + BODY_HEIGHT / 2), body))
         label = _marker(top, mover, "id", TEXT, (x, y, floor + BODY_HEIGHT + 0.3), (0, 0, 0.3))
-        markers.append({**label, "text": str(mover.id)})
+        text = f"{mover.id}:limit={limit.speed:.1f}m/s" if limit.by == mover.id else str(mover.id)
+        markers.append({**label, "text": text})
+        if mover.trail is not None:
+            line = _marker(top, mover, "path", LINE, (0, 0, floor), (0.04, 0, 0))
+            places = np.c_[mover.trail, mover.position].T
+            markers.append({**line, "points": [xyz_fields((*at, 0)) for at in places]})
         if np.hypot(*mover.velocity) > 0.05:
             arrow = _marker(
                 top, mover, "velocity", ARROW, (x, y, floor + BODY_HEIGHT), (0.05, 0.12, 0)

@@ -17,7 +17,7 @@ COLOURS = np.array(
     np.uint8,
 )
 _TINTS = COLOURS[None, np.arange(256) % len(COLOURS)] // 2
-WHITE, BLACK = (255, 255, 255), (0, 0, 0)
+WHITE, BLACK, RED = (255, 255, 255), (0, 0, 0), (40, 40, 255)
 
 
 def displayable(image: Array) -> Array:
@@ -45,11 +45,22 @@ def draw_overlay(output: Output) -> Array:
         cv2.drawMarker(picture, (x, y), WHITE, cv2.MARKER_CROSS, 14, 2)
     if output.view and output.obstacles:
         _draw_movers(picture, output.obstacles, output.view)
+        _draw_limit(picture, output)
     return picture
 
 
+def _draw_limit(picture: Array, output: Output) -> None:
+    """And a frame round whoever sets it."""
+    if not (output.obstacles and output.scan and output.limit.speed < np.inf):
+        return
+    for mover in output.obstacles.movers:
+        if mover.id == output.limit.by and mover.box:
+            cv2.rectangle(picture, mover.box, RED, 2 + len(picture) // 720)
+    caption(picture, f"limit {output.limit.speed:.1f} m/s")
+
+
 def _draw_movers(picture: Array, obstacles: Obstacles, view: View) -> None:
-    """On the floor: a ring round each, and an arrow to where it will be in a second."""
+    """On the floor: a ring round each, its path so far, and an arrow for its next second."""
     circle, thick = np.linspace(0, 2 * np.pi, 24), 2 + len(picture) // 720
     for mover in obstacles.movers:
         ring = mover.position[:, None] + mover.radius * np.array([np.cos(circle), np.sin(circle)])
@@ -57,6 +68,11 @@ def _draw_movers(picture: Array, obstacles: Obstacles, view: View) -> None:
         colour = COLOURS[mover.id % len(COLOURS)].tolist()
         if (pixels := _on_floor(ring, obstacles, view)) is not None:
             cv2.polylines(picture, [pixels], True, colour, thick, cv2.LINE_AA)
+        if (
+            mover.trail is not None
+            and (pixels := _on_floor(mover.trail, obstacles, view)) is not None
+        ):
+            cv2.polylines(picture, [pixels], False, colour, thick - 1, cv2.LINE_AA)
         if (pixels := _on_floor(way, obstacles, view)) is not None:
             start, end = pixels.tolist()
             for ink, width in (BLACK, thick + 2), (colour, thick):

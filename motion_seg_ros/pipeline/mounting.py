@@ -8,6 +8,7 @@ import numpy as np
 
 from motion_seg_ros.core.geometry.pose import OPTICAL_IN_BODY, Pose, camera_pose
 from motion_seg_ros.core.observation import Finding, Ground
+from motion_seg_ros.core.upright import EDGES, Upright
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
@@ -17,6 +18,12 @@ from motion_seg_ros.sensors.frame_tree import FrameTree
 BODY = Pose(OPTICAL_IN_BODY, np.zeros(3))
 LEVEL = 0.5  # an axis within 60 degrees of the vertical counts as pointing that way
 CONVINCED = 2.0  # frames of clear travel that overturn the first guess at a frame's axes
+CLEARLY_UP = 0.25  # by which another edge must point further up than the present one
+INVERTED = 3  # frames
+UPSIDE_DOWN = (
+    "no scan: the picture is upside down or mirrored, for the floor flows where the mounting puts "
+    "the ceiling; turn off the driver's flip, or mend the camera's roll in tf"
+)
 FOOTPRINT = "base_footprint"
 SUNK = (
     "the camera is at or below the floor, so ranges are cautious guesses; publish "
@@ -34,9 +41,12 @@ class Mounting:
     def __init__(self, notices: Notices) -> None:
         self.tree = FrameTree()
         self.stated: Pose | None = None  # the optical frame in the base frame
-        self.floor = 0.0  # its height there
+        self.floor = self._stated_floor = 0.0  # its height there
         self.tilt = Tilt()
+        self.height_factor = 1.0  # the true height over the stated one, where a sensor has found it
         self.missing = ""  # why there is none
+        self.up = "top"  # the picture's edge
+        self.inverted, self._inversions = False, 0
         self._notices = notices
         self._frame, self._stamp = "", 0
         self._stamped: Pose | None = None  # the image's own frame in the base frame
@@ -57,7 +67,10 @@ class Mounting:
             self.stated = self._stamped and (
                 self._stamped @ BODY if self._is_body else self._stamped
             )
-        self.floor = -params.base_height or self._footprint(params)
+        self.up = self._edge_up() if params.image_up == "auto" else params.image_up
+        self.floor = self._stated_floor = -params.base_height or self._footprint(params)
+        if self.stated is not None:
+            self.floor += (self.stated.position[2] - self.floor) * (1 - self.height_factor)
         sunk = self.stated is not None and self.stated.position[2] <= self.floor
         self._notices.hold("floor", SUNK.format(params.base_frame), sunk)
 
@@ -77,6 +90,13 @@ class Mounting:
 
     def hear(self, finding: Finding) -> None:
         direction = finding.motion.direction
+        if finding.inverted is not None:
+            votes = self._inversions + (1 if finding.inverted else -1)
+            self._inversions = min(max(votes, 0), 4 * INVERTED)
+            self.inverted = self._inversions >= (1 if self.inverted else INVERTED)
+            self._notices.hold(
+                "inverted", UPSIDE_DOWN, self.inverted and "turns" not in self._notices.active
+            )
         if self.stated is not None:
             self.tilt.hear(finding, -self.stated.rotation[2])
         if self._stamped is not None:
@@ -94,6 +114,14 @@ class Mounting:
         pose = self.sensor(frame)
         return pose @ BODY if pose and pose.rotation[2, 0] > pose.rotation[2, 2] else pose
 
+    def _edge_up(self) -> str:
+        """A head that rolls, or looks straight down, must not flip the picture to and fro."""
+        if self.stated is None:
+            return self.up
+        rising = {edge: -Upright.of(edge).axes[1] @ self.stated.rotation[2] for edge in EDGES}
+        best = max(rising, key=rising.__getitem__)
+        return best if rising[best] > rising[self.up] + CLEARLY_UP else self.up
+
     def _footprint(self, params: Params) -> float:
         """The frame beside the base's, with the same prefix, lies on the floor."""
         frame = params.base_frame.removesuffix("base_link") + FOOTPRINT
@@ -102,7 +130,7 @@ class Mounting:
                 self.tree.pose(one, params.base_frame, self._stamp) for one in (frame, FOOTPRINT)
             )
             return next((float(pose.position[2]) for pose in poses if pose), 0.0)
-        return self.floor
+        return self._stated_floor
 
     def _in_base(self, params: Params) -> Pose | None:
         self.missing = (

@@ -7,21 +7,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.engine import Engine, Model
 from motion_seg_ros.core.flow.boxes import LIFETIME
 from motion_seg_ros.core.frame import checked_image
 from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.geometry.pose import camera_pose
 from motion_seg_ros.core.helpers import NO_HELPERS, Helpers
 from motion_seg_ros.core.observation import Finding, Observation
 from motion_seg_ros.core.result import Result, Status, relabelled
+from motion_seg_ros.core.upright import Upright
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.obstacles.scan import Scan, wall
+from motion_seg_ros.obstacles.sightings import Sighting, Viewpoint
 from motion_seg_ros.obstacles.surroundings import Obstacles, Surroundings
 from motion_seg_ros.params import SPECS, Params
 from motion_seg_ros.pipeline.camera_faults import CameraFaults
+from motion_seg_ros.pipeline.darkness import Darkness
 from motion_seg_ros.pipeline.mounting import Mounting
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics, View
@@ -30,6 +32,7 @@ from motion_seg_ros.pipeline.sensor_list import SENSORS
 from motion_seg_ros.pipeline.turns import Turns
 from motion_seg_ros.sensors.shots import Shot
 from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
+from motion_seg_ros.way.limit import CANNOT_TELL, Limit, SpeedLimit
 
 BLIND_TIME = 0.25  # s without a scan, after which the guard shows a wall
 SLOW = "the detector's boxes come {:.1f} s late, so they help little; use a smaller model"
@@ -51,6 +54,7 @@ class Output:
     obstacles: Obstacles | None = None  # None when it cannot tell
     seconds: float = 0.0  # spent on it, decoding aside
     guard: Scan | None = None  # the scan, or a wall if there has been none for a while
+    limit: Limit = CANNOT_TELL
 
     @property
     def scan(self) -> Scan | None:
@@ -73,9 +77,12 @@ class Pipeline:
         self.sensors = [kind(self._robot) for kind in SENSORS]
         self._fed = {feed: sensor for sensor in self.sensors for feed in sensor.feeds}
         self._engine, self._faults = self._new_engine(model), CameraFaults(self.notices)
+        self._darkness = Darkness(self.notices)
         self.topic = ""  # of the images, which picks a camera from a file of several
         self.wants_scan = True  # or else a missing mounting is no problem
-        self._timeline, self._surroundings = Timeline(), Surroundings()
+        self._timeline, self._surroundings = Timeline(), Surroundings(self._ranged)
+        self._limit = SpeedLimit()
+        self.rear = False  # the side of the wall while no mounting is known
         self._info: Any = None
         self._compared: Output | None = None  # the frame that the next is compared with
         self._lens: Camera | None = None
@@ -126,14 +133,25 @@ class Pipeline:
 
     def wall(self) -> Scan:
         """What the guard shows while we cannot tell."""
-        return wall(self._lens, self.mounting.stated, self.params.scan_range)
+        params, mounted = self.params, self.mounting.stated
+        if mounted is None and any(params.camera_position):
+            mounted = camera_pose(params.camera_position, params.camera_rpy)
+        return wall(self._lens, mounted, params.scan_range, self.rear)
 
     def process(self, shot: Shot) -> Output:
         output = self._answer(shot)
         if output.scan or self._scanned is None:
             self._scanned = shot.stamp
         blind = abs(shot.stamp - self._scanned) > BLIND_TIME * SECOND
-        return replace(output, guard=self.wall() if blind else output.scan)
+        if blind:
+            self._limit.cannot_tell(output.dt or 1 / self.params.frame_rate, self.params)
+        limit = self._limit.limit or CANNOT_TELL
+        return replace(output, guard=self.wall() if blind else output.scan, limit=limit)
+
+    def _ranged(self, seen: list[Sighting], view: Viewpoint) -> list[Sighting]:
+        for sensor in self.sensors:
+            seen = sensor.ranged(seen, view)
+        return seen
 
     def _new_engine(self, model: Model | None) -> Engine:
         optics = self.optics
@@ -179,19 +197,20 @@ class Pipeline:
         answer = self._engine.step(seen)
         output = Output(shot.stamp, shot.frame_id, answer.result, image, view, seen.dt)
         self._faults.hear(answer.result.status)
+        self._darkness.hear(answer.result.status, image, seen.dt)
         if answer.result.status == Status.TORN:
             return output  # the next is compared with the last whole one
         if answer.result.status == Status.REPEATED and before:
             # The picture is as old as the one before, so the next is timed from that one.
             result = replace(before.result, status=Status.REPEATED)
             return replace(output, result=result, dt=before.dt, obstacles=before.obstacles)
-        if answer.finding is None:
+        if answer.finding is None or answer.upright is None:
             self._surroundings.miss(seen.dt)
         else:
             self.notices.hold("stamps", UNTIMED, span is None)
             if not answer.suspect:
                 self._judge_sensors(seen, answer.finding)
-            output = self._with_obstacles(output, seen, answer.finding)
+            output = self._with_obstacles(output, seen, answer.upright)
         self._compared = output
         return output
 
@@ -205,6 +224,7 @@ class Pipeline:
             (span[1] - span[0]) / SECOND if span else 1 / params.frame_rate,
             self.optics.source != "field_of_view",
             ground=self.mounting.ground,
+            up=self.mounting.up,
             sensitivity=params.sensitivity,
         )
         for sensor in self.sensors:
@@ -213,13 +233,14 @@ class Pipeline:
 
     def _judge_sensors(self, seen: Observation, finding: Finding) -> None:
         mounted, before = self.mounting.stated, self.mounting.tilt.correction
-        up = mounted.rotation[2] if mounted else np.array([0, -1, 0])
+        axes = Upright.of(seen.up).axes
+        up = mounted.rotation[2] if mounted else -axes[1]
         self._turns.hear(finding.motion.rotation, seen.turn, seen.wheels_turn, up)
-        self._robot.gyro = self._engine.model.gyro
+        self._robot.gyro = self._engine.gyro
         for sensor in self.sensors:
             sensor.judge(seen, finding)
         self.mounting.hear(finding)
-        self._surroundings.remount(before.T @ self.mounting.tilt.correction)
+        self._surroundings.remount(axes @ before.T @ self.mounting.tilt.correction @ axes.T)
         self.notices.hold("dots", DOTS, finding.dotted)
         lag = self._engine.lookout.lag if self._engine.lookout else 0
         self.notices.hold("detector", SLOW.format(lag), lag > LIFETIME / 2 + seen.dt)
@@ -229,11 +250,20 @@ class Pipeline:
         self.notices.hold(
             "scan", f"no scan: {self.mounting.missing}", self.wants_scan and mounted is None
         )
-        mounted = None if self._turns.mirrored else mounted
+        mounted = None if self._turns.mirrored or self.mounting.inverted else mounted
         for sensor in self.sensors:
             seen = sensor.believed(seen)
         travel = finding.travel if seen.travel is None else seen.travel
         obstacles, owner = self._surroundings.update(
-            finding, seen.crop, mounted, self.mounting.floor, travel, seen.dt, self.params
+            finding,
+            Upright.of(seen.up),
+            seen.crop,
+            mounted,
+            self.mounting.floor,
+            travel,
+            seen.dt,
+            self.params,
         )
+        if obstacles.scan:
+            self._limit.hear(obstacles, seen.dt, self.params)
         return replace(output, result=relabelled(output.result, owner), obstacles=obstacles)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from motion_seg_ros.core.observation import Finding, GyroState, Observation
+from motion_seg_ros.obstacles.sightings import Sighting, Viewpoint
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.mounting import Mounting
 from motion_seg_ros.pipeline.notices import Notices
@@ -44,7 +45,7 @@ class Moment:
 
 
 class Sensor:
-    """For each frame: `awaited` until it is not, `observe`, and with a mask `judge`, `believed`."""
+    """For each frame: `awaited` until it is not, `observe`, and then with a mask the rest."""
 
     name: ClassVar[str]  # of its topic; the parameter use_NAME turns it off
     feeds: ClassVar[dict[str, Feed]]
@@ -81,6 +82,10 @@ class Sensor:
 
     def believed(self, seen: Observation) -> Observation:
         """Without its part, if that has just been found wrong."""
+        return seen
+
+    def ranged(self, seen: list[Sighting], view: Viewpoint) -> list[Sighting]:
+        """With better ranges, where it has them."""
         return seen
 
     def reset(self) -> None:

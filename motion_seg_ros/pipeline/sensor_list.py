@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from motion_seg_ros.pipeline.depth_match import DepthMatch
 from motion_seg_ros.pipeline.detections import DetectionMatch
+from motion_seg_ros.pipeline.lidar import Lidar
 from motion_seg_ros.pipeline.rotation_hint import RotationHint
 from motion_seg_ros.pipeline.sensor import Feed, Sensor
 from motion_seg_ros.pipeline.wheels import Wheels
@@ -13,6 +14,7 @@ SENSORS: list[type[Sensor]] = [
     Wheels,
     DepthMatch,
     DetectionMatch,
+    Lidar,
 ]
 # Every input but the image: the camera's own, and the sensors'.
 FEEDS = {

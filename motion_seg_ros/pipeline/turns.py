@@ -55,12 +55,12 @@ class Turns:
             self._notices.clear("turns")
         elif _alike(-seen, driven, CLEAR, biased=False):
             self.mirrored |= self.against_gyro or _alike(felt, driven, CLEAR)
-            if self.mirrored or gyro is None:
+            if (self.mirrored or gyro is None) and "inverted" not in self._notices.active:
                 self._notices.report("turns", MIRRORED if self.mirrored else AGAINST_WHEELS)
         elif _alike(felt, driven, WIDE) and not _alike(seen, felt, 0) and not self.mirrored:
             self._notices.report("turns", OUTVOTED)
         undecided = self.against_gyro and wheels is not None and len(self._turns) < KEPT
-        self.camera_doubted = "turns" in self._notices.active or (
+        self.camera_doubted = bool({"turns", "inverted"} & set(self._notices.active)) or (
             undecided and not _alike(seen, driven, CLEAR, biased=False)
         )
 

@@ -18,7 +18,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from motion_seg_ros.errors import MotionSegError, one_line
-from motion_seg_ros.outputs.messages import VIDEO
+from motion_seg_ros.outputs.messages import SPEED_LIMIT, VIDEO
 from motion_seg_ros.replay.names import plain_link, visible
 from motion_seg_ros.replay.salvage import Record, salvage, survey, zstd
 from motion_seg_ros.sensors.packing import ZSTD_MAGIC
@@ -32,6 +32,7 @@ DEFINITIONS = {
     VIDEO[0]: "builtin_interfaces/Time timestamp\nstring frame_id\nuint8[] data\nstring format",
     VIDEO[1]: "std_msgs/Header header\nint32 width\nint32 height\nstring encoding\nuint64 pts\n"
     "uint8 flags\nbool is_bigendian\nuint8[] data",
+    SPEED_LIMIT: "std_msgs/Header header\nbool percentage\nfloat64 speed_limit",
     # As in vision_msgs 4, which Humble and Jazzy have.
     "vision_msgs/msg/Point2D": "float64 x\nfloat64 y",
     "vision_msgs/msg/Pose2D": "vision_msgs/Point2D position\nfloat64 theta",

@@ -32,7 +32,16 @@ Frames = Iterable[tuple[str, Output]]  # each with its name
 FORMAT_VERSION = 1
 OUTPUTS = ("run.json", "masks", "motion.csv", "objects.csv", "overlay.mp4", "bag")
 DIRECTION, ROTATION = ("dir_x", "dir_y", "dir_z"), ("rot_x", "rot_y", "rot_z")
-COLUMNS = ("frame", "stamp_ns", "status", *DIRECTION, *ROTATION, "rotation_source", "moving_share")
+COLUMNS = (
+    "frame",
+    "stamp_ns",
+    "status",
+    *DIRECTION,
+    *ROTATION,
+    "rotation_source",
+    "moving_share",
+    "speed_limit",
+)
 TRACK = ("id", "x", "y", "vx", "vy")
 BOX = ("box_x", "box_y", "box_w", "box_h")
 OBJECT_COLUMNS = ("frame", "stamp_ns", *TRACK, "radius", "time_to_contact", "range_source", *BOX)
@@ -180,9 +189,18 @@ def _cells(mover: Mover) -> list[Any]:
 
 
 def _row(name: str, output: Output) -> list[Any]:
-    result = output.result
+    result, speed = output.result, output.limit.speed
+    limit = round(speed, 3) if speed < np.inf else ""
     if result.mask is None or result.translation is None or result.rotation is None:
-        return [name, output.stamp, str(result.status), *[""] * 6, result.rotation_source, ""]
+        return [
+            name,
+            output.stamp,
+            str(result.status),
+            *[""] * 6,
+            result.rotation_source,
+            "",
+            limit,
+        ]
     motion = np.round([*result.translation, *result.rotation], 8).tolist()
     share = round(np.count_nonzero(result.mask) / result.mask.size, 6)
-    return [name, output.stamp, str(result.status), *motion, result.rotation_source, share]
+    return [name, output.stamp, str(result.status), *motion, result.rotation_source, share, limit]

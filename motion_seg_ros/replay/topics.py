@@ -17,6 +17,7 @@ from motion_seg_ros.sensors.stamps import frame_of
 from motion_seg_ros.topics import base_topic, beside
 
 PICTURES = (IMAGE, COMPRESSED, *VIDEO)
+OURS_ALONE = ("/guard", "/background_translation", "/forecast")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class TopicChoice:
     truth: str = ""
     odom: str = ""
     detections: str = ""
+    lidar: str = ""
 
 
 def choose_topics(
@@ -36,7 +38,7 @@ def choose_topics(
 ) -> dict[str, str]:
     """The topic of "image" and of each sensor that the bag has."""
     pictures = [topic for topic in _of_type(bag, *PICTURES) if not _same(topic, choice.truth)]
-    inputs = _inputs(pictures)
+    inputs = _inputs(bag, pictures)
     depths = [topic for topic in inputs if _is_depth(bag, topic) and not _same(topic, choice.image)]
     cameras = [topic for topic in inputs if topic not in depths]
     image = _pick(bag, "image", choice.image, pictures if choice.image else _one_form(cameras))
@@ -63,18 +65,22 @@ def choose_topics(
 
 def _sensor(bag: Bag, name: str, wanted: str, warn: Callable[[str], None]) -> str | None:
     """Robots record several of most, and any will do. But an IMU may be on another body."""
-    topics = _inputs(_of_type(bag, SENSOR_TYPES[name]))
+    topics = _inputs(bag, _of_type(bag, SENSOR_TYPES[name]))
     if wanted or len(topics) < 2 or name == "imu":
         return _pick(bag, name, wanted, topics)
-    chosen = min(topics, key=lambda topic: (not topic.endswith(f"/{name}"), len(topic)))
+    chosen = min(topics, key=lambda topic: (not topic.endswith((f"/{name}", "/scan")), len(topic)))
     warn(f"of the {name} topics {', '.join(topics)}, {chosen} is used; choose with --{name}-topic")
     return chosen
 
 
-def _inputs(topics: list[str]) -> list[str]:
-    """A recording of a live run holds the node's own outputs too."""
+def _inputs(bag: Bag, topics: list[str]) -> list[str]:
+    """A recording of a live run holds the node's own outputs too, under whatever name it had."""
+    nodes = {topic.rpartition("/")[0] for topic in bag.types if topic.endswith(OURS_ALONE)}
+    parts = ((topic, *topic.rpartition("/")[::2]) for topic in topics)
     return [
-        topic for topic in topics if not re.search(rf"/motion_seg/({'|'.join(TOPICS)})$", topic)
+        topic
+        for topic, node, name in parts
+        if name not in TOPICS or not (node in nodes or node.endswith("/motion_seg"))
     ]
 
 

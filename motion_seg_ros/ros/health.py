@@ -15,6 +15,11 @@ from motion_seg_ros.ros.worker import Worker
 
 RECENT = 30  # frames over which rate and latency are taken
 STALE_TIME = 1.0  # s, or max_gap if that is longer
+TOO_LATE = 0.4  # s: the monitor drops what is 0.5 s old, and a scan must last until the next
+LATE = (
+    "scans are {:.2f} s older than this node's clock, too late for a collision monitor; check the "
+    "camera's stamps and latency, and that the node and the monitor agree on use_sim_time"
+)
 
 
 class _Frame(NamedTuple):
@@ -32,10 +37,11 @@ class Health:
         self._counts: Counter[str] = Counter()
         self._pipeline = pipeline
         self._recent: deque[_Frame] = deque(maxlen=RECENT)
-        self._faults = 0
+        self._faults, self._guarding = 0, False
 
-    def record(self, output: Output, latency: float) -> None:
-        result = output.result
+    def record(self, output: Output, latency: float, guarding: bool) -> None:
+        """`guarding` says that someone listens to the guard."""
+        result, self._guarding = output.result, guarding
         self._counts[result.status] += 1
         self._recent.append(
             _Frame(time.monotonic(), latency, output.seconds, result.status, result.rotation_source)
@@ -49,6 +55,8 @@ class Health:
         state = "waiting" if not recent else "stale" if silent else str(recent[-1].status)
         notices = self._pipeline.notices.active.copy()
         scan = notices.pop("scan", "on" if recent else "waiting")  # many users want no scan
+        if self._guarding and not silent and (late := median(f.latency for f in recent)) > TOO_LATE:
+            notices["late"] = LATE.format(late)
         level, text = self._verdict(state, [*refused, *notices.values()], worker.faults)
         values = {
             "state": state,

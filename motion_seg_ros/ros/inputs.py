@@ -14,7 +14,7 @@ from motion_seg_ros.topics import TRANSPORTS, base_topic
 
 # Drivers that publish only to listeners must see us. Names such as `detections` are used with other
 # types too, so for those we wait to see the publisher's.
-AT_ONCE = ("image", "camera_info", "imu", "odom", "depth")
+AT_ONCE = ("image", "camera_info", "imu", "odom", "depth", "lidar")
 VIDEO_QUEUE = 100  # a lost packet spoils every picture up to the next keyframe
 
 

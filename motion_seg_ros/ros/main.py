@@ -9,7 +9,7 @@ from pathlib import Path
 
 from motion_seg_ros.errors import one_line
 from motion_seg_ros.params import idle_parameters_said
-from motion_seg_ros.process import on_stop_signal, quieten_libraries
+from motion_seg_ros.process import keep_freed_memory, on_stop_signal, quieten_libraries
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -17,6 +17,7 @@ def main(argv: list[str] | None = None) -> int:
     stop = threading.Event()
     on_stop_signal(stop.set)
     quieten_libraries()
+    keep_freed_memory()
     try:
         import rclpy
         from rclpy.logging import get_logger

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import time
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,15 +15,16 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from motion_seg_ros.outputs.fields import header
+from motion_seg_ros.outputs.fields import Fields, header
 from motion_seg_ros.outputs.messages import (
     COMPRESSED,
     IMAGE,
     TOPICS,
     VIDEO,
+    guard_messages,
     output_messages,
-    scan_fields,
 )
+from motion_seg_ros.outputs.movers import cloud_of
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics
@@ -37,6 +40,7 @@ from motion_seg_ros.sensors.shots import Shots
 from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.settings.param_file import NODE_NAME
 from motion_seg_ros.topics import beside
+from motion_seg_ros.way.limit import CANNOT_TELL
 
 IMAGE_QUEUE = 3
 SILENCE = 0.35  # s without a scan, after which the guard shows a wall
@@ -51,6 +55,7 @@ class MotionSegNode(Node):
         self._outputs = {
             name: self.create_publisher(message_class(kind), f"~/{name}", 5)
             for name, kind in TOPICS.items()
+            if is_installed(kind)
         }
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 5)
         shots = Shots(image_unpacker(lambda text: log.info(text)))
@@ -69,7 +74,8 @@ class MotionSegNode(Node):
         self._pipeline.topic = self._image.topic
         for sensor in filter(self._is_named, self._pipeline.sensors):
             sensor.expect()
-        self._answered = time.monotonic()
+        self._pipeline.rear = bool(re.search("rear|back", self.get_namespace().rpartition("/")[2]))
+        self._answered = self._now()
         self._complaints = Notices(lambda text: log.warning(text))
         self._complain_at = time.monotonic() + PATIENCE
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -135,17 +141,28 @@ class MotionSegNode(Node):
         def wanted(name: str) -> bool:
             return bool(self._outputs[name].get_subscription_count())
 
-        for name, fields in output_messages(output, self._pipeline.params.base_frame, wanted):
-            self._outputs[name].publish(to_message(TOPICS[name], fields))
-        self._answered = time.monotonic() if output.guard else self._answered
-        self._health.record(output, (self.get_clock().now().nanoseconds - output.stamp) / SECOND)
+        self._send(output_messages(output, self._pipeline.params.base_frame, wanted))
+        self._answered = self._now() if output.guard else self._answered
+        self._health.record(
+            output, (self._now() - output.stamp) / SECOND, wanted("guard") or wanted("keep_clear")
+        )
 
     def _guard(self) -> None:
         """Silence would let Humble's monitor drive on, so the wall stands without images too."""
-        if time.monotonic() - self._answered > SILENCE:
-            top = header(self.get_clock().now().nanoseconds, self._settings.params.base_frame)
-            fields = scan_fields(top, self._pipeline.wall(), 0.0)
-            self._outputs["guard"].publish(to_message(TOPICS["guard"], fields))
+        if abs(self._now() - self._answered) > SILENCE * SECOND:
+            top = header(self._now(), self._settings.params.base_frame)
+            wall = self._pipeline.wall()
+            self._send(guard_messages(top, wall, CANNOT_TELL, 0.0))
+            self._send([("keep_clear", cloud_of(top, wall.points))])
+
+    def _send(self, messages: Iterable[tuple[str, Fields]]) -> None:
+        for name, fields in messages:
+            if name in self._outputs:
+                self._outputs[name].publish(to_message(TOPICS[name], fields))
+
+    def _now(self) -> int:
+        """By the node's own clock, as the monitor goes by its own, however slow a simulator is."""
+        return int(self.get_clock().now().nanoseconds)
 
     def _look_around(self) -> None:
         self._settings.show()

@@ -25,7 +25,7 @@ def is_ros_own(name: str) -> bool:
 def read_values(path: Path, node: str = f"/{NODE_NAME}") -> dict[str, Any]:
     """The unchecked values that a file gives to the node with this full name."""
     document = read_yaml(path)
-    sections = _sections(document, "", path)
+    sections = sections_of(document, "", path)
     if not sections:
         if document is None or (isinstance(document, dict) and set(document) & set(SPECS)):
             return {str(name): value for name, value in (document or {}).items()}
@@ -60,7 +60,7 @@ def dump_params(values: dict[str, Any]) -> str:
     return yaml.safe_dump({"/**": {SECTION: plain}}, sort_keys=False)
 
 
-def _sections(tree: Any, prefix: str, path: Path) -> dict[str, dict[Any, Any]]:
+def sections_of(tree: Any, prefix: str, path: Path) -> dict[str, dict[Any, Any]]:
     """Each `ros__parameters` by its node's name. Namespaces may be nested keys."""
     found = {}
     for key, value in tree.items() if isinstance(tree, dict) else ():
@@ -71,7 +71,7 @@ def _sections(tree: Any, prefix: str, path: Path) -> dict[str, dict[Any, Any]]:
         elif key in SPECS and not isinstance(value, dict) and SECTION in tree:
             raise MotionSegError(f"{path}: {key!r} stands beside {SECTION}; indent it further")
         else:
-            found.update(_sections(value, f"{prefix}/{str(key).strip('/')}", path))
+            found.update(sections_of(value, f"{prefix}/{str(key).strip('/')}", path))
     return found
 
 
@@ -83,7 +83,7 @@ def _meant_for(node: str, keys: list[str], path: Path) -> list[str]:
     """
     general = [key for key in keys if key == "/**"]
     named = [key for key in keys if key != "/**"]
-    matching = sorted((key for key in named if _matches(key, node)), key=lambda key: "*" not in key)
+    matching = sorted((key for key in named if is_for(key, node)), key=lambda key: "*" not in key)
     alike = [key for key in named if key.rsplit("/", 1)[1] in (node.rsplit("/", 1)[1], NODE_NAME)]
     if matching or len(alike) == 1 or len(keys) == 1:
         return general + (matching or alike or named)
@@ -92,7 +92,7 @@ def _meant_for(node: str, keys: list[str], path: Path) -> list[str]:
     raise MotionSegError(f"{path} is for {', '.join(keys)}; add a section keyed /** or {node}")
 
 
-def _matches(key: str, node: str) -> bool:
+def is_for(key: str, node: str) -> bool:
     parts = {"**": "(/[^/]+)*", "*": "/[^/]+"}
     pattern = "".join(parts.get(part, f"/{re.escape(part)}") for part in key.split("/")[1:])
     return re.fullmatch(pattern, node) is not None

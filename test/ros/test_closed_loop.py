@@ -15,13 +15,13 @@ from motion_seg_ros.rig.peer import running_node
 from motion_seg_ros.sensors.stamps import stamp_of
 from motion_seg_ros.sim.render import render
 from motion_seg_ros.sim.sensors import Sensors, stamp_in
-from support import WIDTH
+from support import WIDTH, views
 
 
 def points(scan):
     angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
     hit = np.isfinite(scan.ranges)
-    return np.array(scan.ranges)[hit] * np.array([np.cos(angles), np.sin(angles)])[:, hit]
+    return np.array(scan.ranges)[hit] * np.exp(1j * angles[hit])
 
 
 def stamped(messages, stamp):
@@ -34,13 +34,13 @@ def test_the_node_lets_a_robot_drive_until_someone_is_in_its_way():
     sensors = Sensors(world.scene(robot))
     with running_node({**sensors.mounting(), "field_of_view": 73}) as rig:
         overlays, guards = connect(rig, "guard")
-        for index in range(world.frames):
+        for index in range(75):
             *_, (_, image) = sensors.messages(index, render(sensors.scene, index))
             send(rig, overlays, image)
             if index:
                 own = partial(stamped, guards, stamp_in(image))
                 rig.wait_for(own, "the guard")
-                shares.append(MONITORS["jazzy"].share({"guard": (0, points(own()[0]))}, 1))
+                shares.append(MONITORS["mover_monitor"].share({"guard": (0, points(own()[0]))}, 1))
             robot.advance(shares[-1] if shares else 1)
     assert (shares[0], min(shares)) == (1, 0)
     assert unaided(world).gaps[0] < 0 < gaps(world, robot)[0]
@@ -60,3 +60,34 @@ def test_a_frozen_camera_and_a_silent_one_put_a_wall_on_the_guard_and_nothing_on
         guards.clear()
         rig.wait_for(lambda: guards, "a guard without images")
     assert np.allclose(guards[-1].ranges, WALL)
+
+
+def test_the_speed_limit_is_none_while_the_way_is_clear_and_a_crawl_without_images():
+    pytest.importorskip("nav2_msgs")
+    with running_node({"camera_position": [0.2, 0.0, 0.6], "camera_rpy": [0.0, 0.14, 0.0]}) as rig:
+        overlays, limits = connect(rig, "speed_limit")
+        for index, view in enumerate(views("empty")[:3]):
+            send(rig, overlays, last := frame(index, view.image))
+        rig.wait_for(lambda: stamped(limits, stamp_in(last)), "the frame's limit")
+        assert stamped(limits, stamp_in(last))[0].speed_limit == 0
+        rig.wait_for(lambda: limits[-1].speed_limit, "a limit without images")
+    assert (limits[-1].speed_limit, limits[-1].percentage) == (0.1, False)
+
+
+def test_a_rear_camera_that_never_starts_guards_the_rear():
+    with running_node({}, "rear") as rig:
+        guards = rig.listen("guard")
+        rig.wait_for(lambda: guards, "a guard")
+    assert (points(guards[0]).real < 0).all()
+
+
+def test_the_guard_goes_by_the_nodes_clock_and_late_scans_are_named():
+    with running_node({"use_sim_time": True, "camera_position": [0.2, 0.0, 0.6]}) as rig:
+        overlays, guards = connect(rig, "guard")
+        rig.settle()
+        assert not guards  # a simulator that stands still has missed no image
+        rig.advertise("/clock", "rosgraph_msgs/msg/Clock")
+        for index in range(6):
+            rig.publish("/clock", {"clock": frame(index + 12)["header"]["stamp"]})
+            send(rig, overlays, frame(index))
+        rig.wait_for(lambda: "too late for a collision" in rig.health["message"], "the warning")

@@ -72,12 +72,12 @@ def test_it_lives_through_many_changes_with_a_detector_at_work(tmp_path):
     from detectors import write_network
 
     answer = np.zeros((1, 30, 6))
-    file = write_network(tmp_path / "a.onnx", answer, takes=(1, 3, 1024, 1024))
+    file = write_network(tmp_path / "a.onnx", answer, op="Tanh", takes=(1, 3, 256, 256), depth=60)
     with running_node({"detector": file, "detector_rate": 100.0}) as rig:
         overlays, masks = connect(rig, "mask")
         counts = []
         for index in range(120):
-            rig.publish("image", frame(index))
+            send(rig, overlays, frame(index))
             name, value = [("threads", 1 + index % 4 // 2), ("max_objects", 4 + index % 8)][
                 index % 2
             ]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from concurrent.futures import Executor, Future, wait
 
+import numpy as np
+
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.detector.detector import Detector
 from motion_seg_ros.core.helpers import call_off
@@ -51,5 +53,5 @@ class Lookout:
             self._job = self._helper.submit(self._detector.boxes, image.copy())
         else:
             self._job = Future()
-            self._job.set_result(self._detector.boxes(image))
+            self._job.set_result(self._detector.boxes(np.ascontiguousarray(image)))
         self._wanted, self._age, self._due = True, 0.0, max(self._due, -dt / 2) + self._period

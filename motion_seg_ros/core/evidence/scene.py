@@ -13,7 +13,7 @@ from motion_seg_ros.core.evidence.limits import NONE, Limits, scene_limits
 from motion_seg_ros.core.flow.tracks import Tracks
 from motion_seg_ros.core.geometry.depths import Depths
 from motion_seg_ros.core.geometry.egomotion import Span
-from motion_seg_ros.core.geometry.floor import Floor, find_floor
+from motion_seg_ros.core.geometry.floor import Floor, find_floor, is_inverted
 from motion_seg_ros.core.observation import Observation
 
 STEADY = 0.99  # cosine
@@ -69,6 +69,14 @@ class Scene:
         if self.distance is not None:
             return metric_step(self.distance, self.travel.depths) * share
         return floor.step * share if floor and floor.mounted and floor.seen else None
+
+    def is_inverted(self, seen: Observation) -> bool | None:
+        """Whether the picture is upside down against the mounting. None if it is unclear."""
+        long = self.travel.long
+        if seen.ground is None or long.seconds < FLOOR_SPAN or not long.fit.direction.any():
+            return None
+        wheels = seen.driven and seen.driven[0] * long.seconds / seen.dt
+        return is_inverted(self.travel.depths, seen.ground, wheels, long.fit.direction)
 
 
 def survey(travel: Travel, distance: Array | None, seen: Observation) -> Scene:

@@ -1,4 +1,4 @@
-"""Changes of light that are not motion: exposure, flicker and a depth camera's dots."""
+"""Changes of light that are not motion: exposure, flicker, stripes and an emitter's dots."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ BAND_SMOOTHING = 0.015  # of the height; mains bands are ten times as wide
 DOT_CONTRAST = 8  # grey levels
 DOT_SHARE = 0.009  # of the pixels
 RING = np.pad(np.zeros((3, 3), np.uint8), 1, constant_values=1)
+STRIPE = 0.8  # grey levels by which the median column is off
+STRIPES_ALIKE = 0.6  # correlation of those of the top and the bottom
 DIM, MAX_LIFT = 60.0, 4.0  # a picture with a lower mean is brightened, by at most this factor
 
 
@@ -46,9 +48,37 @@ def row_gains(new: Array, old: Array, source: Array) -> Array:
     return cv2.GaussianBlur(gains, (1, 0), 1, sigmaY=BAND_SMOOTHING * len(new))
 
 
+def is_striped(picture: Array) -> bool:
+    """A thermal sensor gives each column an offset of its own, from top to bottom."""
+    if _has_colour(picture):
+        return False
+    grey, third = np.atleast_3d(picture)[..., 0], len(picture) // 3
+    top, bottom = (
+        _column_offsets(part, 3).clip(-4 * STRIPE, 4 * STRIPE)
+        for part in (grey[:third], grey[-third:])
+    )
+    alike = top @ bottom > STRIPES_ALIKE * max(top @ top, bottom @ bottom)
+    return bool(alike and ranked(np.abs(top + bottom)) > 2 * STRIPE)
+
+
+def without_stripes(grey: Array) -> Array:
+    return cv2.convertScaleAbs(np.maximum(grey - _column_offsets(grey, 15), 0))
+
+
+def _column_offsets(grey: Array, width: int) -> Array:
+    """From the mean of so many neighbours, in the middle half of the rows by that measure."""
+    rows = grey[::3].astype(np.float32)
+    offsets = np.sort((rows - cv2.blur(rows, (width, 1))).T)
+    return offsets[:, len(rows) // 4 : -len(rows) // 4].mean(axis=1)
+
+
+def _has_colour(picture: Array) -> bool:
+    return picture.ndim == 3 and bool(cv2.absdiff(picture[::8, ::8, 0], picture[::8, ::8, 2]).any())
+
+
 def is_dotted(picture: Array) -> bool:
     """Texture has about as many dark specks as bright ones; an emitter makes only bright."""
-    if picture.ndim == 3 and cv2.absdiff(picture[::8, ::8, 0], picture[::8, ::8, 2]).any():
+    if _has_colour(picture):
         return False
     grey = picture[..., 0] if picture.ndim == 3 else picture
     bright = np.mean(cv2.subtract(grey, cv2.dilate(grey, RING)) > DOT_CONTRAST)

@@ -20,13 +20,20 @@ from motion_seg_ros.core.flow.dense import (
     measure_flow,
     refined,
 )
-from motion_seg_ros.core.flow.light import is_dotted, lifted, match_exposure, row_gains
+from motion_seg_ros.core.flow.light import (
+    is_dotted,
+    is_striped,
+    lifted,
+    match_exposure,
+    row_gains,
+    without_stripes,
+)
 from motion_seg_ros.core.flow.tracks import Texture, smoothed
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.helpers import call_off
 from motion_seg_ros.core.observation import Observation
 
-LOOK_EVERY = 15  # frames, for an emitter's dots
+LOOK_EVERY = 15  # frames, for an emitter's dots and a sensor's stripes
 BANDED = 0.12  # difference between the gains of two rows
 BANDS_KEPT = 0.8  # each frame, so that errors do not add up
 FINER = {"coarse": None, "fine": "window", "smooth": "smooth"}  # for each value of `flow`
@@ -49,7 +56,7 @@ class Pair:
 class PairFlow:
     def __init__(self, setting: str, own: FlowFunction | None, helper: Executor | None) -> None:
         """`own` is a caller's flow, which is taken as it is."""
-        self.dotted = False
+        self.dotted = self._striped = False
         self._rough = own or dis_flow("rough")
         finer = None if own else FINER[setting]
         self._finer = kept_solver(finer) if finer else None
@@ -60,14 +67,15 @@ class PairFlow:
     def first(self, frame: Frame) -> Array:
         """The grey picture that tracks start on."""
         call_off(self._job)  # a step that could not tell has left it
-        self._count, self._bands, self.dotted = 0, EVEN, is_dotted(frame.picture)
-        return self._without_dots(frame.grey)
+        self._count, self._bands = 0, EVEN
+        self._look_for_patterns(frame)
+        return self._cleaned(frame.grey)
 
     def between(self, frame: Frame, old: Frame, seen: Observation, quiet: bool) -> Pair:
         """While the scene is `quiet`, rough flow is enough to notice something."""
         self._count += 1
         if not self._count % LOOK_EVERY:
-            self.dotted = is_dotted(frame.picture)
+            self._look_for_patterns(frame)
         flow = self._evenly_lit(frame, old, seen.turn)
         finer = None if quiet else self._finer
         refining: Callable[[], Array] = partial(_refined, finer, flow)
@@ -80,7 +88,7 @@ class PairFlow:
         return Pair(flow, texture, lifted(frame.picture), refining)
 
     def _evenly_lit(self, frame: Frame, old: Frame, turn: Array | None) -> Flow:
-        new_grey, old_grey = map(self._without_dots, (frame.grey, old.grey_like(frame)))
+        new_grey, old_grey = map(self._cleaned, (frame.grey, old.grey_like(frame)))
         new_grey, old_grey = match_exposure(new_grey, _divided(old_grey, self._bands**BANDS_KEPT))
         flow = measure_flow(self._rough, frame, new_grey, old_grey, turn)
         gains = row_gains(new_grey, old_grey, flow.source)
@@ -90,12 +98,13 @@ class PairFlow:
         self._bands = gains / gains.mean() if np.ptp(gains) > BANDED / 2 else EVEN
         return replace(flow, new_grey=_divided(new_grey, gains))
 
-    def _without_dots(self, grey: Array) -> Array:
-        return (
-            cv2.morphologyEx(grey, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
-            if self.dotted
-            else grey
-        )
+    def _look_for_patterns(self, frame: Frame) -> None:
+        self.dotted, self._striped = is_dotted(frame.picture), is_striped(frame.picture)
+
+    def _cleaned(self, grey: Array) -> Array:
+        if self.dotted:
+            return cv2.morphologyEx(grey, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
+        return without_stripes(grey) if self._striped else grey
 
 
 def _refined(solvers: Solvers | None, rough: Flow) -> Array:

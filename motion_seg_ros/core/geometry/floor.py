@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.arrays import Array, quantile
 from motion_seg_ros.core.geometry.depths import Depths
 from motion_seg_ros.core.observation import Ground
 
@@ -17,6 +17,9 @@ MIN_TRACKS = 12
 MIN_SHARE = 0.3  # of the tracks below the horizon
 TILT_ERROR = math.radians(1.5)  # of a mounting, on a body that sways
 LEVEL = math.sin(math.radians(15))
+HALF_TURN = np.array([-1, -1, 1])  # about the optical axis
+THROUGH = 0.6  # of a plane's rho, below which a track lies behind it
+SAME_STEP = 1.3  # times the wheels' at the most
 # Without a mounting:
 AHEAD = math.cos(math.radians(15))
 GUESSED_TILT = math.radians(3)
@@ -61,6 +64,35 @@ def find_floor(
     return (
         Floor(ground.down * wheels / ground.height, ground.height, True, False) if wheels else None
     )
+
+
+def is_inverted(
+    depths: Depths, ground: Ground, wheels: float | None, direction: Array
+) -> bool | None:
+    """Whether a floor lies overhead, with much of the scene beyond where the true one should be.
+
+    A robot's camera is nearer to its floor than to its ceiling. None if the tracks cannot say.
+    """
+    downs = ground.down, HALF_TURN * ground.down
+    nearness = [_usual_scale(depths, down) for down in downs]
+    if None in nearness or ground.down[1] < 0.5:
+        return None
+    below, above = (one or 0.0 for one in nearness)
+    if below > THROUGH * above:
+        return False if below > above else None
+    ceiling = find_floor(depths, Ground(downs[1], ground.height), None, direction)
+    if ceiling is None or (wheels and not 1 / SAME_STEP < ceiling.step / wheels < SAME_STEP):
+        return None
+    return True
+
+
+def _usual_scale(depths: Depths, down: Array) -> float | None:
+    """Of the plane on that side which few tracks lie behind."""
+    dip = down @ depths.rays
+    usable = (dip > 2 * MIN_DIP) & (depths.belief > 0.3)
+    if np.count_nonzero(usable) < MIN_TRACKS:
+        return None
+    return quantile(depths.rho[usable] / dip[usable], depths.weights[usable], 0.3)
 
 
 def _commonest_scale(depths: Depths, down: Array) -> float:

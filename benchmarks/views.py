@@ -1,0 +1,49 @@
+"""What a robot that obeys the guard makes of a spoilt view: a cover, darkness, dirt or a load."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.data import print_row
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.evaluation.csv_table import FrameTable
+from motion_seg_ros.evaluation.metrics import mean
+from motion_seg_ros.evaluation.tracks import NEAR, RETURNS, STOPS_WITHIN, TRUTH
+from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.pipeline import Pipeline
+from motion_seg_ros.replay.player import play
+from motion_seg_ros.replay.recordings import Recording, find_recordings
+from motion_seg_ros.replay.sources import open_source
+from motion_seg_ros.replay.topics import TopicChoice
+
+WITHIN, WIDE = 5.0, 0.5  # m: a walker who counts, and their width
+
+
+def print_views(folders: list[Path], params: Params) -> None:
+    print_row("case", "guards that stop for nobody", "clear toward a walker", "warnings")
+    for recording in find_recordings(folders):
+        if recording.objects:
+            print_row(recording.name, *_judged(recording, params))
+
+
+def _judged(recording: Recording, params: Params) -> tuple[float | None, float | None, str]:
+    assert recording.objects
+    warnings, stops, clear = list[str](), [], []
+    table = FrameTable(recording.objects, TRUTH, print, True)
+    pipeline = Pipeline(params, warnings.append)
+    with open_source(recording.frames, TopicChoice(), params, print) as source:
+        for name, output in play(source, pipeline):
+            if output.guard:
+                rows, returns = table.rows(name), [1, 1j] @ output.guard.points
+                walkers = np.zeros(0) if rows is None else rows[:, 1:3] @ [1, 1j]
+                nobody = (abs(returns[:, None] - walkers) > NEAR).all(axis=1)
+                stops.append(np.sum(nobody & (abs(returns) < STOPS_WITHIN)) >= RETURNS)
+                clear += [_is_clear(returns, one) for one in walkers if abs(one) < WITHIN]
+    return mean(stops), mean(clear), "; ".join(text[:60] for text in warnings)
+
+
+def _is_clear(returns: Array, walker: complex) -> bool:
+    toward = abs(np.angle(returns / walker)) < WIDE / abs(walker)
+    return bool(np.sum(toward & (abs(returns) < abs(walker) + NEAR)) < RETURNS)

@@ -1,0 +1,43 @@
+"""Which of a lidar's returns are a sighting's own. Places are complex, in the base frame."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.obstacles.sightings import Sighting
+
+GAP = 0.2  # m between two returns of different things
+STRIDE = 0.6  # m of range over which one mover's returns may lie
+MARGIN = 0.25  # m beside the outline, for a stride and for the time between the two sensors
+WINDOW = {"floor": 1.8, "edge": 2.2, "": 6.0}  # times by which the camera's own range may be off
+LEG = 0.05  # m from its near side to its middle
+
+
+def own_returns(seen: Sighting, returns: Array, eye: complex, scale: float) -> Array:
+    """`returns` are in the lidar's order. The camera's range is thought to need `scale`."""
+    sight = complex(*seen.centre) - eye
+    outline = np.angle((seen.points[0] + 1j * seen.points[1] - eye) / sight)
+    relative = (returns - eye) / sight
+    slack = MARGIN / (abs(returns - eye) + 1e-6)
+    within = (np.angle(relative) > outline.min() - slack) & (
+        np.angle(relative) < outline.max() + slack
+    )
+    thing = np.concatenate([[0], np.cumsum(abs(np.diff(returns)) > GAP)])
+    # A wall behind someone goes on past their outline.
+    counts = np.maximum(np.bincount(thing), 1)
+    within &= (np.bincount(thing, within) > 0.8 * counts)[thing] & (counts > 1)[thing]
+    off = np.log(abs(relative) / scale + 1e-9)
+    within &= (abs(off) < np.log(WINDOW[seen.source])) & (off > (-0.2 if not seen.source else -9))
+    if not within.any():
+        return returns[:0]
+    # Through the legs shows what is further still, so of two that fit alike the nearer is theirs.
+    best = abs(returns - eye)[within][np.argmin(abs(off[within] + 0.1))]
+    return returns[within & (abs(abs(returns - eye) - best) < STRIDE)]
+
+
+def middle(own: Array, lidar: complex) -> complex:
+    """Between the legs, however many beams each has."""
+    parts = np.split(own, np.flatnonzero(abs(np.diff(own)) > GAP / 2) + 1)
+    near = complex(np.mean([part.mean() for part in parts]))
+    return near + LEG * (near - lidar) / abs(near - lidar)

@@ -1,0 +1,81 @@
+"""A mask's pixels, sorted into single things."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array, bounds
+from motion_seg_ros.core.observation import Finding
+
+GAP = 3  # px between the columns of two things
+RANGE_STEP = 0.25  # m: an empty slice of range this thick parts two things
+MIN_PIXELS = 12
+
+Pixels = tuple[Array, Array]  # rows and columns
+
+
+def things(finding: Finding) -> list[Pixels]:
+    return _stacked(list(_parts(finding)))
+
+
+def _parts(finding: Finding) -> Iterator[Pixels]:
+    """One object may have drifted apart, or be cut by a table."""
+    for number, (x, y, width, height) in bounds(finding.owner).items():
+        own = finding.owner[y : y + height, x : x + width] == number
+        taken = np.flatnonzero(own.any(axis=0))
+        for run in np.split(taken, np.flatnonzero(np.diff(taken) > GAP) + 1):
+            rows, columns = np.nonzero(own[:, run[0] : run[-1] + 1])
+            rows, columns = rows + y, columns + (x + run[0])
+            if finding.distance is None:
+                yield rows, columns
+            else:
+                yield from (
+                    (rows[at], columns[at]) for at in _layers(finding.distance[rows, columns])
+                )
+
+
+def _layers(metres: Array) -> list[Array]:
+    """Strays, and pixels without a depth, go with the nearest layer."""
+    slices = np.minimum(metres / RANGE_STEP, 1000).astype(np.intp)
+    counts = np.bincount(slices)
+    full = np.flatnonzero(counts[1:] > max(0.06 * len(metres), MIN_PIXELS)) + 1
+    starts = full[1:][np.diff(full) > 1] - 1
+    layer = np.searchsorted(starts, slices, "right")
+    return [np.flatnonzero(layer == number) for number in range(len(starts) + 1)]
+
+
+def _stacked(parts: list[Pixels]) -> list[Pixels]:
+    """With each head or foot joined to its body."""
+    whole: list[_Part] = []
+    for part in (_Part.of(*one) for one in sorted(parts, key=lambda one: -len(one[0]))):
+        body = next((n for n, other in enumerate(whole) if part.is_end_of(other)), None)
+        if body is None:
+            whole.append(part)
+        else:
+            whole[body] = _Part.of(*np.hstack([whole[body].pixels, part.pixels]))
+    return [part.pixels for part in whole]
+
+
+class _Part(NamedTuple):
+    pixels: Pixels
+    top: int
+    bottom: int
+    left: int
+    right: int
+
+    @classmethod
+    def of(cls, rows: Array, columns: Array) -> _Part:
+        ends = rows.min(), rows.max(), columns.min(), columns.max()
+        return cls((rows, columns), *map(int, ends))
+
+    def is_end_of(self, body: _Part) -> bool:
+        """Whether it lies right over or under that larger one."""
+        down = min(self.bottom, body.bottom) - max(self.top, body.top)
+        across = min(self.right, body.right) - max(self.left, body.left)
+        height = body.bottom - body.top
+        apart = -0.25 * height < down < 0.3 * (self.bottom - self.top)
+        small = len(self.pixels[0]) < 0.1 * len(body.pixels[0])
+        return across >= 0.5 * (self.right - self.left) and (apart or small) and -down < height

@@ -1,0 +1,114 @@
+"""The highest speed along the course from which the robot can stop short of every mover's path."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.obstacles.surroundings import Obstacles
+from motion_seg_ros.obstacles.track import Mover
+from motion_seg_ros.params import Params
+from motion_seg_ros.way.course import Course, beyond_noise
+
+LEAST, CRAWL = 0.01, 0.1  # m/s; Nav2 reads 0 as no limit
+REACTION = 0.4  # s from a picture until the brakes bite
+GRACE = 0.5  # s after stopping in which nobody should cross the spot
+ROOM = (0.95, 0.05)  # m that are left before someone, and beside them
+BODY = (0.25, 0.75)  # m: the least radius that anyone is given, and the most
+MAX_DOUBT = (0.3, 0.15)  # m that a track's error may add, along the course and across it
+SWAYING = 0.4  # m/s across our course that a track shows of someone who walks along it
+TICK = 0.1  # s
+HELD, LIFTING = 0.3, 1.5  # s for which a limit holds, and the m/s^2 at which it then lifts
+
+
+@dataclass(frozen=True)
+class Limit:
+    speed: float = math.inf  # m/s
+    by: int = 0  # the mover that sets it; 0 if none does
+
+
+CANNOT_TELL = Limit(CRAWL)
+
+
+class SpeedLimit:
+    def __init__(self) -> None:
+        self._course, self._clock = Course(), 0.0
+        self._lately: deque[tuple[float, Limit]] = deque()
+        self.limit: Limit | None = None  # until there has been a scan
+
+    def hear(self, obstacles: Obstacles, dt: float, params: Params) -> None:
+        self._course.hear(obstacles, dt)
+        limits = [self._for_mover(mover, params) for mover in obstacles.going]
+        guessed = [complex(*np.median(points[:2], axis=1)) for points in obstacles.unranged]
+        limits += [Limit(self._for_place(place, params)) for place in guessed]
+        self._move_to(min(limits, key=lambda one: one.speed, default=Limit()), dt, params)
+
+    def cannot_tell(self, dt: float, params: Params) -> None:
+        if self.limit is not None:
+            self._move_to(CANNOT_TELL, dt, params)
+
+    def _move_to(self, now: Limit, dt: float, params: Params) -> None:
+        """It falls at once. No one frame lifts it."""
+        self._clock += dt
+        self._lately.append((self._clock, now))
+        while len(self._lately) > 2 and self._lately[0][0] < self._clock - HELD:
+            self._lately.popleft()
+        lowest = min((limit for _, limit in self._lately), key=lambda one: one.speed)
+        before = self.limit or lowest
+        speed = min(lowest.speed, before.speed + LIFTING * dt)
+        # Nav2's controllers take a limit for their speed, also one above their own.
+        self.limit = (
+            Limit(speed, lowest.by or before.by * (speed < lowest.speed))
+            if speed < params.top_speed
+            else Limit()
+        )
+
+    def _for_mover(self, mover: Mover, params: Params) -> Limit:
+        """They may go on, or stop dead at any moment."""
+        assert mover.estimate is not None
+        state, error = mover.estimate
+        times = np.arange(0, REACTION + params.top_speed / params.braking + GRACE + TICK, TICK)
+        heading = self._course.heading
+        velocity = complex(*state[2:]) / heading
+        velocity = complex(velocity.real, beyond_noise(velocity.imag, SWAYING)) * heading
+        path = self._course.seen_along(complex(*state[:2]) + velocity * times)
+        variances = (np.diag(error)[:2] + np.outer(times**2, np.diag(error)[2:])).T
+        doubt = np.minimum(np.sqrt(variances), np.array(MAX_DOUBT)[:, None])
+        reach = params.robot_radius + float(np.clip(mover.radius, *BODY))
+        in_way = abs(path.imag) < reach + ROOM[1] + doubt[1]
+        if path[0].real < 0 and in_way[0]:
+            return Limit()  # no braking helps against a follower
+        # Nor against someone who steps onto our course where we have passed by then.
+        in_way &= (path.real > self._course.speed * times - reach) | in_way[0]
+        free = np.where(in_way, path.real - reach - ROOM[0] - doubt[0], np.inf)
+        speeds = np.linspace(0, params.top_speed, 101)
+        stopped = np.searchsorted(times, REACTION + speeds / params.braking + GRACE)
+        safe = (
+            _stopping(speeds, params)
+            <= np.minimum.accumulate(free)[stopped.clip(0, len(times) - 1)]
+        )
+        return (
+            Limit()
+            if safe.all()
+            else Limit(max(float(speeds[safe].max(initial=0)), LEAST), mover.id)
+        )
+
+    def _for_place(self, place: complex, params: Params) -> float:
+        """Of something that has no track."""
+        (along,) = self._course.seen_along(np.array([place]))
+        reach, braking = params.robot_radius + BODY[0], params.braking
+        if along.real < 0 or abs(along.imag) > reach + ROOM[1]:
+            return math.inf
+        free = max(along.real - reach - ROOM[0], 0)
+        return max(
+            math.sqrt((braking * REACTION) ** 2 + 2 * braking * free) - braking * REACTION, LEAST
+        )
+
+
+def _stopping(speeds: Array, params: Params) -> Array:
+    """The metres that it takes."""
+    return speeds * REACTION + speeds**2 / (2 * params.braking)

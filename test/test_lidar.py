@@ -1,0 +1,120 @@
+"""A lidar gives the movers' ranges, and a faulty one is never worse than none."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from benchmarks.rendered import run
+from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.obstacles.scan import Scan
+from motion_seg_ros.outputs.fields import header
+from motion_seg_ros.outputs.messages import SCAN, scan_fields
+from motion_seg_ros.replay.bag_writer import bag_writer
+from motion_seg_ros.sim.recording import movers_in
+from motion_seg_ros.sim.scenes import person
+from motion_seg_ros.sim.sensors import BASE, OPTICAL, TYPES, Sensors, link, stamp_in
+from motion_seg_ros.sim.world import MOUNT, Box, fixed, straight
+from support import scene, views_of
+
+LEVEL, BEAMS = Pose.from_rpy((0.1, 0, 0.2), (0, 0, 0)), 720
+TURNED, HANGING = (Pose.from_rpy((0.1, 0, 0.2), rpy) for rpy in ((0, 0, 2), (math.pi, 0, 0.5)))
+ANGLES = -math.pi + math.tau / BEAMS * np.arange(BEAMS)
+
+
+@cache
+def shown():
+    """Someone crosses just in front of a wall."""
+    world, random = scene("stop_go"), np.random.default_rng(4)
+    boxes = [*world.boxes[:6], Box(fixed(4.6, 0, 1), (0.2, 6, 2))]
+    return views_of(replace(world, boxes=boxes + person(straight((3.8, 1), (0, -1)), random)), 24)
+
+
+def ranges_of(view, pose):
+    x, y, yaw = view.scene.robot(view.time)
+    lidar = Pose.from_rpy((x, y, 0), (0, 0, yaw)) @ pose
+    rays, ranges = lidar.rotation @ [np.cos(ANGLES), np.sin(ANGLES), 0 * ANGLES] + 1e-12, []
+    for box in view.scene.boxes:
+        ends = np.array(box.centre(view.time)) + np.outer([-0.5, 0.5], box.size) - lidar.position
+        near, far = np.sort(ends[:, :, None] / rays, axis=0)
+        ranges.append(np.where((near.max(0) < far.min(0)) & (near.max(0) > 0), near.max(0), np.inf))
+    return np.min(ranges, axis=0) + np.random.default_rng(round(99 * view.time)).normal(
+        0, 0.01, BEAMS
+    )
+
+
+def with_lidar(pose=LEVEL, stated=None, nothing=np.inf, height=0.6, change=lambda r: r, lag=0):
+    coming = iter(enumerate(shown()))
+    camera = link(BASE, OPTICAL, replace(MOUNT, position=np.array([0.2, 0, height])))
+
+    def added(messages):
+        (number, view), (*others, image) = next(coming), messages
+        yield from others
+        yield "tf_static", {"transforms": [link(BASE, "laser", stated or pose), camera]}
+        if number % 2 == 0:
+            ranges = ranges_of(view, pose)
+            ranges = change(np.where(ranges < 7, ranges, nothing)).astype(np.float32)
+            sweep = Scan(-math.pi, 7.0, ranges)
+            yield "lidar", scan_fields(header(stamp_in(image[1]) - lag, "laser"), sweep, 0.1)
+        yield image
+
+    return added
+
+
+def errors(found):
+    pairs = zip(found.outputs[12:], shown()[12:], strict=True)
+    return [math.dist(o.obstacles.movers[0].position, movers_in(v)[0][1:3]) for o, v in pairs]
+
+
+@pytest.mark.parametrize(("pose", "nothing"), [(LEVEL, np.inf), (TURNED, 0), (HANGING, np.nan)])
+def test_it_places_a_walker_and_not_the_wall_behind(pose, nothing):
+    found = run(shown(), with_lidar(pose, nothing=nothing), wheels=True)
+    assert np.median(errors(found)) < 0.1
+    assert found.outputs[-1].obstacles.movers[0].range_source == "lidar"
+    assert not found.warnings
+
+
+@pytest.mark.parametrize("height", [0.4, 0.8])
+def test_it_corrects_the_cameras_height(height):
+    without, found = (run(shown(), with_lidar(height=height), use_lidar=on) for on in (False, True))
+    assert np.median(errors(without)) > 0.7
+    assert np.median(errors(found)) < 0.12
+    assert height - found.outputs[-1].obstacles.floor == pytest.approx(0.6, abs=0.07)
+    assert any("mend its mounting" in warning for warning in found.warnings)
+
+
+@cache
+def unaided():
+    return np.median(errors(run(shown(), wheels=True)))
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ({"stated": TURNED}, "no legs"),
+        ({"change": lambda ranges: ranges[::-1] / 3}, "no legs"),
+        ({"change": lambda ranges: np.full_like(ranges, 3.0)}, "lidar not used"),
+        ({"change": lambda ranges: ranges[:0]}, "no legs"),
+        ({"lag": 10**9}, "from the image"),
+        ({"stated": Pose.from_rpy((0, 0, 0.2), (0, 1, 0))}, "tilted"),
+    ],
+)
+def test_a_faulty_one_is_named_and_costs_nothing(fault, cause):
+    found = run(shown(), with_lidar(**fault), wheels=True)
+    assert any(cause in warning for warning in found.warnings), found.warnings
+    assert np.median(errors(found)) <= unaided() + 0.01
+
+
+def test_replay_finds_it_by_type_and_never_takes_our_own_scan(cli, tmp_path):
+    sensors, alter = Sensors(shown()[0].scene), with_lidar()
+    with bag_writer(tmp_path / "bag") as write:
+        for number, view in enumerate(shown()[:4]):
+            for role, fields in alter(sensors.messages(number, view)):
+                write(f"/{role}", TYPES[role], sensors.stamp(number), fields)
+                for topic in ("/s/scan", "/s/guard") * (role == "lidar"):
+                    write(topic, SCAN, sensors.stamp(number), fields)
+    checked = cli("check", tmp_path / "bag").out
+    assert ("/lidar:" in checked, "/s/" in checked) == (True, False)
+    assert "lidar" not in cli("check", tmp_path / "bag", "--no-lidar").out

@@ -1,0 +1,98 @@
+"""The speed limit, on tracks that are given."""
+
+import csv
+import math
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.faults import pixels
+from benchmarks.rendered import run
+from motion_seg_ros import Params
+from motion_seg_ros.obstacles.scan import WALL, Scan
+from motion_seg_ros.obstacles.surroundings import Obstacles
+from motion_seg_ros.obstacles.track import Mover
+from motion_seg_ros.sim.world import MOUNT
+from motion_seg_ros.way.keep_clear import keep_clear
+from motion_seg_ros.way.limit import CRAWL, LEAST, SpeedLimit
+from support import views
+
+DT, CLEAR = 1 / 15, Scan(-0.6, 10, np.full(140, np.inf))
+
+
+def walker(x, y, vx=0.0, vy=0.0):
+    state = np.array([x, y, vx, vy], float)
+    estimate = state, np.diag([0.1, 0.05, 0.2, 0.2]) ** 2
+    return Mover(7, state[:2], state[2:], 0.25, math.inf, "floor", None, estimate)
+
+
+def hear(limiter, *movers, speed=1.0, turning=0.0, **values):
+    obstacles = Obstacles(
+        list(movers), CLEAR, MOUNT, turn=turning * DT, velocity=np.array([speed, 0])
+    )
+    limiter.hear(obstacles, DT, Params(**values))
+    return limiter.limit
+
+
+def limit(*movers, **more):
+    return hear(SpeedLimit(), *movers, **more).speed
+
+
+@given(st.floats(0.3, 1.5), st.floats(-0.5, 0.5), st.floats(-1.5, 1.5), st.floats(0, 1.5))
+def test_someone_in_the_lane_within_a_metre_and_a_half_stops_it(x, y, vx, speed):
+    assert LEAST <= limit(walker(x, y, vx), speed=speed) <= 0.2
+
+
+@given(st.floats(-3, 8), st.sampled_from([-1.2, 1.2]), st.floats(-1.5, 1.5), st.floats(-0.3, 0.3))
+def test_someone_who_passes_clear_costs_nothing(x, y, vx, sway):
+    assert limit(walker(x, y, vx, sway)) == math.inf
+
+
+def test_it_can_stop_short_by_its_braking_and_sooner_for_someone_who_comes():
+    ahead, weak = limit(walker(2.6, 0, 0.7)), limit(walker(2.6, 0, 0.7), braking=0.5)
+    assert limit(walker(2.6, 0, -1)) < weak < ahead
+    assert 0.7 < ahead < math.sqrt(2 * 1.5 * (2.6 - 0.55))
+
+
+def test_a_crosser_counts_only_on_the_way_in():
+    assert limit(walker(2, 1.8, 0, -1.2)) < 0.7
+    assert limit(walker(2, 1.2, 0, 1.2)) == math.inf
+
+
+def test_it_goes_by_the_course_through_a_turn_and_in_reverse():
+    inside, behind = walker(1.6, 1.3), walker(-1.5, 0, 1.2)
+    assert limit(inside) == limit(inside, turning=-0.8) == limit(behind) == math.inf
+    assert limit(inside, turning=0.8) < 1
+    assert limit(behind, speed=-0.3) == LEAST
+
+
+def test_one_bad_frame_does_not_lift_it_and_then_it_lifts_smoothly():
+    limiter = SpeedLimit()
+    assert hear(limiter, walker(1.2, 0)).by == 7
+    speeds = np.array([hear(limiter).speed for _ in range(30)])
+    assert (speeds[:3] == LEAST).all()
+    assert speeds[-1] == math.inf
+    assert np.diff(speeds[np.isfinite(speeds)]).max() < 0.11
+
+
+def test_no_limit_is_above_the_controllers_own_speed():
+    assert 0.5 < limit(walker(2.6, 0)) < 1.5
+    assert limit(walker(2.6, 0), top_speed=0.5) == math.inf
+
+
+def test_when_it_cannot_tell_it_crawls():
+    outputs = run(views("empty"), pixels(lambda image, n: image * (n < 4))).outputs
+    assert [outputs[n].limit.speed for n in (3, 4, -1)] == [math.inf, math.inf, CRAWL]
+
+
+def test_what_to_keep_clear_of_ends_before_the_robot_so_that_it_can_turn_and_reverse():
+    reach = np.hypot(*keep_clear(CLEAR, Obstacles([walker(2, 0, -1.5)], forecast_time=1.5)))
+    assert WALL < reach.min() < WALL + 0.15
+
+
+def test_motion_csv_has_it(cli, recording, tmp_path):
+    assert not cli("run", recording, "--out", tmp_path / "out").status
+    with (tmp_path / "out/motion.csv").open() as file:
+        first, *rest = (row["speed_limit"] for row in csv.DictReader(file))
+    assert (float(first), rest[0]) == (CRAWL, "")
