@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.engine import Model
 from motion_seg_ros.evaluation.metrics import Counts, Scores, pixel_scores
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
@@ -36,11 +37,12 @@ def run(
     alter: Alter = iter,
     depth: bool = False,
     wheels: bool = False,
+    model: Model | None = None,
     **values: Any,
 ) -> Run:
     warnings: list[str] = []
     pipeline, sensors = (
-        Pipeline(Params(**values), warnings.append),
+        Pipeline(Params(**values), warnings.append, model),
         Sensors(views[0].scene, wheels=wheels),
     )
     outputs: list[Output] = []

@@ -1,13 +1,24 @@
-"""The shipped network: that it fits the cues, and says the same on every OpenCV."""
+"""The shipped network: that it fits the cues, says the same on every OpenCV, and has no loop."""
 
 import json
+from types import SimpleNamespace
 
+import cv2
 import numpy as np
 import pytest
 
-from motion_seg_ros.core.evidence.cues import COARSE, FINE, Cues
+from benchmarks.ghosts import ghost_lives
+from motion_seg_ros.core.evidence.cues import COARSE, FINE
 from motion_seg_ros.core.evidence.likelihood import WEIGHTS, load_network
+from motion_seg_ros.core.evidence.memory import LAYERS, Memory
 from support import ROOT
+
+
+def waves(rows, columns):
+    """Inputs that any NumPy makes alike."""
+    sizes = [(len(FINE), rows, columns)]
+    sizes += [(len(layers), rows // 2, columns // 2) for layers in (COARSE, LAYERS)]
+    return [np.sin(np.arange(np.prod(s)) * 0.37).reshape(s).astype(np.float32) for s in sizes]
 
 
 def test_the_file_is_small_and_was_trained_on_todays_cues():
@@ -18,12 +29,33 @@ def test_the_file_is_small_and_was_trained_on_todays_cues():
 
 @pytest.mark.parametrize("shape", [(120, 160), (16, 40)])
 def test_it_gives_the_answers_that_pytorch_gave(shape):
-    """Training writes them beside the weights, for waves that any NumPy makes alike."""
-    fine, coarse = (
-        np.sin(np.arange(np.prod(size)) * 0.37).reshape(size).astype(np.float32)
-        for size in ((len(FINE), *shape), (len(COARSE), shape[0] // 2, shape[1] // 2))
-    )
+    """Training writes them beside the weights."""
+    network = cv2.dnn.readNetFromONNX(str(WEIGHTS))
+    for name, wave in zip(("fine", "coarse", "memory"), waves(*shape), strict=True):
+        network.setInput(wave[None], name)
+    flat = np.concatenate([one.ravel() for one in network.forward(["odds", "maps"])])
     expected = json.loads((ROOT / "test/answers.json").read_text())[f"{shape[0]}x{shape[1]}"]
-    odds = load_network()(Cues(fine, coarse, fine[:2]))
-    assert odds.shape == (2 * shape[0], 2 * shape[1])
-    assert np.allclose(odds.ravel()[:: odds.size // 40 + 1], expected, rtol=1e-3, atol=1e-2)
+    assert np.allclose(flat[:: len(flat) // 40 + 1], expected, rtol=1e-3, atol=1e-2)
+
+
+def test_what_is_remembered_does_not_depend_on_the_memory():
+    fine, coarse, _ = waves(48, 64)
+    network, cues, empty = (
+        load_network(),
+        SimpleNamespace(fine=fine, coarse=coarse),
+        Memory.empty((24, 32)),
+    )
+    without, full = (network(cues, memory) for memory in (empty, Memory(empty.maps + 2)))
+    assert np.array_equal(without.first, full.first)
+    assert full.answer.mean() > without.answer.mean() + 0.5
+
+
+def test_the_answer_has_no_checkerboard():
+    fine, coarse, _ = (np.zeros_like(wave) for wave in waves(48, 64))
+    cues = SimpleNamespace(fine=fine, coarse=coarse)
+    middle = load_network()(cues, Memory.empty((24, 32))).answer[40:56, 56:72]
+    assert np.ptp([middle[n // 2 :: 2, n % 2 :: 2].mean() for n in range(4)]) < 0.02
+
+
+def test_a_planted_ghost_dies_within_half_a_second():
+    assert max(ghost_lives("furnished", 1, seconds=4)) <= 0.5

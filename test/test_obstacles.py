@@ -230,3 +230,11 @@ def test_what_sways_on_the_spot_is_in_the_mask_but_soon_leaves_the_scan():
     assert sum(output.result.mask.any() for output in outputs[first + 8 :]) > 6
     assert not any(output.scan.points.size for output in outputs[first + 8 :])
     assert not outputs[-1].obstacles.forecast.size
+
+
+def test_two_who_walk_side_by_side_get_a_track_each():
+    shown = with_walkers(*(straight((4, y), (0.9, 0)) for y in (0.5, 1.05)), frames=16)
+    output = run(shown, wheels=True).outputs[-1]
+    assert cv2.connectedComponents(cv2.dilate(output.result.mask, np.ones((1, 5))))[0] == 2
+    found = sorted(mover.position[1] for mover in output.obstacles.movers)
+    assert found == pytest.approx(sorted(row[2] for row in movers_in(shown[-1])), abs=0.2)

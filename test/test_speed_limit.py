@@ -4,13 +4,14 @@ import csv
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.faults import pixels
 from benchmarks.rendered import run
 from motion_seg_ros import Params
-from motion_seg_ros.obstacles.scan import WALL, Scan
+from motion_seg_ros.obstacles.scan import INCREMENT, WALL, Scan
 from motion_seg_ros.obstacles.surroundings import Obstacles
 from motion_seg_ros.obstacles.track import Mover
 from motion_seg_ros.sim.world import MOUNT
@@ -27,9 +28,9 @@ def walker(x, y, vx=0.0, vy=0.0):
     return Mover(7, state[:2], state[2:], 0.25, math.inf, "floor", None, estimate)
 
 
-def hear(limiter, *movers, speed=1.0, turning=0.0, **values):
+def hear(limiter, *movers, speed=1.0, turning=0.0, scan=CLEAR, **values):
     obstacles = Obstacles(
-        list(movers), CLEAR, MOUNT, turn=turning * DT, velocity=np.array([speed, 0])
+        list(movers), scan, MOUNT, turn=turning * DT, velocity=np.array([speed, 0])
     )
     limiter.hear(obstacles, DT, Params(**values))
     return limiter.limit
@@ -96,3 +97,9 @@ def test_motion_csv_has_it(cli, recording, tmp_path):
     with (tmp_path / "out/motion.csv").open() as file:
         first, *rest = (row["speed_limit"] for row in csv.DictReader(file))
     assert (float(first), rest[0]) == (CRAWL, "")
+
+
+@pytest.mark.parametrize(("first", "expected"), [(-0.1, CRAWL), (0.5, math.inf)])
+def test_a_blind_bearing_on_the_course_means_a_crawl(first, expected):
+    blind = CLEAR.angle_min + INCREMENT * np.arange(140) > first
+    assert limit(scan=CLEAR.without(blind)) == expected

@@ -1,4 +1,4 @@
-"""A camera that is rolled or flipped, darkness, a leap of the light, and a thermal sensor."""
+"""What the camera cannot see is never called clear, and what rides with it is no mover."""
 
 from dataclasses import replace
 
@@ -15,14 +15,31 @@ from motion_seg_ros.core.flow.light import is_striped
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.upright import EDGES, Upright
-from motion_seg_ros.obstacles.scan import WALL
+from motion_seg_ros.obstacles.scan import INCREMENT, WALL
 from motion_seg_ros.sim.sensors import BASE, OPTICAL, link
 from motion_seg_ros.sim.world import MOUNT
-from support import WIDTH, iou, pictures, scene, segment, views, views_of
+from support import HEIGHT, WIDTH, iou, pictures, scene, segment, views, views_of
+
+Y, X = np.indices((HEIGHT, WIDTH), np.float32)
 
 
 def blurred(image, sigma):
     return cv2.GaussianBlur(np.float32(image), (0, 0), sigma)
+
+
+def painted(paint, alpha, noise=1.0):
+    """`paint` and `alpha` are functions of the picture and of its number."""
+
+    def change(image, n):
+        over = alpha(n)[..., None] * (paint(image) - np.float32(image))
+        grain = np.random.default_rng(n).normal(0, noise, (HEIGHT, WIDTH, 1))
+        return (image + over + grain).clip(0, 255).astype(np.uint8)
+
+    return pixels(change)
+
+
+def bearings(scan):
+    return np.degrees(scan.angle_min + INCREMENT * np.arange(len(scan.ranges)))
 
 
 def said(found, word):
@@ -86,10 +103,80 @@ def test_a_picture_that_the_driver_has_flipped_soon_gives_no_scan():
     assert said(found, "upside down")
 
 
-def test_a_black_picture_names_the_light():
-    found = run(views("empty"), pixels(lambda image, n: image * (n < 4)))
-    assert said(found, "the light is out")
+@pytest.mark.parametrize(
+    "paint", [lambda _: np.float32([25, 30, 35]), lambda image: 0.5 * blurred(image, 8) + 70]
+)
+def test_the_guard_has_its_wall_where_the_lens_is_covered_or_misted(paint):
+    found = run(views("empty"), painted(paint, lambda _: blurred(X > WIDTH / 2, 6)), wheels=True)
+    for output in found.outputs[1:]:
+        right, left = bearings(output.guard) < -3, bearings(output.guard) > 8
+        assert np.allclose(output.guard.ranges[right], WALL)
+        assert np.isnan(output.scan.ranges[right]).all()
+        assert np.isposinf(output.guard.ranges[left]).all()
+    (warning,) = found.warnings
+    assert "the lens is covered" in warning
+
+
+def test_what_the_user_ignores_is_not_blind(tmp_path):
+    cv2.imwrite(file := str(tmp_path / "ignore.png"), np.uint8(255 * (X > WIDTH / 2 - 16)))
+    cover = painted(lambda _: np.float32([25, 30, 35]), lambda _: blurred(X > WIDTH / 2, 6))
+    found = run(views("empty"), cover, ignore_mask=file)
+    assert np.isposinf(found.outputs[-1].guard.ranges).all()
+    assert not found.warnings
+
+
+def test_a_plain_wall_beside_a_good_view_is_no_fault():
+    world = scene("empty")
+    wall = replace(world.boxes[4], centre=lambda _: (5, 1.4, 2), contrast=0.01)
+    found = run(views_of(replace(world, boxes=[*world.boxes, wall]), 12), wheels=True)
+    assert all(np.isposinf(output.guard.ranges).all() for output in found.outputs[1:])
+    assert not found.warnings
+
+
+def test_noise_at_full_gain_is_blank_and_names_the_light():
+    def dark(image, n):
+        noise = blurred(np.random.default_rng(n).normal(0, 14, image.shape), 0.7)
+        return image if n < 4 else (12 + 0.03 * image + noise).clip(0, 255).astype(np.uint8)
+
+    found = run(views("empty", 14), pixels(dark), wheels=True)
+    assert not any(output.scan for output in found.outputs[4:])
+    assert {output.result.status for output in found.outputs[6:]} == {Status.BLANK}
     assert np.allclose(found.outputs[-1].guard.ranges, WALL)
+    assert said(found, "the light is out")
+
+
+def drops(_):
+    places = np.random.default_rng(1).uniform(20, (WIDTH - 20, HEIGHT - 20), (10, 2))
+    return blurred(np.min([np.hypot(X - x, Y - y) for x, y in places], axis=0) < 13, 1.5)
+
+
+def thread(n):
+    return 0.6 * np.exp(-(((X - 100 - 0.3 * Y - 6 * np.sin(n / 2) * np.sin(Y / 76)) / 2.5) ** 2))
+
+
+CARTON = blurred(np.random.default_rng(0).normal(0, 60, (HEIGHT, WIDTH)), 1.2)[..., None] + 120
+RIDERS = {
+    "drops": (lambda image: 0.9 * blurred(image, 3)[::-1, ::-1], drops, "on the lens"),
+    "thread": (lambda _: np.float32(240), thread, "on the lens"),
+    "load": (
+        lambda _: CARTON,
+        lambda _: blurred((Y > 170) & (abs(X - 160) < 95), 0.7),
+        "ignore_mask",
+    ),
+    "lamp": (
+        lambda image: 0.15 * image,
+        lambda _: blurred(np.hypot(X - 160, Y - 150) > 100, 5),
+        "",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", RIDERS)
+def test_what_rides_with_the_robot_does_not_stop_it_and_is_named(name):
+    paint, alpha, remedy = RIDERS[name]
+    found = run(views("empty", 24), painted(paint, alpha), wheels=True)
+    assert not any(output.guard.points.size for output in found.outputs[1:])
+    assert said(found, remedy) if remedy else not found.warnings
 
 
 def test_a_thermal_sensors_stripes_are_found_and_make_no_ghost():

@@ -1,4 +1,4 @@
-"""Renders clips and trains the likelihood on them, in rounds. Run it again to resume."""
+"""Renders clips and trains the likelihood on them, from nothing. Run it again to resume."""
 
 from __future__ import annotations
 
@@ -6,40 +6,9 @@ import argparse
 import os
 from pathlib import Path
 
-import cv2
-from tqdm import tqdm
+from motion_seg_ros.process import keep_freed_memory, quieten_libraries
 
-from motion_seg_ros.core.evidence.likelihood import load_network
-
-CLIPS, STEPS, ROUNDS = 6000, 62000, 6
-RENEW_EVERY = 50  # clips, after which the newest weights take over the camera's fit
-NEW_PATTERNS = 500  # clips
-
-
-def render(work: Path, until: int) -> None:
-    """Each clip goes through the model with the weights so far, so it learns of its own errors."""
-    from training.store import record
-    from training.world.renderer import Renderer
-
-    (work / "clips").mkdir(parents=True, exist_ok=True)
-    first = 1 + max((int(file.stem) for file in (work / "clips").glob("*.clip")), default=-1)
-    weights, network, renderer = work / "likelihood.onnx", None, Renderer()
-    for seed in tqdm(range(first, until), "clips", until, initial=first, disable=None):
-        if seed == first or not seed % NEW_PATTERNS:
-            renderer.paint(seed // NEW_PATTERNS)
-        if (seed == first or not seed % RENEW_EVERY) and weights.exists():
-            network = load_network(weights)
-        record(seed, renderer, network, work / "clips" / f"{seed:06d}.clip")
-
-
-def fit(work: Path, until: int, steps: int) -> None:
-    import torch
-
-    from training.fit import Trainer
-
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    Trainer(work, steps).run(until)
+CLIPS, STEPS = 5600, 150_000
 
 
 def main() -> None:
@@ -48,24 +17,33 @@ def main() -> None:
     parser.add_argument(
         "--work", type=Path, default=work, help=f"for clips and checkpoints ({work})"
     )
-    parser.add_argument("--clips", type=int, default=CLIPS, help="about 2.6 MB each")
+    parser.add_argument("--trial", default="weights", help="the folder in it for this run")
+    parser.add_argument("--clips", type=int, default=CLIPS, help="about 3 MB each")
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument(
-        "--only", choices=("render", "fit"), help="so that two cores can each do one"
+        "--only-render", action="store_true", help="for a second core, to run ahead of the training"
     )
     args = parser.parse_args()
     os.environ.setdefault("LP_NUM_THREADS", "0")  # Mesa draws in this thread
+    quieten_libraries()
+    keep_freed_memory()
+    _run(args, args.work.expanduser())
+
+
+def _run(args: argparse.Namespace, work: Path) -> None:
+    import cv2
+
+    from training.store import Clips
+
     cv2.setNumThreads(1)
-    work, rounds = args.work.expanduser(), 1 if args.only else ROUNDS
-    for done in range(1, rounds + 1):
-        if args.only != "fit":
-            render(work, args.clips * done // rounds)
-        if args.only != "render":
-            fit(work, args.steps * done // rounds, args.steps)
-    if args.only != "render":
-        print(
-            f"The weights are {work / 'likelihood.onnx'}. docs/training.md says how to judge them."
-        )
+    clips = Clips(work / "clips", args.clips)
+    if args.only_render:
+        clips.first(args.clips)
+        return
+    from training.fit import Trainer
+
+    Trainer(clips, work / args.trial, args.steps).run()
+    print(f"The weights are in {work / args.trial}. docs/training.md says how to judge them.")
 
 
 if __name__ == "__main__":

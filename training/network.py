@@ -1,4 +1,8 @@
-"""The likelihood's network, a U-Net of plain layers that every OpenCV since 4.5.4 runs."""
+"""The likelihood's network, of plain layers that every OpenCV since 4.5.4 runs.
+
+A U-Net makes a first answer from the cues alone. A small second stage reads the memory of earlier
+first answers, and gives the final one.
+"""
 
 from __future__ import annotations
 
@@ -10,70 +14,97 @@ import numpy as np
 import onnx
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
+from torch.nn.functional import interpolate, relu
 
 from motion_seg_ros.core.evidence.cues import COARSE, FINE
+from motion_seg_ros.core.evidence.likelihood import FOOT
+from motion_seg_ros.core.evidence.memory import LAYERS
 
 WIDTHS = (16, 32, 48, 56)  # at a half, a quarter, an eighth and a sixteenth of the working size
 RARE = -4.0  # log-odds that it starts from
 
 
 def _layer(
-    inputs: int, outputs: int, size: int = 3, stride: int = 1, dilation: int = 1
-) -> nn.Module:
-    padding = dilation * ((size - 1) // 2)
-    convolution = nn.Conv2d(inputs, outputs, size, stride, padding, dilation, bias=False)
-    return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
+    inputs: int, outputs: int, size: int = 3, stride: int = 1, dilation: int = 1, gain: float = 1.0
+) -> nn.Conv2d:
+    """No batch norm: the batches are too small for it, and it takes a fifth of a step's time."""
+    layer = nn.Conv2d(inputs, outputs, size, stride, dilation * ((size - 1) // 2), dilation)
+    nn.init.normal_(layer.weight, std=gain * (2 / (inputs * size * size)) ** 0.5)
+    nn.init.zeros_(layer.bias)
+    return layer
 
 
 def _doubled(maps: Tensor) -> Tensor:
-    return functional.interpolate(maps, scale_factor=2.0, mode="nearest")
+    return interpolate(maps, scale_factor=2.0, mode="nearest")
 
 
-class UNet(nn.Module):
+class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         half, quarter, eighth, least = WIDTHS
-        self.fine = _layer(len(FINE), half, 1)
-        self.coarse = _layer(len(COARSE), quarter, 1)
-        self.to_quarter, self.at_quarter = _layer(half, quarter, 2, 2), _layer(quarter, quarter)
-        self.to_eighth = nn.Sequential(_layer(quarter, eighth, 2, 2), _layer(eighth, eighth))
+        self.fine, self.coarse = (
+            _layer(len(FINE), half, 1),
+            _layer(len(COARSE), quarter, 1, gain=0.7),
+        )
+        self.to_quarter, self.at_quarter = (
+            _layer(half, quarter, 2, 2, gain=0.7),
+            _layer(quarter, quarter),
+        )
+        self.to_eighth, self.at_eighth = _layer(quarter, eighth, 2, 2), _layer(eighth, eighth)
         self.to_least = _layer(eighth, least, 3, 2)
         # A walker's head must hear of their feet, across most of the picture.
-        self.context = nn.ModuleList(_layer(least, least, dilation=n) for n in (1, 2, 4, 1))
-        self.narrow = nn.ModuleList(
-            nn.Conv2d(a, b, 1) for a, b in ((least, eighth), (eighth, quarter), (half, half))
+        self.context = nn.ModuleList(
+            _layer(least, least, dilation=n, gain=0.3) for n in (1, 2, 4, 1)
         )
-        self.up = nn.ModuleList([_layer(eighth, eighth), _layer(quarter, half), _layer(half, half)])
-        self.head = nn.Conv2d(half, 4, 1)
-        nn.init.constant_(self.head.bias, RARE)
+        self.from_least, self.up_eighth = (
+            _layer(least, eighth, 1, gain=0.5),
+            _layer(eighth, eighth, gain=0.7),
+        )
+        self.from_eighth = _layer(eighth, quarter, 1, gain=0.7)
+        self.maps = _layer(quarter, FOOT.stop, 1, gain=0.1)
 
-    def forward(self, fine: Tensor, coarse: Tensor) -> Tensor:
-        """(N, 4, H / 2, W / 2): the log-odds of the 2 x 2 working pixels in each fine one."""
-        half = self.fine(fine)
-        quarter = self.at_quarter(self.to_quarter(half) + self.coarse(coarse))
-        eighth = self.to_eighth(quarter)
-        maps = self.to_least(eighth)
+        self.recall, self.weigh = (
+            _layer(len(LAYERS), quarter, 2, 2, gain=0.5),
+            _layer(quarter, quarter, gain=0.5),
+        )
+        self.recall_near = _layer(len(LAYERS), half, 1, gain=0.3)
+        self.up_quarter, self.from_quarter = (
+            _layer(quarter, half, gain=0.7),
+            _layer(half, half, 1, gain=0.7),
+        )
+        self.up_half, self.odds = _layer(half, half, gain=0.7), _layer(half, 4, 1, gain=0.1)
+        nn.init.constant_(self.odds.bias, RARE)
+        nn.init.constant_(self.maps.bias[: FOOT.start], RARE)
+
+    def forward(self, fine: Tensor, coarse: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        """The log-odds of the 2 x 2 working pixels in each fine one, and the coarse maps."""
+        half = relu(self.fine(fine))
+        quarter = relu(self.at_quarter(relu(self.to_quarter(half) + self.coarse(coarse))))
+        eighth = relu(self.at_eighth(relu(self.to_eighth(quarter))))
+        least = relu(self.to_least(eighth))
         for layer in self.context:
-            maps = maps + layer(maps)
-        for narrow, up, skipped in zip(self.narrow, self.up, (eighth, quarter, half), strict=True):
-            maps = up(skipped + _doubled(narrow(maps)))
-        return self.head(maps)
+            least = least + relu(layer(least))
+        eighth = self.from_eighth(relu(self.up_eighth(eighth + _doubled(self.from_least(least)))))
+        quarter = relu(quarter + _doubled(eighth))
+        maps = self.maps(quarter)
+
+        eighth = self.weigh(relu(eighth + self.recall(memory)))
+        quarter = relu(self.up_quarter(quarter + _doubled(eighth)) + self.recall_near(memory))
+        return self.odds(relu(self.up_half(half + _doubled(self.from_quarter(quarter))))), maps
 
 
-def export(network: UNet, path: Path) -> None:
+def export(network: Network, path: Path) -> None:
     """The file names its cues, so that a test can hold it against the code."""
-    # OpenCV runs it at any size, and 4.5.4 fails on a file that says so.
-    example = torch.zeros(1, len(FINE), 120, 160), torch.zeros(1, len(COARSE), 60, 80)
     draft = path.with_suffix(".draft")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the newer exporter has no opset 11
         torch.onnx.export(
             network,
-            example,
+            # OpenCV runs it at any size, and 4.5.4 fails on a file that says so.
+            _waves(120, 160),
             draft,
-            input_names=["fine", "coarse"],
-            output_names=["odds"],
+            input_names=["fine", "coarse", "memory"],
+            output_names=["odds", "maps"],
             opset_version=11,
             dynamo=False,
         )
@@ -81,17 +112,21 @@ def export(network: UNet, path: Path) -> None:
     model.doc_string = "cues: " + " ".join(cue.name for cue in (*FINE, *COARSE)) + "."
     onnx.save(model, draft)
     draft.replace(path)
-    path.with_name("answers.json").write_text(json.dumps(_answers(network)) + "\n")
+    path.with_suffix(".json").write_text(json.dumps(_answers(network)) + "\n")
 
 
-def _answers(network: UNet) -> dict[str, list[float]]:
+def _waves(rows: int, columns: int) -> tuple[Tensor, ...]:
+    """Inputs that any NumPy makes alike."""
+    sizes = [(1, len(FINE), rows, columns)]
+    sizes += [(1, len(layers), rows // 2, columns // 2) for layers in (COARSE, LAYERS)]
+    waves = (np.sin(np.arange(np.prod(size)) * 0.37).reshape(size) for size in sizes)
+    return tuple(torch.tensor(wave, dtype=torch.float32) for wave in waves)
+
+
+def _answers(network: Network) -> dict[str, list[float]]:
     """What test/test_likelihood.py holds each OpenCV to."""
-    answers, training = {}, network.training
+    answers = {}
     for rows, columns in (120, 160), (16, 40):
-        sizes = (1, len(FINE), rows, columns), (1, len(COARSE), rows // 2, columns // 2)
-        waves = (np.sin(np.arange(np.prod(size)) * 0.37).reshape(size) for size in sizes)
-        odds = network.eval()(*(torch.tensor(wave, dtype=torch.float32) for wave in waves))
-        flat = functional.pixel_shuffle(odds, 2).flatten().tolist()
+        flat = torch.cat([one.flatten() for one in network(*_waves(rows, columns))]).tolist()
         answers[f"{rows}x{columns}"] = [round(one, 4) for one in flat[:: len(flat) // 40 + 1]]
-    network.train(training)
     return answers

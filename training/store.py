@@ -3,69 +3,103 @@
 from __future__ import annotations
 
 import io
+import os
 from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
 import zstandard
+from tqdm import tqdm
 
-from motion_seg_ros.core.arrays import Array, halved, pixel_grid
-from motion_seg_ros.core.engine import Engine
+from motion_seg_ros.core.arrays import Array, pixel_grid
 from motion_seg_ros.core.evidence.cues import COARSE, FINE, Cues
-from motion_seg_ros.core.evidence.likelihood import Likelihood
+from motion_seg_ros.core.evidence.likelihood import FOOT_UNIT, Evidence
+from motion_seg_ros.core.evidence.memory import Memory
+from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.model import TrackedModel
+from motion_seg_ros.core.result import Status
+from motion_seg_ros.core.stopwatch import Stopwatch
 from motion_seg_ros.params import Params
 from training.world.clip import Shot, clip
 from training.world.renderer import Renderer
 
 LEVELS = 32  # of a stored byte, for each unit of a cue
-FLOW_LEVELS = 16  # for each fine pixel
-MIN_FRAMES = 5
+FOOT_LEVELS = 20
+NEW_PATTERNS = 250  # clips
+SURE, STIRRING = 5.0, -1.5  # log-odds
+
+
+class Clips:
+    """A clip depends on its seed alone, so any process may render it, at any time."""
+
+    def __init__(self, folder: Path, count: int) -> None:
+        self._folder, self.count = folder, count
+        self._renderer: Renderer | None = None
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def first(self, count: int) -> list[Path]:
+        """Those of the first seeds, which are rendered if they are not there."""
+        paths, painted = [self._folder / f"{seed:06d}.clip" for seed in range(count)], None
+        for seed, path in enumerate(tqdm(paths, "clips", leave=False, disable=None, delay=1)):
+            if not path.exists():
+                self._renderer = self._renderer or Renderer()
+                if painted != seed // NEW_PATTERNS:
+                    self._renderer.paint(painted := seed // NEW_PATTERNS)
+                _record(seed, self._renderer, path)
+        return [path for path in paths if path.stat().st_size]
 
 
 class _Recorder:
-    """Stands in the model as its likelihood, so that the camera is fitted as it is in use."""
+    """Stands in for the network, whose answers weigh the camera's fit and ask for fine flow.
+
+    It gives the truth, but late or never, and with false alarms. Else the cues would betray its
+    answer, and a network trained on them would believe whatever it had said before.
+    """
 
     shot: Shot
 
-    def __init__(self, network: Likelihood | None, blind: int) -> None:
-        """Before there is a `network`, the truth answers, but not for the first `blind` frames."""
-        self.frames: list[dict[str, Array]] = []
-        self._network, self._blind = network, blind
+    def __init__(self, random: np.random.Generator) -> None:
+        self.frames: list[dict[str, Any]] = []
+        self._late = random.choice([0, 1, 2, 4, 99], p=[0.2, 0.2, 0.15, 0.15, 0.3])
+        self._elsewhere = STIRRING if random.random() < 0.5 else -SURE
+        self._ghosts = random.random(256) < 0.25 * (random.random() < 0.25)
+        self._ghosts[:2] = False  # the sky, and the place itself
 
-    def __call__(self, cues: Cues) -> Array:
-        steps = cues.source - pixel_grid(cues.source.shape[1:])
+    def __call__(self, cues: Cues, memory: Memory) -> Evidence:
+        shot, knows = self.shot, len(self.frames) >= self._late
         self.frames.append(
             {
-                "fine": _bytes(cues.fine),
-                "coarse": _bytes(cues.coarse),
-                "steps": np.rint([FLOW_LEVELS * halved(one) for one in steps]).astype(np.int16),
-                "truth": self.shot.truth,
-                "things": self.shot.things[::2, ::2],
+                "fine": _bytes(cues.fine, LEVELS),
+                "coarse": _bytes(cues.coarse, LEVELS),
+                "steps": (cues.source - pixel_grid(cues.source.shape[1:])).astype(np.float16),
+                "dt": shot.seen.dt,
+                "fresh": not memory.maps.any(),
+                "truth": shot.truth,
+                "things": shot.things[2::4, 2::4],
+                "sight": np.rint(255 * shot.sight).astype(np.uint8),
+                "foot": _bytes(np.arcsinh(shot.foot / FOOT_UNIT), FOOT_LEVELS),
             }
         )
-        if self._network:
-            return self._network(cues)
-        return np.where((self.shot.truth > 127) & (len(self.frames) > self._blind), 5, -5).astype(
-            np.float32
-        )
+        marked = ((shot.truth > 127) & knows) | self._ghosts[shot.things]
+        answer = np.where(marked, SURE, self._elsewhere).astype(np.float32)
+        sight = np.where((shot.sight > 0.5) & knows, SURE, -SURE).astype(np.float32)
+        return Evidence(answer, np.zeros_like(sight[0]), sight, shot.foot)
 
 
-def record(seed: int, renderer: Renderer, network: Likelihood | None, path: Path) -> None:
-    """Nothing is written for a clip of which the model can seldom tell."""
-    recorder = _Recorder(network, seed % 16)
-    engine = Engine(Params(), model=TrackedModel(Params(), None, recorder))
+def _record(seed: int, renderer: Renderer, path: Path) -> None:
+    """The file is empty if the model could never tell."""
+    recorder, old = _Recorder(np.random.default_rng([seed, 1])), None
+    model = TrackedModel(Params(), None, recorder)
     for recorder.shot in clip(seed, renderer):
-        if engine.step(recorder.shot.seen).result.mask is None and recorder.frames:
-            break
-    if len(recorder.frames) >= MIN_FRAMES:
-        arrays: dict[str, Any] = {
-            key: np.array([one[key] for one in recorder.frames]) for key in recorder.frames[0]
-        }
-        np.savez(buffer := io.BytesIO(), names=[cue.name for cue in (*FINE, *COARSE)], **arrays)
-        path.with_suffix(".draft").write_bytes(zstandard.compress(buffer.getbuffer(), 1))
-        path.with_suffix(".draft").replace(path)
+        seen = recorder.shot.seen
+        frame = Frame.of(seen.image, seen.camera, None)
+        if old is None or isinstance(model.step(frame, old, seen, Stopwatch()), Status):
+            model.start(frame, seen)
+        old = frame
+    draft = path.with_suffix(f".{os.getpid()}.draft")
+    draft.write_bytes(_packed(recorder.frames) if recorder.frames else b"")
+    draft.replace(path)
 
 
 def load(path: Path) -> dict[str, Array]:
@@ -78,6 +112,12 @@ def load(path: Path) -> dict[str, Array]:
     return arrays
 
 
-def _bytes(maps: Array) -> Array:
+def _packed(frames: list[dict[str, Any]]) -> bytes:
+    arrays: dict[str, Any] = {key: np.array([one[key] for one in frames]) for key in frames[0]}
+    np.savez(buffer := io.BytesIO(), names=[cue.name for cue in (*FINE, *COARSE)], **arrays)
+    return zstandard.compress(buffer.getbuffer(), 1)
+
+
+def _bytes(maps: Array, levels: int) -> Array:
     flat = maps.reshape(-1, maps.shape[-1])
-    return cv2.addWeighted(flat, LEVELS, flat, 0, 0, dtype=cv2.CV_8S).reshape(maps.shape)
+    return cv2.addWeighted(flat, levels, flat, 0, 0, dtype=cv2.CV_8S).reshape(maps.shape)

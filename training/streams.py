@@ -1,127 +1,163 @@
-"""Batches in which every frame's prior is the network's own last answer, as it is in use."""
+"""Batches in which every frame's memory is of the network's own first answers, as it is in use."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
+import cv2
 import numpy as np
 import torch
 from torch import Tensor
 
-from motion_seg_ros.core.arrays import Array, dilate, halved, pixel_grid, resize, warp
-from motion_seg_ros.core.evidence.cues import COARSE, FINE, SURE
-from training.store import FLOW_LEVELS, LEVELS, load
+from motion_seg_ros.core.arrays import Array, dilate, pixel_grid, resize
+from motion_seg_ros.core.evidence.cues import COARSE, FINE, Cue
+from motion_seg_ros.core.evidence.memory import Memory
+from training.store import FOOT_LEVELS, LEVELS, load
 
-BATCH, STREAMS = 8, 64
-LEFT_OUT = 0.3  # chance for each optional input of a clip
-PLANTED = 0.05  # chance in each frame of a ghost in the prior, to be rid of
-FOUND = 0.2  # chance that a clip's movers were found before it began
-FORGOTTEN = 0.2  # chance in each frame that they are lost, or it would learn to find none late
-ODD = ("flow_x",)  # it changes sign in a mirror
-SWAPPED = [1, 0, 3, 2]  # 2 x 2 pixels in a mirror
+STREAMS = 96
+COLUMNS = 64  # coarse ones of each clip, so that a step costs less and clips share batches
+LEFT_OUT = 0.35  # chance for each optional input of a clip
+PLANTED = 0.03  # chance in each frame of a ghost in the memory, to be rid of
+FOUND = 0.15  # chance that a clip's movers were plain to see before it began
+FORGOTTEN = 0.04  # chance in each frame that the memory is lost
+MIRRORED = {"top_left": "top_right", "bottom_left": "bottom_right"}
+MIRRORED |= {right: left for left, right in MIRRORED.items()}
 TYPE = torch.bfloat16 if torch.ops.mkldnn._is_mkldnn_bf16_supported() else torch.float32
-GREY, RED, PRIOR = slice(0, 4), 4, [cue.name for cue in FINE].index("prior")
+Clip = dict[str, Array]
+
+
+class Batch(NamedTuple):
+    fine: Tensor
+    coarse: Tensor
+    memory: Tensor
+    truth: Tensor  # of the 2 x 2 working pixels in each fine one
+    sight: Tensor
+    foot: Tensor
 
 
 class Stream:
-    """One clip, frame by frame, mirrored and recoloured at random."""
+    """Some columns of one clip, frame by frame, mirrored and recoloured at random."""
 
-    def __init__(self, path: Path, random: np.random.Generator) -> None:
-        self._clip, self._random = load(path), random
-        self.shape = self._clip["fine"].shape[2:]
-        self._mirrored = random.random() < 0.5
-        absent = [name for name in ("depth", "boxes") if random.random() < LEFT_OUT]
-        self.gains = [
-            torch.tensor(
-                [
-                    (cue.needs not in absent)
-                    * (-1 if self._mirrored and cue.name in ODD else 1)
-                    / LEVELS
-                    for cue in cues
-                ]
-            )
-            for cues in (FINE, COARSE)
+    def __init__(self, clip: Clip, mirrored: bool, random: np.random.Generator) -> None:
+        self._clip, self._random = _cut(clip, random, mirrored), random
+        self.shape = self._clip["coarse"].shape[2:]
+        self.gains = _gains(random, mirrored)
+        names = [cue.name for cue in FINE]
+        self._order = [
+            names.index(MIRRORED.get(name, name) if mirrored else name) for name in names
         ]
-        self.gains[0][GREY] *= random.uniform(0.6, 1.6) * random.choice([1, 1, -1])
-        self.gains[0][RED : RED + 2] *= torch.tensor(
-            random.uniform(0.4, 1.4) * random.choice([-1, 1], 2)
-        )
-        self._frame = int(random.integers(5)) * (random.random() < 0.4)
-        self._belief: Array = np.zeros(
-            self.shape, np.float32
-        )  # as the cue has it, in the last frame
-        if self._frame and random.random() < FOUND / 0.4:
-            self._belief = halved(self._clip["truth"][self._frame - 1]) * np.float32(
-                random.uniform(1.2, 2) / 255
-            )
+        self._frame, self._memory = 0, Memory.empty(self.shape)
+        if random.random() < FOUND and len(self._clip["dt"]) > 4:
+            self._frame = 3
+            self._plant(resize(self._clip["truth"][2], self.shape) > 127)
 
     @property
     def ended(self) -> bool:
-        return self._frame >= len(self._clip["fine"])
+        return self._frame >= len(self._clip["dt"])
 
-    def sample(self) -> tuple[Array, Array, Array]:
-        """The stored bytes of the fine cues, the coarse ones and the truth's 2 x 2 pixels."""
-        fine, coarse, truth = (self._clip[key][self._frame] for key in ("fine", "coarse", "truth"))
-        fine[PRIOR] = self._prior() * LEVELS
-        quarters = np.array([truth[n // 2 :: 2, n % 2 :: 2] for n in range(4)])
-        if not self._mirrored:
-            return fine, coarse, quarters
-        fine[GREY] = fine[SWAPPED]
-        return fine[..., ::-1], coarse[..., ::-1], quarters[SWAPPED, :, ::-1]
+    def sample(self) -> list[Array]:
+        """A Batch's fields, each with its layers last, and as stored."""
+        now = {key: values[self._frame] for key, values in self._clip.items()}
+        if now["fresh"] or self._random.random() < FORGOTTEN:
+            self._memory = Memory.empty(self.shape)
+        self._memory = self._memory.carried(pixel_grid(self.shape) + now["steps"])
+        if self._random.random() < PLANTED:
+            self._plant(self._ghost(now["things"], resize(now["truth"], self.shape) > 127))
+        quarters = [now["truth"][n // 2 :: 2, n % 2 :: 2] for n in range(4)]
+        layers = (
+            [now["fine"][n] for n in self._order],
+            now["coarse"],
+            quarters,
+            now["sight"],
+            now["foot"],
+        )
+        fine, coarse, *truths = (cv2.merge(list(one)) for one in layers)
+        return [fine, coarse, self._memory.maps, *truths]
 
-    def hear(self, odds: Array) -> None:
-        """The network's answer, at the fine size."""
-        self._belief = (odds[:, ::-1] if self._mirrored else odds).clip(-SURE, SURE) / SURE + 1
-        self._belief *= self._random.random() > FORGOTTEN
+    def hear(self, first: Array) -> None:
+        self._memory = self._memory.joined(first, float(self._clip["dt"][self._frame]))
         self._frame += 1
 
-    def _prior(self) -> Array:
-        steps = self._clip["steps"][self._frame].astype(np.float32) / FLOW_LEVELS
-        source = pixel_grid(self.shape) + np.array([resize(one, self.shape) for one in steps])
-        prior = warp(np.pad(self._belief, 1), source + 1)
-        return np.maximum(prior, self._ghost()) if self._random.random() < PLANTED else prior
+    def _plant(self, where: Array) -> None:
+        levels = self._random.uniform(1.1, 2) * np.array([1, self._random.uniform(0.3, 1), 1])
+        self._memory = Memory(np.maximum(self._memory.maps, np.float32(where[..., None] * levels)))
 
-    def _ghost(self) -> Array:
-        """On a thing that stands, or a stray copy of what moves."""
-        random, things = self._random, self._clip["things"][self._frame]
-        moving = self._clip["truth"][self._frame, ::2, ::2] > 127
+    def _ghost(self, things: Array, moving: Array) -> Array:
+        """On a thing that stands, a stray copy of what moves, or a flood."""
+        random = self._random
         ghost = things == things.ravel()[random.integers(things.size)]
         if ghost.mean() > 0.25:
-            ghost = np.roll(moving, random.integers(-40, 40, 2), (0, 1))
-        return dilate((ghost & ~moving).view(np.uint8), int(random.integers(2))) * np.float32(
-            random.uniform(1.1, 1.8)
-        )
+            ghost = np.roll(moving, random.integers(-20, 20, 2), (0, 1))
+        if not ghost.any():
+            ghost = resize(random.normal(size=(4, 5)), self.shape, cv2.INTER_CUBIC) > 0.9
+        return dilate((ghost & ~moving).view(np.uint8), int(random.integers(2)))
+
+
+def _cut(whole: Clip, random: np.random.Generator, mirrored: bool) -> Clip:
+    clip, width = dict(whole), whole["coarse"].shape[-1]
+    spare = max(width - COLUMNS, 0)
+    left = int(np.clip(random.integers(-spare // 2, 3 * spare // 2 + 1), 0, spare))
+    for key, values in clip.items():
+        if values.ndim > 2:
+            scale = values.shape[-1] // width
+            clip[key] = values[..., left * scale : (left + COLUMNS) * scale][
+                ..., :: 1 - 2 * mirrored
+            ]
+    for key in ("steps", "foot") * mirrored:
+        clip[key] = clip[key] * np.array([-1, 1], clip[key].dtype)[:, None, None]
+    return clip
+
+
+def _gains(random: np.random.Generator, mirrored: bool) -> list[Array]:
+    """For each fine cue and each coarse one: from stored bytes to the network's input."""
+    gains = {group: float(random.random() > LEFT_OUT) for group in ("depth", "boxes")}
+    gains["picture"] = random.uniform(0.6, 1.6) * random.choice([1, 1, -1])
+    gains["red"], gains["blue"] = random.uniform(0.4, 1.4) * random.choice([-1, 1], 2)
+    gains["flow_x"] = -1 if mirrored else 1
+
+    def gain(cue: Cue) -> float:
+        return gains.get(cue.name, gains.get(cue.group, 1)) / LEVELS
+
+    return [np.array([gain(cue) for cue in cues], np.float32) for cues in (FINE, COARSE)]
 
 
 class Batches:
-    def __init__(self, choose: Callable[[], Path], random: np.random.Generator) -> None:
-        self._choose, self._random = choose, random
-        self._streams = [Stream(choose(), random) for _ in range(STREAMS)]
+    def __init__(self, choose: Callable[[], Path], size: int, random: np.random.Generator) -> None:
+        self._choose, self._size, self._random = choose, size, random
+        self._mirrors: list[Clip] = []
+        self._streams = [self._stream() for _ in range(STREAMS)]
         self._chosen: list[int] = []
 
-    def next(self) -> tuple[Tensor, ...]:
+    def next(self) -> Batch:
         """From streams of one shape."""
         order = self._random.permutation(STREAMS)
         shape = self._streams[order[0]].shape
-        self._chosen = [n for n in order if self._streams[n].shape == shape][:BATCH]
+        self._chosen = [n for n in order if self._streams[n].shape == shape][: self._size]
         streams = [self._streams[n] for n in self._chosen]
-        fine, coarse, truth = (
-            torch.from_numpy(np.stack(maps)).contiguous(memory_format=torch.channels_last)
-            for maps in zip(*(stream.sample() for stream in streams), strict=True)
+        fine, coarse, memory, truth, sight, foot, *gains = (
+            torch.from_numpy(np.stack(maps)).permute(0, 3, 1, 2)
+            for maps in zip(
+                *([*one.sample(), *(gain[None, None] for gain in one.gains)] for one in streams),
+                strict=True,
+            )
         )
-        gains = [
-            torch.stack(one)[..., None, None]
-            for one in zip(*(s.gains for s in streams), strict=True)
-        ]
-        return (
-            fine.to(TYPE).mul_(gains[0].to(TYPE)),
-            coarse.to(TYPE).mul_(gains[1].to(TYPE)),
-            truth / 255,
+        fine, coarse = (
+            cues.to(TYPE).mul_(gain.to(TYPE))
+            for cues, gain in zip((fine, coarse), gains, strict=True)
         )
+        return Batch(fine, coarse, memory.to(TYPE), truth / 255, sight / 255, foot / FOOT_LEVELS)
 
-    def hear(self, odds: Tensor) -> None:
-        for number, answer in zip(self._chosen, odds.detach().mean(1).numpy(), strict=True):
+    def hear(self, first: Tensor) -> None:
+        for number, answer in zip(self._chosen, first.detach().numpy(), strict=True):
             self._streams[number].hear(answer)
             if self._streams[number].ended:
-                self._streams[number] = Stream(self._choose(), self._random)
+                self._streams[number] = self._stream()
+
+    def _stream(self) -> Stream:
+        """Reading a clip is dear, so each comes again, mirrored, some hundred steps later."""
+        if len(self._mirrors) > STREAMS and self._random.random() < 0.6:
+            return Stream(self._mirrors.pop(0), True, self._random)
+        self._mirrors.append(load(self._choose()))
+        return Stream(self._mirrors[-1], False, self._random)

@@ -26,6 +26,7 @@ from motion_seg_ros.core.upright import Upright
 from motion_seg_ros.params import Params
 
 SKIPPED = (Status.REPEATED, Status.TORN)
+TOO_BLIND = 0.6  # of the picture, from which it can judge no other sensor
 
 
 class Model(Protocol):
@@ -52,7 +53,7 @@ class Answer:
     result: Result
     finding: Finding | None = None
     upright: Finding | None = None  # the same, in the picture as the model saw it
-    suspect: bool = False  # the picture may be a frozen one
+    suspect: bool = False  # the picture may be a frozen one, or is mostly blind
 
 
 class Engine:
@@ -117,13 +118,16 @@ class Engine:
     def _segment(self, frame: Frame, seen: Observation) -> Answer:
         turned, told = self._upright.frame(frame), self._told(seen)
         found = self.model.step(turned, self._turned, told, self.watch)
-        if isinstance(found, Status):
-            return self._start(frame, seen, found)
+        if isinstance(found, Status) or (found.sight and found.sight.none):
+            return self._start(frame, seen, found if isinstance(found, Status) else Status.BLANK)
         self._look_out(seen)
         self._repeats.hear(found.motion, seen.dt)
         finding = self._upright.back.finding(found)
+        suspect = self._repeats.suspect or bool(
+            found.sight and found.sight.share("blind") > TOO_BLIND
+        )
         self._old, self._turned = frame, turned
-        self._last = Answer(result_of(finding, seen.crop), finding, found, self._repeats.suspect)
+        self._last = Answer(result_of(finding, seen.crop), finding, found, suspect)
         return self._last
 
     def _start(self, frame: Frame, seen: Observation, status: Status) -> Answer:

@@ -7,17 +7,21 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, halved, length, pixel_grid, ranked, sample
+from motion_seg_ros.core.arrays import Array, length, pixel_grid, ranked, sample
 from motion_seg_ros.core.evidence import ranges
-from motion_seg_ros.core.evidence.cues import SURE, Cues
+from motion_seg_ros.core.evidence.cues import Cues, FrameCues
 from motion_seg_ros.core.evidence.depth_check import metric_step
 from motion_seg_ros.core.evidence.fixed import learn_fixed
 from motion_seg_ros.core.evidence.likelihood import BLOCK, Likelihood, load_network
-from motion_seg_ros.core.evidence.pixel_cues import Motions, picture_cues, remembered
+from motion_seg_ros.core.evidence.mean_cues import lens_cues, mean_cues
+from motion_seg_ros.core.evidence.memory import Memory
+from motion_seg_ros.core.evidence.pixel_cues import Motions, picture_cues
 from motion_seg_ros.core.evidence.scene import Scene, Travel, survey
+from motion_seg_ros.core.evidence.sight import Sight
 from motion_seg_ros.core.evidence.track_cues import box_cues, sway, track_cues
 from motion_seg_ros.core.flow.boxes import arrived
 from motion_seg_ros.core.flow.dense import FlowFunction
@@ -76,7 +80,8 @@ class TrackedModel:
     def start(self, frame: Frame, seen: Observation) -> None:
         texture, posterior = Texture(self._flow.first(frame)), Posterior.empty(frame.grey.shape)
         tracks, ids = replenish(Tracks.none(), texture, frame.usable), Ids(self._params.max_objects)
-        self._state = State(posterior, tracks, Egomotion(self._gyro), ids)
+        memory = Memory.empty(frame.grey[::4, ::4].shape)
+        self._state = State(posterior, tracks, Egomotion(self._gyro), ids, memory)
         self._add_boxes(tracks, frame, seen, np.zeros(1))
 
     def step(
@@ -96,18 +101,20 @@ class TrackedModel:
         watch.lap("camera")
         pair.source  # noqa: B018  # the fine flow, which a helper may have made meanwhile
         watch.lap("flow")
-        scene, prior = (
-            self._survey(travel, tracks, pair, seen),
-            state.posterior.carried(pair.source),
-        )
-        cues = self._cues(scene, pair, prior, seen.dt)
+        scene = self._survey(travel, tracks, pair, seen)
+        cues = self._cues(scene, pair, seen)
+        memory = state.memory.carried(cues.source)
         watch.lap("cues")
-        answer = self._likelihood(cues) + np.float32(prior_shift(seen.sensitivity))
+        evidence = self._likelihood(cues, memory)
         watch.lap("likelihood")
-        state.posterior = self._judge(answer, prior, pair, seen.dt)
+        state.memory = memory.joined(evidence.first, seen.dt)
+        state.sight = Sight.after(state.sight, evidence.sight, frame.usable, seen.dt)
+        answer = evidence.answer + np.float32(prior_shift(seen.sensitivity))
+        state.posterior = self._judge(answer, pair, seen.dt)
         self._remember(tracks, pair, travel)
         watch.lap("objects")
-        return self._finding(frame, scene, seen)
+        sight = state.sight.by_rims(cues.flow.texture)
+        return replace(self._finding(frame, scene, seen), sight=sight, foot=evidence.foot)
 
     def bustle(self) -> Bustle:
         """After a step that gave a finding."""
@@ -172,27 +179,27 @@ class TrackedModel:
         step = metric_step(distance, travel.near)
         return ranges.updated(before, distance, frame.camera, motion, step, seen.dt)
 
-    def _cues(self, scene: Scene, pair: Pair, prior: Posterior, dt: float) -> Cues:
-        state, travel, camera = self._state, scene.travel, pair.flow.frame.camera
-        motions = Motions(pair, *static_flow(travel.short.fit, camera), scene.step_limits)
-        maps = motions.cues()
-        swayed = sway(travel, camera.shape)
-        means, state.sums = remembered(state.sums, motions, np.asarray(maps["clear"]), swayed, dt)
-        maps |= means | picture_cues(pair.picture)
-        maps |= track_cues(scene, camera.shape, self._params.kappa_a, self._params.kappa_b)
-        maps |= {
-            "prior": halved(prior.answer).clip(-SURE, SURE) + SURE,
-            "pace": min(max(math.log(dt * INDEPENDENT_RATE), -1.5), 1.2),
-            "floor": 0 if scene.floor is None else 1 if scene.floor.mounted else 0.5,
-        }
-        if state.ranges is not None:
-            maps |= state.ranges.cues()
-        if len(state.boxes.edges):
-            maps |= box_cues(state.boxes.edges, scene, camera)
-        return Cues.of(maps, motions.source)
+    def _cues(self, scene: Scene, pair: Pair, seen: Observation) -> Cues:
+        state, camera = self._state, pair.flow.frame.camera
+        motions = Motions(pair, *static_flow(scene.travel.short.fit, camera), scene.step_limits)
+        flow, swayed = motions.cues(), sway(scene.travel, camera.shape)
+        means, state.sums = mean_cues(state.sums, motions, flow.clear, swayed, seen.dt)
+        lens, state.lens_sums = lens_cues(state.lens_sums, pair, seen.dt)
+        return Cues(
+            picture_cues(pair.picture),
+            flow,
+            means,
+            lens,
+            track_cues(scene, camera.shape, self._params.kappa_a, self._params.kappa_b),
+            _frame_cues(scene, pair, seen),
+            state.ranges.cues() if state.ranges else None,
+            box_cues(state.boxes.edges, scene, camera) if len(state.boxes.edges) else None,
+            motions.coarse_source,
+        )
 
-    def _judge(self, answer: Array, prior: Posterior, pair: Pair, dt: float) -> Posterior:
+    def _judge(self, answer: Array, pair: Pair, dt: float) -> Posterior:
         frame, ids = pair.flow.frame, self._state.ids
+        prior = self._state.posterior.carried(pair.source)
         answer[~frame.usable] = DROPPED
         if answer.max() <= 0:
             ids.ids.clear()
@@ -208,8 +215,18 @@ class TrackedModel:
         # A gyro vouches for the background, however little of it is left in view.
         if travel.short.fit.source != "imu" and (inner := _surrounded(travel, shape)) is not None:
             state.posterior, state.egomotion = Posterior.round(inner, shape), Egomotion(self._gyro)
-            state.sums = None
+            state.sums, state.memory = None, Memory.empty(state.memory.maps.shape[:2])
         state.tracks = replenish(tracks, pair.texture, pair.flow.frame.usable)
+
+
+def _frame_cues(scene: Scene, pair: Pair, seen: Observation) -> FrameCues:
+    return FrameCues(
+        pace=min(max(math.log(seen.dt * INDEPENDENT_RATE), -1.5), 1.2),
+        floor=0 if scene.floor is None else 1 if scene.floor.mounted else 0.5,
+        calibrated=seen.calibrated,
+        misfit=min(math.log(scene.travel.long.fit.scale + 0.2), 2.5),
+        noise=math.log(pair.texture.noise),
+    )
 
 
 def _unrelated(span: Span, before: Tracks) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.crop import Crop
+from motion_seg_ros.core.evidence.sight import Sight
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.motion import Motion
@@ -112,6 +113,10 @@ class Finding:
     down: Array | None = None  # the floor's normal, if tracks lie on it
     inverted: bool | None = (
         None  # the floor lies where the mounting has the ceiling; None if unclear
+    )
+    sight: Sight | None = None
+    foot: Array | None = (
+        None  # (2, H / 4, W / 4): px across and down to where a mover meets the floor
     )
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import cv2
+import numpy as np
 
 from motion_seg_ros.core.arrays import Array, dilate, pixel_grid, warp
 from motion_seg_ros.core.flow.dense import refined, solver
@@ -108,6 +109,10 @@ def _moved(found: Finding, new: Array, old: Array) -> Finding:
         if (image := getattr(found, name)) is not None:
             maps[name] = image.copy()
             maps[name][window] = warp(image, source, int(name == "moving"))
+    if found.foot is not None:
+        whole = pixel_grid(new.shape).copy()
+        whole[:, window[0], window[1]] = source
+        maps["foot"] = np.array([warp(part, whole[:, ::4, ::4] / 4) for part in found.foot])
     maps["owner"][window] = warp(dilate(found.owner, 1), source, cv2.INTER_NEAREST)
     maps["owner"] *= (maps["moving"] > 0.5) & found.frame.usable
     return replace(found, **maps)

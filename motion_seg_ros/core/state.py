@@ -9,7 +9,9 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array, sample, sigmoid
 from motion_seg_ros.core.evidence.depth_check import DepthCheck
 from motion_seg_ros.core.evidence.fixed import on_fixed
+from motion_seg_ros.core.evidence.memory import Memory
 from motion_seg_ros.core.evidence.ranges import Ranges
+from motion_seg_ros.core.evidence.sight import Sight
 from motion_seg_ros.core.flow.boxes import Boxes
 from motion_seg_ros.core.flow.tracks import Tracks
 from motion_seg_ros.core.geometry.egomotion import Egomotion
@@ -28,8 +30,11 @@ class State:
     tracks: Tracks
     egomotion: Egomotion
     ids: Ids
+    memory: Memory
     boxes: Boxes = field(default_factory=Boxes)
     sums: Array | None = None  # of the cues that are means over time
+    lens_sums: Array | None = None
+    sight: Sight | None = None
     fixed: Array | None = None  # what travels with the camera
     ranges: Ranges | None = None  # the last depth that was believed
     depth_check: DepthCheck = field(default_factory=DepthCheck)
@@ -51,5 +56,6 @@ class State:
             sample(self.posterior.moving, before),
             BOXED * self.boxes.cover(tracks.points),
             on_fixed(self.fixed, tracks.points),
+            self.sight.hides(tracks.points) if self.sight else np.zeros(tracks.count),
         )
         return 1 - (1 - DOUBT) * np.max(beliefs, axis=0)

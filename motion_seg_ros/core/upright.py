@@ -65,7 +65,7 @@ class Upright:
         )
 
     def finding(self, found: Finding) -> Finding:
-        """Without what only the tracks need, as they take it upright."""
+        """Without the maps that only make sense upright."""
         if not self.quarters:
             return found
         motion, axes = found.motion, self.axes

@@ -3,22 +3,66 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, bounds
+from motion_seg_ros.core.arrays import Array, bounds, ranked
+from motion_seg_ros.core.evidence.sight import CELL
 from motion_seg_ros.core.observation import Finding
 
 GAP = 3  # px between the columns of two things
 RANGE_STEP = 0.25  # m: an empty slice of range this thick parts two things
 MIN_PIXELS = 12
+VOTE_ERROR = 0.035  # of a thing's height, by which its pixels differ on the column of its foot
+VALLEY = 0.65  # of the lower of two peaks of those votes, below which they are two things
+MEMBER = 0.12  # of a group's pixels, at the least
+UPRIGHT = 1.3  # height over width: only such things walk in groups
 
 Pixels = tuple[Array, Array]  # rows and columns
 
 
 def things(finding: Finding) -> list[Pixels]:
-    return _stacked(list(_parts(finding)))
+    wholes = _stacked(list(_parts(finding)))
+    if finding.foot is None:
+        return wholes
+    return [member for whole in wholes for member in _members(whole, finding.foot)]
+
+
+def feet(pixels: Pixels, foot: Array) -> Array:
+    """(2, N): where each pixel says that its owner meets the floor. That may be out of view."""
+    rows, columns = (one // CELL for one in pixels)
+    return foot[:, rows, columns] + CELL * np.array([columns, rows]) + (CELL - 1) / 2
+
+
+def _members(pixels: Pixels, foot: Array) -> list[Pixels]:
+    """Of a group that is one blob: each points at feet of their own."""
+    (rows, columns), (x, y) = pixels, feet(pixels, foot)
+    height = max(float(ranked(y)), rows.max()) - rows.min()
+    slots = (x - columns.min() + height / 2).clip(0, np.ptp(columns) + height).astype(np.intp)
+    votes = np.bincount(slots).astype(np.float32)[None]
+    votes = cv2.GaussianBlur(votes, (0, 1), VOTE_ERROR * height + 0.5, borderType=0)[0]
+    member = np.searchsorted(_valleys(np.pad(votes, 1)) - 1, slots)
+    members = [(rows[member == n], columns[member == n]) for n in range(member.max() + 1)]
+    if len(members) > 1 and all(
+        np.ptp(own) > UPRIGHT * 3 * across.std() for own, across in members
+    ):
+        return members
+    return [pixels]
+
+
+def _valleys(votes: Array) -> Array:
+    """Those that are deep, with enough votes on both sides."""
+    peaks = 1 + np.flatnonzero((votes[1:-1] > votes[:-2]) & (votes[1:-1] >= votes[2:]))
+    shares, valleys, start = np.cumsum(votes) / votes.sum(), [], 0
+    for left, right in pairwise(peaks):
+        at = int(left + votes[left:right].argmin())
+        deep = votes[at] < VALLEY * min(votes[start:at].max(), votes[at:].max())
+        if deep and min(shares[at] - shares[start], 1 - shares[at]) > MEMBER:
+            valleys.append(start := at)
+    return np.array(valleys)
 
 
 def _parts(finding: Finding) -> Iterator[Pixels]:

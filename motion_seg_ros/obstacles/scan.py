@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -25,7 +25,21 @@ BEAM_SHARE = 0.25  # each beam takes this quantile of its ranges, so stray pixel
 class Scan:
     angle_min: float
     range_max: float
-    ranges: Array  # metres: +inf where nothing moves
+    ranges: Array  # metres: +inf where nothing moves, and NaN where it cannot tell
+
+    @property
+    def unknown(self) -> Array:
+        """The bearings at which it cannot tell."""
+        return self.angle_min + INCREMENT * np.flatnonzero(np.isnan(self.ranges))
+
+    def without(self, blind: Array) -> Scan:
+        """A mover that was seen at a blind bearing stays."""
+        return replace(self, ranges=np.where(blind & np.isinf(self.ranges), np.nan, self.ranges))
+
+    def walled(self, blind: Array) -> Scan:
+        """For a collision monitor, which would take NaN for clear."""
+        ranges = np.where(blind, np.fmin(self.ranges, WALL), self.ranges)
+        return Scan(self.angle_min, max(self.range_max, 2 * WALL), ranges) if blind.any() else self
 
     @property
     def points(self) -> Array:

@@ -10,14 +10,15 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array, dilate, ranked
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.observation import Finding
-from motion_seg_ros.obstacles.parts import things
+from motion_seg_ros.obstacles.parts import Pixels, feet, things
 
 FOOT_SHARE = 0.002  # of a thing's pixels, the nearest on the floor, which a ragged edge may be
 FEET = 0.2  # of its pixels, the lowest, which give the bearing of that foot
-HIDDEN_FOOT = 0.7  # a foot out of sight is put this far along the way to the last floor in sight
+OUT_OF_SIGHT = 0.12  # of a thing's height: if its pixels point this far below them, its foot is
+LOW_VOTES = 0.7  # quantile of where they point, since the network is timid about long ways
 FOOTLESS_ERROR = 0.3  # share of the range
 SIDE_DOUBT = 3.0  # times the usual error across, for a thing that the picture's side cuts
-NO_FLOOR = 0.7  # m that stand in for that way, when the image's edge is above the horizon
+NO_FLOOR = 0.5  # m, for a thing that the image's edge cuts off above the horizon
 SMALL = 0.4  # m: a head and shoulders
 DEPTH_SHARE = 0.3  # of a thing's pixels must have a depth for it to be used
 MAX_POINTS = 1500
@@ -83,8 +84,7 @@ def _sighting(
     if has_depth:
         offsets, source = rays * metres, "depth"
     else:
-        cut_off = _cut_off(rows[some], columns[some], frame.usable)
-        offsets, source = _on_floor(rays, height, cut_off, TOES / frame.camera.fy)
+        offsets, source = _on_floor(rays, (rows[some], columns[some]), finding, camera, height)
     if not source:
         offsets *= _cautious(rows, columns, frame.camera.fx) / np.hypot(*offsets[:2]).mean()
     face, width = _face(offsets[:2])
@@ -115,17 +115,37 @@ def _sighting(
     )
 
 
-def _on_floor(rays: Array, height: float, cut_off: Array, toes: float) -> tuple[Array, str]:
+def _on_floor(
+    rays: Array, pixels: Pixels, finding: Finding, camera: Pose, height: float
+) -> tuple[Array, str]:
     """Whatever is convex lies behind the upright plane that faces the camera at its near foot."""
-    rays = rays / np.maximum(np.hypot(*rays[:2]), 1e-6)
+    rays, frame = rays / np.maximum(np.hypot(*rays[:2]), 1e-6), finding.frame
     steepest, feet_from = (-float(ranked(rays[2], share)) for share in (FOOT_SHARE, FEET))
-    reach, source = (
-        (height / (steepest + toes), "floor") if steepest > 0 and height > 0 else (1e3, "")
-    )
-    if height > 0 and (cut_off & (-rays[2] >= steepest)).any():
-        reach, source = HIDDEN_FOOT * (reach if source else NO_FLOOR), "edge"
-    feet = rays[:2, -rays[2] >= feet_from].mean(axis=1)
-    return rays * reach / np.maximum(feet @ rays[:2] / (np.hypot(*feet) + 1e-9), 0.7), source
+    cut_off = (_cut_off(*pixels, frame.usable) & (-rays[2] >= steepest)).any()
+    pointed = steepest if finding.foot is None else _pointed_at(pixels, finding, camera)
+    if cut_off or pointed - steepest > OUT_OF_SIGHT * (pointed + float(rays[2].max())):
+        slope, source = max(pointed, steepest), "edge"
+    else:
+        slope, source = steepest + TOES / frame.camera.fy * (steepest > 0), "floor"
+    if slope > 0 and height > 0:
+        reach = height / slope
+    else:
+        reach, source = (NO_FLOOR, source) if cut_off and height > 0 else (1e3, "")
+    toward = rays[:2, -rays[2] >= feet_from].mean(axis=1)
+    return rays * reach / np.maximum(toward @ rays[:2] / (np.hypot(*toward) + 1e-9), 0.7), source
+
+
+def _pointed_at(pixels: Pixels, finding: Finding, camera: Pose) -> float:
+    """The slope down to where the network has the foot."""
+    assert finding.foot is not None
+    (x, y), lens = feet(pixels, finding.foot), finding.frame.camera
+    column, row = float(ranked(x)), float(ranked(y, LOW_VOTES))
+    # A lens's model means nothing beyond the picture, so from there on it is a pinhole.
+    within = np.clip([column, row], 0, (lens.width - 1, lens.height - 1))
+    ray = lens.rays[:, int(within[1]), int(within[0])].astype(float)
+    ray[:2] += ray[2] * ((column, row) - within) / (lens.fx, lens.fy)
+    ahead, left, up = camera.rotation @ ray
+    return float(-up / (math.hypot(ahead, left) + 1e-6))
 
 
 def _cautious(rows: Array, columns: Array, focal: float) -> float:

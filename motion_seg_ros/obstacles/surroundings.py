@@ -15,6 +15,7 @@ from motion_seg_ros.core.geometry.motion import rotation_matrix
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.observation import Finding
 from motion_seg_ros.core.upright import Upright
+from motion_seg_ros.obstacles.blind import blind_beams
 from motion_seg_ros.obstacles.forecast import sweep, time_to_contact
 from motion_seg_ros.obstacles.scan import Scan, make_scan
 from motion_seg_ros.obstacles.sightings import Sighting, Viewpoint, sightings
@@ -44,6 +45,7 @@ class Obstacles:
     forecast_time: float = 0.0
     unranged: tuple[Array, ...] = ()  # (3, N) points of each mover whose range is a guess
     velocity: Array = field(default_factory=lambda: np.zeros(2))  # the base's own
+    guard: Scan | None = None  # the scan, with a wall where the camera is blind
 
     @property
     def going(self) -> list[Mover]:
@@ -122,9 +124,11 @@ class Surroundings:
         movers = self._movers(_unplaced(owner, crop), _largest(seen, ids), step, params)
         going = self._going(seen, ids, movers, step.camera)
         unseen = [m for m in movers if m.range_source in ("held", "predicted") and not m.stays]
+        scan = make_scan(going, unseen, finding.frame.camera, mounted @ turned, params.scan_range)
+        blind = blind_beams(finding, step.camera, floor, scan)
         obstacles = Obstacles(
             movers,
-            make_scan(going, unseen, finding.frame.camera, mounted @ turned, params.scan_range),
+            scan.without(blind),
             step.camera @ turned.inverse(),
             floor,
             step.turn,
@@ -133,6 +137,7 @@ class Surroundings:
             step.velocity
             if step.known
             else WALKING * (step.camera.rotation @ finding.motion.direction)[:2],
+            scan.walled(blind),
         )
         return obstacles, owner
 

@@ -10,7 +10,7 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.obstacles.sightings import HIDDEN_FOOT, Sighting
+from motion_seg_ros.obstacles.sightings import Sighting
 from motion_seg_ros.obstacles.track import Track
 
 GATE = 4.0  # standard errors
@@ -19,7 +19,6 @@ HIDDEN_TIME = 0.8  # s for which a mover out of sight is predicted
 ID_TIME = 1.5  # s for which it keeps its id, since it takes a while to be found again
 MERGED = 6.0  # times the usual error, for a sighting of two movers at once
 APART = 0.6  # m of range by which depth tells two movers apart
-NEAREST_FOOT = 0.3  # of the way to the last floor in sight
 MAX_TRACKS = 128
 FURTHEST = 30.0  # m: beyond it, a foot is a pixel or two from the horizon
 
@@ -109,13 +108,7 @@ class Tracker:
 
 
 def _carried(seen: Sighting, track: Track, eye: Array) -> Sighting:
-    """What the picture's edge cuts off a sighting, its track still knows."""
-    if seen.source == "edge":  # the feet are nearer than that edge, and so the range goes on
-        edge, way = seen.reach(eye) / HIDDEN_FOOT, track.state[:2] - eye[:2]
-        reach = math.hypot(*way) + 1e-6
-        seen = seen.at_range(
-            eye[:2] + way / reach * min(max(reach, NEAREST_FOOT * edge), edge), eye
-        )
+    """What the picture's side cuts off a sighting, its track still knows."""
     if seen.side and seen.radius < track.radius:  # or whoever leaves would seem to turn our way
         x, y = (seen.centre - eye[:2]) / seen.reach(eye) * seen.side * (track.radius - seen.radius)
         seen = replace(seen, centre=seen.centre + np.array([-y, x]), radius=track.radius)

@@ -51,12 +51,15 @@ def draw_overlay(output: Output) -> Array:
 
 def _draw_limit(picture: Array, output: Output) -> None:
     """And a frame round whoever sets it."""
-    if not (output.obstacles and output.scan and output.limit.speed < np.inf):
+    if not output.obstacles or not output.scan:
         return
+    words = ["partly blind"] * bool(output.scan.unknown.size)
+    words += [f"limit {output.limit.speed:.1f} m/s"] * (output.limit.speed < np.inf)
     for mover in output.obstacles.movers:
         if mover.id == output.limit.by and mover.box:
             cv2.rectangle(picture, mover.box, RED, 2 + len(picture) // 720)
-    caption(picture, f"limit {output.limit.speed:.1f} m/s")
+    if words:
+        caption(picture, ", ".join(words))
 
 
 def _draw_movers(picture: Array, obstacles: Obstacles, view: View) -> None:

@@ -22,8 +22,8 @@ from motion_seg_ros.obstacles.scan import Scan, wall
 from motion_seg_ros.obstacles.sightings import Sighting, Viewpoint
 from motion_seg_ros.obstacles.surroundings import Obstacles, Surroundings
 from motion_seg_ros.params import SPECS, Params
+from motion_seg_ros.pipeline.blind_spots import BlindSpots
 from motion_seg_ros.pipeline.camera_faults import CameraFaults
-from motion_seg_ros.pipeline.darkness import Darkness
 from motion_seg_ros.pipeline.mounting import Mounting
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics, View
@@ -53,7 +53,7 @@ class Output:
     dt: float = 0.0  # s that the result's rotation took
     obstacles: Obstacles | None = None  # None when it cannot tell
     seconds: float = 0.0  # spent on it, decoding aside
-    guard: Scan | None = None  # the scan, or a wall if there has been none for a while
+    guard: Scan | None = None  # the scan with a wall where it is blind, or all wall without one
     limit: Limit = CANNOT_TELL
 
     @property
@@ -77,7 +77,7 @@ class Pipeline:
         self.sensors = [kind(self._robot) for kind in SENSORS]
         self._fed = {feed: sensor for sensor in self.sensors for feed in sensor.feeds}
         self._engine, self._faults = self._new_engine(model), CameraFaults(self.notices)
-        self._darkness = Darkness(self.notices)
+        self._blind_spots = BlindSpots(self.notices)
         self.topic = ""  # of the images, which picks a camera from a file of several
         self.wants_scan = True  # or else a missing mounting is no problem
         self._timeline, self._surroundings = Timeline(), Surroundings(self._ranged)
@@ -143,10 +143,11 @@ class Pipeline:
         if output.scan or self._scanned is None:
             self._scanned = shot.stamp
         blind = abs(shot.stamp - self._scanned) > BLIND_TIME * SECOND
+        guard = output.obstacles.guard if output.obstacles else None
         if blind:
             self._limit.cannot_tell(output.dt or 1 / self.params.frame_rate, self.params)
         limit = self._limit.limit or CANNOT_TELL
-        return replace(output, guard=self.wall() if blind else output.scan, limit=limit)
+        return replace(output, guard=self.wall() if blind else guard, limit=limit)
 
     def _ranged(self, seen: list[Sighting], view: Viewpoint) -> list[Sighting]:
         for sensor in self.sensors:
@@ -197,7 +198,7 @@ class Pipeline:
         answer = self._engine.step(seen)
         output = Output(shot.stamp, shot.frame_id, answer.result, image, view, seen.dt)
         self._faults.hear(answer.result.status)
-        self._darkness.hear(answer.result.status, image, seen.dt)
+        self._blind_spots.hear(answer.result.status, answer.upright, image, seen.dt)
         if answer.result.status == Status.TORN:
             return output  # the next is compared with the last whole one
         if answer.result.status == Status.REPEATED and before:

@@ -23,6 +23,7 @@ MAX_DOUBT = (0.3, 0.15)  # m that a track's error may add, along the course and 
 SWAYING = 0.4  # m/s across our course that a track shows of someone who walks along it
 TICK = 0.1  # s
 HELD, LIFTING = 0.3, 1.5  # s for which a limit holds, and the m/s^2 at which it then lifts
+BLIND_AT = 1.5  # m: where someone is taken to stand at a bearing that is blind
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class SpeedLimit:
         limits = [self._for_mover(mover, params) for mover in obstacles.going]
         guessed = [complex(*np.median(points[:2], axis=1)) for points in obstacles.unranged]
         limits += [Limit(self._for_place(place, params)) for place in guessed]
+        limits += [CANNOT_TELL] * self._is_blind_ahead(obstacles, params)
         self._move_to(min(limits, key=lambda one: one.speed, default=Limit()), dt, params)
 
     def cannot_tell(self, dt: float, params: Params) -> None:
@@ -107,6 +109,11 @@ class SpeedLimit:
         return max(
             math.sqrt((braking * REACTION) ** 2 + 2 * braking * free) - braking * REACTION, LEAST
         )
+
+    def _is_blind_ahead(self, obstacles: Obstacles, params: Params) -> bool:
+        assert obstacles.scan is not None
+        places = self._course.seen_along(BLIND_AT * np.exp(1j * obstacles.scan.unknown))
+        return bool(((places.real > 0) & (abs(places.imag) < params.robot_radius + BODY[0])).any())
 
 
 def _stopping(speeds: Array, params: Params) -> Array:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from training.world import bodies, paths
-from training.world.parts import Thing, placed
+from training.world.parts import Look, Thing, block, placed
 from training.world.textures import Random
 from training.world.world import World
 
@@ -14,8 +16,13 @@ from training.world.world import World
 def populate(world: World) -> None:
     random, kind = world.random, world.kind
     busy = world.chance({"robot": 0.85, "vehicle": 0.9, "filming": 0.35, "handheld": 0.25}[kind])
-    if kind == "robot" and world.chance(0.42):
-        _in_the_lane(world, moves=world.chance(0.8))
+    busy &= world.ride.height > 0.3 or world.chance(0.6)
+    if (
+        kind == "robot"
+        and world.drill != "halts"
+        and world.chance(0.8 if world.drill == "lane" else 0.42)
+    ):
+        _in_the_lane(world, moves=world.chance(0.8 if world.drill == "lane" else 0.72))
         busy = world.chance(0.2)
     for _ in range(random.integers(2, 8) * (kind == "vehicle")):
         _traffic(world, moves=busy and world.chance(0.6))
@@ -27,7 +34,7 @@ def populate(world: World) -> None:
 def _in_the_lane(world: World, moves: bool) -> None:
     """What matters most to a robot and shows least: someone straight ahead, or brushing past."""
     random, body = world.random, "person" if world.chance(0.85) else "cart"
-    toward, passing = world.chance(0.55), world.chance(0.3)
+    toward, passing = world.chance(0.55), world.chance(0.1 if world.drill == "lane" else 0.3)
     speed = random.uniform(0.6, 1.6) if toward else random.uniform(0.3, 1.4)
     x = np.exp(random.uniform(*np.log((0.9, 3) if passing else (1.8, 8))))
     y = random.choice([-1, 1]) * random.uniform(0.55, 1) if passing else random.normal(0, 0.3)
@@ -77,7 +84,12 @@ def _group(world: World, moves: bool) -> None:
     for member in range(random.choice([1, 1, 1, 2, 2, 3]) if body == "person" else 1):
         beside = member * random.uniform(0.55, 0.8) * np.array([-np.sin(heading), np.cos(heading)])
         route = paths.walk(
-            random, world.times, place + beside + random.normal(0, 0.1, 2), heading, speed * moves
+            random,
+            world.times,
+            place + beside + random.normal(0, 0.1, 2),
+            heading,
+            speed * moves,
+            world.drill == "halts" and world.chance(0.6),
         )
         if world.is_clear(route.place, 2.4 if body == "car" else 0.55 if body == "person" else 1):
             lively = random.random() * (world.kind == "filming")
@@ -116,6 +128,28 @@ def _mover(
     return Thing(
         parts, placed(place[0], place[1], heading, scale=scale), route.moves, body != "cart"
     )
+
+
+def add_creeper(world: World, ground: Look) -> None:
+    """A slow lump with the ground's own pattern, which no single frame shows. Some lie still."""
+    random, (eye, turn) = world.random, world.ride.at(world.ride.middle)
+    ray = turn @ (*random.normal(0, (0.17, 0.12)) * world.view, 1)
+    distance = eye[2] / max(-ray[2], 0.3)
+    width = distance * world.view  # of the view there
+    speed = width * np.exp(random.uniform(-4.6, -1.7)) * world.chance(0.85)
+    place = (eye + distance * ray)[:2]
+    route = paths.walk(random, world.times, place, random.uniform(0, 7), speed)
+    size, high = width * random.uniform(0.07, 0.25), random.choice([0.03, 0.03, 0.4])
+    lumps = [
+        block(
+            "slab" if world.chance(0.15) else "ball",
+            (*random.normal(0, 0.3 * size, 2), 0),
+            size * random.uniform(0.4, 1.3, 3) * (1, 1, high),
+            replace(ground, mirror=0),
+        )
+        for _ in range(random.integers(1, 6))
+    ]
+    world.add(Thing(lumps, placed(route.place[0], route.place[1], route.heading), route.moves))
 
 
 def add_subject(world: World) -> None:

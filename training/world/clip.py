@@ -8,17 +8,37 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, warp
+from motion_seg_ros.core.arrays import Array, pixel_grid, resize, warp
 from motion_seg_ros.core.crop import Crop
 from motion_seg_ros.core.observation import Observation
 from training.world.inputs import Inputs
-from training.world.layout import KINDS, VIEWS, make_world
+from training.world.layout import KINDS, make_world
 from training.world.optics import Optics
 from training.world.renderer import Renderer
+from training.world.riders import BLIND, LOAD
+from training.world.sensor import Sensor
+from training.world.textures import Random
+from training.world.world import World
 
-RATES = {5: 0.06, 8: 0.06, 10: 0.2, 15: 0.47, 20: 0.07, 30: 0.12, 60: 0.02}  # Hz, and their shares
+RATES = {5: 0.05, 8: 0.09, 10: 0.22, 15: 0.45, 20: 0.07, 30: 0.11, 60: 0.01}  # Hz, and their shares
 SHAPES = (240, 320), (208, 368), (176, 240)  # the working sizes of 4:3, of 16:9 and of `fast`
 STAMP_JITTER = 0.15  # of a frame's time, in some clips
+# What is hardest is drilled once the plainer kinds have been learnt. From each of these seeds on,
+# eight seeds in a row get these drills, and "-" is a clip like any other.
+TURNS = {
+    0: "- - - - - - - -",
+    1400: "lane - - - lane - - -",
+    3780: "lane riders clutter - lane riders clutter -",
+    4700: "lane riders halts subject lane subject halts lane",
+}
+CAMERAS = {
+    "lane": ["robot"],  # a bare corridor, with someone head-on or ahead
+    "clutter": ["handheld", "handheld", "robot"],  # passing close by soft shapes
+    "riders": ["robot"],  # dirt on the lens, and blank walls that are no cover
+    "halts": ["robot"],  # most movers stop early on
+    "subject": ["filming"],
+}
+LOAD_RANGE = 0.4  # m
 
 
 @dataclass(frozen=True)
@@ -26,43 +46,69 @@ class Shot:
     seen: Observation
     truth: Array  # uint8: the share of each pixel that moves, 0 to 255
     things: Array  # uint8: the number of the thing that each pixel shows
+    sight: Array  # (3, H / 4, W / 4): how far it is blind, under dirt, and under a load
+    foot: Array  # (2, H / 4, W / 4): px across and down to the floor under that thing's middle
 
 
 def clip(seed: int, renderer: Renderer) -> Iterator[Shot]:
     random = np.random.default_rng(seed)
     kind = str(random.choice(list(KINDS), p=list(KINDS.values())))
-    rate = random.choice(list(RATES), p=list(RATES.values()))
-    if kind != "robot":  # these would be a blur at a robot's slowest rates
-        rate = max(rate, 10 if kind == "vehicle" or random.random() < 0.55 else 24)
-    times = np.arange(9 if rate < 8 else 13 if rate < 24 else 16) / rate
-    fisheye = kind == "robot" and random.random() < 0.05
-    view = np.radians(random.uniform(100, 125) if fisheye else random.uniform(*VIEWS[kind]))
-    world = make_world(random, times, kind, view)
-    shape = SHAPES[random.random() < (0.3 if kind in ("robot", "handheld") else 0.75)]
-    shape = SHAPES[2] if kind != "filming" and random.random() < 0.2 else shape
-    optics = Optics(world, shape, fisheye)
+    drill = TURNS[max(first for first in TURNS if first <= seed)].split()[seed % 8]
+    kind = CAMERAS[drill][seed % len(CAMERAS[drill])] if drill in CAMERAS else kind
+    world, shape = make_world(random, _times(random, kind), kind, drill), _shape(random, kind)
+    optics, sensor = Optics(world, shape), Sensor(world, shape)
     inputs, jitter = Inputs(world, optics.camera), STAMP_JITTER * world.chance(0.15)
     renderer.load(world)
-    moves = np.zeros((len(times), 256), np.uint8)
-    for number, thing in enumerate(world.things, 1):
-        moves[:, number] = 255 * thing.moves
-    for frame in range(len(times)):
+    moves, places = _things(world)
+    for frame, time in enumerate(world.times):
         pinhole, (source, smear) = optics.pinhole(frame), optics.source(frame)
         ideal = renderer.draw(frame, pinhole)
-        numbers = cv2.extractChannel(ideal, 3)
-        things = optics.uncovered(warp(numbers, source, cv2.INTER_NEAREST))
-        depth = None
+        picture, sight = sensor.picture(optics.light(ideal, source, smear), time)
+        numbers, shown = cv2.extractChannel(ideal, 3), np.maximum(sight[BLIND], sight[LOAD]) < 0.7
+        things, depth = warp(numbers, source, cv2.INTER_NEAREST) * shown, None
         if inputs.has_depth:
-            depth = inputs.depth(frame, warp(renderer.depth(pinhole), source, cv2.INTER_NEAREST))
+            metres = warp(renderer.depth(pinhole), source, cv2.INTER_NEAREST)
+            depth = inputs.depth(frame, np.where(sight[LOAD] > 0.5, LOAD_RANGE, metres))
         seen = Observation(
-            optics.picture(ideal, frame, source, smear),
+            picture,
             Crop.of(shape),
             inputs.camera,
-            float(times[1] * (1 + jitter * random.uniform(-1, 1))),
+            float(world.times[1] * (1 + jitter * random.uniform(-1, 1))),
             inputs.calibrated,
             travel=inputs.travel(frame),
             depth=depth,
             ground=inputs.ground,
             detections=inputs.detections(frame, things),
         )
-        yield Shot(seen, optics.uncovered(warp(cv2.LUT(numbers, moves[frame]), source)), things)
+        feet = optics.pixels(places[frame], frame)[:, things[2::4, 2::4]]
+        yield Shot(
+            seen,
+            warp(cv2.LUT(numbers, moves[frame]), source) * shown,
+            things,
+            np.array([resize(one, feet.shape[1:], cv2.INTER_AREA) for one in sight]),
+            feet - (4 * pixel_grid(feet.shape[1:]) + 1.5),
+        )
+
+
+def _times(random: Random, kind: str) -> Array:
+    rate = random.choice(list(RATES), p=list(RATES.values()))
+    if kind != "robot":  # these would be a blur at a robot's slowest rates
+        rate = max(rate, 8 if kind != "filming" else 10 if random.random() < 0.55 else 24)
+    return np.arange(9 if rate < 10 else 13 if rate < 24 else 16) / rate
+
+
+def _shape(random: Random, kind: str) -> tuple[int, int]:
+    if kind != "filming" and random.random() < 0.2:
+        return SHAPES[2]
+    return SHAPES[random.random() < (0.3 if kind in ("robot", "handheld") else 0.7)]
+
+
+def _things(world: World) -> tuple[Array, Array]:
+    """By frame and number: 255 where it moves, and (T, 3, 256) its place on the floor."""
+    moves, places = (
+        np.zeros((len(world.times), 256), np.uint8),
+        np.zeros((len(world.times), 3, 256)),
+    )
+    for number, thing in enumerate(world.things, 1):
+        moves[:, number], places[:, :, number] = 255 * thing.moves, thing.pose[..., 3]
+    return moves, places

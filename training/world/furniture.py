@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from training.world.parts import Part, block, look
+from training.world.parts import Part, block, cloth, look
 from training.world.textures import Random, layer
 
 
@@ -16,6 +16,34 @@ def crate(random: Random) -> list[Part]:
     size = random.uniform((0.2, 0.2, 0.2), (1.1, 1.1, 2.4 if random.random() < 0.5 else 1))
     mesh = str(random.choice(["box", "box", "box", "drum", "slab"]))
     return [block(mesh, (0, 0, size[2] / 2), size, look(random, 1.5))]
+
+
+def sofa(random: Random) -> list[Part]:
+    """Or a bed or a counter: long, often plain, and with a gap beneath."""
+    x, y, z, gap = random.uniform((0.6, 1.2, 0.3, 0), (1.2, 2.6, 0.6, 0.2))
+    mesh, cover = str(random.choice(["box", "slab"])), cloth(random)
+    return [
+        block(mesh, (0, 0, gap + z / 2), (x, y, z), cover),
+        block(mesh, (0.4 * x, 0, gap + z), (0.25, y, random.uniform(0.1, 1)), cover),
+        block("box", (0, 0, gap / 2), (0.5 * x, 0.8 * y, gap + 0.01), look(random)),
+    ]
+
+
+def heap(random: Random) -> list[Part]:
+    """A bag, a coat or a gadget, about 1 m across, round its own middle."""
+    surfaces, meshes = (
+        [cloth(random), look(random)],
+        ["pill", "pill", "ball", "slab", "drum", "box"],
+    )
+    return [
+        block(
+            str(random.choice(meshes)),
+            random.normal(0, 0.2, 3),
+            random.uniform(0.15, 0.9, 3),
+            surfaces[random.random() < 0.3],
+        )
+        for _ in range(random.integers(1, 6))
+    ]
 
 
 def table(random: Random) -> list[Part]:
@@ -138,6 +166,7 @@ def litter(random: Random) -> list[Part]:
 
 Maker = Callable[[Random], list[Part]]
 INDOORS: list[Maker] = [
+    sofa,
     slats,
     crate,
     crate,
@@ -164,3 +193,4 @@ OUTDOORS: list[Maker] = [
     litter,
 ]
 IN_AISLES: list[Maker] = [shelves, shelves, table, post]
+CLOSE: list[Maker] = [sofa, table, table, crate, post]

@@ -18,12 +18,21 @@ class Inputs:
     def __init__(self, world: World, camera: Camera) -> None:
         random, chance, rolls = world.random, world.chance, world.kind in ("robot", "vehicle")
         self._world, self._random = world, random
-        self.calibrated = camera.model == "equidistant" or chance(
-            0.8 if rolls else 0.5 * (world.kind == "handheld") + 0.08
+        share = (
+            0.92
+            if world.drill == "lane"
+            else 0.72
+            if rolls
+            else 0.35
+            if world.kind == "handheld"
+            else 0.08
         )
+        self.calibrated = chance(share * (0.7 if rolls and world.ride.height < 0.3 else 1))
         self.camera = self._believed(camera)
         self.ground = self._mounting() if rolls and self.calibrated and chance(0.88) else None
-        self._wheels = random.normal(1, 0.05) * (self.ground is not None and chance(0.5))
+        self._wheels = random.normal(1, 0.05) * (
+            self.ground is not None and chance(0.7 if world.drill == "lane" else 0.5)
+        )
         self.has_depth = self.calibrated and world.kind in ("robot", "handheld") and chance(0.6)
         self._depth_noise, self._depth_reach = (
             10 ** random.uniform(-3.2, -2.3),

@@ -8,28 +8,120 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from training.world import bodies, furniture, paths
-from training.world.cast import add_subject, populate
+from training.world.cast import add_creeper, add_subject, populate
 from training.world.parts import Look, Part, Thing, block, colour, look, placed
 from training.world.textures import Random, layer
 from training.world.world import World
 
-KINDS = {"robot": 0.53, "vehicle": 0.1, "filming": 0.3, "handheld": 0.07}
-VIEWS = {"robot": (50, 95), "vehicle": (45, 90), "filming": (22, 68), "handheld": (52, 90)}  # deg
+KINDS = {"robot": 0.5, "vehicle": 0.11, "filming": 0.24, "handheld": 0.15}
+VIEWS = {"robot": (50, 95), "vehicle": (45, 90), "filming": (22, 68), "handheld": (45, 90)}  # deg
+WIDE_VIEWS = (98, 125)  # deg
+BELOW = 8.0  # m by which walls reach under the floor, for where that falls away
 
 
-def make_world(random: Random, times: Array, kind: str, view: float) -> World:
-    world, middle = World(random, kind, times, view), float(times[len(times) // 2])
+def make_world(random: Random, times: Array, kind: str, drill: str) -> World:
+    wide = random.random() < {"robot": 0.15, "handheld": 0.08, "vehicle": 0.08}.get(kind, 0)
+    world = World(
+        random, kind, times, np.radians(random.uniform(*(WIDE_VIEWS if wide else VIEWS[kind])))
+    )
+    world.drill = drill
+    if drill == "lane":
+        return _corridor(world)
+    if drill == "clutter":
+        return _clutter(world)
     if kind == "filming":
         add_subject(world)
     else:
-        world.ride = getattr(paths, kind)(random, middle)
+        world.ride = getattr(paths, kind)(random, float(times[len(times) // 2]))
         world.reach = {"robot": 1.0, "vehicle": 3.0, "handheld": 0.55}[kind]
+    if kind == "handheld" and world.chance(0.24):
+        return _undergrowth(world)
+    if kind == "robot" and world.chance(0.09):
+        start, length = random.uniform(1.2, 5), np.exp(random.uniform(-1, 2.8))
+        world.ramp = start, start + length, random.choice([-1, -1, 1]) * random.uniform(0.04, 0.2)
     indoors = world.chance({"robot": 0.7, "vehicle": 0, "filming": 0.25, "handheld": 0.9}[kind])
     _place(world, indoors)
     _furnish(world, indoors)
+    if world.chance({"robot": 0.22, "vehicle": 0, "filming": 0.05, "handheld": 0.75}[kind]):
+        _close_by(world)
+    if drill == "riders" and world.chance(0.35):
+        _blank_wall(world)
     populate(world)
     if kind == "robot" and world.shadows and world.chance(0.65):
         _own_body(world)
+    return world
+
+
+def _corridor(world: World) -> World:
+    random, middle = world.random, float(world.times[len(world.times) // 2])
+    ride = paths.robot(random, middle)
+    speed, aim = random.uniform(0.3, 1.4), np.array([random.normal(0, 0.06), *ride.aim[1:]])
+    world.ride = replace(
+        ride, velocity=np.array([speed, 0, 0]), aim=aim, turning=0.2 * ride.turning
+    )
+    _place(world, indoors=True)
+    if world.chance(0.35):
+        _furnish(world, indoors=True)
+    populate(world)
+    return world
+
+
+def _clutter(world: World) -> World:
+    """Bags and coats on furniture look like people who brush past, but flow as if they stood."""
+    random = world.random
+    ride = getattr(paths, world.kind)(random, float(world.times[len(world.times) // 2]))
+    way = random.choice([-1, 1]) * random.uniform(0.2, 1.3)
+    world.ride = replace(
+        ride, velocity=0.5 * ride.velocity * (world.kind == "handheld") + (way, 0, 0)
+    )
+    world.reach = 0.55
+    _place(world, indoors=True)
+    if world.chance(0.25):
+        _furnish(world, indoors=True)
+    _close_by(world)
+    for _ in range(random.integers(3, 9)):
+        size, level = random.uniform(0.3, 0.9), random.uniform(0.2, 1.2)
+        x, y = (
+            random.uniform(0, 2.5),
+            random.choice([-1, 1]) * (0.6 * size + random.uniform(0.15, 0.8)),
+        )
+        thick, shade = random.uniform(0.03, 0.5), random.choice([0.25, 1])
+        stand = block("box", (0, 0, -level / size / 2), (thick, thick, level / size), look(random))
+        parts = [
+            replace(one, look=replace(one.look, colour=tuple(shade * np.array(one.look.colour))))
+            for one in furniture.heap(random)
+        ]
+        world.add(Thing([*parts, stand], placed(x, y, random.uniform(0, 7), level, size)))
+    if world.chance(0.35):
+        populate(world)
+    return world
+
+
+def _undergrowth(world: World) -> World:
+    """A hand that hardly moves, over rich ground in which something creeps."""
+    random, ride = world.random, world.ride
+    calm = 10 ** random.uniform(-1.3, -0.3)
+    world.ride = replace(
+        ride,
+        velocity=ride.velocity * calm * world.chance(0.7),
+        turning=ride.turning * calm,
+        waves=ride.waves * [[calm], [1], [1]],
+        aim=np.array([0, random.uniform(0.6, 1.5), 0]),
+    )
+    world.sun, world.light = np.array([0.6, 0, 0.8]), (0.9, 0.3 * random.random() ** 2)
+    ground = replace(look(random, 1.2 * ride.height, 0.05), shine=0)
+    patches = [
+        block(
+            "ball",
+            (*random.normal((0.5, 0), 0.8), 0),
+            (*random.uniform(0.2, 1.5, 2), 0.004),
+            surface,
+        )
+        for surface in [look(random, ride.height)] * random.choice([0, 0, 3, 8])
+    ]
+    world.add(Thing([block("box", (0, 0, -0.5), (400, 400, 1), ground), *patches]))
+    for _ in range(random.choice([1, 1, 2])):
+        add_creeper(world, ground)
     return world
 
 
@@ -38,7 +130,15 @@ def _place(world: World, indoors: bool) -> None:
     if world.kind == "vehicle":
         world.walls = -random.uniform(4, 18), random.uniform(4, 18)
     elif world.kind != "filming" and world.chance(0.85 if indoors else 0.6):
-        width = np.exp(random.uniform(*np.log((1.1, random.choice([2, 8])) if indoors else (2, 8))))
+        width = np.exp(
+            random.uniform(
+                *np.log(
+                    (1.1, random.choice([2, 2.5 if world.drill == "lane" else 8]))
+                    if indoors
+                    else (2, 8)
+                )
+            )
+        )
         world.walls = -width * random.uniform(0.8, 1.3), width * random.uniform(0.8, 1.3)
     bearing, high = random.uniform(0, 2 * np.pi), random.uniform(0.25, 1.3)
     world.sun = np.array(
@@ -54,28 +154,44 @@ def _place(world: World, indoors: bool) -> None:
     )
     world.roughness = 0.012 * random.random() ** 2
     end = world.reach * (random.uniform(9, 30) if indoors else random.uniform(14, 45))
-    parts = [_floor(world, indoors), *_backdrop(world, end, indoors), *_markings(world)]
+    parts = [*_floor(world, indoors), *_backdrop(world, end, indoors), *_markings(world)]
     if world.walls[1] < end:
         parts += _walls(world, end, indoors)
     if indoors and not world.shadows:
         parts += _ceiling(world, end)
-    world.add(Thing(parts))
+    world.add(Thing(parts), on_floor=False)
 
 
-def _floor(world: World, indoors: bool) -> Part:
-    random = world.random
-    surface = replace(look(random, 2.5 * world.reach**0.5, 0.12), shine=0)
+def _floor(world: World, indoors: bool) -> list[Part]:
+    random, (start, end, slope) = world.random, world.ramp
+    grain = 2.5 * world.reach**0.5 * min(0.2 + 2 * world.ride.height, 1)
+    surface = replace(look(random, grain, 0.3 if world.kind == "handheld" else 0.12), shine=0)
     surface = replace(
         surface,
         contrast=surface.contrast * random.uniform(0.4, 1),
         colour=tuple(0.15 + 0.75 * np.array(surface.colour)),
     )
+    if slope:
+        rise, slant = slope * (end - start), np.eye(3, 4)
+        slant[[0, 1, 2, 2, 0, 2], [0, 1, 0, 2, 3, 3]] = (
+            end - start,
+            400,
+            rise,
+            0.01,
+            (start + end) / 2,
+            rise / 2 - 0.005,
+        )
+        levels = (start - 100, 0, -0.5), (end + 100, 0, rise - 0.5)
+        return [
+            Part("box", slant, surface),
+            *(block("box", at, (200, 400, 1), surface) for at in levels),
+        ]
     if world.chance(0.6 if indoors else 0.04):
         world.mirror = np.array([0, 0, 1.0, 0])
         surface = replace(surface, mirror=random.uniform(0.08, 0.45))
     if world.kind == "filming" and world.chance(0.1):  # water
         surface = replace(surface, layer=layer(random, "clouds"), ripple=random.uniform(0.01, 0.08))
-    return block("box", (0, 0, -0.5), (400, 400, 1), surface)
+    return [block("box", (0, 0, -0.5), (400, 400, 1), surface)]
 
 
 def _markings(world: World) -> list[Part]:
@@ -85,7 +201,10 @@ def _markings(world: World) -> list[Part]:
         Look((random.uniform(0.6, 1),) * 3, 0, 1, 0),
         random.uniform(0, 7) * (world.kind == "filming"),
     )
-    for _ in range(random.integers(3, 14) * world.chance(0.5 if world.reach > 1 else 0.1)):
+    for _ in range(
+        random.integers(3, 14)
+        * world.chance((0.5 if world.reach > 1 else 0.12) * (not world.ramp[2]))
+    ):
         x, y = world.spot(1.5 * world.reach, 8 * world.reach)
         size = random.uniform(0.5, 5) * world.reach, 0.05 * world.reach**0.5, 0.01, 1
         parts.append(Part("box", placed(x, y, yaw + np.pi / 2 * world.chance(0.25)) * size, paint))
@@ -94,22 +213,30 @@ def _markings(world: World) -> list[Part]:
 
 def _backdrop(world: World, end: float, indoors: bool) -> list[Part]:
     random, parts, count = world.random, [], 4 if indoors else 22
+    below = BELOW * bool(world.ramp[2])
     for bearing in np.arange(count) * 2 * np.pi / count:
         distance = end * (1 if indoors else random.uniform(0.8, 1.5))
         height = 12 if indoors else distance * random.uniform(0.05, 0.55)
         surface = look(random, distance / 4, 0.3 if indoors else 0.08)
         surface = replace(surface, holes=0.42 * (not indoors and world.chance(0.25)), shine=0)
         width = distance * (2.1 if indoors else 0.45)
-        pose = placed(distance * np.cos(bearing), distance * np.sin(bearing), bearing, height / 2)
-        parts.append(Part("card", pose * [1, width, height, 1], surface))
+        pose = placed(
+            distance * np.cos(bearing), distance * np.sin(bearing), bearing, (height - below) / 2
+        )
+        parts.append(Part("card", pose * [1, width, height + below, 1], surface))
     return parts
 
 
 def _walls(world: World, end: float, indoors: bool) -> list[Part]:
     """With doors, pictures and shop windows."""
     random, parts, scale = world.random, [], max(world.reach, 1)
+    below = BELOW * bool(world.ramp[2])
     for y in world.walls:
-        plain, x, out = random.choice([0.1, 0.9]), -8.0 * scale, np.sign(y)
+        plain, x, out = (
+            random.choice([0.7 if world.drill == "lane" else 0.1, 0.9]),
+            -8.0 * scale,
+            np.sign(y),
+        )
         glass = world.mirror is None and world.chance(0.15)
         if glass:
             world.mirror = np.array([0, -out, 0, abs(y)])
@@ -122,13 +249,25 @@ def _walls(world: World, end: float, indoors: bool) -> list[Part]:
                 look(random, 3 * scale**0.5, plain), mirror=glass * random.uniform(0, 0.7)
             )
             parts.append(
-                block("box", (x + length / 2, y + out, height / 2), (length, 2, height), surface)
+                block(
+                    "box",
+                    (x + length / 2, y + out, (height - below) / 2),
+                    (length, 2, height + below),
+                    surface,
+                )
             )
             x += length
         door = look(random, plain=0.7)
-        for x in random.uniform(0, 12, random.integers(2, 8) * (indoors and world.chance(0.6))):
+        for x in random.uniform(
+            0,
+            12,
+            random.integers(2, 8)
+            * (indoors and world.chance(0.9 if world.drill == "lane" else 0.6)),
+        ):
             parts.append(block("box", (x, y, 1), (random.uniform(0.6, 1), 0.06, 2), door))
-        for _ in range(random.integers(0, 26) // random.choice([1, 4])):
+        for _ in range(
+            random.integers(0, 26) // random.choice([3 if world.drill == "lane" else 1, 4])
+        ):
             size = random.uniform((0.15, 0.03, 0.2), (1.2, 0.15 if world.chance(0.7) else 1, 2.4))
             level = size[2] / 2 + random.uniform(0, 2) * world.chance(0.5)
             parts.append(
@@ -173,6 +312,33 @@ def _furnish(world: World, indoors: bool) -> None:
             yaw = random.uniform(0, 7) if world.chance(0.5) else random.integers(4) * np.pi / 2
             scale = random.uniform(0.8, 1.25) * max(np.hypot(*place) / 20, 1)
             world.add(Thing(maker(random), placed(place[0], place[1], yaw, scale=scale)))
+
+
+def _close_by(world: World) -> None:
+    """What the camera nearly touches, so that its parallax is far beyond the floor's."""
+    random, (eye, turn) = world.random, world.ride.at(world.ride.middle)
+    for _ in range(random.integers(1, 5)):
+        distance = random.uniform(0.4, 1.5)
+        x, y, z = eye + distance * turn @ (*random.uniform(-0.6, 0.6, 2) * world.view, 1)
+        size = distance * np.exp(random.uniform(-2.4, -0.6))
+        if world.chance(0.45):
+            maker = furniture.CLOSE[random.integers(len(furniture.CLOSE))]
+            place = np.array([x, y]) * (1 + 0.5 / np.hypot(x, y))
+            if world.is_clear(place, 0.75):
+                world.add(Thing(maker(random), placed(place[0], place[1], random.uniform(0, 7))))
+        elif z > 0 and world.is_clear(np.array([x, y]), 0.15 + size):
+            thick = random.uniform(0.05, 0.6) * world.chance(0.75) + 1e-3
+            stand = block("drum", (0, 0, -z / size / 2), (thick, thick, z / size), look(random))
+            pose = placed(x, y, random.uniform(0, 7), z, size)
+            world.add(Thing([*furniture.heap(random), stand], pose))
+
+
+def _blank_wall(world: World) -> None:
+    random = world.random
+    y, paint = random.choice([-1, 1]) * random.uniform(0.5, 1.5), look(random, plain=1)
+    paint = replace(paint, contrast=paint.contrast * random.random(), shine=0)
+    world.add(Thing([block("box", (0, y, 2), (random.uniform(4, 30), 0.1, 8), paint)]))
+    world.walls = (y, world.walls[1]) if y < 0 else (world.walls[0], y)
 
 
 def _own_body(world: World) -> None:

@@ -22,10 +22,14 @@ class Walk:
     moves: Array
 
 
-def walk(random: Random, times: Array, middle: Array, heading: float, speed: float) -> Walk:
+def walk(
+    random: Random, times: Array, middle: Array, heading: float, speed: float, halts: bool = False
+) -> Walk:
     """Through `middle` halfway through the clip. Some stop or start on the way."""
     pace = np.full_like(times, speed)
-    if speed and random.random() < 0.14:
+    if halts:
+        pace = pace * (times < random.uniform(0.2, 0.55) * times[-1])
+    elif speed and random.random() < 0.14:
         change = (times - random.uniform(0.2, 0.75) * times[-1]) / random.choice([0.01, 0.3])
         pace = pace * np.clip(0.5 + change * random.choice([-1, -1, 1]), 0, 1)
     steps = pace * (times[1] - times[0])
@@ -56,7 +60,7 @@ class Ride:
         if self.braking * since > 1:
             since = 1 / self.braking
         eye = self.velocity * (since - self.braking * since**2 / 2) + sway[:3]
-        eye[2] = max(eye[2] + self.height, 0.12)
+        eye[2] = max(eye[2] + self.height, min(self.height, 0.12))
         aim = self.aim + self.turning * since + sway[3:]
         if self.target is not None:
             x, y, z = np.array([np.interp(time, self.target[0], a) for a in self.target[1]]) - eye
@@ -81,18 +85,19 @@ def _gait(random: Random) -> Array:
 
 
 def robot(random: Random, middle: float) -> Ride:
-    speed = 0.0 if random.random() < 0.13 else random.uniform(0.15, 1.6)
+    low = random.random() < 0.17  # a vacuum cleaner or a toy
+    speed = 0.0 if random.random() < 0.12 else random.uniform(0.15, 0.9 if low else 1.6)
     waves = [_wave(random, 0, 10 ** random.uniform(-3.8, -2.1) * bool(speed), (20, 70))]
     waves.append(
         _wave(random, 0, 0.1 * random.random() ** 2 * bool(speed), (1, 3))
         * [[0, 0, 0, 1, 0.1, 0.1], [1] * 6, [1] * 6]
     )
-    carried = speed and random.random() < 0.35
+    carried = speed and not low and random.random() < 0.35
     waves += [_gait(random)] * bool(carried)
     spin = random.normal(
-        0, 0.8 if random.random() < (0.08 if speed else 0.4) else 0.06 * bool(speed)
+        0, 0.8 if random.random() < (0.4 if low or not speed else 0.12) else 0.06 * bool(speed)
     )
-    look = random.choice([0, random.uniform(-1.6, 1.6), np.pi], p=[0.86, 0.1, 0.04])
+    look = random.choice([0, random.uniform(-1.6, 1.6), np.pi], p=[0.88, 0.1, 0.02])
     pitch = random.uniform(-0.06, 0.2) if random.random() < 0.9 else random.uniform(0.2, 0.5)
     aim = np.array([look + random.normal(0, 0.05), pitch, random.normal(0, 0.015)])
     height = (
@@ -101,8 +106,8 @@ def robot(random: Random, middle: float) -> Ride:
     braking = random.uniform(-1, 3) * (random.random() < 0.12)
     return Ride(
         middle,
-        height,
-        np.array([speed, 0, 0]),
+        random.uniform(0.06, 0.3) if low else height,
+        np.array([-speed if random.random() < 0.1 else speed, 0, 0]),
         aim,
         np.array([spin, 0, 0]),
         np.array(waves),
@@ -111,7 +116,7 @@ def robot(random: Random, middle: float) -> Ride:
 
 
 def vehicle(random: Random, middle: float) -> Ride:
-    speed = random.uniform(2, 13) * (random.random() < 0.88)
+    speed = random.uniform(2, 14) * random.choice([1, 0, -1], p=[0.82, 0.11, 0.07])
     waves = np.array([_wave(random, 0.004, 10 ** random.uniform(-3.5, -2.4), (4, 20))]) * [
         [[bool(speed)], [1], [1]]
     ]
@@ -126,11 +131,13 @@ def handheld(random: Random, middle: float) -> Ride:
         _wave(random, 0.001, 0.005, (10, 30)),
     ]
     aim, turning = (
-        np.array([0, random.uniform(0.1, 0.8), random.normal(0, 0.1)]),
+        np.array([0, random.uniform(0, 0.9), random.normal(0, 0.1)]),
         random.normal(0, (0.4, 0.12, 0.1)),
     )
-    velocity = random.normal(0, (0.3, 0.35, 0.12)) * random.choice([0.15, 1], p=[0.2, 0.8])
-    return Ride(middle, random.uniform(0.9, 1.7), velocity, aim, turning, np.array(waves))
+    velocity = random.normal(0, (0.3, 0.35, 0.12)) * random.choice(
+        [0.15, 1, 2], p=[0.15, 0.6, 0.25]
+    )
+    return Ride(middle, random.uniform(0.5, 1.7), velocity, aim, turning, np.array(waves))
 
 
 def filming(random: Random, times: Array, subject: Walk, level: float, view: float) -> Ride:

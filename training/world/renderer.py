@@ -17,7 +17,7 @@ from training.world.world import World
 
 LARGEST = (1024, 768)  # px
 SHADOW_SIDE = 640  # px
-NEAR, FAR = 0.08, 600.0  # m
+NEAR, FAR = 0.05, 600.0  # m
 EVERYTHING = (0, 0, 0, 1)
 VERTEX = "3f 3f 3f 3f", "position", "normal", "across", "down"
 INSTANCE = "4f 4f 4f 4f 4f 3f /i", "row_x", "row_y", "row_z", "tint", "pattern", "effects"
@@ -114,7 +114,7 @@ class Renderer:
         final, mirrored = target is self._picture, target is self._mirrored
         target.viewport = (0, 0, *size)
         target.use()
-        target.clear(*self._world.sky, 0)
+        target.clear(*self._world.sky, 0, viewport=target.viewport)
         # Optical axes have y down, which turns every triangle over; a mirror turns it back.
         self._gl.front_face = "ccw" if mirrored else "cw"
         (self._gl.enable_direct if mirrored else self._gl.disable_direct)(0x3000)  # clip plane 0

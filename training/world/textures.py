@@ -10,12 +10,12 @@ from motion_seg_ros.core.arrays import Array
 Random = np.random.Generator
 SIDE = 256
 EACH = 48  # of each kind
-KINDS = ("clouds", "leaves", "panels", "grid", "stripes")
+KINDS = ("clouds", "leaves", "panels", "grid", "grain", "stripes")
 
 
 def layer(random: Random, *kinds: str) -> int:
     """The index of a random pattern of one of these kinds, or of any."""
-    kind = KINDS.index(kinds[random.integers(len(kinds))]) if kinds else random.integers(4)
+    kind = KINDS.index(kinds[random.integers(len(kinds))]) if kinds else random.integers(5)
     return int(kind * EACH + random.integers(EACH))
 
 
@@ -23,13 +23,19 @@ def bank(seed: int) -> Array:
     """(layers, SIDE, SIDE, 4) bytes."""
     random = np.random.default_rng(seed)
     layers = []
-    for paint in _clouds, _leaves, _panels, _grid, _stripes:
+    for paint in _clouds, _leaves, _panels, _grid, _grain, _stripes:
         for _ in range(EACH):
             pattern = paint(random) + random.uniform(0.03, 0.3) * _noise(random)[..., None]
             pattern = (pattern - pattern.mean(axis=(0, 1))) / (pattern.std() + 0.05)
             solid = _noise(random, 0.9) if paint in (_clouds, _leaves) else pattern[..., 1]
             layers.append(np.dstack([128 + 45 * pattern, 128 + 50 * solid]))
     return np.clip(layers, 0, 255).astype(np.uint8)
+
+
+def pattern(random: Random) -> Array:
+    """(SIDE, SIDE, 3) of any kind, with a spread of about 1."""
+    image = (_clouds, _leaves, _panels, _grid, _grain)[random.integers(5)](random)
+    return ((image - image.mean()) / (image.std() + 0.05)).astype(np.float32)
 
 
 def _noise(random: Random, slope: float | None = None) -> Array:
@@ -79,6 +85,14 @@ def _grid(random: Random) -> Array:
     widths = np.maximum(periods * random.choice([0.03, 0.1, 0.4]), 1)
     joints = (y % periods[0] < widths[0]) | (x % periods[1] < widths[1])
     return cells + joints[..., None] * random.choice([-2, 2])
+
+
+def _grain(random: Random) -> Array:
+    """Wood, brushed metal or a curtain, along which nothing can be followed."""
+    length = random.uniform(6, 60)
+    spectrum = np.fft.rfft2(_noise(random, 0.7)) * np.exp(-((np.fft.rfftfreq(SIDE) * length) ** 2))
+    streaks = np.fft.irfft2(spectrum)[..., None]
+    return np.rot90(streaks / streaks.std() * random.uniform(0.7, 1.3, 3), int(random.integers(2)))
 
 
 def _stripes(random: Random) -> Array:

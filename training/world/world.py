@@ -20,6 +20,7 @@ class World:
     kind: str
     times: Array
     view: float  # rad, across the picture
+    drill: str = "-"  # as in clip.py
     ride: paths.Ride = field(init=False)
     things: list[Thing] = field(default_factory=list)
     walls: tuple[float, float] = (-80.0, 80.0)  # y
@@ -30,8 +31,12 @@ class World:
     light: tuple[float, float] = (0.7, 0.4)  # from all round, and from the sun
     shadows: bool = False
     sky: tuple[float, ...] = (1.0, 0.9, 0.8)
+    ramp: tuple[float, float, float] = (0.0, 1.0, 0.0)  # its first x, its last, and its slope
 
-    def add(self, thing: Thing) -> None:
+    def add(self, thing: Thing, on_floor: bool = True) -> None:
+        start, end, slope = self.ramp
+        if on_floor:
+            thing.pose[..., 2, 3] += slope * (thing.pose[..., 0, 3].clip(start, end) - start)
         if len(self.things) < MOST_THINGS:
             self.things.append(thing)
 

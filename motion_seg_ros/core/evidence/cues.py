@@ -1,12 +1,15 @@
 """The maps that the likelihood weighs. The node and training both get them from here.
 
 Flow is in working pixels, with the camera's turn taken out. "The plane" is the floor, or without
-one the plane that the scene rests on. A cue of an optional input is zero where that is absent.
+one the plane that the scene rests on. A fine map has half the working size, and a coarse one a
+quarter. A number stands for a map that is the same all over.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, get_args, get_type_hints
 
 import cv2
 import numpy as np
@@ -16,75 +19,146 @@ from motion_seg_ros.core.arrays import Array
 COMPRESSED = 0.6  # the input for each factor of e in a cue that spans decades
 
 
+def _cue(size: float, *, fine: bool = False, decades: bool = False) -> Any:
+    """The network gets `size`, in the cue's unit, as about 1; with `decades`, as a logarithm."""
+    return field(metadata={"size": size, "fine": fine, "decades": decades})
+
+
 @dataclass(frozen=True)
-class Cue:
-    name: str
-    unit: str
-    meaning: str
-    size: float = 1.0  # in its unit: what the network gets as about 1
-    decades: bool = False  # it is given as a logarithm, from `size` on
-    needs: str = ""  # an optional input
+class PictureCues:
+    """In grey levels, less the picture's mean. Four greys are a fine pixel's 2 x 2."""
+
+    top_left: Array = _cue(50, fine=True)
+    top_right: Array = _cue(50, fine=True)
+    bottom_left: Array = _cue(50, fine=True)
+    bottom_right: Array = _cue(50, fine=True)
+    red: Array | float = _cue(15, fine=True)
+    blue: Array | float = _cue(15, fine=True)
 
 
-# At half the working size.
-FINE = (
-    *(Cue(f"grey_{n}", "grey levels", "one of 2 x 2 pixels, less the mean", 50) for n in range(4)),
-    Cue("red", "grey levels", "chroma, less the mean", 15),
-    Cue("blue", "grey levels", "chroma, less the mean", 15),
-    Cue("flow_x", "px", "the flow", 0.2, True),
-    Cue("flow_y", "px", "the flow", 0.2, True),
-    Cue("raised", "px", "flow along the static direction, beyond the plane's", 0.15, True),
-    Cue("astray", "px", "visible flow that no static point could have", 0.1, True),
-    Cue("unmatched", "errors", "grey difference that the flow leaves", 0.7, True),
-    Cue("changed", "errors", "grey difference that the plane's flow leaves", 0.7, True),
-    Cue("clear", "log ratio", "by which the flow beats the best static one", 0.15, True),
-    Cue("inverse_range", "1/m", "from the depth image", 0.05, True, "depth"),
-    Cue("closing", "errors", "change of range that the static scene lacks", 2.5, needs="depth"),
-    Cue("prior", "log-odds", "the last answer carried along the flow, from -4 up", 4),
-)
-# At a quarter of it. Means are over the last third of a second, along the flow.
-COARSE = (
-    Cue("pace", "log ratio", "of this step's time to 1/15 s"),
-    Cue("floor", "", "0.5 for a floor that was guessed, 1 for one from the mounting"),
-    Cue("texture", "noise levels", "the picture's gradient", 1, True),
-    Cue("turn", "px", "the flow of a point at infinity", 1, True),
-    Cue("parallax", "px/s", "mean flow of a point as near as the plane is at its nearest", 8, True),
-    Cue("dip", "", "sine of the angle below the plane's horizon", 0.05, True),
-    Cue("nearness", "", "if static, the plane's distance over the point's; a mean", 0.05, True),
-    Cue("lift", "", "-1 for mean flow far short of the plane's, to 1 far beyond it", 0.5),
-    Cue("drift", "px/s", "the length of the mean astray flow", 0.7, True),
-    Cue("unrest", "px/s", "the mean length of the astray flow", 1, True),
-    Cue("was_clear", "log ratio", "the mean of clear", 0.1, True),
-    Cue("watched", "s", "what the means rest on", 0.2),
-    Cue("sway", "errors", "mean unsteadiness that neighbouring tracks share", 0.5, True),
-    Cue("tracked", "", "0 to 1: there are tracks that span a third of a second"),
-    Cue("departure", "errors", "of those tracks, from all that a static point can do", 1, True),
-    Cue("off_line", "errors", "of those tracks, from their epipolar lines", 1, True),
-    Cue("track_lift", "", "lift, from those tracks", 0.5),
-    Cue("boxed", "", "1 down the middle of a detector's box, 0.4 at its sides", 0.7, needs="boxes"),
-    Cue("box_footing", "", "a box's lift, against the plane at its foot", 0.5, needs="boxes"),
-)
-SURE = 4.0  # log-odds beyond which the prior is no surer
+@dataclass(frozen=True)
+class FlowCues:
+    """Of the last step."""
+
+    flow_x: Array = _cue(0.2, fine=True, decades=True)  # px
+    flow_y: Array = _cue(0.2, fine=True, decades=True)
+    raised: Array = _cue(0.15, fine=True, decades=True)  # px the static way, beyond the plane's
+    astray: Array = _cue(0.1, fine=True, decades=True)  # px, visible, that no likely depth explains
+    aslant: Array = _cue(0.1, fine=True, decades=True)  # px, visible, that no depth at all explains
+    unmatched: Array = _cue(0.7, fine=True, decades=True)  # errors of grey that the flow leaves
+    changed: Array = _cue(0.7, fine=True, decades=True)  # and that the plane's flow leaves
+    clear: Array = _cue(0.15, fine=True, decades=True)  # log ratio: the flow over a static one
+    texture: Array = _cue(1, decades=True)  # the picture's gradient, in noise levels
+    turn: Array = _cue(1, decades=True)  # px: the flow of a point at infinity
+    dip: Array = _cue(0.05, decades=True)  # sine of the angle below the plane's horizon
+
+
+@dataclass(frozen=True)
+class MeanCues:
+    """Over the last third of a second, along the flow."""
+
+    parallax: Array = _cue(8, decades=True)  # px/s of a point as near as the plane's nearest
+    nearness: Array = _cue(0.05, decades=True)  # if static, the plane's distance over the point's
+    lift: Array = _cue(0.5)  # -1 for flow far short of the plane's, to 1 far beyond it
+    drift: Array = _cue(0.7, decades=True)  # px/s: the length of the mean astray flow
+    unrest: Array = _cue(1, decades=True)  # px/s: the mean length of the astray flow
+    was_clear: Array = _cue(0.1, decades=True)
+    watched: Array = _cue(0.2)  # s that the means rest on
+    sway: Array = _cue(0.5, decades=True)  # errors of unsteadiness that neighbouring tracks share
+
+
+@dataclass(frozen=True)
+class LensCues:
+    """Over the last half second, at one place in the picture: what stays there rides along."""
+
+    light: Array = _cue(1)  # log ratio of the grey to a usual one
+    stir: Array = _cue(1, decades=True)  # noise levels by which it changes in a step
+    lasting: Array = _cue(1, decades=True)  # the mean picture's gradient, in noise levels
+
+
+@dataclass(frozen=True)
+class TrackCues:
+    """Of the tracks that span a third of a second."""
+
+    tracked: Array = _cue(1)  # 0 to 1: there are some
+    departure: Array = _cue(1, decades=True)  # errors, from all that a static point can do
+    off_line: Array = _cue(1, decades=True)  # errors, from their epipolar lines
+    track_lift: Array = _cue(0.5)
+
+
+@dataclass(frozen=True)
+class FrameCues:
+    """How far the others can be believed."""
+
+    pace: float = _cue(1)  # log ratio of this step's time to 1/15 s
+    floor: float = _cue(1)  # 0.5 for a floor that was guessed, 1 for one from the mounting
+    calibrated: float = _cue(1)
+    misfit: float = _cue(1)  # log ratio of the background's errors to the modelled ones
+    noise: float = _cue(1)  # log of its grey levels
+
+
+@dataclass(frozen=True)
+class DepthCues:
+    inverse_range: Array = _cue(0.05, fine=True, decades=True)  # 1/m
+    closing: Array = _cue(2.5, fine=True)  # errors: change of range that the static scene lacks
+
+
+@dataclass(frozen=True)
+class BoxCues:
+    boxed: Array = _cue(0.7)  # 1 down the middle of a detector's box, 0.4 at its sides
+    box_footing: Array = _cue(0.5)  # a box's lift, against the plane at its foot
 
 
 @dataclass(frozen=True)
 class Cues:
-    fine: Array  # (FINE, H / 2, W / 2)
-    coarse: Array  # (COARSE, H / 4, W / 4)
-    source: Array  # (2, H / 2, W / 2): where each fine pixel was, in the last frame's fine pixels
+    picture: PictureCues
+    flow: FlowCues
+    means: MeanCues
+    lens: LensCues
+    tracks: TrackCues
+    frame: FrameCues
+    depth: DepthCues | None  # the network gets zeros for an input that is absent
+    boxes: BoxCues | None
+    source: Array  # (2, H / 4, W / 4): where each coarse pixel was, for the memory
 
-    @classmethod
-    def of(cls, maps: dict[str, Array | float], source: Array) -> Cues:
-        rows, columns = source.shape[1:]
-        fine = _inputs(FINE, maps, (rows, columns))
-        return cls(fine, _inputs(COARSE, maps, (rows // 2, columns // 2)), source)
+    @cached_property
+    def fine(self) -> Array:
+        """(FINE, H / 2, W / 2), as the network takes it."""
+        return self._stacked(FINE, self.flow.flow_x.shape)
 
+    @cached_property
+    def coarse(self) -> Array:
+        """(COARSE, H / 4, W / 4)."""
+        return self._stacked(COARSE, self.means.lift.shape)
 
-def _inputs(cues: tuple[Cue, ...], maps: dict[str, Array | float], shape: tuple[int, int]) -> Array:
-    inputs = np.zeros((len(cues), *shape), np.float32)
-    for cue, layer in zip(cues, inputs, strict=True):
-        if cue.name in maps or not cue.needs:
-            np.multiply(maps[cue.name], np.float32(1 / cue.size), out=layer)
-            if cue.decades:
+    def _stacked(self, cues: tuple[Cue, ...], shape: tuple[int, ...]) -> Array:
+        inputs = np.empty((len(cues), *shape), np.float32)
+        for cue, layer in zip(cues, inputs, strict=True):
+            values = getattr(getattr(self, cue.group), cue.name, 0.0)
+            if isinstance(values, np.ndarray):
+                np.multiply(values, np.float32(1 / cue.size), out=layer)
+            else:
+                layer.fill(values / cue.size)
+            if cue.decades and isinstance(values, np.ndarray):
                 np.copysign(COMPRESSED * cv2.log(1 + np.abs(layer)), layer, out=layer)
-    return inputs
+        return inputs
+
+
+@dataclass(frozen=True)
+class Cue:
+    """One layer of the network's input."""
+
+    group: str  # the field of Cues that holds it
+    name: str
+    size: float
+    fine: bool
+    decades: bool
+
+
+_ALL = [
+    Cue(group, entry.name, **entry.metadata)
+    for group, kind in get_type_hints(Cues).items()
+    if group != "source"
+    for entry in fields((*get_args(kind), kind)[0])
+]
+FINE, COARSE = (tuple(cue for cue in _ALL if cue.fine == fine) for fine in (True, False))

@@ -33,7 +33,7 @@ class Limits:
         return dot(self.plane.astype(np.float32), rays)
 
     def farthest(self, rays: Array) -> Array:
-        return np.maximum(FAR_FACTOR * self.on_plane(rays) - self.slack, 0)
+        return np.maximum(FAR_FACTOR * self.on_plane(rays) - np.float32(self.slack), 0)
 
     def scaled(self, share: float) -> Limits:
         """For a step that is this share as long."""

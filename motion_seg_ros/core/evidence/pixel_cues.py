@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,24 +9,22 @@ import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, box, dot, halved, inside, length, pixel_grid, warp
+from motion_seg_ros.core.evidence.cues import FlowCues, PictureCues
 from motion_seg_ros.core.evidence.limits import Limits
 from motion_seg_ros.core.flow.pair import Pair
 
 CONTRAST_NOISE = 0.05  # share of the squared gradient that blur and interpolation leave unmatched
-MEMORY = 0.3  # s
-FLOW_ERROR = 1.0  # px/s that are left in a mean
-Maps = dict[str, Array | float]
 
 
-def picture_cues(picture: Array) -> Maps:
+def picture_cues(picture: Array) -> PictureCues:
     colour = picture.ndim == 3
     grey = (cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY) if colour else picture).astype(np.float32)
     grey -= cv2.mean(grey)[0]
-    maps: Maps = {f"grey_{n}": grey[n // 2 :: 2, n % 2 :: 2] for n in range(4)}
+    greys = grey[::2, ::2], grey[::2, 1::2], grey[1::2, ::2], grey[1::2, 1::2]
     if not colour:
-        return {**maps, "red": 0, "blue": 0}
+        return PictureCues(*greys, 0.0, 0.0)
     _, red, blue = cv2.split(cv2.cvtColor(halved(picture), cv2.COLOR_BGR2YCrCb).astype(np.float32))
-    return {**maps, "red": red - cv2.mean(red)[0], "blue": blue - cv2.mean(blue)[0]}
+    return PictureCues(*greys, red - cv2.mean(red)[0], blue - cv2.mean(blue)[0])
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,11 @@ class Motions:
     def source(self) -> Array:
         """Where each pixel was, among every other pixel of the old frame."""
         return self.pair.source[:, ::2, ::2] * np.float32(0.5)
+
+    @cached_property
+    def coarse_source(self) -> Array:
+        """The same, among every fourth."""
+        return self.source[:, ::2, ::2] * np.float32(0.5)
 
     @cached_property
     def vectors(self) -> Array:
@@ -65,20 +67,14 @@ class Motions:
     @cached_property
     def astray(self) -> Array:
         """(2, h, w): from the nearest flow that a static point could have."""
-        (xx, xy, yy), (x, y) = self._tensor, self.parallax
-        # On an edge, the static flow to compare with is the one that crosses the edge as far.
-        pull = np.array([(xx + 0.5) * x + xy * y, xy * x + (yy + 0.5) * y])
-        rho = dot(pull, self.vectors) / (dot(pull, self.parallax) + np.float32(1e-6))
-        rho = np.minimum(np.maximum(rho, self.limits.farthest(self._rays)), self.limits.nearest)
-        return self.vectors - self.parallax * rho.astype(np.float32)
+        rho = np.maximum(self._rho, self.limits.farthest(self._rays))
+        return self.vectors - self.parallax * np.minimum(rho, np.float32(self.limits.nearest))
 
     @cached_property
     def visible(self) -> Array:
-        """The length of the part of that which crosses edges, and so can be seen."""
-        (xx, xy, yy), (x, y) = self._tensor, self.astray
-        return np.sqrt(np.abs(xx * x * x + 2 * xy * x * y + yy * y * y) / (xx + yy + 0.5))
+        return self._visible(self.astray)
 
-    def cues(self) -> Maps:
+    def cues(self) -> FlowCues:
         ground, measured = np.maximum(self.on_plane, 0), 2 * self.source
         own, static, plane = map(
             self._difference,
@@ -87,18 +83,31 @@ class Motions:
         contrast, noise = np.abs(self._tensor[0] + self._tensor[2]), self.pair.texture.noise
         allowed = 1 + noise**2 + CONTRAST_NOISE * contrast
         error, size = np.sqrt(allowed), float(np.linalg.norm(self.limits.plane))
-        return {
-            "flow_x": self.vectors[0],
-            "flow_y": self.vectors[1],
-            "raised": self.along - ground * self.reach,
-            "astray": self.visible,
-            "unmatched": np.abs(own) / error,
-            "changed": np.abs(plane) / error,
-            "clear": cv2.log((_mismatch(static) + allowed) / (_mismatch(own) + allowed)),
-            "texture": halved(np.sqrt(contrast)) / noise,
-            "turn": length(self.turn[:, ::2, ::2]),
-            "dip": halved(self.on_plane) / (size + 1e-9),
-        }
+        return FlowCues(
+            flow_x=self.vectors[0],
+            flow_y=self.vectors[1],
+            raised=self.along - ground * self.reach,
+            astray=self.visible,
+            aslant=self._visible(self.vectors - self.parallax * np.maximum(self._rho, 0)),
+            unmatched=np.abs(own) / error,
+            changed=np.abs(plane) / error,
+            clear=cv2.log((_mismatch(static) + allowed) / (_mismatch(own) + allowed)),
+            texture=halved(np.sqrt(contrast)) / noise,
+            turn=length(self.turn[:, ::2, ::2]),
+            dip=halved(self.on_plane) / (size + 1e-9),
+        )
+
+    @cached_property
+    def _rho(self) -> Array:
+        """On an edge, the static flow to compare with is the one that crosses the edge as far."""
+        (xx, xy, yy), (x, y) = self._tensor, self.parallax
+        pull = np.array([(xx + 0.5) * x + xy * y, xy * x + (yy + 0.5) * y])
+        return dot(pull, self.vectors) / (dot(pull, self.parallax) + np.float32(1e-6))
+
+    def _visible(self, vectors: Array) -> Array:
+        """The length of the part of a flow that crosses edges, and so can be seen."""
+        (xx, xy, yy), (x, y) = self._tensor, vectors
+        return np.sqrt(np.abs(xx * x * x + 2 * xy * x * y + yy * y * y) / (xx + yy + 0.5))
 
     def _difference(self, source: Array) -> Array:
         """Grey levels by which each pixel differs from the old frame at `source`."""
@@ -127,33 +136,3 @@ def _mismatch(apart: Array) -> Array:
     """Without the local mean, which a change of exposure or a soft shadow moves."""
     apart = apart - box(apart, 5)
     return box(apart * apart, 3)
-
-
-def remembered(
-    sums: Array | None, motions: Motions, clear: Array, sway: Array, dt: float
-) -> tuple[Maps, Array]:
-    """The cues that are means over time, and the (9, h, w) sums to give with the next frame."""
-    size = np.float32(np.linalg.norm(motions.limits.plane))
-    steps = (*motions.astray, motions.visible, motions.along, motions.on_plane * motions.reach)
-    now = np.array([*map(halved, (*steps, size * motions.reach, dt * clear)), dt * sway, 0 * sway])
-    now[-1] = dt
-    source = motions.source[:, ::2, ::2] * np.float32(0.5)
-    seen = inside(source, sway.shape)
-    if sums is not None:
-        now += np.array([warp(part, source) for part in sums]) * (seen * np.float32(_kept(dt)))
-    x, y, unrest, along, ground, parallax, was_clear, swayed = now[:-1] / now[-1]
-    maps: Maps = {
-        "parallax": parallax,
-        "nearness": along * parallax / (parallax**2 + (5 * FLOW_ERROR) ** 2),
-        "lift": (along - ground) / (np.abs(along) + np.abs(ground) + FLOW_ERROR),
-        "drift": np.hypot(x, y),
-        "unrest": unrest,
-        "was_clear": was_clear,
-        "watched": now[-1] * seen,
-        "sway": swayed,
-    }
-    return maps, now
-
-
-def _kept(dt: float) -> float:
-    return math.exp(-dt / MEMORY)

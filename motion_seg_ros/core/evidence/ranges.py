@@ -24,7 +24,7 @@ from motion_seg_ros.core.arrays import (
     transform,
     warp,
 )
-from motion_seg_ros.core.evidence.pixel_cues import Maps
+from motion_seg_ros.core.evidence.cues import DepthCues
 from motion_seg_ros.core.flow.dense import Flow
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix
@@ -48,9 +48,9 @@ class Ranges:
     age: float  # s since a depth image came
     drift: Array  # at half size: summed standard errors of range that the static scene lacks
 
-    def cues(self) -> Maps:
+    def cues(self) -> DepthCues:
         distance = self.distance[::2, ::2]
-        return {"inverse_range": (distance > 0) / np.maximum(distance, 0.2), "closing": self.drift}
+        return DepthCues((distance > 0) / np.maximum(distance, 0.2), self.drift)
 
 
 def along_rays(depth: Depth, flow: Flow, dt: float) -> Array:

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, length, quantile, ranked
+from motion_seg_ros.core.evidence.cues import BoxCues, TrackCues
 from motion_seg_ros.core.evidence.departure import unwhitened
-from motion_seg_ros.core.evidence.pixel_cues import Maps
 from motion_seg_ros.core.evidence.scene import Scene, Travel
 from motion_seg_ros.core.flow.boxes import within
 from motion_seg_ros.core.geometry.camera import Camera
@@ -17,21 +17,20 @@ SPARSE = 0.03  # tracks in a cell, at which their mean counts half
 MIN_IN_BOX = 2  # tracks
 
 
-def track_cues(scene: Scene, shape: tuple[int, ...], a: float, b: float) -> Maps:
+def track_cues(scene: Scene, shape: tuple[int, ...], a: float, b: float) -> TrackCues:
     """`a` and `b` are those of the paper's kappa = a r^b, with r in standard errors.
 
     At b = 2 its angle likelihood is that of a Gaussian error.
     """
     depths, fit = scene.travel.depths, scene.travel.long.fit
     ground = scene.limits.on_plane(depths.rays)
-    values = {
-        "tracked": np.ones_like(ground),
-        "departure": np.minimum(np.sqrt(a * scene.departure.errors**b), 30),
-        "off_line": np.minimum(np.sqrt(a * (fit.squared_errors**0.5 / fit.error_scale) ** b), 30),
-        "track_lift": _lift(depths.rho, ground, depths.error),
-    }
-    sums = _spread(depths.points, list(values.values()), shape, 3)
-    return dict(zip(values, sums / (sums[0] + SPARSE), strict=True))
+    departure, off_line = (
+        np.minimum(np.sqrt(a * errors**b), 30)
+        for errors in (scene.departure.errors, fit.squared_errors**0.5 / fit.error_scale)
+    )
+    values = [np.ones_like(ground), departure, off_line, _lift(depths.rho, ground, depths.error)]
+    sums = _spread(depths.points, values, shape, 3)
+    return TrackCues(*sums / (sums[0] + SPARSE))
 
 
 def sway(travel: Travel, shape: tuple[int, ...]) -> Array:
@@ -50,7 +49,7 @@ def sway(travel: Travel, shape: tuple[int, ...]) -> Array:
     return length(sums[1:]) / (sums[0] + SPARSE)
 
 
-def box_cues(boxes: Array, scene: Scene, camera: Camera) -> Maps:
+def box_cues(boxes: Array, scene: Scene, camera: Camera) -> BoxCues:
     """`boxes` is (N, 4): left, top, right and bottom in working pixels."""
     maps = np.zeros((2, camera.height // CELL, camera.width // CELL), np.float32)
     for box in boxes[np.argsort(boxes[:, 3])]:  # the nearest last, since it hides the others
@@ -59,7 +58,7 @@ def box_cues(boxes: Array, scene: Scene, camera: Camera) -> Maps:
         side = (CELL * (np.arange(part.shape[2]) + left + 0.5) - box[0]) / (box[2] - box[0])
         part[0] = np.maximum(part[0], 1 - 1.2 * np.abs(side - 0.5))
         part[1] = _footing(box, own, scene, camera) if own.sum() >= MIN_IN_BOX else 0
-    return dict(zip(("boxed", "box_footing"), maps, strict=True))
+    return BoxCues(*maps)
 
 
 def _footing(box: Array, own: Array, scene: Scene, camera: Camera) -> float:

@@ -1,0 +1,59 @@
+"""What is between the camera and the scene. It keeps its place in the picture, not in the world."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array, dilate, erode, sample, sigmoid
+
+CELL = 4  # working px
+SETTLING = 0.15  # s
+PLAIN, RIM = 0.6, 3  # noise levels of gradient; cells from any that is stronger
+ALL = 0.9  # of the picture
+
+
+@dataclass(frozen=True)
+class Sight:
+    """Probabilities, at a quarter of the working size."""
+
+    blind: Array  # the lens is covered or misted, or there is no light
+    dirt: Array  # a drop or a thread on the lens
+    load: Array  # the robot's body or load, or burnt-in text
+    none: bool  # the newest picture alone is blind all over
+
+    @classmethod
+    def after(cls, before: Sight | None, odds: Array, usable: Array, dt: float) -> Sight:
+        """With the network's three maps of log-odds, `dt` seconds after those before."""
+        usable = usable[CELL // 2 :: CELL, CELL // 2 :: CELL]
+        now = sigmoid(odds) * usable
+        none = np.count_nonzero(now[0] > 0.5) > ALL * np.count_nonzero(usable)
+        if before is not None:
+            old = np.array([before.blind, before.dirt, before.load])
+            now += (old - now) * np.float32(math.exp(-dt / SETTLING))
+        blind, dirt, load = now
+        return cls(blind, dirt, load, bool(none))
+
+    def by_rims(self, texture: Array) -> Sight:
+        """Deep within a plain part, tape and a wall look alike. Only their rims tell them apart."""
+        if self.blind.max() <= 0.5:
+            return self
+        deep = erode((texture < PLAIN).view(np.uint8), RIM)
+        if deep.all():
+            return self
+        _, nearest = cv2.distanceTransformWithLabels(
+            deep, cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
+        )
+        return replace(self, blind=self.blind[deep == 0][nearest - 1])
+
+    def share(self, name: str) -> float:
+        """Of the picture, in the map of this name."""
+        return float(np.mean(getattr(self, name) > 0.5))
+
+    def hides(self, points: Array) -> Array:
+        """The belief that each of (2, N) tracks shows something other than the scene."""
+        hidden = np.maximum(np.maximum(self.blind, self.dirt), self.load)
+        return sample(dilate(hidden, 1), points / CELL - 0.5)

@@ -1,0 +1,61 @@
+"""Names what is between the camera and the scene: a cover, mist, darkness, dirt or a load."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.observation import Finding
+from motion_seg_ros.core.result import Status
+from motion_seg_ros.pipeline.notices import Notices
+
+BLIND = (
+    "it cannot see in {:.0%} of the picture, so the guard has its wall there: the lens is covered "
+    "or misted, or there is no light; clean or light it, or leave that part out by ignore_mask"
+)
+NOTHING = "no mask or scan: the picture shows almost nothing; {}"
+DARK, PLAIN = (
+    "the light is out, or the lens is covered",
+    "the lens is misted or covered, the light glares, or the camera faces a plain wall",
+)
+LEAP = "frames skipped: the light changed suddenly, or the camera's exposure did"
+DIRT = "there seem to be drops, dirt or a thread on the lens, which hide small movers; clean it"
+LOAD = (
+    "something that rides with the robot fills {:.0%} of the picture; it is taken for no mover, "
+    "but to be certain paint it white in ignore_mask"
+)
+# For each map of sight: the share of the picture that is worth a word, and the s that it must last.
+LIMITS = {"blind": (0.08, 0.2), "dirt": (0.004, 0.7), "load": (0.04, 1.0)}
+BLANK_TIME = 0.2  # s
+DARK_GREY, LEAP_GAIN = 35.0, 1.4
+
+
+class BlindSpots:
+    def __init__(self, notices: Notices) -> None:
+        self._notices = notices
+        self._lasted = dict.fromkeys([*LIMITS, "blank"], 0.0)  # s
+        self._grey = 0.0  # the last picture's mean
+
+    def hear(self, status: Status, finding: Finding | None, image: Array, dt: float) -> None:
+        before, self._grey = self._grey, float(image[::16, ::16].mean()) + 1
+        leapt = before and not 1 / LEAP_GAIN < self._grey / before < LEAP_GAIN
+        if leapt and status == Status.CUT:
+            self._notices.mention(LEAP)
+        if status not in (Status.CUT, Status.FIRST_FRAME):  # blank frames come between those
+            cause = DARK if image.dtype == np.uint8 and self._grey < DARK_GREY else PLAIN
+            self._hold("blank", NOTHING.format(cause), status == Status.BLANK, BLANK_TIME, dt)
+        if finding is None or finding.sight is None:
+            return
+        for name, text in ("blind", BLIND), ("dirt", DIRT), ("load", LOAD):
+            share, (least, lasting) = finding.sight.share(name), LIMITS[name]
+            self._hold(name, text.format(share), share > least, lasting, dt)
+
+    def _hold(self, subject: str, text: str, holds: bool, lasting: float, dt: float) -> None:
+        """Time with it counts up and time without it down, so that it does not flap."""
+        was = subject in self._notices.active
+        lasted = min(max(self._lasted[subject] + (dt if holds else -dt), 0), lasting)
+        self._lasted[subject] = lasted
+        if holds and lasted == lasting:
+            self._notices.report(subject, text)
+        elif was and not lasted:
+            self._notices.clear(subject)
