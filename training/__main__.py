@@ -7,8 +7,7 @@ import os
 from pathlib import Path
 
 from motion_seg_ros.process import keep_freed_memory, quieten_libraries
-
-CLIPS, STEPS = 5600, 150_000
+from training.plan import CLIPS, STEPS
 
 
 def main() -> None:

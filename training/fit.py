@@ -14,17 +14,12 @@ from motion_seg_ros.core.evidence.likelihood import FIRST
 from training.losses import WEIGHTS, losses
 from training.muon import Muon
 from training.network import Network, export
+from training.plan import Plan
 from training.store import Clips
 from training.streams import TYPE, Batches
 
 RATE, DECAY = 1.2e-3, 0.04
-WARM_STEPS, COOLING = 200, 0.7  # the rate rises, holds, and falls over this share of the steps
-EARLY_STEPS, EARLY_BATCH, BATCH = 25_000, 4, 3  # frames: small, so that a core does it in two hours
-LATE_STEPS = 62_500
 ROUND = 2500  # steps
-# By which step how many clips are let in, so that a second core can render them meanwhile.
-CLIPS_BY_STEP = {0: 450, 12_000: 1200, 100_000: 5000, 120_000: 5600}
-CAUGHT_UP = 125_000  # steps
 AVERAGED, AVERAGE_EVERY = 0.98, 32  # of the exported weights, kept once in this many steps
 MATRIX = 2000  # weights: a smaller kernel is not worth Muon's time
 
@@ -35,13 +30,8 @@ class Trainer:
         torch.set_flush_denormal(True)
         torch.manual_seed(0)
         folder.mkdir(parents=True, exist_ok=True)
-        self._clips, self._folder, self._steps, self._step, self._seconds = (
-            clips,
-            folder,
-            steps,
-            0,
-            0.0,
-        )
+        self._clips, self._folder, self._steps = clips, folder, steps
+        self._step, self._seconds = 0, 0.0
         self._network = Network().to(memory_format=torch.channels_last)
         self._average = AveragedModel(self._network, multi_avg_fn=get_ema_multi_avg_fn(AVERAGED))
         kernels = [p for p in self._network.parameters() if p.numel() > MATRIX]
@@ -72,27 +62,24 @@ class Trainer:
             tqdm.write(f"step {self._step}, {self._seconds / 60:.1f} min: {', '.join(means)}")
 
     def _batches(self) -> Batches:
-        random = np.random.default_rng(self._step)
-        count = int(np.interp(self._step, list(CLIPS_BY_STEP), list(CLIPS_BY_STEP.values())))
-        clips = self._clips.first(min(count, self._clips.count))
-        # The later clips are drawn more, until they have been seen about as often as the first.
-        power = 0.5 if self._step < CAUGHT_UP else 1
-        size = EARLY_BATCH if self._step < EARLY_STEPS else BATCH
-        return Batches(lambda: clips[int(len(clips) * random.random() ** power)], size, random)
+        random, plan = np.random.default_rng(self._step), Plan.at(self._step, self._steps)
+        clips = self._clips.first(min(plan.clips, self._clips.count))
+        return Batches(
+            lambda: clips[int(len(clips) * random.random() ** plan.power)], plan.batch, random
+        )
 
     def _learn(self, batches: Batches) -> list[float]:
         self._step, batch = self._step + 1, batches.next()
+        plan = Plan.at(self._step, self._steps)
         with torch.autocast("cpu", torch.bfloat16, enabled=torch.bfloat16 == TYPE):
-            odds, maps = (
-                one.float() for one in self._network(batch.fine, batch.coarse, batch.memory)
-            )
-        parts = losses(odds, maps, batch, self._step > LATE_STEPS)
+            answers = self._network(batch.fine, batch.coarse, batch.memory, plan.wide)
+        odds, maps = (one.float() for one in answers)
+        parts = losses(odds, maps, batch, plan.dirt_counts)
         self._network.zero_grad()
         sum(WEIGHTS[name] * loss for name, loss in parts.items()).backward()
         torch.nn.utils.clip_grad_norm_(self._network.parameters(), 2, foreach=True)
-        share = min(self._step / WARM_STEPS, 1, 0.01 + (1 - self._step / self._steps) / COOLING)
         for optimiser in self._optimisers:
-            optimiser.param_groups[0]["lr"] = RATE * share
+            optimiser.param_groups[0]["lr"] = RATE * plan.rate
             optimiser.step()
         if not self._step % AVERAGE_EVERY:
             self._average.update_parameters(self._network)

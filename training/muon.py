@@ -21,8 +21,9 @@ class Muon(torch.optim.Optimizer):
 
     def step(self) -> None:
         (group,) = self.param_groups
-        steps = [self._with_momentum(kernel) for kernel in group["params"]]
-        for kernel, step, whiten in zip(group["params"], steps, _whiteners(steps), strict=True):
+        kernels = [kernel for kernel in group["params"] if kernel.grad is not None]
+        steps = [self._with_momentum(kernel) for kernel in kernels]
+        for kernel, step, whiten in zip(kernels, steps, _whiteners(steps), strict=True):
             rows, columns = step.shape
             _as_matrix(kernel.detach()).addmm_(
                 whiten[:rows, :rows],

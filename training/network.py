@@ -34,8 +34,22 @@ def _layer(
     return layer
 
 
+def _tall(width: int, dilation: int) -> nn.Conv2d:
+    """One column, as a walker is."""
+    layer = nn.Conv2d(width, width, (5, 1), 1, (2 * dilation, 0), (dilation, 1))
+    nn.init.normal_(layer.weight, std=0.5 * (2 / (5 * width)) ** 0.5)
+    nn.init.zeros_(layer.bias)
+    return layer
+
+
 def _doubled(maps: Tensor) -> Tensor:
     return interpolate(maps, scale_factor=2.0, mode="nearest")
+
+
+def _spread(maps: Tensor, layers: nn.ModuleList) -> Tensor:
+    for layer in layers:
+        maps = maps + relu(layer(maps))
+    return maps
 
 
 class Network(nn.Module):
@@ -73,22 +87,37 @@ class Network(nn.Module):
             _layer(half, half, 1, gain=0.7),
         )
         self.up_half, self.odds = _layer(half, half, gain=0.7), _layer(half, 4, 1, gain=0.1)
+        # And of what their feet did a moment ago. It adds nothing until it has been trained.
+        self.recall_wide = _layer(quarter, quarter, 2, 2, gain=0.7)
+        self.recall_least = _layer(least, quarter, 1, gain=0.5)
+        self.recall_context = nn.ModuleList(
+            [_tall(quarter, 1), _layer(quarter, quarter, dilation=2, gain=0.5), _tall(quarter, 2)]
+        )
+        self.from_recalled = _layer(quarter, quarter, 1, gain=0)
         nn.init.constant_(self.odds.bias, RARE)
         nn.init.constant_(self.maps.bias[: FOOT.start], RARE)
 
-    def forward(self, fine: Tensor, coarse: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
-        """The log-odds of the 2 x 2 working pixels in each fine one, and the coarse maps."""
+    def forward(
+        self, fine: Tensor, coarse: Tensor, memory: Tensor, wide: bool = True
+    ) -> tuple[Tensor, Tensor]:
+        """The log-odds of the 2 x 2 working pixels in each fine one, and the coarse maps.
+
+        Without `wide`, the memory is read only nearby.
+        """
         half = relu(self.fine(fine))
         quarter = relu(self.at_quarter(relu(self.to_quarter(half) + self.coarse(coarse))))
         eighth = relu(self.at_eighth(relu(self.to_eighth(quarter))))
-        least = relu(self.to_least(eighth))
-        for layer in self.context:
-            least = least + relu(layer(least))
+        least = _spread(relu(self.to_least(eighth)), self.context)
         eighth = self.from_eighth(relu(self.up_eighth(eighth + _doubled(self.from_least(least)))))
         quarter = relu(quarter + _doubled(eighth))
         maps = self.maps(quarter)
 
-        eighth = self.weigh(relu(eighth + self.recall(memory)))
+        eighth = eighth + self.recall(memory)
+        if wide:
+            least = relu(self.recall_least(least) + self.recall_wide(eighth))
+            least = _spread(least, self.recall_context)
+            eighth = eighth + _doubled(self.from_recalled(least))
+        eighth = self.weigh(relu(eighth))
         quarter = relu(self.up_quarter(quarter + _doubled(eighth)) + self.recall_near(memory))
         return self.odds(relu(self.up_half(half + _doubled(self.from_quarter(quarter))))), maps
 

@@ -30,6 +30,7 @@ TURNS = {
     1400: "lane - - - lane - - -",
     3780: "lane riders clutter - lane riders clutter -",
     4700: "lane riders halts subject lane subject halts lane",
+    5600: "lane ledge den riders lane ledge subject -",
 }
 CAMERAS = {
     "lane": ["robot"],  # a bare corridor, with someone head-on or ahead
@@ -37,7 +38,10 @@ CAMERAS = {
     "riders": ["robot"],  # dirt on the lens, and blank walls that are no cover
     "halts": ["robot"],  # most movers stop early on
     "subject": ["filming"],
+    "ledge": ["handheld"],  # over a table or slats, with the room far behind and below them
+    "den": ["robot"],  # from near the floor, through a wide lens, at dark furniture
 }
+LONG = 5600  # from this seed on, someone in the lane is watched for a whole stride or two
 LOAD_RANGE = 0.4  # m
 
 
@@ -55,7 +59,8 @@ def clip(seed: int, renderer: Renderer) -> Iterator[Shot]:
     kind = str(random.choice(list(KINDS), p=list(KINDS.values())))
     drill = TURNS[max(first for first in TURNS if first <= seed)].split()[seed % 8]
     kind = CAMERAS[drill][seed % len(CAMERAS[drill])] if drill in CAMERAS else kind
-    world, shape = make_world(random, _times(random, kind), kind, drill), _shape(random, kind)
+    times = _times(random, kind, 2 if drill == "lane" and seed >= LONG else 1)
+    world, shape = make_world(random, times, kind, drill), _shape(random, kind)
     optics, sensor = Optics(world, shape), Sensor(world, shape)
     inputs, jitter = Inputs(world, optics.camera), STAMP_JITTER * world.chance(0.15)
     renderer.load(world)
@@ -90,11 +95,11 @@ def clip(seed: int, renderer: Renderer) -> Iterator[Shot]:
         )
 
 
-def _times(random: Random, kind: str) -> Array:
+def _times(random: Random, kind: str, lengths: int) -> Array:
     rate = random.choice(list(RATES), p=list(RATES.values()))
     if kind != "robot":  # these would be a blur at a robot's slowest rates
         rate = max(rate, 8 if kind != "filming" else 10 if random.random() < 0.55 else 24)
-    return np.arange(9 if rate < 10 else 13 if rate < 24 else 16) / rate
+    return np.arange(lengths * (9 if rate < 10 else 13 if rate < 24 else 16)) / rate
 
 
 def _shape(random: Random, kind: str) -> tuple[int, int]:

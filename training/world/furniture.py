@@ -62,6 +62,26 @@ def table(random: Random) -> list[Part]:
     return parts + _goods(random, (x, y), z, random.choice([0, 0, 2, 6]))
 
 
+def chair(random: Random, height: float) -> list[Part]:
+    """The floor shows between the bars of its back, which are nearly too fine for the camera."""
+    wood, pitch, across = look(random, plain=0.5), random.uniform(0.02, 0.08), random.random() < 0.5
+    bar = np.array([0.015, 0.42, pitch * random.uniform(0.4, 0.8)])
+    parts = [block("box", (0, 0, height - 0.45), (0.42, 0.42, 0.04), wood)]
+    parts += [block("box", (0.2, y, height / 2), (0.04, 0.05, height), wood) for y in (-0.2, 0.2)]
+    parts.append(block("box", (0.2, 0, height), (0.03, 0.45, 0.07), wood))
+    for offset in np.arange(-0.18, 0.18, pitch):
+        at = (0.2, 0, height - 0.22 + offset) if across else (0.2, offset, height - 0.22)
+        parts.append(block("box", at, bar if across else bar[[0, 2, 1]], wood))
+    return parts
+
+
+def shaded(parts: list[Part], shade: float) -> list[Part]:
+    return [
+        replace(one, look=replace(one.look, colour=tuple(shade * np.array(one.look.colour))))
+        for one in parts
+    ]
+
+
 def shelves(random: Random) -> list[Part]:
     x, y, z = random.uniform((0.9, 0.3, 1.2), (2.2, 0.8, 2.6))
     steel, boards, thick = (

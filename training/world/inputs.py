@@ -21,6 +21,8 @@ class Inputs:
         share = (
             0.92
             if world.drill == "lane"
+            else 0.3
+            if world.drill == "den"
             else 0.72
             if rolls
             else 0.35

@@ -29,6 +29,10 @@ def make_world(random: Random, times: Array, kind: str, drill: str) -> World:
         return _corridor(world)
     if drill == "clutter":
         return _clutter(world)
+    if drill == "ledge":
+        return _ledge(world)
+    if drill == "den":
+        return _den(world)
     if kind == "filming":
         add_subject(world)
     else:
@@ -87,12 +91,58 @@ def _clutter(world: World) -> World:
         )
         thick, shade = random.uniform(0.03, 0.5), random.choice([0.25, 1])
         stand = block("box", (0, 0, -level / size / 2), (thick, thick, level / size), look(random))
-        parts = [
-            replace(one, look=replace(one.look, colour=tuple(shade * np.array(one.look.colour))))
-            for one in furniture.heap(random)
-        ]
+        parts = furniture.shaded(furniture.heap(random), shade)
         world.add(Thing([*parts, stand], placed(x, y, random.uniform(0, 7), level, size)))
     if world.chance(0.35):
+        populate(world)
+    return world
+
+
+def _ledge(world: World) -> World:
+    """What shows past a near top, or through its gaps, lags as a subject that is followed does."""
+    random = world.random
+    ride = paths.handheld(random, float(world.times[len(world.times) // 2]))
+    level, above = random.uniform(0.5, 1.3), random.uniform(0.3, 0.9)
+    aim = np.array([0, random.uniform(0.2, 0.9), random.normal(0, 0.25)])
+    world.ride, world.reach = replace(ride, height=level + above, aim=aim), 0.9
+    _place(world, indoors=True)
+    _furnish(world, indoors=True)
+    ahead = above / np.tan(aim[1] + 0.25)
+    top = furniture.slats(random) if world.chance(0.4) else furniture.table(random)
+    tall = max(one.matrix[2, 3] for one in top[:5])
+    place = random.normal((ahead, 0), 0.3)
+    world.add(Thing(top, placed(place[0], place[1], random.uniform(0, 7), level - tall)))
+    for _ in range(random.integers(1, 6)):
+        x, y = random.normal((1.3 * ahead, 0), (0.35, 0.7))
+        if np.hypot(x, y) > 0.55 and world.chance(0.6):
+            chair = furniture.chair(random, level + random.uniform(-0.1, 0.25))
+            world.add(Thing(chair, placed(x, y, random.uniform(0, 7))))
+        elif np.hypot(x, y) > 0.55:
+            size = random.uniform(0.1, 0.5)
+            world.add(Thing(furniture.heap(random), placed(x, y, 0, level + size / 4, size)))
+    if world.chance(0.15):
+        populate(world)
+    return world
+
+
+def _den(world: World) -> World:
+    """Through a lens that is far from the guessed one, a sofa on a bright floor is like a car."""
+    random = world.random
+    ride = paths.robot(random, float(world.times[len(world.times) // 2]))
+    speed, spin = random.normal(0.15, 0.3), random.normal(0, 0.8) * world.chance(0.6)
+    world.ride = replace(
+        ride,
+        height=random.uniform(0.06, 0.35),
+        velocity=np.array([speed, 0, 0]),
+        turning=np.array([spin, 0, 0]),
+    )
+    world.view, world.reach = np.radians(random.uniform(75, WIDE_VIEWS[1])), 0.5
+    _place(world, indoors=True)
+    for _ in range(random.integers(3, 10)):
+        maker, place = furniture.CLOSE[random.integers(len(furniture.CLOSE))], world.spot(1.3, 5)
+        parts = furniture.shaded(maker(random), random.choice([0.15, 0.4, 1]))
+        world.add(Thing(parts, placed(place[0], place[1], random.uniform(0, 7))))
+    if world.chance(0.25):
         populate(world)
     return world
 
