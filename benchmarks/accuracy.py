@@ -13,6 +13,7 @@ from benchmarks.data import FIELD, HALVES, field_scenes, forms_of, print_row, re
 from benchmarks.variants import in_grey, with_noise
 from benchmarks.views import print_views
 from motion_seg_ros.batch.pool import Workers
+from motion_seg_ros.evaluation import ranges
 from motion_seg_ros.evaluation.baselines import THRESHOLDS
 from motion_seg_ros.evaluation.batch import score_all
 from motion_seg_ros.evaluation.metrics import mean
@@ -87,8 +88,15 @@ def _print_masks(sets: dict[tuple[str, str], list[Score]]) -> None:
             mean(_values(scores, key)) for key in ("flood_frames", "no_mask_frames", "movers_found")
         )
         outline = mean(mcc), min(mcc, default=None), mean(_values(scores, "j")) if mcc else None
-        people = (mean(_values(scores, key)) for key in PEOPLE[1:])
+        people = (mean(_values(scores, key)) for key in PEOPLE[1:3])
         print_row(half, name, mean(ghosts), max(ghosts), *others, *outline, *people)
+
+
+def _print_ranges(sets: dict[tuple[str, str], list[Score]]) -> None:
+    print_row("people", *(MEASURES[key][0] for key in ranges.KEYS))
+    for score in (score for scores in sets.values() for score in scores):
+        if score.scores["people_tracked"] is not None:
+            print_row(score.sequence, *map(score.scores.get, ranges.KEYS))
 
 
 def _print_tracks(sets: dict[tuple[str, str], list[Score]]) -> None:
@@ -146,6 +154,7 @@ def _report(args: argparse.Namespace, data: list[tuple[str, str, list[Recording]
         }
         print(f"\n{method.name}, sensitivity {sensitivity:g}\n")
         _print_masks(sets)
+        _print_ranges(sets)
         _print_tracks(sets)
         if args.views:
             print_views(args.views, method.params)

@@ -27,7 +27,7 @@ from motion_seg_ros.replay.topics import TopicChoice
 
 ROUNDS = 3  # in which the runs take turns, so that a busy machine slows them alike
 WARM = 4  # frames that are not timed, since they build the lens's tables
-EXTRAS = {"probability", "labels", "markers", "overlay"}
+EXTRAS = {"probability", "labels", "markers", "overlay", "keep_clear"}
 Event = tuple[str, Any]
 
 

@@ -10,7 +10,7 @@ from benchmarks.data import print_row
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.evaluation.csv_table import FrameTable
 from motion_seg_ros.evaluation.metrics import mean
-from motion_seg_ros.evaluation.tracks import NEAR, RETURNS, STOPS_WITHIN, TRUTH
+from motion_seg_ros.evaluation.tracks import NEAR, RETURNS, TRUTH, is_false_stop
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.replay.player import play
@@ -37,9 +37,9 @@ def _judged(recording: Recording, params: Params) -> tuple[float | None, float |
         for name, output in play(source, pipeline):
             if output.guard:
                 rows, returns = table.rows(name), [1, 1j] @ output.guard.points
-                walkers = np.zeros(0) if rows is None else rows[:, 1:3] @ [1, 1j]
-                nobody = (abs(returns[:, None] - walkers) > NEAR).all(axis=1)
-                stops.append(np.sum(nobody & (abs(returns) < STOPS_WITHIN)) >= RETURNS)
+                places = np.zeros((0, 2)) if rows is None else rows[:, 1:3]
+                walkers = places @ [1, 1j]
+                stops.append(is_false_stop(places, output.guard.points))
                 clear += [_is_clear(returns, one) for one in walkers if abs(one) < WITHIN]
     return mean(stops), mean(clear), "; ".join(text[:60] for text in warnings)
 

@@ -268,6 +268,7 @@ class Params:
 
 
 SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields(Params)}
+SENSOR_NAMES = [name.removeprefix("use_") for name in SPECS if name.startswith("use_")]
 
 
 def idle_notices(params: Params) -> list[str]:

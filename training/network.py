@@ -129,7 +129,6 @@ def export(network: Network, path: Path) -> None:
         warnings.simplefilter("ignore")  # the newer exporter has no opset 11
         torch.onnx.export(
             network,
-            # OpenCV runs it at any size, and 4.5.4 fails on a file that says so.
             _waves(120, 160),
             draft,
             input_names=["fine", "coarse", "memory"],
@@ -138,6 +137,9 @@ def export(network: Network, path: Path) -> None:
             dynamo=False,
         )
     model = onnx.load(draft)
+    for value in (*model.graph.input, *model.graph.output):
+        for side in value.type.tensor_type.shape.dim[2:]:
+            side.Clear()  # any size; OpenCV 4.5.4 fails on the named sizes that PyTorch would write
     model.doc_string = "cues: " + " ".join(cue.name for cue in (*FINE, *COARSE)) + "."
     onnx.save(model, draft)
     draft.replace(path)

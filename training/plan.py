@@ -36,5 +36,9 @@ class Plan:
     def at(cls, step: int, steps: int) -> Plan:
         now = step * STEPS / steps
         rate, clips = (np.interp(now, list(one), list(one.values())) for one in (RATES, LET_IN))
-        batch, power = (one[max(first for first in one if first <= now)] for one in (BATCHES, POWERS))
-        return cls(float(rate), int(clips), int(batch), power, now > DIRT_COUNTS, now > SECOND_CYCLE)
+        batch, power = (
+            one[max(first for first in one if first <= now)] for one in (BATCHES, POWERS)
+        )
+        return cls(
+            float(rate), int(clips), int(batch), power, now > DIRT_COUNTS, now > SECOND_CYCLE
+        )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from motion_seg_ros import __version__
-from motion_seg_ros.params import PROFILES
+from motion_seg_ros.params import PROFILES, SENSOR_NAMES
 
 INPUT_HELP = "a bag, a video, a folder of images, or a folder holding frames/ or bag/"
 
@@ -177,16 +177,13 @@ def _settings(parser: argparse.ArgumentParser) -> None:
         "--set", action="append", default=[], metavar="NAME=VALUE", help="may be repeated"
     )
     group.add_argument("--camera", type=Path, metavar="FILE", help="a calibration file")
-    group.add_argument("--no-imu", action="store_true", help="ignore the IMU")
-    group.add_argument("--no-odom", action="store_true", help="ignore the odometry")
-    group.add_argument("--no-depth", action="store_true", help="ignore the depth image")
-    group.add_argument("--no-lidar", action="store_true", help="ignore the lidar")
-    group.add_argument("--no-detections", action="store_true", help="ignore a detector's topic")
+    for name in SENSOR_NAMES:
+        group.add_argument(f"--no-{name}", action="store_true", help=f"ignore the {name} topic")
 
 
 def _topics(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("topics of a bag (default: found by type)")
-    for role in "image", "imu", "odom", "depth", "detections", "lidar":
+    for role in "image", *SENSOR_NAMES:
         group.add_argument(f"--{role}-topic", default="", metavar="TOPIC")
 
 

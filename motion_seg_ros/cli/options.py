@@ -14,7 +14,7 @@ from motion_seg_ros.batch.pool import Workers
 from motion_seg_ros.cli.main import say
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.evaluation.scoring import Score
-from motion_seg_ros.params import Params
+from motion_seg_ros.params import SENSOR_NAMES, Params
 from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.replay.recordings import Recording, find_recordings
 from motion_seg_ros.replay.topics import TopicChoice
@@ -29,11 +29,7 @@ def chosen_values(args: Namespace) -> dict[str, Any]:
     flags = {
         "profile": args.profile,
         "camera_file": args.camera and str(args.camera),
-        "use_imu": False if args.no_imu else None,
-        "use_odom": False if args.no_odom else None,
-        "use_detections": False if args.no_detections else None,
-        "use_lidar": False if args.no_lidar else None,
-        "use_depth": False if args.no_depth else None,
+        **{f"use_{name}": False for name in SENSOR_NAMES if getattr(args, f"no_{name}")},
     }
     values.update({name: value for name, value in flags.items() if value is not None})
     values.update(map(assignment, args.set))
@@ -60,15 +56,8 @@ def split_assignment(text: str) -> tuple[str, str]:
 
 def chosen_topics(args: Namespace) -> TopicChoice:
     truth = getattr(args, "truth", "")
-    return TopicChoice(
-        args.image_topic,
-        args.imu_topic,
-        args.depth_topic,
-        "" if Path(truth).is_dir() else truth,
-        args.odom_topic,
-        args.detections_topic,
-        args.lidar_topic,
-    )
+    named = {name: getattr(args, f"{name}_topic") for name in ("image", *SENSOR_NAMES)}
+    return TopicChoice(truth="" if Path(truth).is_dir() else truth, **named)
 
 
 def one_recording(path: Path) -> Recording:

@@ -148,7 +148,7 @@ class Engine:
     def _look_out(self, seen: Observation) -> None:
         """Last, so that the detector runs between two frames and holds up neither."""
         if self.lookout:
-            self.lookout.look(np.rot90(seen.crop.cut(seen.image), self._upright.quarters), seen.dt)
+            self.lookout.look(self._upright.image(seen.crop.cut(seen.image)), seen.dt)
 
     def _prepare(self, seen: Observation) -> Frame:
         image = seen.crop.cut(seen.image)

@@ -88,7 +88,7 @@ class TrackedModel:
         self, frame: Frame, old: Frame, seen: Observation, watch: Stopwatch
     ) -> Finding | Status:
         state = self._state
-        pair = self._flow.between(frame, old, seen, state.is_quiet)
+        pair = self._flow.between(frame, old, seen, state.stirred)
         watch.lap("flow")
         tracks = self._follow(pair, seen)
         watch.lap("tracks")
@@ -116,16 +116,18 @@ class TrackedModel:
         sight = state.sight.by_rims(cues.flow.texture)
         return replace(self._finding(frame, scene, seen), sight=sight, foot=evidence.foot)
 
-    def bustle(self) -> Bustle:
-        """After a step that gave a finding."""
+    def bustle(self) -> Bustle | None:
+        """After a step that gave a finding. None while no frame can be answered by a glance."""
         state = self._state
+        if state.is_young or self._flow.dotted:
+            return None
         path = state.tracks.path
         now, before = path[:2, :, np.isfinite(path[1, 0])]
         steps, moving = length(now - before), sample(state.posterior.owner, now) > 0
         way = max(float(ranked(part)) for part in (steps, steps[moving]) if part.size)
-        urgent = state.is_young or self._flow.dotted or state.posterior.has_unborn
-        # After the background has been swapped there is no step yet, and all is urgent.
-        return Bustle(urgent, state.is_quiet, 0 if urgent else way / state.egomotion.intervals[0])
+        return Bustle(
+            state.posterior.has_unborn, state.is_quiet, way / state.egomotion.intervals[0]
+        )
 
     def glance(self, before: Finding, new: Array, old: Array, seen: Observation) -> Motion | None:
         """The camera's motion since the last step, which found `before`. It changes nothing."""
@@ -199,14 +201,13 @@ class TrackedModel:
 
     def _judge(self, answer: Array, pair: Pair, dt: float) -> Posterior:
         frame, ids = pair.flow.frame, self._state.ids
-        prior = self._state.posterior.carried(pair.source)
         answer[~frame.usable] = DROPPED
         if answer.max() <= 0:
             ids.ids.clear()
-            return Posterior(answer, np.full_like(answer, DROPPED), np.zeros_like(prior.owner))
+            return Posterior(answer, np.full_like(answer, DROPPED), np.zeros_like(frame.grey))
+        prior = self._state.posterior.carried(pair.source)
         odds, moving = bayes(answer, prior, dt)
-        vectors = pair.source - pixel_grid(answer.shape)
-        owner = ids.merged(ids.inherited(moving, prior.owner), vectors)
+        owner = ids.merged(ids.inherited(moving, prior.owner), pair.source - pixel_grid(odds.shape))
         owner = ids.parted(owner, prior.owner, self._state.boxes.edges)
         return Posterior(answer, odds, ids.capped(owner, frame.scale))
 

@@ -71,6 +71,7 @@ class Observation:
     wheels_turn: Array | None = None  # their rotation vector, likewise
     up: str = "top"  # the picture's edge that is up in the world
     sensitivity: float = 0.5  # the parameter, which may change from frame to frame
+    behind: bool = False  # this frame has had to wait for the one before
 
     def after(self, before: Observation | None) -> Observation:
         """As if the frame `before` had not been looked at. Its depth and boxes are still news."""
@@ -92,7 +93,7 @@ class Observation:
 class Bustle:
     """How much goes on in a scene, which says how soon it must be weighed again."""
 
-    urgent: bool  # something is about to be found, or the camera's fit is still settling
+    urgent: bool  # something is about to be found
     quiet: bool  # nothing stirs
     speed: float  # px/s of the movers, or of the background if that is faster
 
@@ -111,13 +112,10 @@ class Finding:
     dotted: bool = False  # the picture shows a depth camera's infrared dots
     course: Array | None = None  # the direction of travel of late, if it is clear
     down: Array | None = None  # the floor's normal, if tracks lie on it
-    inverted: bool | None = (
-        None  # the floor lies where the mounting has the ceiling; None if unclear
-    )
+    inverted: bool | None = None  # the floor is where the mounting has the ceiling; None if unclear
     sight: Sight | None = None
-    foot: Array | None = (
-        None  # (2, H / 4, W / 4): px across and down to where a mover meets the floor
-    )
+    foot: Array | None = None  # (2, H / 4, W / 4): px across and down to a mover's foot
+    spared: bool = False  # it was due to be weighed, but there was no time
 
 
 @dataclass(frozen=True)

@@ -2,18 +2,17 @@
 
 For those between, the camera is fitted to a few tracks and the posterior is carried along the flow,
 which is the paper's own propagation. Only stamps and pictures decide, so a replay is the same.
+A live node that falls behind weighs less often, which is better than dropping frames.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
-import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array, dilate, pixel_grid, warp
-from motion_seg_ros.core.flow.dense import refined, solver
+from motion_seg_ros.core.flow.dense import refined, windows
 from motion_seg_ros.core.flow.light import match_exposure
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.motion import Motion
@@ -26,14 +25,14 @@ from motion_seg_ros.core.stopwatch import Stopwatch
 # A frame is weighed once this share of the period has gone by, or a whole period's way at this many
 # px/s. Over more, outlines change and tracks break.
 LIMITS, QUIET_LIMITS = (0.825, 45.0), (1.35, 90.0)  # the second while nothing stirs
-MARGIN = 8  # px round the movers, in which flow is measured
+LONGEST = 0.21  # s between two weighings, however little time there is
 
 
 @dataclass(frozen=True)
 class _Weighed:
     finding: Finding
     dt: float
-    bustle: Bustle
+    bustle: Bustle | None
 
 
 class Paced:
@@ -59,8 +58,11 @@ class Paced:
     ) -> Finding | Status:
         last, earlier, whole = self._last, self._since, seen.after(self._since)
         found: Finding | Status | None = None
-        if last and self._may_carry(last.bustle, whole.dt):
-            found = self._carried(last, frame, whole, watch)
+        if last and last.bustle:
+            due = self._is_due(last.bustle, whole.dt)
+            if not due or (seen.behind and whole.dt + seen.dt < LONGEST):
+                carried = self._carried(last, frame, whole, watch)
+                found = carried and replace(carried, spared=due)
         self._since = whole if found else None
         if found is None:
             found = self._model.step(frame, last.finding.frame if last else old, whole, watch)
@@ -76,10 +78,10 @@ class Paced:
             found, motion=motion, travel=found.travel and found.travel * seen.dt / whole.dt
         )
 
-    def _may_carry(self, bustle: Bustle, seconds: float) -> bool:
+    def _is_due(self, bustle: Bustle, seconds: float) -> bool:
         share, speed = QUIET_LIMITS if bustle.quiet else LIMITS
         periods = seconds * self._rate
-        return not bustle.urgent and periods < share and periods * bustle.speed < speed
+        return bustle.urgent or periods >= share or periods * bustle.speed >= speed
 
     def _carried(
         self, last: _Weighed, frame: Frame, whole: Observation, watch: Stopwatch
@@ -101,24 +103,16 @@ class Paced:
 
 def _moved(found: Finding, new: Array, old: Array) -> Finding:
     """With its maps carried from `old` to `new`."""
-    x, y, width, height = cv2.boundingRect(found.owner)
-    window = _side(y, height, len(new)), _side(x, width, new.shape[1])
-    source = refined(solver("window"), new, old, pixel_grid(new.shape), window)
-    maps: dict[str, Any] = {"owner": found.owner.copy()}
-    for name in "moving", "certainty", "distance":
-        if (image := getattr(found, name)) is not None:
-            maps[name] = image.copy()
-            maps[name][window] = warp(image, source, int(name == "moving"))
+    source, nearby = pixel_grid(new.shape).copy(), dilate(found.owner, 1)
+    maps = {name: getattr(found, name) for name in ("moving", "certainty", "distance", "owner")}
+    maps = {name: image.copy() for name, image in maps.items() if image is not None}
+    for rows, columns in windows(found.owner, new.shape):
+        part = refined("window", new, old, pixel_grid(new.shape), (rows, columns))
+        source[:, rows, columns] = part
+        for name, image in maps.items():
+            before = nearby if name == "owner" else getattr(found, name)
+            image[rows, columns] = warp(before, part, int(name == "moving"))
     if found.foot is not None:
-        whole = pixel_grid(new.shape).copy()
-        whole[:, window[0], window[1]] = source
-        maps["foot"] = np.array([warp(part, whole[:, ::4, ::4] / 4) for part in found.foot])
-    maps["owner"][window] = warp(dilate(found.owner, 1), source, cv2.INTER_NEAREST)
+        maps["foot"] = np.array([warp(one, source[:, ::4, ::4] / 4) for one in found.foot])
     maps["owner"] *= (maps["moving"] > 0.5) & found.frame.usable
     return replace(found, **maps)
-
-
-def _side(first: int, size: int, limit: int) -> slice:
-    """DIS needs 32 px."""
-    stop = min(max(first + size + MARGIN, 32), limit)
-    return slice(max(min(first - MARGIN, stop - 32), 0), stop)

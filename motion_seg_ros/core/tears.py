@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.flow.light import has_leapt
 from motion_seg_ros.core.frame import Frame
 
 CANDIDATES = 12  # seams that get a closer look
@@ -19,7 +20,6 @@ MIN_PART = 0.1  # of the height
 STALE = 0.15  # share of its last change, below which a row has not been renewed
 CONTRAST = 3.0  # grey levels
 GLARE = 250  # grey levels
-LEAP = 1.3  # times the light of the frame before
 MAX_TIME = 0.5  # s: what stays in one row for longer is part of the picture
 
 
@@ -33,7 +33,7 @@ class Tears:
         new, before = frame.grey, old.grey_like(frame)
         changes = _row_means(cv2.absdiff(new, before))
         row = _slipped(frame.rows, old.rows)
-        if not (row or _light_leapt(new, before)):  # rows that burn out are blank, and stay so
+        if not (row or has_leapt(new, before)):  # rows that burn out are blank, and stay so
             row = _filled(new, before) or _stale(changes, self._changes, _row_means(new) > GLARE)
         if row != self._row:
             self._row, self._since = row, dt
@@ -41,12 +41,6 @@ class Tears:
             return True
         self._changes = changes
         return False
-
-
-def _light_leapt(new: Array, old: Array) -> bool:
-    """By the top of the picture, which a tear leaves whole."""
-    now, before = (cv2.mean(grey[: len(grey) // 4])[0] + 1 for grey in (new, old))
-    return not 1 / LEAP < now / before < LEAP
 
 
 def _row_means(image: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from motion_seg_ros import __version__
+from motion_seg_ros.evaluation import ranges, tracks
 from motion_seg_ros.evaluation.metrics import Scores, mean
 from motion_seg_ros.evaluation.scoring import Method, Score
 from motion_seg_ros.replay.files import csv_line
@@ -52,8 +53,8 @@ MASKS = list(
         ["false_object_frames", "movers_found", "no_mask_frames", *COLUMNS, "flood_frames"]
     )
 )
-PEOPLE = ["false_object_frames", "near_boxes_found", "near_standing_marked", *list(LATER)[-4:]]
-TRACKS = list(LATER)[1:10]
+PEOPLE = ["false_object_frames", "near_boxes_found", "near_standing_marked", *ranges.KEYS]
+TRACKS = ["near_movers_found", *(key for key in LATER if key in tracks.KEYS)]
 
 
 def means(scores: list[Score]) -> dict[str, Scores]:

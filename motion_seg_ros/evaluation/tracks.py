@@ -16,6 +16,9 @@ from motion_seg_ros.obstacles.surroundings import Obstacles
 TRUTH = ("id", "x", "y", "vx", "vy", "pixels")
 NEAR = 1.0  # m within which a track, a return or a forecast point belongs to a mover
 TRACKED_WITHIN, SCANNED_WITHIN, STOPS_WITHIN = 5.0, 4.0, 2.5  # m from the robot
+SHARES = ("movers_tracked", "movers_scanned", "false_stop_scans", "forecast_hits")
+ERRORS = ("position_error_m", "velocity_error_m_s")
+KEYS = (*SHARES, *ERRORS, "id_changes", "forecast_strays")
 RETURNS = 4  # stop a robot, as in Nav2
 AHEAD, FORESEEN = 1.0, 0.3  # s later, a mover must be within these m of the forecast
 TICK = 0.05  # s between the points of a true path
@@ -73,11 +76,10 @@ class TrackTally:
         for start in range(len(self._waiting)):
             self._add_forecast(self._waiting[start:])
         self._waiting, values = [], self._values
-        shares = ("movers_tracked", "movers_scanned", "false_stop_scans", "forecast_hits")
         points = sum(values["points"])
         return {
-            **{key: mean(values[key]) for key in shares},
-            **{key: median(values[key]) for key in ("position_error_m", "velocity_error_m_s")},
+            **{key: mean(values[key]) for key in SHARES},
+            **{key: median(values[key]) for key in ERRORS},
             "id_changes": self._changes if values["movers_tracked"] else None,
             "forecast_strays": sum(values["strays"]) / points if points else None,
         }
@@ -98,8 +100,7 @@ class TrackTally:
         near = _distances(truth[:, 1:3], returns.T) < NEAR
         within = counted & (np.hypot(*truth[:, 1:3].T) < SCANNED_WITHIN)
         self._values["movers_scanned"] += (near[within].sum(axis=1) >= RETURNS).tolist()
-        false = ~near.any(axis=0) & (np.hypot(*returns) < STOPS_WITHIN)
-        self._values["false_stop_scans"].append(int(false.sum()) >= RETURNS)
+        self._values["false_stop_scans"].append(is_false_stop(truth[:, 1:3], returns))
 
     def _add_forecast(self, frames: list[_Frame]) -> None:
         """For the first of `frames`; the others are its future."""
@@ -132,6 +133,12 @@ def _paths(frames: list[_Frame]) -> Array:
         steps = TICK * np.interp(times[1:] - TICK / 2, moments, np.array(velocities))
         path[:] = complex(x, y) + np.concatenate([[0], np.cumsum(steps)])
     return np.stack([paths.real, paths.imag], axis=2)
+
+
+def is_false_stop(places: Array, returns: Array) -> bool:
+    """Whether (2, N) returns would stop a robot, though none of the (M, 2) movers is near them."""
+    alone = (_distances(places, returns.T) >= NEAR).all(axis=0)
+    return int(np.sum(alone & (np.hypot(*returns) < STOPS_WITHIN))) >= RETURNS
 
 
 def _distances(these: Array, those: Array) -> Array:

@@ -71,7 +71,7 @@ def make_scan(
 
 def wall(lens: Camera | None, camera: Pose | None, range_max: float, rear: bool = False) -> Scan:
     """Right across the view, for a robot that cannot see. Without one, across its front or rear."""
-    rear = bool(camera.rotation[0, 2] < -0.5) if camera else rear
+    rear = camera.looks_back if camera else rear
     side = (0.75 if rear else -0.25) * math.pi, round(math.pi / 2 / INCREMENT) + 1
     angle_min, count = _span(lens, camera) if lens and camera else side
     return Scan(angle_min, max(range_max, 2 * WALL), np.full(count, WALL, np.float32))

@@ -73,12 +73,8 @@ class _Step:
         return (self.pose.position @ self.pose.rotation)[:2] / self.dt
 
     @property
-    def turn(self) -> float:
-        return math.atan2(self.pose.rotation[1, 0], self.pose.rotation[0, 0])
-
-    @property
     def view(self) -> Viewpoint:
-        return Viewpoint(self.camera.position, complex(*self.velocity), self.turn / self.dt)
+        return Viewpoint(self.camera.position, complex(*self.velocity), self.pose.yaw / self.dt)
 
 
 class Surroundings:
@@ -115,7 +111,8 @@ class Surroundings:
             owner = upright.back.image(finding.owner)
             return Obstacles(_unplaced(owner, crop)), owner
         turned = Pose(upright.axes.T, np.zeros(3))
-        step = self._step(finding, mounted @ turned, travel, dt)
+        mounted = mounted @ turned
+        step = self._step(finding, mounted, travel, dt)
         seen = self._ranger(sightings(finding, step.camera, floor), step.view)
         ids = self._tracker.update(
             seen, step.pose.inverse(), step.dt, finding.frame, step.camera, params.hold_time
@@ -124,14 +121,14 @@ class Surroundings:
         movers = self._movers(_unplaced(owner, crop), _largest(seen, ids), step, params)
         going = self._going(seen, ids, movers, step.camera)
         unseen = [m for m in movers if m.range_source in ("held", "predicted") and not m.stays]
-        scan = make_scan(going, unseen, finding.frame.camera, mounted @ turned, params.scan_range)
+        scan = make_scan(going, unseen, finding.frame.camera, mounted, params.scan_range)
         blind = blind_beams(finding, step.camera, floor, scan)
         obstacles = Obstacles(
             movers,
             scan.without(blind),
             step.camera @ turned.inverse(),
             floor,
-            step.turn,
+            step.pose.yaw,
             params.forecast_time,
             tuple(one.points[:, ::10] for one in going if not one.source),
             step.velocity
@@ -211,8 +208,7 @@ class Surroundings:
         self._mounted = mounted
         tilt = self._tilt + cross(np.array([0, 0, 1]), step.rotation[:, 2])
         self._tilt = np.clip(tilt * math.exp(-dt / LEVELLING), -MAX_TILT, MAX_TILT)
-        yaw = math.atan2(step.rotation[1, 0], step.rotation[0, 0])
-        return Pose.from_rpy((*step.position[:2], 0), (0, 0, yaw))
+        return Pose.from_rpy((*step.position[:2], 0), (0, 0, step.yaw))
 
 
 def _mover(

@@ -6,7 +6,6 @@ Places are complex, and fixed to the ground.
 from __future__ import annotations
 
 import cmath
-import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -45,7 +44,7 @@ class Wandering:
         """The ids of those that go nowhere. `step` is the base's since the last call."""
         self._clock += dt
         self._place += self._facing * complex(*step.position[:2])
-        self._facing *= cmath.exp(1j * math.atan2(step.rotation[1, 0], step.rotation[0, 0]))
+        self._facing *= cmath.exp(1j * step.yaw)
         self._watches = {
             n: w for n, w in self._watches.items() if w.rows[-1][0] > self._clock - KEPT
         }

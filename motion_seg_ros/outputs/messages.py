@@ -48,7 +48,7 @@ def output_messages(
     result, top = output.result, header(output.stamp, output.frame_id)
     base, obstacles = header(output.stamp, base_frame), output.obstacles
     if output.guard:
-        yield from guard_messages(base, output.guard, output.limit, output.dt)
+        yield from _guard_messages(base, output.guard, output.limit, output.dt)
         if wanted("keep_clear"):
             yield "keep_clear", cloud_of(base, keep_clear(output.guard, obstacles))
     if obstacles and obstacles.scan:
@@ -67,7 +67,7 @@ def output_messages(
         yield "overlay", image_fields(top, draw_overlay(output))
 
 
-def guard_messages(
+def _guard_messages(
     top: Fields, guard: Scan, limit: Limit, dt: float
 ) -> Iterator[tuple[str, Fields]]:
     yield "guard", scan_fields(top, guard, dt)

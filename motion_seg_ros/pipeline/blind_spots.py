@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.flow.light import has_leapt
 from motion_seg_ros.core.observation import Finding
 from motion_seg_ros.core.result import Status
 from motion_seg_ros.pipeline.notices import Notices
@@ -27,23 +28,23 @@ LOAD = (
 # For each map of sight: the share of the picture that is worth a word, and the s that it must last.
 LIMITS = {"blind": (0.08, 0.2), "dirt": (0.004, 0.7), "load": (0.04, 1.0)}
 BLANK_TIME = 0.2  # s
-DARK_GREY, LEAP_GAIN = 35.0, 1.4
+DARK_GREY = 35.0
 
 
 class BlindSpots:
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
         self._lasted = dict.fromkeys([*LIMITS, "blank"], 0.0)  # s
-        self._grey = 0.0  # the last picture's mean
+        self._sketch: Array | None = None  # a few pixels of the last picture
 
     def hear(self, status: Status, finding: Finding | None, image: Array, dt: float) -> None:
-        before, self._grey = self._grey, float(image[::16, ::16].mean()) + 1
-        leapt = before and not 1 / LEAP_GAIN < self._grey / before < LEAP_GAIN
-        if leapt and status == Status.CUT:
+        before, self._sketch = self._sketch, image[::4, ::4]
+        if status == Status.CUT and before is not None and has_leapt(self._sketch, before):
             self._notices.mention(LEAP)
         if status not in (Status.CUT, Status.FIRST_FRAME):  # blank frames come between those
-            cause = DARK if image.dtype == np.uint8 and self._grey < DARK_GREY else PLAIN
-            self._hold("blank", NOTHING.format(cause), status == Status.BLANK, BLANK_TIME, dt)
+            blank = status == Status.BLANK
+            dark = image.dtype == np.uint8 and self._sketch[::4, ::4].mean() < DARK_GREY
+            self._hold("blank", NOTHING.format(DARK if dark else PLAIN), blank, BLANK_TIME, dt)
         if finding is None or finding.sight is None:
             return
         for name, text in ("blind", BLIND), ("dirt", DIRT), ("load", LOAD):

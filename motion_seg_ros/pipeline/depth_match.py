@@ -44,7 +44,7 @@ class DepthMatch(Sensor):
     name = "depth"
     feeds: ClassVar = {
         "depth": Feed("sensor_msgs/msg/Image", 3),
-        "depth_info": Feed("sensor_msgs/msg/CameraInfo", 3),
+        "depth_info": Feed("sensor_msgs/msg/CameraInfo", 3, at_once=False),
     }
 
     def __init__(self, robot: Robot) -> None:

@@ -31,7 +31,10 @@ RESIZED = "so they are of another image size, or padded; give boxes in the image
 
 
 class DetectionMatch(Sensor):
-    name, feeds = "detections", {"detections": Feed("vision_msgs/msg/Detection2DArray", 10)}
+    name, feeds = (
+        "detections",
+        {"detections": Feed("vision_msgs/msg/Detection2DArray", 10, at_once=False)},
+    )
     paces = False
 
     def __init__(self, robot: Robot) -> None:

@@ -55,6 +55,7 @@ class Output:
     seconds: float = 0.0  # spent on it, decoding aside
     guard: Scan | None = None  # the scan with a wall where it is blind, or all wall without one
     limit: Limit = CANNOT_TELL
+    spared: bool = False  # it was due to be weighed, but the node had fallen behind
 
     @property
     def scan(self) -> Scan | None:
@@ -227,6 +228,7 @@ class Pipeline:
             ground=self.mounting.ground,
             up=self.mounting.up,
             sensitivity=params.sensitivity,
+            behind=moment.shot.behind,
         )
         for sensor in self.sensors:
             seen = sensor.observe(seen, moment)
@@ -267,4 +269,5 @@ class Pipeline:
         )
         if obstacles.scan:
             self._limit.hear(obstacles, seen.dt, self.params)
-        return replace(output, result=relabelled(output.result, owner), obstacles=obstacles)
+        result = relabelled(output.result, owner)
+        return replace(output, result=result, obstacles=obstacles, spared=finding.spared)

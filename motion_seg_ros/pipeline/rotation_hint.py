@@ -22,6 +22,7 @@ PATIENCE = 6  # frames: in the first few, its bias and its clock are still being
 
 class RotationHint(Sensor):
     name, feeds = "imu", {"imu": Feed("sensor_msgs/msg/Imu", 1000)}
+    any_will_do = False  # an IMU may be on another body
 
     def __init__(self, robot: Robot) -> None:
         super().__init__(robot)

@@ -21,6 +21,9 @@ class Feed(NamedTuple):
 
     kind: str  # the message's type
     queue: int
+    # Drivers that publish only to listeners must see us at once. But where a name is used with
+    # other types too, the node waits to see the publisher's.
+    at_once: bool = True
 
 
 @dataclass
@@ -50,6 +53,7 @@ class Sensor:
     name: ClassVar[str]  # of its topic; the parameter use_NAME turns it off
     feeds: ClassVar[dict[str, Feed]]
     paces: ClassVar[bool] = True  # replay holds its first frames until this has been heard
+    any_will_do: ClassVar[bool] = True  # of a bag's several topics; or else the user must choose
 
     def __init__(self, robot: Robot) -> None:
         self._robot = robot

@@ -191,16 +191,8 @@ def _cells(mover: Mover) -> list[Any]:
 def _row(name: str, output: Output) -> list[Any]:
     result, speed = output.result, output.limit.speed
     limit = round(speed, 3) if speed < np.inf else ""
-    if result.mask is None or result.translation is None or result.rotation is None:
-        return [
-            name,
-            output.stamp,
-            str(result.status),
-            *[""] * 6,
-            result.rotation_source,
-            "",
-            limit,
-        ]
-    motion = np.round([*result.translation, *result.rotation], 8).tolist()
-    share = round(np.count_nonzero(result.mask) / result.mask.size, 6)
+    motion, share = [""] * 6, None
+    if result.mask is not None and result.translation is not None and result.rotation is not None:
+        motion = np.round([*result.translation, *result.rotation], 8).tolist()
+        share = round(np.count_nonzero(result.mask) / result.mask.size, 6)
     return [name, output.stamp, str(result.status), *motion, result.rotation_source, share, limit]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, TOPICS, VIDEO
 from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.sensor import Sensor
 from motion_seg_ros.pipeline.sensor_list import SENSORS
 from motion_seg_ros.replay.bag import Bag
 from motion_seg_ros.sensors.packing import ZSTD_HEADER
@@ -50,8 +51,8 @@ def choose_topics(
         )
     chosen = {"image": image, "camera_info": _calibration(bag, image, warn)}
     for sensor in SENSORS:
-        if sensor.is_wanted(params) and sensor.name != "depth":
-            chosen[sensor.name] = _sensor(bag, sensor.name, getattr(choice, sensor.name), warn)
+        if sensor.is_wanted(params) and SENSOR_TYPES[sensor.name] != IMAGE:  # depth comes below
+            chosen[sensor.name] = _sensor(bag, sensor, getattr(choice, sensor.name), warn)
     if params.use_depth:
         fitting = pictures if choice.depth else _aligned(bag, _one_form(depths), image)
         chosen["depth"] = depth = _pick(bag, "depth", choice.depth, fitting)
@@ -63,10 +64,9 @@ def choose_topics(
     return {role: topic for role, topic in chosen.items() if topic}
 
 
-def _sensor(bag: Bag, name: str, wanted: str, warn: Callable[[str], None]) -> str | None:
-    """Robots record several of most, and any will do. But an IMU may be on another body."""
-    topics = _inputs(bag, _of_type(bag, SENSOR_TYPES[name]))
-    if wanted or len(topics) < 2 or name == "imu":
+def _sensor(bag: Bag, sensor: type[Sensor], wanted: str, warn: Callable[[str], None]) -> str | None:
+    name, topics = sensor.name, _inputs(bag, _of_type(bag, SENSOR_TYPES[sensor.name]))
+    if wanted or len(topics) < 2 or not sensor.any_will_do:
         return _pick(bag, name, wanted, topics)
     chosen = min(topics, key=lambda topic: (not topic.endswith((f"/{name}", "/scan")), len(topic)))
     warn(f"of the {name} topics {', '.join(topics)}, {chosen} is used; choose with --{name}-topic")

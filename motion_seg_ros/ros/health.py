@@ -16,6 +16,11 @@ from motion_seg_ros.ros.worker import Worker
 RECENT = 30  # frames over which rate and latency are taken
 STALE_TIME = 1.0  # s, or max_gap if that is longer
 TOO_LATE = 0.4  # s: the monitor drops what is 0.5 s old, and a scan must last until the next
+OFTEN = 0.2  # of the frames
+BEHIND = (
+    "falling behind, so weighing less often and finding movers a little later; "
+    "use the profile fast, or a lower frame rate"
+)
 LATE = (
     "scans are {:.2f} s older than this node's clock, too late for a collision monitor; check the "
     "camera's stamps and latency, and that the node and the monitor agree on use_sim_time"
@@ -28,6 +33,7 @@ class _Frame(NamedTuple):
     seconds: float
     status: Status
     rotation_source: str
+    spared: bool
 
 
 class Health:
@@ -43,8 +49,16 @@ class Health:
         """`guarding` says that someone listens to the guard."""
         result, self._guarding = output.result, guarding
         self._counts[result.status] += 1
+        self._counts["spared"] += output.spared
         self._recent.append(
-            _Frame(time.monotonic(), latency, output.seconds, result.status, result.rotation_source)
+            _Frame(
+                time.monotonic(),
+                latency,
+                output.seconds,
+                result.status,
+                result.rotation_source,
+                output.spared,
+            )
         )
 
     def status(self, name: str, worker: Worker, refused: list[str]) -> DiagnosticStatus:
@@ -57,12 +71,15 @@ class Health:
         scan = notices.pop("scan", "on" if recent else "waiting")  # many users want no scan
         if self._guarding and not silent and (late := median(f.latency for f in recent)) > TOO_LATE:
             notices["late"] = LATE.format(late)
+        if not silent and sum(frame.spared for frame in recent) > OFTEN * RECENT:
+            notices["behind"] = BEHIND
         level, text = self._verdict(state, [*refused, *notices.values()], worker.faults)
         values = {
             "state": state,
             **_pace([] if silent else recent),
             "frames_received": worker.received,
             "frames_dropped": worker.dropped,
+            "frames_spared": self._counts["spared"],
             "frames_late": self._counts[Status.LATE],
             "frames_bad": self._counts[Status.BAD_FRAME],
             "internal_errors": worker.faults,

@@ -9,12 +9,10 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, VIDEO
+from motion_seg_ros.pipeline.sensor import Feed
 from motion_seg_ros.ros.convert import is_installed, message_class
 from motion_seg_ros.topics import TRANSPORTS, base_topic
 
-# Drivers that publish only to listeners must see us. Names such as `detections` are used with other
-# types too, so for those we wait to see the publisher's.
-AT_ONCE = ("image", "camera_info", "imu", "odom", "depth", "lidar")
 VIDEO_QUEUE = 100  # a lost packet spoils every picture up to the next keyframe
 
 
@@ -33,16 +31,15 @@ class Input:
         self,
         node: Node,
         name: str,
-        kind: str,
-        depth: int,
+        feed: Feed,
         callback: Callable[[Any], None],
         latched: bool | None = None,
     ) -> None:
         """`latched` fixes the durability."""
         self.topic: str = node.resolve_topic_name(name)
-        self._node, self._depth, self._callback, self._latched = node, depth, callback, latched
+        self._node, self._callback, self._latched = node, callback, latched
+        kind, self._depth, self._at_once = feed
         self._kinds, self.topics = [kind], [self.topic]
-        self._at_once = name in AT_ONCE or latched is not None
         if kind == IMAGE:
             self._kinds += [COMPRESSED, *filter(is_installed, VIDEO)]
             # A bag often holds only a compressed form of the topic that was asked for.

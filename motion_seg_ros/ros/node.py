@@ -15,21 +15,20 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from motion_seg_ros.outputs.fields import Fields, header
+from motion_seg_ros.core.result import Result, Status
+from motion_seg_ros.outputs.fields import Fields
 from motion_seg_ros.outputs.messages import (
     COMPRESSED,
     IMAGE,
     TOPICS,
     VIDEO,
-    guard_messages,
     output_messages,
 )
-from motion_seg_ros.outputs.movers import cloud_of
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
-from motion_seg_ros.pipeline.sensor import Sensor
+from motion_seg_ros.pipeline.sensor import Feed, Sensor
 from motion_seg_ros.pipeline.sensor_list import FEEDS, SENSORS
 from motion_seg_ros.ros.convert import image_unpacker, is_installed, message_class, to_message
 from motion_seg_ros.ros.health import Health
@@ -40,7 +39,6 @@ from motion_seg_ros.sensors.shots import Shots
 from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.settings.param_file import NODE_NAME
 from motion_seg_ros.topics import beside
-from motion_seg_ros.way.limit import CANNOT_TELL
 
 IMAGE_QUEUE = 3
 SILENCE = 0.35  # s without a scan, after which the guard shows a wall
@@ -69,7 +67,7 @@ class MotionSegNode(Node):
         self._pipeline = self._worker.pipeline
         self._health, self._optics = Health(self._pipeline), self._pipeline.optics
         self._set_threads(self._settings.params.threads)
-        self._image = Input(self, "image", IMAGE, IMAGE_QUEUE, self._on_image)
+        self._image = Input(self, "image", Feed(IMAGE, IMAGE_QUEUE), self._on_image)
         self._inputs, self._transforms = self._make_inputs(), self._make_transforms()
         self._pipeline.topic = self._image.topic
         for sensor in filter(self._is_named, self._pipeline.sensors):
@@ -112,7 +110,7 @@ class MotionSegNode(Node):
 
     def _input(self, sensor: str, name: str, latched: bool | None = None) -> Input:
         callback = partial(self._on_sensor, sensor)
-        return Input(self, name, *FEEDS[sensor], callback, latched)
+        return Input(self, name, FEEDS[sensor], callback, latched)
 
     def _on_image(self, message: Any) -> None:
         self._complain_at = time.monotonic() + PATIENCE + self._settings.params.max_gap
@@ -150,10 +148,8 @@ class MotionSegNode(Node):
     def _guard(self) -> None:
         """Silence would let Humble's monitor drive on, so the wall stands without images too."""
         if abs(self._now() - self._answered) > SILENCE * SECOND:
-            top = header(self._now(), self._settings.params.base_frame)
-            wall = self._pipeline.wall()
-            self._send(guard_messages(top, wall, CANNOT_TELL, 0.0))
-            self._send([("keep_clear", cloud_of(top, wall.points))])
+            blind = Output(self._now(), "", Result(Status.BLANK), guard=self._pipeline.wall())
+            self._send(output_messages(blind, self._settings.params.base_frame, lambda _: True))
 
     def _send(self, messages: Iterable[tuple[str, Fields]]) -> None:
         for name, fields in messages:

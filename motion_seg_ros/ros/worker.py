@@ -43,6 +43,7 @@ class Worker:
         self._inbox: deque[Callable[[], None]] = deque()
         self._messages: deque[tuple[Any, int]] = deque(maxlen=MAX_WAITING)  # and when each came
         self._newest: Shot | None = None
+        self._done = 0  # when the last frame was, on the clock of arrivals
         self._wake = threading.Condition()
         self._stopping = False
         self._threads = [
@@ -127,7 +128,9 @@ class Worker:
         while self.pipeline.awaits_sensors(shot) and time.monotonic_ns() < deadline:
             time.sleep(POLL_TIME)
             self._empty_inbox()
-        self._deliver(self.pipeline.process(shot))
+        output = self.pipeline.process(replace(shot, behind=(shot.arrival or 0) < self._done))
+        self._done = time.monotonic_ns()
+        self._deliver(output)
 
     def _empty_inbox(self) -> None:
         while self._inbox:

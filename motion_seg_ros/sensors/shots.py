@@ -21,6 +21,7 @@ class Shot:
     frame_id: str
     decode: Callable[[], Array]
     arrival: int | None = None  # ns on the receiver's clock, by which sensors' clocks are compared
+    behind: bool = False  # it came while the frame before was still being worked on
 
 
 class Shots:

@@ -36,7 +36,7 @@ class Course:
         share = dt / self._weight
         self._velocity += share * (complex(*obstacles.velocity) - self._velocity)
         self._turning += share * (obstacles.turn / dt - self._turning)
-        self._looking = -1 + 0j if obstacles.camera.rotation[0, 2] < -0.5 else 1 + 0j
+        self._looking = -1 + 0j if obstacles.camera.looks_back else 1 + 0j
 
     @property
     def speed(self) -> float:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.obstacles.forecast import MAX_RADIUS
 from motion_seg_ros.obstacles.surroundings import Obstacles
 from motion_seg_ros.obstacles.track import Mover
 from motion_seg_ros.params import Params
@@ -18,7 +19,7 @@ LEAST, CRAWL = 0.01, 0.1  # m/s; Nav2 reads 0 as no limit
 REACTION = 0.4  # s from a picture until the brakes bite
 GRACE = 0.5  # s after stopping in which nobody should cross the spot
 ROOM = (0.95, 0.05)  # m that are left before someone, and beside them
-BODY = (0.25, 0.75)  # m: the least radius that anyone is given, and the most
+BODY = (0.25, MAX_RADIUS)  # m: the least radius that anyone is given, and the most
 MAX_DOUBT = (0.3, 0.15)  # m that a track's error may add, along the course and across it
 SWAYING = 0.4  # m/s across our course that a track shows of someone who walks along it
 TICK = 0.1  # s
@@ -87,28 +88,15 @@ class SpeedLimit:
         # Nor against someone who steps onto our course where we have passed by then.
         in_way &= (path.real > self._course.speed * times - reach) | in_way[0]
         free = np.where(in_way, path.real - reach - ROOM[0] - doubt[0], np.inf)
-        speeds = np.linspace(0, params.top_speed, 101)
-        stopped = np.searchsorted(times, REACTION + speeds / params.braking + GRACE)
-        safe = (
-            _stopping(speeds, params)
-            <= np.minimum.accumulate(free)[stopped.clip(0, len(times) - 1)]
-        )
-        return (
-            Limit()
-            if safe.all()
-            else Limit(max(float(speeds[safe].max(initial=0)), LEAST), mover.id)
-        )
+        return Limit(speed, mover.id) if (speed := _fastest(free, params)) < math.inf else Limit()
 
     def _for_place(self, place: complex, params: Params) -> float:
         """Of something that has no track."""
         (along,) = self._course.seen_along(np.array([place]))
-        reach, braking = params.robot_radius + BODY[0], params.braking
+        reach = params.robot_radius + BODY[0]
         if along.real < 0 or abs(along.imag) > reach + ROOM[1]:
             return math.inf
-        free = max(along.real - reach - ROOM[0], 0)
-        return max(
-            math.sqrt((braking * REACTION) ** 2 + 2 * braking * free) - braking * REACTION, LEAST
-        )
+        return _fastest(np.array([along.real - reach - ROOM[0]]), params)
 
     def _is_blind_ahead(self, obstacles: Obstacles, params: Params) -> bool:
         assert obstacles.scan is not None
@@ -116,6 +104,10 @@ class SpeedLimit:
         return bool(((places.real > 0) & (abs(places.imag) < params.robot_radius + BODY[0])).any())
 
 
-def _stopping(speeds: Array, params: Params) -> Array:
-    """The metres that it takes."""
-    return speeds * REACTION + speeds**2 / (2 * params.braking)
+def _fastest(free: Array, params: Params) -> float:
+    """The highest speed from which the robot stops in the metres that are `free` at each TICK."""
+    speeds = np.linspace(0, params.top_speed, 101)
+    ticks = np.ceil((REACTION + speeds / params.braking + GRACE) / TICK).astype(int)
+    stopping = speeds * REACTION + speeds**2 / (2 * params.braking)
+    safe = stopping <= np.minimum.accumulate(free).take(ticks, mode="clip")
+    return math.inf if safe.all() else max(float(speeds[safe].max(initial=0)), LEAST)

@@ -11,8 +11,8 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array, resize, shrink
 from motion_seg_ros.core.detector.layouts import COCO, layout_of
 from motion_seg_ros.core.detector.onnx_file import class_names, input_shape
-from motion_seg_ros.core.detector.runtimes import best_runtime
 from motion_seg_ros.core.frame import to_bytes, value_range
+from motion_seg_ros.core.runtimes import best_runtime
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 
@@ -40,8 +40,8 @@ class Detector:
         self._size = shape[2] or USUAL_SIDE, shape[3] or USUAL_SIDE
         self.runtime = runtime = best_runtime()
         try:
-            self._run = runtime.load(data)
-            outputs = self._run(np.zeros((1, 3, *self._size), np.float32))
+            self._run = runtime.load(data, ())
+            outputs = self._run({"": np.zeros((1, 3, *self._size), np.float32)})
         except Exception:  # onnxruntime's errors have no base class of their own
             raise MotionSegError(
                 f"{runtime.name} cannot run the detector {file}; {runtime.remedy}"
@@ -67,7 +67,7 @@ class Detector:
         )
         padded = np.full((*self._size, 3), PADDING, np.uint8)
         padded[:rows, :columns] = np.atleast_3d(to_bytes(small, *value_range(small)))
-        output = self._run(cv2.dnn.blobFromImage(padded, layout.scale, swapRB=layout.rgb))
+        output = self._run({"": cv2.dnn.blobFromImage(padded, layout.scale, swapRB=layout.rgb)})
         boxes, scores, classes = layout.decode(output[self._output][0], self._size)
         kept = (scores > layout.threshold) & (np.isin(classes, CAN_MOVE) | (not self._coco))
         kept &= np.isfinite(boxes).all(axis=1)

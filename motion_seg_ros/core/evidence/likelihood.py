@@ -15,6 +15,7 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.evidence.cues import Cues
 from motion_seg_ros.core.evidence.memory import Memory
+from motion_seg_ros.core.runtimes import best_runtime
 
 WEIGHTS = Path(__file__).with_name("likelihood.onnx")
 BLOCK = 16  # px: the network halves the picture four times
@@ -36,15 +37,13 @@ Likelihood = Callable[[Cues, Memory], Evidence]
 
 def load_network(weights: Path = WEIGHTS) -> Likelihood:
     """What it returns is for one thread."""
-    network = cv2.dnn.readNetFromONNX(np.fromfile(weights, np.uint8))
+    run = best_runtime().load(weights.read_bytes(), ("odds", "maps"))
 
     def likelihood(cues: Cues, memory: Memory) -> Evidence:
-        network.setInput(cues.fine[None], "fine")
-        network.setInput(cues.coarse[None], "coarse")
-        network.setInput(np.array(cv2.split(memory.maps))[None], "memory")
-        odds, maps = (one[0] for one in network.forward(["odds", "maps"]))
+        inputs = {"fine": cues.fine, "coarse": cues.coarse, "memory": memory.layers}
+        (odds,), (maps,) = run({name: layers[None] for name, layers in inputs.items()})
         foot = FOOT_UNIT * np.sinh(maps[FOOT].clip(-8, 8))
-        return Evidence(_woven(odds), maps[FIRST].copy(), maps[SIGHT].copy(), foot)
+        return Evidence(_woven(odds), maps[FIRST], maps[SIGHT], foot)
 
     return likelihood
 

@@ -15,6 +15,7 @@ from motion_seg_ros.core.arrays import Array
 
 SURE = 4.0  # log-odds beyond which a first answer is no surer
 MEAN_TIME, PEAK_TIME = 0.5, 1.2  # s
+STIRRED = 0.3  # log-odds of -2.8
 LAYERS = ("last", "mean", "peak")
 
 
@@ -25,6 +26,16 @@ class Memory:
     @classmethod
     def empty(cls, shape: tuple[int, ...]) -> Memory:
         return cls(np.zeros((*shape, len(LAYERS)), np.float32))
+
+    @property
+    def layers(self) -> Array:
+        """As the network takes them."""
+        return np.array(cv2.split(self.maps))
+
+    @property
+    def stirred(self) -> Array:
+        """Where something has lately seemed to move, however faintly."""
+        return self.maps[..., LAYERS.index("peak")] > STIRRED
 
     def carried(self, source: Array) -> Memory:
         """From the (2, h, w) places where each pixel was. What comes into view has no past."""

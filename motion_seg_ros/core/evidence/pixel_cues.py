@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
@@ -12,6 +12,7 @@ from motion_seg_ros.core.arrays import Array, box, dot, halved, inside, length, 
 from motion_seg_ros.core.evidence.cues import FlowCues, PictureCues
 from motion_seg_ros.core.evidence.limits import Limits
 from motion_seg_ros.core.flow.pair import Pair
+from motion_seg_ros.core.geometry.camera import Camera
 
 CONTRAST_NOISE = 0.05  # share of the squared gradient that blur and interpolation leave unmatched
 
@@ -125,11 +126,16 @@ class Motions:
 
     @cached_property
     def _rays(self) -> Array:
-        return self.pair.flow.frame.camera.rays[:, ::2, ::2].copy()
+        return _every_other_ray(self.pair.flow.frame.camera)
 
     @cached_property
     def _tensor(self) -> list[Array]:
         return [halved(part) for part in self.pair.texture.tensor]
+
+
+@lru_cache(maxsize=2)
+def _every_other_ray(camera: Camera) -> Array:
+    return camera.rays[:, ::2, ::2].copy()
 
 
 def _mismatch(apart: Array) -> Array:

@@ -15,7 +15,6 @@ from motion_seg_ros.core.geometry.motion import turned_pixels
 from motion_seg_ros.errors import MotionSegError
 
 FlowFunction = Callable[[Array, Array], Array]
-Solvers = Callable[[tuple[int, ...]], cv2.DISOpticalFlow]  # for each shape of picture
 
 # Finest pyramid level, patch stride, descent iterations, variational iterations.
 DIS_SETTINGS = {
@@ -26,6 +25,8 @@ DIS_SETTINGS = {
     "rough": (1, 4, 12, 0),
     "window": (0, 6, 8, 0),
 }
+MARGIN, LEAST_SIDE = 10, 32  # px round what is marked, and of a picture that DIS takes
+APART = 48  # px: nearer marks share a window, which is cheaper than two
 MIN_TURN = 12.0  # px: DIS finds a smaller turn unaided, and warping first would only blur
 
 
@@ -45,18 +46,29 @@ class Flow:
 
 
 def dis_flow(setting: str) -> FlowFunction:
-    solver_for = kept_solver(setting)
+    """DIS adapts its settings to a small image and keeps them, so a new shape gets its own."""
+    solver_for = lru_cache(1)(lambda _shape: solver(setting))
     return lambda new, old: solver_for(new.shape).calc(new, old, None)  # type: ignore[call-overload]
 
 
-def kept_solver(setting: str) -> Solvers:
-    """DIS adapts its settings to a small image and keeps them, so a new shape gets its own."""
-    return lru_cache(1)(lambda _shape: solver(setting))
+def windows(marked: Array, shape: tuple[int, ...]) -> list[Window]:
+    """Side by side in a picture of this shape, round all that a uint8 map of any size marks."""
+    cell, found = shape[0] // len(marked), []
+    taken = np.flatnonzero(marked.any(axis=0))
+    for run in np.split(taken, np.flatnonzero(np.diff(taken) * cell > APART) + 1):
+        if run.size:
+            _, top, width, height = cv2.boundingRect(marked[:, run[0] : run[-1] + 1])
+            rows = _side(cell * top, cell * height, shape[0])
+            found.append((rows, _side(cell * int(run[0]), cell * width, shape[1])))
+    return found
 
 
-def refined(
-    dis: cv2.DISOpticalFlow, new: Array, old: Array, source: Array, window: Window
-) -> Array:
+def _side(first: int, size: int, limit: int) -> slice:
+    stop = min(max(first + size + MARGIN, LEAST_SIDE), limit)
+    return slice(max(min(first - MARGIN, stop - LEAST_SIDE), 0), stop)
+
+
+def refined(setting: str, new: Array, old: Array, source: Array, window: Window) -> Array:
     """(2, h, w): the rough positions `source`, made finer within a window."""
     grid = pixel_grid(new.shape)[:, window[0], window[1]]
     rough = source[:, window[0], window[1]] - grid
@@ -64,7 +76,7 @@ def refined(
     shift = np.rint(rough[:, ::4, ::4].mean(axis=(1, 2), keepdims=True))
     start = grid + shift
     before = warp(old, start, cv2.INTER_NEAREST)
-    found = dis.calc(new[window].copy(), before, cv2.merge(list(rough - shift)))
+    found = solver(setting).calc(new[window].copy(), before, cv2.merge(list(rough - shift)))
     return start + np.array(cv2.split(found))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array, ranked, warp
 
 MAX_GAIN = 3.0
+LEAP = 1.3  # times the light of the frame before
 DARK = 8.0  # grey levels added to both sides of a ratio, so that black does not rule it
 BAND_SMOOTHING = 0.015  # of the height; mains bands are ten times as wide
 DOT_CONTRAST = 8  # grey levels
@@ -27,6 +28,12 @@ def match_exposure(new: Array, old: Array) -> tuple[Array, Array]:
     # Brightening the darker picture makes the two saturate alike, too.
     brighter = cv2.convertScaleAbs(new, alpha=max(1 / gain, 1))
     return brighter, cv2.convertScaleAbs(old, alpha=max(gain, 1))
+
+
+def has_leapt(new: Array, old: Array) -> bool:
+    """Whether the light has changed suddenly. It goes by the top, which a tear leaves whole."""
+    now, before = (float(one[: len(one) // 4 : 4, ::4].mean()) + 1 for one in (new, old))
+    return not 1 / LEAP < now / before < LEAP
 
 
 def lifted(picture: Array) -> Array:

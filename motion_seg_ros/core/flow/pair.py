@@ -10,15 +10,14 @@ from functools import cached_property, partial
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.arrays import Array, warp
 from motion_seg_ros.core.flow.dense import (
     Flow,
     FlowFunction,
-    Solvers,
     dis_flow,
-    kept_solver,
     measure_flow,
     refined,
+    windows,
 )
 from motion_seg_ros.core.flow.light import (
     is_dotted,
@@ -58,8 +57,7 @@ class PairFlow:
         """`own` is a caller's flow, which is taken as it is."""
         self.dotted = self._striped = False
         self._rough = own or dis_flow("rough")
-        finer = None if own else FINER[setting]
-        self._finer = kept_solver(finer) if finer else None
+        self._finer = None if own else FINER[setting]
         self._helper, self._count = helper, 0
         self._job: Future[Array] | None = None
         self._bands = EVEN  # the gain that each row of the last frame was freed of
@@ -71,14 +69,17 @@ class PairFlow:
         self._look_for_patterns(frame)
         return self._cleaned(frame.grey)
 
-    def between(self, frame: Frame, old: Frame, seen: Observation, quiet: bool) -> Pair:
-        """While the scene is `quiet`, rough flow is enough to notice something."""
+    def between(self, frame: Frame, old: Frame, seen: Observation, stirred: Array) -> Pair:
+        """Rough flow is enough to notice something, so it is made finer only where that `stirred`.
+
+        That is a map of any size, of the old frame.
+        """
         self._count += 1
         if not self._count % LOOK_EVERY:
             self._look_for_patterns(frame)
         flow = self._evenly_lit(frame, old, seen.turn)
-        finer = None if quiet else self._finer
-        refining: Callable[[], Array] = partial(_refined, finer, flow)
+        finer = self._finer if stirred.any() else None
+        refining: Callable[[], Array] = partial(_refined, finer, flow, stirred)
         # The camera's fit needs no fine flow, so the node's second core makes that meanwhile.
         if finer and self._helper and cv2.getNumThreads() > 1:
             self._job = self._helper.submit(refining)
@@ -107,12 +108,15 @@ class PairFlow:
         return without_stripes(grey) if self._striped else grey
 
 
-def _refined(solvers: Solvers | None, rough: Flow) -> Array:
-    if solvers is None:
+def _refined(setting: str | None, rough: Flow, stirred: Array) -> Array:
+    if setting is None:
         return rough.source
-    new, old = rough.new_grey, rough.old_grey
-    whole = slice(0, len(new)), slice(0, new.shape[1])
-    return refined(solvers(new.shape), new, old, rough.source, whole)
+    new, old, source = rough.new_grey, rough.old_grey, rough.source.copy()
+    cell = len(new) // len(stirred)
+    stirred = warp(stirred.view(np.uint8), source[:, ::cell, ::cell] / cell, cv2.INTER_NEAREST)
+    for rows, columns in windows(stirred, new.shape):
+        source[:, rows, columns] = refined(setting, new, old, rough.source, (rows, columns))
+    return source
 
 
 def _divided(grey: Array, gains: Array) -> Array:

@@ -5,12 +5,14 @@ Errors are in each match's own standard errors, so an edge counts only across it
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, cross, dot, quantile
+from motion_seg_ros.core.arrays import Array, cross, dot, length, quantile
 from motion_seg_ros.core.geometry.matches import Matches, apply
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix, rotation_vector
 from motion_seg_ros.core.geometry.warps import COUNT, TURN, Warps
@@ -103,7 +105,7 @@ class Fit:
 
     @cached_property
     def reach(self) -> Array:
-        return np.hypot(*self.parallax) + 1e-3
+        return length(self.parallax) + 1e-3
 
     @cached_property
     def along(self) -> Array:
@@ -139,7 +141,7 @@ class Hint:
 def refine(fit: Fit, tolerances: tuple[float, ...], hint: Hint | None = None) -> Fit:
     """Gauss-Newton with a Geman-McClure loss, over the warps and the direction together."""
     problem, travelling = fit.problem, bool(fit.direction.any())
-    precision, centre = np.zeros(COUNT + 2), np.zeros(COUNT + 2)
+    precision, centre = np.zeros(COUNT + 2), np.zeros(COUNT)
     precision[:COUNT], precision[COUNT:] = problem.warps.spread(travelling) ** -2.0, 1
     if hint is not None:
         precision[TURN] = hint.error**-2
@@ -152,13 +154,12 @@ def refine(fit: Fit, tolerances: tuple[float, ...], hint: Hint | None = None) ->
             if travelling
             else _turn_equations(fit, weights)
         )
-        normal += np.diag(precision)
-        step = np.linalg.solve(
-            normal, gradient + precision * (centre - np.append(fit.sizes, (0, 0)))
-        )
-        direction = fit.direction + step[COUNT:].clip(-0.5, 0.5) @ tangents
+        normal.ravel()[:: COUNT + 3] += precision
+        gradient[:COUNT] += precision[:COUNT] * (centre - fit.sizes)
+        step = cv2.solve(normal, gradient[:, None], flags=cv2.DECOMP_CHOLESKY)[1][:, 0]
+        direction = fit.direction + np.minimum(np.maximum(step[COUNT:], -0.5), 0.5) @ tangents
         fit = Fit(
-            problem, fit.sizes + step[:COUNT], direction / (np.linalg.norm(direction) or 1), normal
+            problem, fit.sizes + step[:COUNT], direction / (math.hypot(*direction) or 1), normal
         )
     return fit
 
@@ -216,13 +217,14 @@ def _travel_equations(fit: Fit, weights: Array, tangents: Array) -> tuple[Array,
     """Flow across the parallax is an error, and flow against it is one in full."""
     (u, v), slopes, lens = fit.parallax / fit.reach, fit.problem.slopes, fit.problem.lens
     # No static point is much nearer than one step, so the focus of expansion has no lever.
-    rho = np.clip(fit.along / fit.reach, 0, 1)
+    rho = np.minimum(np.maximum(fit.along / fit.reach, 0), 1)
     steering = tangents.astype(np.float32) @ (u * lens[1] - v * lens[0]) * rho
     rows = np.concatenate([u * slopes[:, 1] - v * slopes[:, 0], steering], dtype=float)
     weighted = rows * weights
     normal, gradient = weighted @ rows.T, weighted @ (u * fit.flow[1] - v * fit.flow[0])
-    back = np.flatnonzero(fit.along < 0)
-    rows = (u[back] * slopes[:, 0, back] + v[back] * slopes[:, 1, back]).astype(float)
+    (back,) = (fit.along < 0).nonzero()
+    slopes = slopes.take(back, axis=2)
+    rows = (u[back] * slopes[:, 0] + v[back] * slopes[:, 1]).astype(float)
     weighted = rows * weights[back]
     normal[:COUNT, :COUNT] += weighted @ rows.T
     gradient[:COUNT] += weighted @ fit.along[back]
@@ -231,6 +233,7 @@ def _travel_equations(fit: Fit, weights: Array, tangents: Array) -> tuple[Array,
 
 def _tangents(direction: Array) -> Array:
     """(2, 3): unit vectors at right angles to `direction` and to each other."""
-    first = cross(direction, np.eye(3)[np.abs(direction).argmin()])
-    first /= np.linalg.norm(first)
-    return np.array([first, cross(direction, first)])
+    x, y, z = direction.tolist()
+    a, b, c = (0, z, -y) if abs(x) < 0.7 else (-z, 0, x)
+    tangents = [[a, b, c], [y * c - z * b, z * a - x * c, x * b - y * a]]
+    return np.array(tangents) / math.hypot(a, b, c)

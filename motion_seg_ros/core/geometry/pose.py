@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,15 @@ class Pose:
     @classmethod
     def identity(cls) -> Pose:
         return cls(np.eye(3), np.zeros(3))
+
+    @property
+    def yaw(self) -> float:
+        return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
+
+    @property
+    def looks_back(self) -> bool:
+        """Of an optical frame in the base frame: within 60 degrees of the rear."""
+        return bool(self.rotation[0, 2] < -0.5)
 
     def towards(self, other: Pose, share: float) -> Pose:
         """The pose that lies this share of the way to `other`."""

@@ -1,9 +1,10 @@
-"""What runs a detector's file: onnxruntime where it is installed, and else OpenCV."""
+"""What runs an ONNX file: onnxruntime where it is installed, since it is quicker, else OpenCV."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import cv2
@@ -15,12 +16,15 @@ from motion_seg_ros.core.arrays import Array
 INSTALL = "pip install --upgrade --no-deps onnxruntime"
 FATAL = 4  # onnxruntime's level of logging; we name the cause ourselves
 
+# From inputs by name, where "" is the first, to outputs. It is for one thread.
+Run = Callable[[dict[str, Array]], list[Array]]
+
 
 @dataclass(frozen=True)
 class Runtime:
     name: str
-    load: Callable[[bytes], Callable[[Array], list[Array]]]
-    remedy: str  # for a file that it cannot run
+    load: Callable[[bytes, Sequence[str]], Run]  # a file, and the outputs' names; none for all
+    remedy: str  # for a detector that it cannot run
 
 
 def best_runtime() -> Runtime:
@@ -34,30 +38,32 @@ def best_runtime() -> Runtime:
         return Runtime(f"OpenCV {cv2.__version__}", _in_opencv, remedy)
     remedy = f"upgrade that ({INSTALL}), or use FastestDet"
     name = f"onnxruntime {onnxruntime.__version__}"
-    return Runtime(name, lambda data: _in_onnxruntime(onnxruntime, data), remedy)
+    return Runtime(name, partial(_in_onnxruntime, onnxruntime), remedy)
 
 
-def _in_opencv(data: bytes) -> Callable[[Array], list[Array]]:
+def _in_opencv(data: bytes, outputs: Sequence[str]) -> Run:
     network = cv2.dnn.readNetFromONNX(np.frombuffer(data, np.uint8))
+    outputs = outputs or network.getUnconnectedOutLayersNames()
 
-    def run(blob: Array) -> list[Array]:
-        network.setInput(blob)
-        return [one.copy() for one in network.forward(network.getUnconnectedOutLayersNames())]
+    def run(inputs: dict[str, Array]) -> list[Array]:
+        for name, blob in inputs.items():
+            network.setInput(blob, name)
+        return [one.copy() for one in network.forward(outputs)]
 
     return run
 
 
-def _in_onnxruntime(onnxruntime: Any, data: bytes) -> Callable[[Array], list[Array]]:
+def _in_onnxruntime(onnxruntime: Any, data: bytes, outputs: Sequence[str]) -> Run:
     options = onnxruntime.SessionOptions()
     # Threads of its own would spin on the cores that the segmentation needs.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = FATAL
     session = onnxruntime.InferenceSession(data, options, ["CPUExecutionProvider"])
-    takes = session.get_inputs()[0]
-    kind = np.float16 if "float16" in takes.type else np.float32
+    first = session.get_inputs()[0]
+    kind = np.float16 if "float16" in first.type else np.float32
 
-    def run(blob: Array) -> list[Array]:
-        outputs = session.run(None, {takes.name: blob.astype(kind, copy=False)})
-        return [np.asarray(one, np.float32) for one in outputs]
+    def run(inputs: dict[str, Array]) -> list[Array]:
+        fed = {name or first.name: blob.astype(kind, copy=False) for name, blob in inputs.items()}
+        return [np.asarray(one, np.float32) for one in session.run(list(outputs), fed)]
 
     return run
