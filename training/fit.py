@@ -64,9 +64,7 @@ class Trainer:
     def _batches(self) -> Batches:
         random, plan = np.random.default_rng(self._step), Plan.at(self._step, self._steps)
         clips = self._clips.first(min(plan.clips, self._clips.count))
-        return Batches(
-            lambda: clips[int(len(clips) * random.random() ** plan.power)], plan.batch, random
-        )
+        return Batches(lambda: clips[int(len(clips) * random.random() ** plan.power)], plan, random)
 
     def _learn(self, batches: Batches) -> list[float]:
         self._step, batch = self._step + 1, batches.next()

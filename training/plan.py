@@ -10,17 +10,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-CLIPS, STEPS = 7000, 200_000
+CLIPS, STEPS = 6650, 200_000
 SECOND_CYCLE, DIRT_COUNTS = 140_000, 62_500  # steps
 # By step, with straight lines between.
 RATES = {0: 0, 200: 1, 46_050: 1, SECOND_CYCLE: 0.01 + 1 / 10.5, 140_500: 0.5, STEPS: 0.003}
 # Clips are let in by degrees, so that a second core can render them meanwhile.
-LET_IN = {0: 450, 12_000: 1200, 100_000: 5000, 120_000: 5600, SECOND_CYCLE: 5600, 170_000: CLIPS}
+LET_IN = {0: 450, 12_000: 1200, 100_000: 5000, 120_000: 5600, SECOND_CYCLE: 5600, 162_500: CLIPS}
 # From each step on.
 BATCHES = {0: 4, 25_000: 3, SECOND_CYCLE: 4}  # frames: small, so that one core does it in hours
 # A clip's number is drawn as a random share to this power. Below 1 the later ones come more often,
 # until they have been seen about as often as the first.
 POWERS = {0: 0.5, 125_000: 1, SECOND_CYCLE: 0.55}
+# The chance in each frame of a ghost in the memory. Many teach the second stage to distrust it.
+PLANTED = {0: 0.03, 152_500: 0.008}
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Plan:
     clips: int
     batch: int
     power: float
+    planted: float
     dirt_counts: bool
     wide: bool
 
@@ -36,9 +39,8 @@ class Plan:
     def at(cls, step: int, steps: int) -> Plan:
         now = step * STEPS / steps
         rate, clips = (np.interp(now, list(one), list(one.values())) for one in (RATES, LET_IN))
-        batch, power = (
-            one[max(first for first in one if first <= now)] for one in (BATCHES, POWERS)
+        batch, power, planted = (
+            one[max(first for first in one if first <= now)] for one in (BATCHES, POWERS, PLANTED)
         )
-        return cls(
-            float(rate), int(clips), int(batch), power, now > DIRT_COUNTS, now > SECOND_CYCLE
-        )
+        late = now > DIRT_COUNTS, now > SECOND_CYCLE
+        return cls(float(rate), int(clips), int(batch), power, planted, *late)

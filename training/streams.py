@@ -14,12 +14,12 @@ from torch import Tensor
 from motion_seg_ros.core.arrays import Array, dilate, pixel_grid, resize
 from motion_seg_ros.core.evidence.cues import COARSE, FINE, Cue
 from motion_seg_ros.core.evidence.memory import Memory
+from training.plan import Plan
 from training.store import FOOT_LEVELS, LEVELS, load
 
 STREAMS = 96
 COLUMNS = 64  # coarse ones of each clip, so that a step costs less and clips share batches
 LEFT_OUT = 0.35  # chance for each optional input of a clip
-PLANTED = 0.03  # chance in each frame of a ghost in the memory, to be rid of
 FOUND = 0.15  # chance that a clip's movers were plain to see before it began
 FORGOTTEN = 0.04  # chance in each frame that the memory is lost
 MIRRORED = {"top_left": "top_right", "bottom_left": "bottom_right"}
@@ -57,13 +57,13 @@ class Stream:
     def ended(self) -> bool:
         return self._frame >= len(self._clip["dt"])
 
-    def sample(self) -> list[Array]:
-        """A Batch's fields, each with its layers last, and as stored."""
+    def sample(self, planted: float) -> list[Array]:
+        """A Batch's fields, each with its layers last, and as stored. `planted` is a ghost's chance."""
         now = {key: values[self._frame] for key, values in self._clip.items()}
         if now["fresh"] or self._random.random() < FORGOTTEN:
             self._memory = Memory.empty(self.shape)
         self._memory = self._memory.carried(pixel_grid(self.shape) + now["steps"])
-        if self._random.random() < PLANTED:
+        if self._random.random() < planted:
             self._plant(self._ghost(now["things"], resize(now["truth"], self.shape) > 127))
         quarters = [now["truth"][n // 2 :: 2, n % 2 :: 2] for n in range(4)]
         layers = (
@@ -124,8 +124,8 @@ def _gains(random: np.random.Generator, mirrored: bool) -> list[Array]:
 
 
 class Batches:
-    def __init__(self, choose: Callable[[], Path], size: int, random: np.random.Generator) -> None:
-        self._choose, self._size, self._random = choose, size, random
+    def __init__(self, choose: Callable[[], Path], plan: Plan, random: np.random.Generator) -> None:
+        self._choose, self._plan, self._random = choose, plan, random
         self._mirrors: list[Clip] = []
         self._streams = [self._stream() for _ in range(STREAMS)]
         self._chosen: list[int] = []
@@ -134,12 +134,15 @@ class Batches:
         """From streams of one shape."""
         order = self._random.permutation(STREAMS)
         shape = self._streams[order[0]].shape
-        self._chosen = [n for n in order if self._streams[n].shape == shape][: self._size]
+        self._chosen = [n for n in order if self._streams[n].shape == shape][: self._plan.batch]
         streams = [self._streams[n] for n in self._chosen]
         fine, coarse, memory, truth, sight, foot, *gains = (
             torch.from_numpy(np.stack(maps)).permute(0, 3, 1, 2)
             for maps in zip(
-                *([*one.sample(), *(gain[None, None] for gain in one.gains)] for one in streams),
+                *(
+                    [*one.sample(self._plan.planted), *(gain[None, None] for gain in one.gains)]
+                    for one in streams
+                ),
                 strict=True,
             )
         )
