@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import os
 import time
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from motion_seg_ros.params import PROFILES, Params
 from motion_seg_ros.replay.recordings import find_recordings
 from motion_seg_ros.replay.sources import open_source
 from motion_seg_ros.replay.topics import TopicChoice
-from motion_seg_ros.rig.peer import Rig, running_node
+from motion_seg_ros.rig.peer import NODE, Rig, running_node
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 from motion_seg_ros.sim.render import render
 from motion_seg_ros.sim.scenes import make_scene
@@ -78,21 +79,25 @@ def main() -> None:
     parser.add_argument("--detector", default="", metavar="FILE")
     parser.add_argument("--rate", type=float, default=30.0, help="Hz")
     parser.add_argument("--frames", type=int, default=600)
+    parser.add_argument("--one-core", action="store_true", help="hold the node to one core")
     args = parser.parse_args()
     frames, values = (
         _recorded(args.input) if args.input else (to_and_fro("crossing", args.rate), {})
     )
-    with running_node({"profile": args.profile, "detector": args.detector, **values}) as rig:
+    values |= {"profile": args.profile, "detector": args.detector}
+    held = ("taskset", "--cpu-list", str(max(os.sched_getaffinity(0)))) if args.one_core else ()
+    with running_node(values, command=(*held, *NODE)) as rig:
         rig.advertise("image")
         latencies = rig.listen("mask", latency)
         rig.settle()
         stream(rig, frames, args.frames + 1, args.rate)  # the first frame has no mask
         rig.settle()
         peak = memory_mb("VmHWM", rig.process.pid)
+        spared = rig.health["frames_spared"]
     (median, slow), (height, width) = np.percentile(latencies, [50, 95]), frames[0].shape[:2]
     print(
         f"{width}x{height} at {args.rate:g} Hz, profile {args.profile}: "
-        f"answered {len(latencies) / args.frames:.1%} of {args.frames} frames, "
+        f"answered {len(latencies) / args.frames:.1%} of {args.frames} frames ({spared} spared), "
         f"stamp to mask {median:.0f} ms median and {slow:.0f} ms p95, peak memory {peak:.0f} MB; "
         f"yardstick {yardstick_ms(frames):.0f} ms"
     )

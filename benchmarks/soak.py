@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from rclpy.qos import qos_profile_sensor_data
 
+from benchmarks import lidar
 from benchmarks.data import print_row
 from benchmarks.faults import DEPTH_FAULTS, GYRO_FAULTS, WHEEL_FAULTS, each, pixels, restamped
 from benchmarks.rendered import Alter
@@ -69,25 +70,37 @@ SPOILERS: list[Alter] = [
     _mounting(lambda moved: {**moved, "transform": {"translation": {"x": np.nan}}}),
     _mounting(lambda moved: {**moved, "child_frame_id": f"thing_{stamp_in(moved)}"}),
     _mounting(lambda moved: {**moved, "header": {**moved["header"], "frame_id": "elsewhere"}}),
+    each("lidar", lambda it: {**it, "ranges": it["ranges"][::-1].copy()}),
+    each("lidar", lambda it: {**it, "ranges": it["ranges"][:0], "angle_increment": np.nan}),
     *GYRO_FAULTS.values(),
     *WHEEL_FAULTS.values(),
     *DEPTH_FAULTS.values(),
 ]
 
 
+def _messages(sensors: Sensors, number: int) -> list[Message]:
+    view = render(sensors.scene, number)
+    *others, image = sensors.messages(number, view, depth=True)
+    if number == 0:
+        others.append(("tf_static", {"transforms": [link(BASE, lidar.FRAME, lidar.LEVEL)]}))
+    if number % 3 == 0:
+        others.append(("lidar", lidar.sweep(sensors.stamp(number), lidar.ranges_of(view))))
+    return [*others, image]
+
+
 class Soak:
     def __init__(self, rig: Rig) -> None:
         scene = replace(make_scene("crossing", 0, 160, 120, RATE), shake=0.002)
         sensors = Sensors(scene, imu_rate=100, wheels=True)
-        self._frames = [
-            list(sensors.messages(n, render(scene, n), depth=True)) for n in range(EPISODE)
-        ]
+        self._frames = [_messages(sensors, number) for number in range(EPISODE)]
         self._rig, self._shift, self._episodes, self.ids = rig, 0, 0, set[int]()
-        for topic in "image", "camera_info", "imu", "odom", "depth", *TOPICS.values():
+        for topic in "image", "camera_info", "imu", "odom", "depth", "lidar", *TOPICS.values():
             rig.advertise(topic)
         self._answered = rig.listen("overlay", stamp_of)
         self._masks = rig.listen("mask", stamp_of)
-        self._others = [rig.listen(name, lambda _: None) for name in ("forecast", "markers")]
+        self._others = [
+            rig.listen(name, lambda _: None) for name in ("forecast", "markers", "keep_clear")
+        ]
         self._others.append(rig.listen("objects", self._note_ids))
         rig.settle()
 
@@ -139,7 +152,7 @@ class Soak:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=30, help="of 1,000 frames each")
+    parser.add_argument("--rounds", type=int, default=100, help="of 1,000 frames each")
     parser.add_argument("--detector", default="", metavar="FILE")
     args, latencies, memory = parser.parse_args(), [], []
     with running_node({"detector": args.detector}) as rig:

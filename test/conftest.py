@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from types import SimpleNamespace
 
 from motion_seg_ros.process import quieten_libraries
@@ -33,6 +34,15 @@ def cli(capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(params=["OpenCV", "onnxruntime"])
+def runtime(request, monkeypatch):
+    if request.param == "OpenCV":
+        monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    else:
+        pytest.importorskip("onnxruntime")
+    return request.param
 
 
 @pytest.fixture

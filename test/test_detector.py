@@ -34,15 +34,6 @@ def load(file):
     return Detector(file, Path(file).read_bytes())
 
 
-@pytest.fixture(params=["OpenCV", "onnxruntime"])
-def runtime(request, monkeypatch):
-    if request.param == "OpenCV":
-        monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    else:
-        pytest.importorskip("onnxruntime")
-    return request.param
-
-
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_layout_is_told_from_its_output_and_gets_its_own_kind_of_picture(
     layout, tmp_path, runtime

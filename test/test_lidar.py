@@ -7,11 +7,10 @@ from functools import cache
 import numpy as np
 import pytest
 
+from benchmarks.lidar import LEVEL, REACH, ranges_of, sweep
 from benchmarks.rendered import run
 from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.obstacles.scan import Scan
-from motion_seg_ros.outputs.fields import header
-from motion_seg_ros.outputs.messages import SCAN, scan_fields
+from motion_seg_ros.outputs.messages import SCAN
 from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.sim.recording import movers_in
 from motion_seg_ros.sim.scenes import person
@@ -19,9 +18,7 @@ from motion_seg_ros.sim.sensors import BASE, OPTICAL, TYPES, Sensors, link, stam
 from motion_seg_ros.sim.world import MOUNT, Box, fixed, straight
 from support import scene, views_of
 
-LEVEL, BEAMS = Pose.from_rpy((0.1, 0, 0.2), (0, 0, 0)), 720
 TURNED, HANGING = (Pose.from_rpy((0.1, 0, 0.2), rpy) for rpy in ((0, 0, 2), (math.pi, 0, 0.5)))
-ANGLES = -math.pi + math.tau / BEAMS * np.arange(BEAMS)
 
 
 @cache
@@ -30,19 +27,6 @@ def shown():
     world, random = scene("stop_go"), np.random.default_rng(4)
     boxes = [*world.boxes[:6], Box(fixed(4.6, 0, 1), (0.2, 6, 2))]
     return views_of(replace(world, boxes=boxes + person(straight((3.8, 1), (0, -1)), random)), 24)
-
-
-def ranges_of(view, pose):
-    x, y, yaw = view.scene.robot(view.time)
-    lidar = Pose.from_rpy((x, y, 0), (0, 0, yaw)) @ pose
-    rays, ranges = lidar.rotation @ [np.cos(ANGLES), np.sin(ANGLES), 0 * ANGLES] + 1e-12, []
-    for box in view.scene.boxes:
-        ends = np.array(box.centre(view.time)) + np.outer([-0.5, 0.5], box.size) - lidar.position
-        near, far = np.sort(ends[:, :, None] / rays, axis=0)
-        ranges.append(np.where((near.max(0) < far.min(0)) & (near.max(0) > 0), near.max(0), np.inf))
-    return np.min(ranges, axis=0) + np.random.default_rng(round(99 * view.time)).normal(
-        0, 0.01, BEAMS
-    )
 
 
 def with_lidar(pose=LEVEL, stated=None, nothing=np.inf, height=0.6, change=lambda r: r, lag=0):
@@ -55,9 +39,8 @@ def with_lidar(pose=LEVEL, stated=None, nothing=np.inf, height=0.6, change=lambd
         yield "tf_static", {"transforms": [link(BASE, "laser", stated or pose), camera]}
         if number % 2 == 0:
             ranges = ranges_of(view, pose)
-            ranges = change(np.where(ranges < 7, ranges, nothing)).astype(np.float32)
-            sweep = Scan(-math.pi, 7.0, ranges)
-            yield "lidar", scan_fields(header(stamp_in(image[1]) - lag, "laser"), sweep, 0.1)
+            ranges = change(np.where(ranges < REACH, ranges, nothing))
+            yield "lidar", sweep(stamp_in(image[1]) - lag, ranges)
         yield image
 
     return added

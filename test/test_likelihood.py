@@ -1,9 +1,8 @@
-"""The shipped network: that it fits the cues, says the same on every OpenCV, and has no loop."""
+"""The shipped network: that it fits the cues, says the same in every runtime, and has no loop."""
 
 import json
 from types import SimpleNamespace
 
-import cv2
 import numpy as np
 import pytest
 
@@ -11,7 +10,8 @@ from benchmarks.ghosts import ghost_lives
 from motion_seg_ros.core.evidence.cues import COARSE, FINE
 from motion_seg_ros.core.evidence.likelihood import WEIGHTS, load_network
 from motion_seg_ros.core.evidence.memory import LAYERS, Memory
-from support import ROOT
+from motion_seg_ros.core.runtimes import best_runtime
+from support import ROOT, score, segment, views
 
 
 def waves(rows, columns):
@@ -28,14 +28,18 @@ def test_the_file_is_small_and_was_trained_on_todays_cues():
 
 
 @pytest.mark.parametrize("shape", [(120, 160), (16, 40)])
-def test_it_gives_the_answers_that_pytorch_gave(shape):
+def test_it_gives_the_answers_that_pytorch_gave(shape, runtime):
     """Training writes them beside the weights."""
-    network = cv2.dnn.readNetFromONNX(str(WEIGHTS))
-    for name, wave in zip(("fine", "coarse", "memory"), waves(*shape), strict=True):
-        network.setInput(wave[None], name)
-    flat = np.concatenate([one.ravel() for one in network.forward(["odds", "maps"])])
+    assert best_runtime().name.startswith(runtime)
+    run = best_runtime().load(WEIGHTS.read_bytes(), ("odds", "maps"))
+    inputs = zip(("fine", "coarse", "memory"), waves(*shape), strict=True)
+    flat = np.concatenate([one.ravel() for one in run({name: wave[None] for name, wave in inputs})])
     expected = json.loads((ROOT / "test/answers.json").read_text())[f"{shape[0]}x{shape[1]}"]
     assert np.allclose(flat[:: len(flat) // 40 + 1], expected, rtol=1e-3, atol=1e-2)
+
+
+def test_the_masks_are_good_in_each_runtime(runtime):
+    assert score(segment(views("crossing")), views("crossing"), skip=3) > 0.85
 
 
 def test_what_is_remembered_does_not_depend_on_the_memory():

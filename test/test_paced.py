@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks.rendered import run
 from motion_seg_ros import Params
+from motion_seg_ros.core.flow import pair
 from motion_seg_ros.core.helpers import Helpers
 from motion_seg_ros.core.model import TrackedModel
 from motion_seg_ros.core.objects import blobs
@@ -17,7 +18,7 @@ from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.sensors.shots import Shot
 from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.sim.scenes import crate, weaving
-from support import iou, pictures, scene, segment, views, views_of
+from support import iou, pictures, scene, score, segment, views, views_of
 
 
 @pytest.fixture
@@ -80,6 +81,31 @@ def test_the_nodes_second_core_changes_no_mask(monkeypatch):
         assert helper._threads
     assert masks[0].any()
     assert np.array_equal(*masks)
+
+
+def test_a_node_that_is_behind_weighs_less_often_but_not_below_5_hz(weighed):
+    shown, pipeline = views("crossing", 16), Pipeline(Params(), print)
+    shots = (Shot(n * SECOND // 15, "", v.image.copy, behind=True) for n, v in enumerate(shown))
+    outputs = [pipeline.process(shot) for shot in shots]
+    assert weighed[3:] == pytest.approx([0.2] * 4)
+    assert sum(output.spared for output in outputs) == 8
+    assert all(
+        iou(o.result.mask, v.mask) > 0.6 for o, v in zip(outputs[4:], shown[4:], strict=True)
+    )
+
+
+def test_fine_flow_is_made_round_the_mover_alone(monkeypatch):
+    areas, refined = [], pair.refined
+
+    def measured(*given):
+        found = refined(*given)
+        areas.append(found[0].size / given[1].size)
+        return found
+
+    monkeypatch.setattr(pair, "refined", measured)
+    assert score(segment(views("crossing")), views("crossing"), skip=5) > 0.85
+    assert areas[0] == 1  # while the camera's fit settles
+    assert 0 < areas[-1] < 0.4
 
 
 def test_a_slow_camera_has_every_frame_weighed(weighed):

@@ -1,9 +1,10 @@
-"""Programs that were written against releases 0.1.0 and 0.2.0 keep working."""
+"""Programs that were written against releases 0.1.0, 0.2.0 and 0.3.0 keep working."""
 
 import csv
 import json
 import warnings
 
+import cv2
 import numpy as np
 import pytest
 
@@ -105,3 +106,14 @@ def test_the_names_that_release_0_2_0_added_still_work(cli, recording, tmp_path)
     assert {"mover_monitor.yaml", "forecast_monitor.yaml"} <= {
         p.name for p in ROOT.glob("config/*")
     }
+
+
+def test_the_names_that_release_0_3_0_added_still_work(cli, recording, tmp_path):
+    flags = "--no-detections", "--detections-topic", "", "--set", "weigh_rate=10", "--bag"
+    assert not cli("run", recording, "--out", tmp_path, *flags, "--set", "base_height=0.1").status
+    assert "/motion_seg/guard" in (tmp_path / "bag/metadata.yaml").read_text()
+    assert {"frozen", "torn"} <= set(Status)
+    shown, segmenter = views("crossing"), Segmenter(Params(detector="", detector_rate=5))
+    for view in shown:
+        result = segmenter.step(view.image, dt=1 / 15, boxes=[cv2.boundingRect(view.mask)])
+    assert iou(result.mask, shown[-1].mask) > 0.7

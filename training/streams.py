@@ -57,13 +57,13 @@ class Stream:
     def ended(self) -> bool:
         return self._frame >= len(self._clip["dt"])
 
-    def sample(self, planted: float) -> list[Array]:
-        """A Batch's fields, each with its layers last, and as stored. `planted` is a ghost's chance."""
+    def sample(self, ghost_chance: float) -> list[Array]:
+        """A Batch's fields, each with its layers last, and as stored."""
         now = {key: values[self._frame] for key, values in self._clip.items()}
         if now["fresh"] or self._random.random() < FORGOTTEN:
             self._memory = Memory.empty(self.shape)
         self._memory = self._memory.carried(pixel_grid(self.shape) + now["steps"])
-        if self._random.random() < planted:
+        if self._random.random() < ghost_chance:
             self._plant(self._ghost(now["things"], resize(now["truth"], self.shape) > 127))
         quarters = [now["truth"][n // 2 :: 2, n % 2 :: 2] for n in range(4)]
         layers = (

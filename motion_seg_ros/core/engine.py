@@ -26,7 +26,7 @@ from motion_seg_ros.core.upright import Upright
 from motion_seg_ros.params import Params
 
 SKIPPED = (Status.REPEATED, Status.TORN)
-TOO_BLIND = 0.6  # of the picture, from which it can judge no other sensor
+TOO_BLIND = 0.3  # of the picture, from which it can judge no other sensor
 
 
 class Model(Protocol):
@@ -53,7 +53,7 @@ class Answer:
     result: Result
     finding: Finding | None = None
     upright: Finding | None = None  # the same, in the picture as the model saw it
-    suspect: bool = False  # the picture may be a frozen one, or is mostly blind
+    suspect: bool = False  # the picture may be a frozen one, or is too blind
 
 
 class Engine:

@@ -110,7 +110,7 @@ class TrackedModel:
         state.memory = memory.joined(evidence.first, seen.dt)
         state.sight = Sight.after(state.sight, evidence.sight, frame.usable, seen.dt)
         answer = evidence.answer + np.float32(prior_shift(seen.sensitivity))
-        state.posterior = self._judge(answer, pair, seen.dt)
+        state.posterior = self._judge(answer, state.sight, pair, seen.dt)
         self._remember(tracks, pair, travel)
         watch.lap("objects")
         sight = state.sight.by_rims(cues.flow.texture)
@@ -199,14 +199,14 @@ class TrackedModel:
             motions.coarse_source,
         )
 
-    def _judge(self, answer: Array, pair: Pair, dt: float) -> Posterior:
+    def _judge(self, answer: Array, sight: Sight, pair: Pair, dt: float) -> Posterior:
         frame, ids = pair.flow.frame, self._state.ids
         answer[~frame.usable] = DROPPED
         if answer.max() <= 0:
             ids.ids.clear()
             return Posterior(answer, np.full_like(answer, DROPPED), np.zeros_like(frame.grey))
         prior = self._state.posterior.carried(pair.source)
-        odds, moving = bayes(answer, prior, dt)
+        odds, moving = bayes(answer, prior, dt, sight.riding(answer.shape))
         owner = ids.merged(ids.inherited(moving, prior.owner), pair.source - pixel_grid(odds.shape))
         owner = ids.parted(owner, prior.owner, self._state.boxes.edges)
         return Posterior(answer, odds, ids.capped(owner, frame.scale))

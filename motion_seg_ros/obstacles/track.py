@@ -14,6 +14,7 @@ from motion_seg_ros.obstacles.sightings import Sighting
 
 FIRST_SPEED = 1.0  # m/s of doubt in a new mover's velocity
 AGILITY = 0.35  # m^2/s^3: a walker's velocity wanders by about 0.6 m/s in a second
+STRAYING = 1.5  # m from where it should be, at the most
 OUTLIER = 2.5  # standard errors beyond which a sighting counts for less
 RADIUS = (0.1, 2.0)  # m
 # A mover is confirmed when it was seen this long and this surely, and went this far.
@@ -83,6 +84,11 @@ class Track:
         offs = [seen.centre - self.state[:2], *[seen.centre - self.place] * self.standing]
         return min(_standard_errors(off, spread) for off in offs)
 
+    def can_reach(self, seen: Sighting) -> bool:
+        """A track that has long been unseen is so vague that it would take anyone."""
+        off = min(math.dist(seen.centre, place) for place in (self.state[:2], self.place))
+        return off < STRAYING + math.sqrt(np.trace(seen.error)) + self.radius
+
     def has_lost_its_feet(self, seen: Sighting) -> bool:
         """An outline that is suddenly shorter and further off. That is borne for a moment."""
         further = math.hypot(*seen.centre) > math.hypot(*self.state[:2]) + LEAP
@@ -101,7 +107,8 @@ class Track:
         if doubt == 1:
             self.radius += min(3 * dt, 1) * (float(np.clip(seen.radius, *RADIUS)) - self.radius)
         self._sure += dt * (seen.certainty > CONFIRMED_ODDS)
-        self._went |= math.dist(self.state[:2], self._start) > CONFIRMED_WAY
+        way = self.state[:2] - self._start  # along the line of sight, a wrong range makes one
+        self._went |= _standard_errors(way, seen.error + CONFIRMED_WAY**2 * EYE) > 1
         if math.dist(self.state[:2], self.trail[:, -1]) > TRAIL_STEP:
             self.trail = np.c_[self.trail[:, -TRAIL:], self.state[:2]]
         self._note(seen)

@@ -77,7 +77,7 @@ class Tracker:
             vagueness = math.log(area) / 2 - 2 * track.confirmed
             for number, one in enumerate(seen):
                 distance, bonus = track.distance(one), SAME_OWNER * (track.owner == one.owner)
-                if distance < GATE + bonus:
+                if distance < GATE + bonus and track.can_reach(one):
                     cost = distance**2 / 2 + vagueness - bonus - math.log(len(one.rows))
                     pairs.append((cost, order, number))
         matches: dict[int, Track] = {}

@@ -49,7 +49,9 @@ class BlindSpots:
             return
         for name, text in ("blind", BLIND), ("dirt", DIRT), ("load", LOAD):
             share, (least, lasting) = finding.sight.share(name), LIMITS[name]
-            self._hold(name, text.format(share), share > least, lasting, dt)
+            # A cover's rim looks like dirt, and has the same remedy.
+            holds = share > least and (name == "blind" or "blind" not in self._notices.active)
+            self._hold(name, text.format(share), holds, lasting, dt)
 
     def _hold(self, subject: str, text: str, holds: bool, lasting: float, dt: float) -> None:
         """Time with it counts up and time without it down, so that it does not flap."""

@@ -1,5 +1,6 @@
 """The real node as a process, over DDS."""
 
+import itertools
 import signal
 import sys
 import time
@@ -55,7 +56,7 @@ def test_the_installed_node_with_the_shipped_file():
     assert np.array_equal(decode_image(labels) > 0, decode_image(probability) > 127)
     assert direction_error(xyz(travel), shown[-1].direction) < 1.5
     assert np.allclose(xyz(turn), shown[-1].rotation * 15, atol=0.01)
-    assert health["frames_dropped"] == "0"
+    assert health["frames_dropped"] == health["frames_spared"] == "0"
 
 
 def test_the_node_and_replay_give_identical_masks(cli, recording, tmp_path):
@@ -69,6 +70,25 @@ def test_the_node_and_replay_give_identical_masks(cli, recording, tmp_path):
         answers = list(play_to_node(rig, messages, {role: TYPES[role] for role in roles.values()}))
     live = {str(stamp_of(mask)): decode_image(mask) for _, mask in answers[1:]}
     assert same_masks(live, masks_in(tmp_path / "run"))
+
+
+def test_a_node_that_is_sent_more_than_it_can_weigh_says_so():
+    """The same picture many times over would be a frozen camera, so they go to and fro."""
+    shown = [view.image for view in views("crossing", 14)]
+    numbers, frames = itertools.count(), itertools.cycle(shown + shown[-2:0:-1])
+    with running_node({"max_gap": 5.0, "weigh_rate": 1000.0}) as rig:
+        (overlays,) = connect(rig)
+
+        def keep_one_waiting():
+            while len(sent) < len(overlays) + int(rig.health["frames_dropped"]) + 2:
+                sent.append(next(numbers))
+                rig.publish("image", frame(sent[-1], next(frames)))
+                time.sleep(0.003)
+            return "weighing less often" in rig.health["message"]
+
+        sent = []
+        rig.wait_for(keep_one_waiting, "the warning")
+        assert int(rig.health["frames_spared"]) > 0
 
 
 def test_a_bad_frame_a_reset_and_silence():

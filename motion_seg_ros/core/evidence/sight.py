@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, erode, sample, sigmoid
+from motion_seg_ros.core.arrays import Array, dilate, erode, ramp, resize, sample, sigmoid
 
 CELL = 4  # working px
 SETTLING = 0.15  # s
 PLAIN, RIM = 0.6, 3  # noise levels of gradient; cells from any that is stronger
+RIDER = (0.2, 0.5)  # probabilities from which it may be one, and is taken for one
 ALL = 0.9  # of the picture
 
 
@@ -52,6 +53,11 @@ class Sight:
     def share(self, name: str) -> float:
         """Of the picture, in the map of this name."""
         return float(np.mean(getattr(self, name) > 0.5))
+
+    def riding(self, shape: tuple[int, ...]) -> Array | None:
+        """At this size, 1 on and round dirt or a load. None if there is neither."""
+        rider = np.maximum(self.dirt, self.load)
+        return resize(dilate(ramp(rider, *RIDER), 2), shape) if rider.max() > RIDER[0] else None
 
     def hides(self, points: Array) -> Array:
         """The belief that each of (2, N) tracks shows something other than the scene."""

@@ -16,6 +16,7 @@ from motion_seg_ros.core.arrays import Array, dilate, inside, sigmoid, warp
 # Log-odds that a blob moves: when it is first seen, at the most, and when it is forgotten.
 UNBORN, SUREST, DROPPED = -3.0, 6.0, -6.0
 NEUTRAL = 1.3  # a large blob whose pixels have these log-odds is as often a ghost as a mover
+FRINGE = 1.0  # log-odds below even, down to which a pixel belongs to the mover that it touches
 SPECK = 0.004  # of the picture, over which the network's errors are shared
 GAIN = 2.0  # its log-likelihood ratio, for each unit beyond that
 SMALLEST = 0.0005  # of the picture: less is not worth hurrying for
@@ -50,12 +51,12 @@ class Posterior:
 
     @cached_property
     def is_quiet(self) -> bool:
-        return bool(self.answer.max() < QUIET)
+        return bool(self.answer.max() < QUIET + FRINGE)
 
     @cached_property
     def has_unborn(self) -> bool:
         """Whether something is about to be found, or is being given up."""
-        rising = (self.answer > NEUTRAL) & (self.odds <= 0)
+        rising = (self.answer > NEUTRAL + FRINGE) & (self.odds <= 0)
         return bool(np.count_nonzero(rising) > SMALLEST * rising.size)
 
     @cached_property
@@ -75,8 +76,13 @@ class Posterior:
         return Posterior(answer, *(warp(m, source, cv2.INTER_NEAREST) for m in (self.odds, heir)))
 
 
-def bayes(answer: Array, prior: Posterior, dt: float) -> tuple[Array, Array]:
-    """Maps of each blob's log-odds, and of the numbers of those that move."""
+def bayes(
+    answer: Array, prior: Posterior, dt: float, riding: Array | None = None
+) -> tuple[Array, Array]:
+    """Maps of each blob's log-odds, and of the numbers of those that move.
+
+    Where something is `riding` with the camera, the flow is its own and tells of no mover.
+    """
     mask = answer > 0
     count, numbers = cv2.connectedComponents(mask.view(np.uint8), ltype=cv2.CV_16U)
     index = np.flatnonzero(mask)
@@ -86,6 +92,9 @@ def bayes(answer: Array, prior: Posterior, dt: float) -> tuple[Array, Array]:
     old_part = np.maximum(np.bincount(blob, was > 0, count), INHERITED * area)
     before = UNBORN + np.bincount(blob, (was > 0) * (odds - UNBORN), count) / old_part
     # Every blob's rim is unsure, so its core counts for more.
+    now = np.maximum(now - FRINGE, 0)
+    area = np.maximum(np.bincount(blob, now > 0, count), 1)
+    now = now if riding is None else now * (1 - riding.ravel()[index])
     core = np.sqrt(np.bincount(blob, now * now, count) / area)
     # A small blob averages none of those errors out, so it must be surer.
     ratio = GAIN * (core - NEUTRAL * np.sqrt(1 + SPECK * answer.size / area))
@@ -99,7 +108,7 @@ def bayes(answer: Array, prior: Posterior, dt: float) -> tuple[Array, Array]:
 
 def prior_shift(sensitivity: float) -> float:
     """The log-odds by which movers are taken to be commoner than they were in training."""
-    return SENSITIVITY_SPAN * (sensitivity - 0.5)
+    return SENSITIVITY_SPAN * (sensitivity - 0.5) + FRINGE
 
 
 def pace(dt: float) -> float:
