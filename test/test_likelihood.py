@@ -58,7 +58,9 @@ def test_the_answer_has_no_checkerboard():
     fine, coarse, _ = (np.zeros_like(wave) for wave in waves(48, 64))
     cues = SimpleNamespace(fine=fine, coarse=coarse)
     middle = load_network()(cues, Memory.empty((24, 32))).answer[40:56, 56:72]
-    assert np.ptp([middle[n // 2 :: 2, n % 2 :: 2].mean() for n in range(4)]) < 0.02
+    # A slope has no second differences, and stripes or a checkerboard have the largest.
+    for axis in 0, 1:
+        assert np.abs(np.diff(middle, 2, axis)).mean() < 0.03
 
 
 def test_a_planted_ghost_dies_within_half_a_second():

@@ -20,13 +20,16 @@ DARK, PLAIN = (
     "the lens is misted or covered, the light glares, or the camera faces a plain wall",
 )
 LEAP = "frames skipped: the light changed suddenly, or the camera's exposure did"
-DIRT = "there seem to be drops, dirt or a thread on the lens, which hide small movers; clean it"
+DIRT = (
+    "something keeps its place in the picture, and can hide small movers: drops, dirt or a thread "
+    "on the lens, or the edge of the robot's own light or shadow; clean the lens"
+)
 LOAD = (
     "something that rides with the robot fills {:.0%} of the picture; it is taken for no mover, "
     "but to be certain paint it white in ignore_mask"
 )
 # For each map of sight: the share of the picture that is worth a word, and the s that it must last.
-LIMITS = {"blind": (0.08, 0.2), "dirt": (0.004, 0.7), "load": (0.04, 1.0)}
+LIMITS = {"blind": (0.08, 0.2), "dirt": (0.008, 0.7), "load": (0.04, 1.0)}
 BLANK_TIME = 0.2  # s
 DARK_GREY = 35.0
 
