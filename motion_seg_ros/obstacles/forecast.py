@@ -22,8 +22,9 @@ def sweep(movers: list[Mover], seconds: float, clearance: float = 0.0) -> Array:
 
 
 def _capsule(mover: Mover, seconds: float, clearance: float) -> Array:
-    velocity, radius = np.nan_to_num(mover.velocity), min(mover.radius, MAX_RADIUS)
-    way, heading = min(math.hypot(*velocity) * seconds, MAX_SWEEP), math.atan2(*velocity[::-1])
+    velocity, radius = complex(*mover.velocity), min(mover.radius, MAX_RADIUS)
+    speed, heading = (0.0, 0.0) if cmath.isnan(velocity) else cmath.polar(velocity)
+    way = min(speed * seconds, MAX_SWEEP)
     if clearance:
         toward = np.array([math.cos(heading), math.sin(heading)])
         way = min(way, time_to_contact(mover.position, toward, clearance + radius))

@@ -16,6 +16,7 @@ from motion_seg_ros.core.observation import Finding
 GAP = 3  # px between the columns of two things
 RANGE_STEP = 0.25  # m: an empty slice of range this thick parts two things
 MIN_PIXELS = 12
+VOTERS = 700  # pixels of a thing that are asked
 VOTE_ERROR = 0.035  # of a thing's height, by which its pixels differ on the column of its foot
 VALLEY = 0.65  # of the lower of two peaks of those votes, below which they are two things
 MEMBER = 0.07  # of a group's pixels, at the least
@@ -39,18 +40,22 @@ def feet(pixels: Pixels, foot: Array) -> Array:
 
 def _members(pixels: Pixels, foot: Array) -> list[Pixels]:
     """Of a group that is one blob: each points at feet of their own."""
-    (rows, columns), (x, y) = pixels, feet(pixels, foot)
-    height = max(float(ranked(y)), rows.max()) - rows.min()
-    slots = (x - columns.min() + height / 2).clip(0, np.ptp(columns) + height).astype(np.intp)
-    votes = np.bincount(slots).astype(np.float32)[None]
+    (rows, columns), some = pixels, np.s_[:: 1 + len(pixels[0]) // VOTERS]
+    x, y = feet((rows[some], columns[some]), foot)
+    height, left = max(float(ranked(y)), rows.max()) - rows.min(), columns.min()
+
+    def slots(across: Array) -> Array:
+        return (across - left + height / 2).clip(0, columns.max() - left + height).astype(np.intp)
+
+    votes = np.bincount(slots(x) + 1, minlength=slots(x).max() + 3).astype(np.float32)[None]
     votes = cv2.GaussianBlur(votes, (0, 1), VOTE_ERROR * height + 0.5, borderType=0)[0]
-    member = np.searchsorted(_valleys(np.pad(votes, 1)) - 1, slots)
+    votes[[0, -1]] = 0
+    if not (valleys := _valleys(votes)).size:
+        return [pixels]
+    member = np.searchsorted(valleys - 1, slots(feet(pixels, foot)[0]))
     members = [(rows[member == n], columns[member == n]) for n in range(member.max() + 1)]
-    if len(members) > 1 and all(
-        np.ptp(own) > UPRIGHT * 3 * across.std() for own, across in members
-    ):
-        return members
-    return [pixels]
+    upright = (own.size and np.ptp(own) > UPRIGHT * 3 * across.std() for own, across in members)
+    return members if all(upright) else [pixels]
 
 
 def _valleys(votes: Array) -> Array:

@@ -76,8 +76,8 @@ class Tracker:
             area = np.linalg.det(track.error[:2, :2] + 0.01 * np.eye(2))
             vagueness = math.log(area) / 2 - 2 * track.confirmed
             for number, one in enumerate(seen):
-                distance, bonus = track.distance(one), SAME_OWNER * (track.owner == one.owner)
-                if distance < GATE + bonus and track.can_reach(one):
+                bonus = SAME_OWNER * (track.owner == one.owner)
+                if track.can_reach(one) and (distance := track.distance(one)) < GATE + bonus:
                     cost = distance**2 / 2 + vagueness - bonus - math.log(len(one.rows))
                     pairs.append((cost, order, number))
         matches: dict[int, Track] = {}
