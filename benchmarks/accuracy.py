@@ -10,6 +10,7 @@ from itertools import product
 from pathlib import Path
 
 from benchmarks.data import FIELD, HALVES, field_scenes, forms_of, print_row, recordings
+from benchmarks.limits import print_limits
 from benchmarks.variants import in_grey, with_noise
 from benchmarks.views import print_views
 from motion_seg_ros.batch.pool import Workers
@@ -135,6 +136,7 @@ def main() -> None:
         "--views", type=Path, nargs="+", default=[], metavar="DIR", help="spoilt field scenes"
     )
     parser.add_argument("--sensitivity", type=float, nargs="+", default=[0.5], help="for its curve")
+    parser.add_argument("--limits", action="store_true", help="also judge the speed limit")
     parser.add_argument("--field-only", action="store_true")
     parser.add_argument("--each", action="store_true", help="also a row for each sequence")
     parser.add_argument("--jobs", type=int, default=2)
@@ -158,6 +160,11 @@ def _report(args: argparse.Namespace, data: list[tuple[str, str, list[Recording]
         _print_tracks(sets)
         if args.views:
             print_views(args.views, method.params)
+        if args.limits:
+            kinds = ("people", "along", "empty")
+            print_limits(
+                {f"{h} {n}": one for h, n, one in data if one and n in kinds}, method.params
+            )
         if args.each:
             keys = [
                 GHOSTS,

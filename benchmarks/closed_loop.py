@@ -29,6 +29,7 @@ from benchmarks.encounters import (
     encounter,
     gaps,
 )
+from benchmarks.limits import CREEPING, is_in_lane
 from benchmarks.monitor import FILES, Monitor
 from benchmarks.rendered import feed
 from motion_seg_ros.batch.pool import Workers
@@ -57,17 +58,21 @@ class Outcome:
     progress: float = 1.0  # share of the cruising speed
     stops: int = 0
     film: list[Array] = field(default_factory=list)
+    creeping: list[bool] = field(default_factory=list)  # the limit, while someone was in the lane
 
 
 def drive(world: Encounter, latency: float, driver: str, depth: bool = False) -> Outcome:
     params = Params(use_depth=depth, top_speed=world.cruise, braking=BRAKING)
     pipeline, robot = Pipeline(params, lambda _: None), Robot(world)
     heard, shares, film = deque[tuple[float, Output]](maxlen=16), [1.0], []
+    creeping = []
     for frame in range(world.frames):
         scene = world.scene(robot)
         messages = Sensors(scene, wheels=True).messages(frame, render(scene, frame), depth)
         (output,) = feed(pipeline, messages)
         heard.extend([(frame / world.rate, output)] if output.guard else [])
+        if _is_near(world, robot, frame / world.rate):
+            creeping.append(output.limit.speed <= CREEPING)
         film += [shrink(draw_overlay(output), (240, 320))] if frame % 5 == 4 else []
         arrived = [one for one in heard if one[0] + latency <= robot.planned + 1e-9]
         # The robot is under way when the run begins, before there can be any scan.
@@ -79,7 +84,7 @@ def drive(world: Encounter, latency: float, driver: str, depth: bool = False) ->
     stops = sum(now < STOPPED <= before for before, now in itertools.pairwise(shares))
     progress = robot.way(robot.planned) / robot.planned / world.cruise
     some = np.linspace(0, len(film) - 1, FILM).astype(int)
-    return Outcome(gaps(world, robot), progress, stops, [film[n] for n in some])
+    return Outcome(gaps(world, robot), progress, stops, [film[n] for n in some], creeping)
 
 
 def _share(driver: str, world: Encounter, robot: Robot, time: float, output: Output) -> float:
@@ -96,6 +101,12 @@ def _share(driver: str, world: Encounter, robot: Robot, time: float, output: Out
         in_hall = complex(*then) + (x + 1j * y) * cmath.exp(1j * yaw_then)
         heard[topic] = robot.planned - time, (in_hall - complex(*now)) * cmath.exp(-1j * yaw)
     return MONITORS[driver].share(heard, robot.cruise, robot.cruise * world.bend)
+
+
+def _is_near(world: Encounter, robot: Robot, now: float) -> bool:
+    """Someone who stands is a mover for a while only, so this counts those who walk."""
+    walking = (walk for walk in world.walks if walk(now) != walk(now - 0.1))
+    return any(is_in_lane(walk(now) - robot.way(now)) for walk in walking)
 
 
 def _lidar_stops(world: Encounter, robot: Robot, hold_time: float) -> bool:
@@ -145,6 +156,10 @@ def _report(results: dict[Plan, Outcome], out: Path) -> None:
         contacts = int(np.sum(moving < 0)), int(np.sum((standing < 0) & (moving >= 0)))
         progress, stops = np.mean([one.progress for one in own]), sum(one.stops for one in own)
         print_row(*key, len(own), *contacts, moving.min(), progress, stops)
+    if near := [slow for one in results.values() for slow in one.creeping]:
+        print(
+            f"With a walker near in the lane, it crept in {np.mean(near):.1%} of {len(near)} frames"
+        )
     plan = min(results, key=lambda plan: results[plan].gaps[0] if results[plan].film else math.inf)
     if film := results[plan].film:
         cv2.imwrite(str(out), np.vstack([np.hstack(film[:4]), np.hstack(film[4:])]))

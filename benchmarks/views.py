@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from motion_seg_ros.evaluation.csv_table import FrameTable
 from motion_seg_ros.evaluation.metrics import mean
 from motion_seg_ros.evaluation.tracks import NEAR, RETURNS, TRUTH, is_false_stop
 from motion_seg_ros.params import Params
-from motion_seg_ros.pipeline.pipeline import Pipeline
+from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.replay.player import play
 from motion_seg_ros.replay.recordings import Recording, find_recordings
 from motion_seg_ros.replay.sources import open_source
@@ -28,19 +29,25 @@ def print_views(folders: list[Path], params: Params) -> None:
             print_row(recording.name, *_judged(recording, params))
 
 
-def _judged(recording: Recording, params: Params) -> tuple[float | None, float | None, str]:
-    assert recording.objects
-    warnings, stops, clear = list[str](), [], []
-    table = FrameTable(recording.objects, TRUTH, print, True)
-    pipeline = Pipeline(params, warnings.append)
+def played(
+    recording: Recording, params: Params, warn: Callable[[str], None]
+) -> Iterator[tuple[Output, Array]]:
+    """Each output that has a guard, and the (N, 2) true places of the movers."""
+    table = FrameTable(recording.objects, TRUTH, print, True) if recording.objects else None
     with open_source(recording.frames, TopicChoice(), params, print) as source:
-        for name, output in play(source, pipeline):
+        for name, output in play(source, Pipeline(params, warn)):
+            rows = table.rows(name) if table else None
             if output.guard:
-                rows, returns = table.rows(name), [1, 1j] @ output.guard.points
-                places = np.zeros((0, 2)) if rows is None else rows[:, 1:3]
-                walkers = places @ [1, 1j]
-                stops.append(is_false_stop(places, output.guard.points))
-                clear += [_is_clear(returns, one) for one in walkers if abs(one) < WITHIN]
+                yield output, np.zeros((0, 2)) if rows is None else rows[:, 1:3]
+
+
+def _judged(recording: Recording, params: Params) -> tuple[float | None, float | None, str]:
+    warnings, stops, clear = list[str](), [], []
+    for output, places in played(recording, params, warnings.append):
+        assert output.guard
+        returns, walkers = [1, 1j] @ output.guard.points, places @ [1, 1j]
+        stops.append(is_false_stop(places, output.guard.points))
+        clear += [_is_clear(returns, one) for one in walkers if abs(one) < WITHIN]
     return mean(stops), mean(clear), "; ".join(text[:60] for text in warnings)
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from motion_seg_ros.core.result import Result, Status
     from motion_seg_ros.core.segmenter import Segmenter
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["Camera", "MotionSegError", "Params", "Result", "Segmenter", "Status"]
 
 # Loaded on first use, so that `--help` does not wait for OpenCV.
