@@ -1,5 +1,6 @@
 """What the camera cannot see is never called clear, and what rides with it is no mover."""
 
+import json
 from dataclasses import replace
 
 import cv2
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.data import DATA
 from benchmarks.faults import each, pixels
 from benchmarks.rendered import run
 from motion_seg_ros import Camera, Params, Segmenter, Status
@@ -18,7 +20,17 @@ from motion_seg_ros.core.upright import EDGES, Upright
 from motion_seg_ros.obstacles.scan import INCREMENT, WALL
 from motion_seg_ros.sim.sensors import BASE, OPTICAL, link
 from motion_seg_ros.sim.world import MOUNT
-from support import HEIGHT, WIDTH, iou, pictures, scene, segment, views, views_of
+from support import (
+    HEIGHT,
+    WIDTH,
+    iou,
+    needs_data,
+    pictures,
+    scene,
+    segment,
+    views,
+    views_of,
+)
 
 Y, X = np.indices((HEIGHT, WIDTH), np.float32)
 
@@ -131,6 +143,14 @@ def test_a_plain_wall_beside_a_good_view_is_no_fault():
     found = run(views_of(replace(world, boxes=[*world.boxes, wall]), 12), wheels=True)
     assert all(np.isposinf(output.guard.ranges).all() for output in found.outputs[1:])
     assert not found.warnings
+
+
+@needs_data
+def test_a_real_smooth_floor_from_close_by_is_seldom_taken_for_mist(cli, tmp_path):
+    lower_left = "--set", "crop=[0, 0.34, 0.66, 0.66]"
+    assert not cli("eval", DATA / "real/empty_workroom", *lower_left, "--out", tmp_path).status
+    (scores,) = json.loads((tmp_path / "scores.json").read_text())["sequences"]
+    assert scores["no_mask_frames"] < 0.05
 
 
 def test_noise_at_full_gain_is_blank_and_names_the_light():

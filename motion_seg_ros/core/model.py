@@ -24,7 +24,7 @@ from motion_seg_ros.core.evidence.scene import Scene, Travel, survey
 from motion_seg_ros.core.evidence.sight import Sight
 from motion_seg_ros.core.evidence.track_cues import box_cues, sway, track_cues
 from motion_seg_ros.core.flow.boxes import arrived
-from motion_seg_ros.core.flow.dense import FlowFunction
+from motion_seg_ros.core.flow.dense import FlowFunction, likely_turn
 from motion_seg_ros.core.flow.pair import Pair, PairFlow
 from motion_seg_ros.core.flow.tracks import Texture, Tracks, follow, replenish
 from motion_seg_ros.core.frame import Frame
@@ -48,6 +48,7 @@ from motion_seg_ros.core.stopwatch import Stopwatch
 from motion_seg_ros.params import Params
 
 RELATED = 0.08  # share of the tracks that must agree with one motion, or the frames are unrelated
+LOST = 0.12  # and that must be followed at all, or the flow gets a second try
 RIM = 0.1  # of the picture's height
 SURROUNDED = 0.7  # share of the rim's tracks; a mover that covers 70% of the view sideways has 0.6
 
@@ -68,6 +69,7 @@ class TrackedModel:
             PairFlow(params.flow, flow, helper),
             GyroFit(),
         )
+        self._own_flow = flow is not None  # a caller's may count on being asked once for each pair
         self._likelihood = likelihood or load_network()
 
     @property
@@ -88,10 +90,10 @@ class TrackedModel:
         self, frame: Frame, old: Frame, seen: Observation, watch: Stopwatch
     ) -> Finding | Status:
         state = self._state
-        pair = self._flow.between(frame, old, seen, state.stirred)
-        watch.lap("flow")
-        tracks = self._follow(pair, seen)
-        watch.lap("tracks")
+        pair, tracks = self._follow(frame, old, seen.turn, watch)
+        if tracks.count < LOST * state.tracks.count and not self._own_flow:
+            pair, tracks = self._follow(frame, old, likely_turn(frame, old), watch)
+        self._carry_boxes(tracks, frame, seen)
         if tracks.count < MIN_TRACKS:
             return Status.BLANK if state.tracks.count < 4 * MIN_TRACKS else Status.CUT
         weights = state.background_prior(tracks)
@@ -108,7 +110,7 @@ class TrackedModel:
         evidence = self._likelihood(cues, memory)
         watch.lap("likelihood")
         state.memory = memory.joined(evidence.first, seen.dt)
-        state.sight = Sight.after(state.sight, evidence.sight, frame.usable, seen.dt)
+        state.sight = Sight.after(state.sight, evidence.sight, frame.usable, tracks.path, seen.dt)
         answer = evidence.answer + np.float32(prior_shift(seen.sensitivity))
         state.posterior = self._judge(answer, state.sight, pair, seen.dt)
         self._remember(tracks, pair, travel)
@@ -149,12 +151,20 @@ class TrackedModel:
             scene.is_inverted(seen),
         )
 
-    def _follow(self, pair: Pair, seen: Observation) -> Tracks:
-        state, tracks = self._state, follow(self._state.tracks, pair.flow, pair.texture)
+    def _follow(
+        self, frame: Frame, old: Frame, turn: Array | None, watch: Stopwatch
+    ) -> tuple[Pair, Tracks]:
+        pair = self._flow.between(frame, old, turn, self._state.stirred)
+        watch.lap("flow")
+        tracks = follow(self._state.tracks, pair.flow, pair.texture)
+        watch.lap("tracks")
+        return pair, tracks
+
+    def _carry_boxes(self, tracks: Tracks, frame: Frame, seen: Observation) -> None:
+        state = self._state
         state.boxes = state.boxes.carried(tracks.path[1], tracks.points, seen.dt)
         times = np.cumsum([0, seen.dt, *state.egomotion.intervals])[: len(tracks.path)]
-        self._add_boxes(tracks, pair.flow.frame, seen, times)
-        return tracks
+        self._add_boxes(tracks, frame, seen, times)
 
     def _add_boxes(self, tracks: Tracks, frame: Frame, seen: Observation, times: Array) -> None:
         if seen.detections is not None:

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, erode, ramp, resize, sample, sigmoid
+from motion_seg_ros.core.arrays import Array, dilate, erode, length, ramp, resize, sample, sigmoid
 
 CELL = 4  # working px
 SETTLING = 0.15  # s
 PLAIN, RIM = 0.6, 3  # noise levels of gradient; cells from any that is stronger
 RIDER = (0.2, 0.5)  # probabilities from which it may be one, and is taken for one
+PASSING = 0.035  # tracks in a cell. Mist leaves up to 0.025, and a good view has 0.2
+STEP = 1.0  # px that such a track has gone
 ALL = 0.9  # of the picture
 
 
@@ -27,10 +29,14 @@ class Sight:
     none: bool  # the newest picture alone is blind all over
 
     @classmethod
-    def after(cls, before: Sight | None, odds: Array, usable: Array, dt: float) -> Sight:
-        """With the network's three maps of log-odds, `dt` seconds after those before."""
+    def after(
+        cls, before: Sight | None, odds: Array, usable: Array, path: Array, dt: float
+    ) -> Sight:
+        """With the network's three maps of log-odds and the tracks' `path`, `dt` seconds on."""
         usable = usable[CELL // 2 :: CELL, CELL // 2 :: CELL]
         now = sigmoid(odds) * usable
+        if _shows_the_scene(now[0] > 0.5, path):
+            now[0] = 0
         none = np.count_nonzero(now[0] > 0.5) > ALL * np.count_nonzero(usable)
         if before is not None:
             old = np.array([before.blind, before.dirt, before.load])
@@ -63,3 +69,12 @@ class Sight:
         """The belief that each of (2, N) tracks shows something other than the scene."""
         hidden = np.maximum(np.maximum(self.blind, self.dirt), self.load)
         return sample(dilate(hidden, 1), points / CELL - 0.5)
+
+
+def _shows_the_scene(blind: Array, path: Array) -> bool:
+    """A smooth floor from close by looks like mist, but its specks can be followed as they pass."""
+    if not blind.any():
+        return False
+    within = erode(blind.view(np.uint8), 2)
+    passing = path[0][:, length(path[0] - path[1]) > STEP]
+    return bool(sample(within, passing / CELL - 0.5).sum() > PASSING * within.sum() + 5)

@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, Window, inside, pixel_grid, resize, warp
+from motion_seg_ros.core.arrays import Array, Window, halved, inside, pixel_grid, resize, warp
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.motion import turned_pixels
 from motion_seg_ros.errors import MotionSegError
@@ -103,6 +103,16 @@ def measure_flow(
             return Flow(frame, new_grey, old_grey, source)
     source = grid + _checked(function(new_grey, old_grey), new_grey.shape)
     return Flow(frame, new_grey, old_grey, source)
+
+
+def likely_turn(frame: Frame, old: Frame) -> Array:
+    """The pan and tilt that shift the one picture onto the other, further than DIS reaches."""
+    new, before = (halved(grey).astype(np.float32) for grey in (frame.grey, old.grey_like(frame)))
+    shift = np.array(cv2.phaseCorrelate(new, before)[0])  # half of that at the working size
+    middle = np.array(frame.grey.shape[::-1]) / 2
+    rays = frame.camera.unproject(np.transpose([middle - shift, middle + shift]))
+    axis = np.cross(*rays.T)
+    return axis / np.sinc(np.arccos(min(float(rays[:, 0] @ rays[:, 1]), 1)) / np.pi)
 
 
 def _checked(flow: Array, shape: tuple[int, ...]) -> Array:

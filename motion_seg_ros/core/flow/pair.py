@@ -30,7 +30,6 @@ from motion_seg_ros.core.flow.light import (
 from motion_seg_ros.core.flow.tracks import Texture, smoothed
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.helpers import call_off
-from motion_seg_ros.core.observation import Observation
 
 LOOK_EVERY = 15  # frames, for an emitter's dots and a sensor's stripes
 BANDED = 0.12  # difference between the gains of two rows
@@ -69,15 +68,16 @@ class PairFlow:
         self._look_for_patterns(frame)
         return self._cleaned(frame.grey)
 
-    def between(self, frame: Frame, old: Frame, seen: Observation, stirred: Array) -> Pair:
+    def between(self, frame: Frame, old: Frame, turn: Array | None, stirred: Array) -> Pair:
         """Rough flow is enough to notice something, so it is made finer only where that `stirred`.
 
         That is a map of any size, of the old frame.
         """
+        call_off(self._job)  # a step that could not use it has left it
         self._count += 1
         if not self._count % LOOK_EVERY:
             self._look_for_patterns(frame)
-        flow = self._evenly_lit(frame, old, seen.turn)
+        flow = self._evenly_lit(frame, old, turn)
         finer = self._finer if stirred.any() else None
         refining: Callable[[], Array] = partial(_refined, finer, flow, stirred)
         # The camera's fit needs no fine flow, so the node's second core makes that meanwhile.
