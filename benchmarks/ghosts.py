@@ -21,6 +21,7 @@ from motion_seg_ros.sim.world import fixed
 
 RATE, SURE = 15, 8.0  # Hz; log-odds
 EVERY, LASTING = 30, 6  # frames from one planting to the next, and of each
+LEFT = 0.05  # of a planted thing: less is the rim of some other ghost
 MARKED = 0.25  # of a person, in any frame
 
 
@@ -35,28 +36,32 @@ class _Planter:
         evidence, since = self._network(cues, memory), self._frame % EVERY
         if not LASTING <= since < 2 * LASTING:
             return evidence
-        ghost = self._ghost().astype(np.float32)
+        ghost = _planted(self._views, self._frame).astype(np.float32)
         answer, first = (
             np.where(resize(ghost, odds.shape) > 0.5, np.float32(SURE), odds)
             for odds in (evidence.answer, evidence.first)
         )
         return replace(evidence, answer=answer, first=first)
 
-    def _ghost(self) -> Array:
-        """By turns the floor or a wall, and the largest other thing in view."""
-        hit, turn = self._views[self._frame].hit, self._frame // EVERY
-        area = np.bincount(self._views[turn * EVERY + LASTING].hit.ravel(), minlength=7)
-        return hit == (6 + area[6:].argmax() if turn % 2 else np.argsort(-area[:6])[turn % 4 // 2])
+
+def _planted(views: list[View], frame: int) -> Array:
+    """Its pixels: by turns the floor or a wall, and the largest other thing in view."""
+    turn = frame // EVERY
+    area = np.bincount(views[turn * EVERY + LASTING].hit.ravel(), minlength=7)
+    thing = 6 + area[6:].argmax() if turn % 2 else np.argsort(-area[:6])[turn % 4 // 2]
+    return views[frame].hit == thing
 
 
 def ghost_lives(name: str, seed: int, seconds: float = 10) -> list[float]:
-    """For each planting, the seconds from its end to the last frame with a mask."""
+    """For each planting, the seconds from its end to the last frame in which it is marked."""
     scene = replace(make_scene(name, seed, 320, 240, RATE), robot=weaving(0.4))
     views = [render(scene, frame) for frame in range(round(seconds * RATE))]
     model = TrackedModel(Params(), None, _Planter(views))
+    masks = [output.result.mask for output in run(views, wheels=True, model=model).outputs]
+    ghosts = (_planted(views, frame) for frame in range(len(views)))
     marked = [
-        output.result.mask is not None and bool(output.result.mask.any())
-        for output in run(views, wheels=True, model=model).outputs
+        mask is not None and bool(np.mean(mask[ghost] > 0) > LEFT)
+        for mask, ghost in zip(masks, ghosts, strict=True)
     ]
     ends = range(2 * LASTING - 1, len(marked), EVERY)
     if not all(marked[end] for end in ends):

@@ -13,8 +13,8 @@ from tqdm import tqdm, trange
 from motion_seg_ros.core.evidence.likelihood import FIRST
 from training.losses import WEIGHTS, losses
 from training.muon import Muon
-from training.network import Network, export
-from training.plan import Plan
+from training.network import Network, export, mean_of
+from training.plan import AVERAGED_FROM, STEPS, THIRD_CYCLE, Plan
 from training.store import Clips
 from training.streams import TYPE, Batches
 
@@ -51,6 +51,8 @@ class Trainer:
 
     def run(self) -> None:
         while self._step < self._steps:
+            if self._step and 0 <= self._step - THIRD_CYCLE * self._steps / STEPS < ROUND:
+                self._start_from_the_mean()
             batches, start = self._batches(), time.process_time()
             count = min(ROUND, self._steps - self._step)
             log = [self._learn(batches) for _ in trange(count, leave=False, disable=None)]
@@ -61,10 +63,17 @@ class Trainer:
             )
             tqdm.write(f"step {self._step}, {self._seconds / 60:.1f} min: {', '.join(means)}")
 
+    def _start_from_the_mean(self) -> None:
+        first = AVERAGED_FROM / STEPS * self._steps
+        files = (self._folder / f"{step}.onnx" for step in range(ROUND, self._step + 1, ROUND))
+        mean = mean_of([file for file in files if int(file.stem) >= first]).state_dict()
+        for network in self._network, self._average.module:
+            network.load_state_dict(mean)
+
     def _batches(self) -> Batches:
         random, plan = np.random.default_rng(self._step), Plan.at(self._step, self._steps)
         clips = self._clips.first(min(plan.clips, self._clips.count))
-        return Batches(lambda: clips[int(len(clips) * random.random() ** plan.power)], plan, random)
+        return Batches(lambda: clips[plan.choose(len(clips), random)], plan, random)
 
     def _learn(self, batches: Batches) -> list[float]:
         self._step, batch = self._step + 1, batches.next()

@@ -146,6 +146,19 @@ def export(network: Network, path: Path) -> None:
     path.with_suffix(".json").write_text(json.dumps(_answers(network)) + "\n")
 
 
+def mean_of(files: list[Path]) -> Network:
+    """The network whose weights are the mean of those that were exported."""
+    states = [
+        {one.name: onnx.numpy_helper.to_array(one) for one in onnx.load(file).graph.initializer}
+        for file in files
+    ]
+    network = Network()
+    network.load_state_dict(
+        {name: torch.tensor(np.mean([one[name] for one in states], 0)) for name in states[0]}
+    )
+    return network
+
+
 def _waves(rows: int, columns: int) -> tuple[Tensor, ...]:
     """Inputs that any NumPy makes alike."""
     sizes = [(1, len(FINE), rows, columns)]

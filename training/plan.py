@@ -1,7 +1,8 @@
 """What changes as the training goes on. A shorter run goes through all of it, faster.
 
 The first cycle teaches the first answer. The second teaches the second stage to look far afield in
-the memory, which is of use only once there are good answers to remember.
+the memory, which is of use only once there are good answers to remember. On real video its last
+rounds differ by chance, so the third starts from their mean, and drills slow walkers close ahead.
 """
 
 from __future__ import annotations
@@ -10,12 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-CLIPS, STEPS = 6650, 200_000
-SECOND_CYCLE, DIRT_COUNTS = 140_000, 62_500  # steps
+CLIPS, STEPS = 6950, 207_500
+SECOND_CYCLE, THIRD_CYCLE, DIRT_COUNTS, AVERAGED_FROM = 140_000, 200_000, 62_500, 170_000  # steps
+NEWEST = 6650  # the first of the clips that the third cycle adds
 # By step, with straight lines between.
-RATES = {0: 0, 200: 1, 46_050: 1, SECOND_CYCLE: 0.01 + 1 / 10.5, 140_500: 0.5, STEPS: 0.003}
+RATES = {0: 0, 200: 1, 46_050: 1, SECOND_CYCLE: 0.01 + 1 / 10.5, 140_500: 0.5, THIRD_CYCLE: 0.003}
+RATES |= {200_200: 0.2, STEPS: 0.003}
 # Clips are let in by degrees, so that a second core can render them meanwhile.
-LET_IN = {0: 450, 12_000: 1200, 100_000: 5000, 120_000: 5600, SECOND_CYCLE: 5600, 162_500: CLIPS}
+LET_IN = {0: 450, 12_000: 1200, 100_000: 5000, 120_000: 5600, SECOND_CYCLE: 5600, 162_500: NEWEST}
+LET_IN |= {THIRD_CYCLE - 1: NEWEST, THIRD_CYCLE: CLIPS}
 # From each step on.
 BATCHES = {0: 4, 25_000: 3, SECOND_CYCLE: 4}  # frames: small, so that one core does it in hours
 # A clip's number is drawn as a random share to this power. Below 1 the later ones come more often,
@@ -34,6 +38,12 @@ class Plan:
     planted: float
     dirt_counts: bool
     wide: bool
+
+    def choose(self, count: int, random: np.random.Generator) -> int:
+        """The number of a clip, among so many."""
+        if count > NEWEST and random.random() < 0.3:
+            return int(random.integers(NEWEST, count))
+        return int(min(count, NEWEST) * random.random() ** self.power)
 
     @classmethod
     def at(cls, step: int, steps: int) -> Plan:

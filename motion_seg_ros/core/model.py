@@ -21,7 +21,7 @@ from motion_seg_ros.core.evidence.mean_cues import lens_cues, mean_cues
 from motion_seg_ros.core.evidence.memory import Memory
 from motion_seg_ros.core.evidence.pixel_cues import Motions, picture_cues
 from motion_seg_ros.core.evidence.scene import Scene, Travel, survey
-from motion_seg_ros.core.evidence.sight import Sight
+from motion_seg_ros.core.evidence.sight import Passing, Sight
 from motion_seg_ros.core.evidence.track_cues import box_cues, sway, track_cues
 from motion_seg_ros.core.flow.boxes import arrived
 from motion_seg_ros.core.flow.dense import FlowFunction, likely_turn
@@ -38,6 +38,7 @@ from motion_seg_ros.core.objects.blobs import (
     INDEPENDENT_RATE,
     Posterior,
     bayes,
+    filled,
     prior_shift,
 )
 from motion_seg_ros.core.objects.identity import Ids
@@ -110,7 +111,8 @@ class TrackedModel:
         evidence = self._likelihood(cues, memory)
         watch.lap("likelihood")
         state.memory = memory.joined(evidence.first, seen.dt)
-        state.sight = Sight.after(state.sight, evidence.sight, frame.usable, tracks.path, seen.dt)
+        passing = Passing(tracks.path, travel.short.fit.squared_errors < 4)
+        state.sight = Sight.after(state.sight, evidence.sight, frame.usable, passing, seen.dt)
         answer = evidence.answer + np.float32(prior_shift(seen.sensitivity))
         state.posterior = self._judge(answer, state.sight, pair, seen.dt)
         self._remember(tracks, pair, travel)
@@ -215,7 +217,7 @@ class TrackedModel:
         if answer.max() <= 0:
             ids.ids.clear()
             return Posterior(answer, np.full_like(answer, DROPPED), np.zeros_like(frame.grey))
-        prior = self._state.posterior.carried(pair.source)
+        answer, prior = filled(answer), self._state.posterior.carried(pair.source)
         odds, moving = bayes(answer, prior, dt, sight.riding(answer.shape))
         owner = ids.merged(ids.inherited(moving, prior.owner), pair.source - pixel_grid(odds.shape))
         owner = ids.parted(owner, prior.owner, self._state.boxes.edges)

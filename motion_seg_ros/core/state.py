@@ -15,7 +15,7 @@ from motion_seg_ros.core.evidence.sight import Sight
 from motion_seg_ros.core.flow.boxes import Boxes
 from motion_seg_ros.core.flow.tracks import Tracks
 from motion_seg_ros.core.geometry.egomotion import Egomotion
-from motion_seg_ros.core.objects.blobs import Posterior
+from motion_seg_ros.core.objects.blobs import QUIET, Posterior
 from motion_seg_ros.core.objects.identity import Ids
 
 UNPROVEN = 0.7  # a blob that is not yet born stays in the fit, or the fit's error would confirm it
@@ -53,7 +53,7 @@ class State:
         """At a quarter of the working size: where to look closely."""
         if self.is_young or self.is_quiet:
             return np.full(self.memory.maps.shape[:2], self.is_young)
-        return self.memory.stirred | (self.posterior.answer[2::4, 2::4] > 0)
+        return self.memory.stirred | (self.posterior.answer[2::4, 2::4] > QUIET)
 
     def background_prior(self, tracks: Tracks) -> Array:
         """Once these tracks, and the boxes, have been followed into a new frame."""

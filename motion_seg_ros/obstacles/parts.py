@@ -18,7 +18,7 @@ RANGE_STEP = 0.25  # m: an empty slice of range this thick parts two things
 MIN_PIXELS = 12
 VOTERS = 700  # pixels of a thing that are asked
 VOTE_ERROR = 0.035  # of a thing's height, by which its pixels differ on the column of its foot
-VALLEY = 0.65  # of the lower of two peaks of those votes, below which they are two things
+VALLEY = 0.85  # of the lower of two peaks of those votes, below which they are two things
 MEMBER = 0.07  # of a group's pixels, at the least
 UPRIGHT = 1.3  # height over width: only such things walk in groups
 

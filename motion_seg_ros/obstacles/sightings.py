@@ -17,7 +17,7 @@ FEET = 0.2  # of its pixels, the lowest, which give the bearing of that foot
 OUT_OF_SIGHT = 0.12  # of a thing's height: if its pixels point this far below them, its foot is
 LOW_VOTES = 0.7  # quantile of where they point, since the network is timid about long ways
 FOOTLESS_ERROR = 0.3  # share of the range
-SIDE_DOUBT = 3.0  # times the usual error across, for a thing that the picture's side cuts
+SIDE_DOUBT = 3.0  # times the usual error, for a thing that the picture's side cuts
 NO_FLOOR = 0.5  # m, for a thing that the image's edge cuts off above the horizon
 SMALL = 0.4  # m: a head and shoulders
 DEPTH_SHARE = 0.3  # of a thing's pixels must have a depth for it to be used
@@ -90,9 +90,10 @@ def _sighting(
     face, width = _face(offsets[:2])
     reach = float(np.hypot(*face))
     centre = camera.position[:2] + face * (1 + min(BEHIND[0] * width / 2, BEHIND[1]) / reach)
-    spread = _range_error(source, reach, height, frame.camera.fx)
     along = np.outer(face, face) / reach**2
     side = int(columns.min() < 2) - int(columns.max() > frame.camera.width - 3)
+    spread = _range_error(source, reach, height, frame.camera.fx)
+    spread *= SIDE_DOUBT if side and source == "edge" else 1  # half a body points at no foot
     across = (DEPTH_ERROR[0] + 0.05 * width) * (SIDE_DOUBT if side else 1)
     error = spread**2 * along + across**2 * (np.eye(2) - along)
     certainty = (

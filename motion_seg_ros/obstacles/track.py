@@ -114,7 +114,12 @@ class Track:
         self._note(seen)
 
     def look(self, frame: Frame, camera: Pose) -> None:
-        """Out of the mask, has it stopped, or is it hidden or gone? Its colours tell."""
+        """Out of the mask, has it stopped, or is it hidden or gone? Its colours tell.
+
+        Of someone who was last seen at the picture's side, too little is left to go by.
+        """
+        if self._leaving:
+            return
         points = camera.inverse().apply(self._points)
         pixels = frame.camera.project(points)
         shown = inside(pixels, frame.camera.shape) & (points[2] > 0)
@@ -132,7 +137,7 @@ class Track:
     def _note(self, seen: Sighting) -> None:
         some = np.s_[:: 1 + len(seen.colours) // LOOK_POINTS]
         self.owner, self.place = seen.owner, self.state[:2].copy()
-        self._height = int(np.ptp(seen.rows))
+        self._height, self._leaving = int(np.ptp(seen.rows)), bool(seen.side)
         self._points, self._colours = seen.points[:, some], seen.colours[some]
         self.unseen = self.absent = 0.0
         self.standing = False

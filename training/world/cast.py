@@ -49,6 +49,18 @@ def _in_the_lane(world: World, moves: bool) -> None:
             world.add(Thing(bodies.cart(random, route.way), pushed, route.moves))
 
 
+def add_dawdlers(world: World) -> None:
+    """Up to three abreast, close ahead, who go our way more slowly. Or they stand."""
+    random, moves = world.random, world.chance(0.68)
+    speed = world.ride.velocity[0] * random.uniform(0.25, 1)
+    x, y = np.exp(random.uniform(*np.log((1.0, 3 if moves else 4.5)))), random.normal(0, 0.25)
+    for beside in (0, 0.65, -0.65)[: random.choice([1, 2, 3, 3])]:
+        place = np.array([x + random.normal(0, 0.25), y + beside])
+        route = paths.walk(random, world.times, place, 0, speed * moves)
+        if world.is_clear(route.place, 0.45):
+            world.add(_mover(random, "person", route, speed * random.random(), world.times))
+
+
 def _traffic(world: World, moves: bool) -> None:
     """A car that leads, overtakes or comes the other way; or one that is parked, mostly aside."""
     random, own = world.random, world.ride.velocity[0]

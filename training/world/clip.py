@@ -31,6 +31,7 @@ TURNS = {
     3780: "lane riders clutter - lane riders clutter -",
     4700: "lane riders halts subject lane subject halts lane",
     5600: "lane ledge den riders lane ledge subject -",
+    6650: "heels heels heels heels heels heels heels heels",
 }
 CAMERAS = {
     "lane": ["robot"],  # a bare corridor, with someone head-on or ahead
@@ -39,6 +40,7 @@ CAMERAS = {
     "halts": ["robot"],  # most movers stop early on
     "subject": ["filming"],
     "ledge": ["handheld"],  # over a table or slats, with the room far behind and below them
+    "heels": ["robot"],  # catching up with slow walkers, of whom little but the legs shows
     "den": ["robot"],  # from near the floor, through a wide lens, at dark furniture
 }
 LONG = 5600  # from this seed on, someone in the lane is watched for a whole stride or two

@@ -8,7 +8,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from training.world import bodies, furniture, paths
-from training.world.cast import add_creeper, add_subject, populate
+from training.world.cast import add_creeper, add_dawdlers, add_subject, populate
 from training.world.parts import Look, Part, Thing, block, colour, look, placed
 from training.world.textures import Random, layer
 from training.world.world import World
@@ -25,14 +25,9 @@ def make_world(random: Random, times: Array, kind: str, drill: str) -> World:
         random, kind, times, np.radians(random.uniform(*(WIDE_VIEWS if wide else VIEWS[kind])))
     )
     world.drill = drill
-    if drill == "lane":
-        return _corridor(world)
-    if drill == "clutter":
-        return _clutter(world)
-    if drill == "ledge":
-        return _ledge(world)
-    if drill == "den":
-        return _den(world)
+    own = {"lane": _corridor, "clutter": _clutter, "ledge": _ledge, "den": _den, "heels": _heels}
+    if drill in own:
+        return own[drill](world)
     if kind == "filming":
         add_subject(world)
     else:
@@ -68,6 +63,34 @@ def _corridor(world: World) -> World:
         _furnish(world, indoors=True)
     populate(world)
     return world
+
+
+def _heels(world: World) -> World:
+    """Their feet seem sunk in the floor, as the reflections of posts do."""
+    random = world.random
+    ride = paths.robot(random, float(world.times[len(world.times) // 2]))
+    world.ride = replace(
+        ride,
+        height=random.uniform(0.3, 0.9),
+        velocity=np.array([random.uniform(0.4, 1.3), 0, 0]),
+        aim=np.array([random.normal(0, 0.06), random.uniform(0, 0.22), 0]),
+        turning=0.2 * ride.turning,
+        waves=ride.waves[:2],
+    )
+    _place(world, indoors=True)
+    if world.chance(0.7):
+        _furnish(world, indoors=True)
+    add_dawdlers(world)
+    if world.chance(0.5):  # as in a simulator: all is boxes, in bold patterns
+        for thing in world.things:
+            thing.parts = [_blocky(part, random) for part in thing.parts]
+    return world
+
+
+def _blocky(part: Part, random: Random) -> Part:
+    bold = replace(part.look, contrast=random.uniform(0.3, 0.8), mirror=0, holes=0, ripple=0)
+    bold = replace(bold, layer=layer(random, "clouds", "leaves"), metres=random.uniform(0.7, 2.5))
+    return Part("card" if part.mesh == "card" else "box", part.matrix, bold)
 
 
 def _clutter(world: World) -> World:

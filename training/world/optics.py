@@ -24,7 +24,11 @@ class Optics:
         self._world, self._dt = world, world.times[1]
         self.camera = _lens(world, shape)
         # A simulator without anti-aliasing, whose edges jump from pixel to pixel.
-        self._jagged = world.kind == "robot" and not self.camera.distortion and chance(0.12)
+        self._jagged = (
+            world.kind == "robot"
+            and not self.camera.distortion
+            and chance(0.5 if world.drill == "heels" else 0.12)
+        )
         self._flat = self.camera.rays[:2] / self.camera.rays[2]
         reach = np.abs(self._flat).max(axis=(1, 2)) * MARGIN
         finer = 1 if self._jagged else random.uniform(*OVERSAMPLED)

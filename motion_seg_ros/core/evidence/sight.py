@@ -8,7 +8,17 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, erode, length, ramp, resize, sample, sigmoid
+from motion_seg_ros.core.arrays import (
+    Array,
+    dilate,
+    erode,
+    length,
+    ramp,
+    ranked,
+    resize,
+    sample,
+    sigmoid,
+)
 
 CELL = 4  # working px
 SETTLING = 0.15  # s
@@ -16,7 +26,39 @@ PLAIN, RIM = 0.6, 3  # noise levels of gradient; cells from any that is stronger
 RIDER = (0.2, 0.5)  # probabilities from which it may be one, and is taken for one
 PASSING = 0.035  # tracks in a cell. Mist leaves up to 0.025, and a good view has 0.2
 STEP = 1.0  # px that such a track has gone
+MOST, CREEP = 0.7, 0.5  # share of a part's tracks; of the static scene's usual step
 ALL = 0.9  # of the picture
+
+
+@dataclass(frozen=True)
+class Passing:
+    """Tracks, which show where the scene is in sight, whatever it looks like."""
+
+    path: Array  # as in Tracks
+    static: Array  # for each: it goes as the static scene does
+
+    def goes_through(self, blind: Array) -> bool:
+        """A smooth floor from close by looks like mist, but its specks can be followed."""
+        if not blind.any():
+            return False
+        within = erode(blind.view(np.uint8), 2)
+        return bool(self._on(within)[self._steps > STEP].sum() > PASSING * within.sum() + 5)
+
+    def owns(self, load: Array) -> bool:
+        """The floor under a large mover looks like a load, but flows as the scene does."""
+        if not load.any():
+            return False
+        on, steps = self._on(load), self._steps
+        # What keeps its place fits any travel, as a point at infinity.
+        flowing = steps > CREEP * ranked(steps[self.static]) if self.static.any() else self.static
+        return bool(np.sum(on & self.static & flowing) > MOST * on.sum())
+
+    @property
+    def _steps(self) -> Array:
+        return length(self.path[0] - self.path[1])
+
+    def _on(self, part: Array) -> Array:
+        return sample(part, self.path[0] / CELL - 0.5)
 
 
 @dataclass(frozen=True)
@@ -30,13 +72,13 @@ class Sight:
 
     @classmethod
     def after(
-        cls, before: Sight | None, odds: Array, usable: Array, path: Array, dt: float
+        cls, before: Sight | None, odds: Array, usable: Array, passing: Passing, dt: float
     ) -> Sight:
-        """With the network's three maps of log-odds and the tracks' `path`, `dt` seconds on."""
+        """With the network's three maps of log-odds, `dt` seconds after those before."""
         usable = usable[CELL // 2 :: CELL, CELL // 2 :: CELL]
         now = sigmoid(odds) * usable
-        if _shows_the_scene(now[0] > 0.5, path):
-            now[0] = 0
+        now[0] *= not passing.goes_through(now[0] > 0.5)
+        now[2] *= not passing.owns(now[2] > 0.5)
         none = np.count_nonzero(now[0] > 0.5) > ALL * np.count_nonzero(usable)
         if before is not None:
             old = np.array([before.blind, before.dirt, before.load])
@@ -69,12 +111,3 @@ class Sight:
         """The belief that each of (2, N) tracks shows something other than the scene."""
         hidden = np.maximum(np.maximum(self.blind, self.dirt), self.load)
         return sample(dilate(hidden, 1), points / CELL - 0.5)
-
-
-def _shows_the_scene(blind: Array, path: Array) -> bool:
-    """A smooth floor from close by looks like mist, but its specks can be followed as they pass."""
-    if not blind.any():
-        return False
-    within = erode(blind.view(np.uint8), 2)
-    passing = path[0][:, length(path[0] - path[1]) > STEP]
-    return bool(sample(within, passing / CELL - 0.5).sum() > PASSING * within.sum() + 5)
