@@ -51,7 +51,7 @@ class Trainer:
 
     def run(self) -> None:
         while self._step < self._steps:
-            if self._step and 0 <= self._step - THIRD_CYCLE * self._steps / STEPS < ROUND:
+            if 0 <= self._step - THIRD_CYCLE * self._steps / STEPS < ROUND:
                 self._start_from_the_mean()
             batches, start = self._batches(), time.process_time()
             count = min(ROUND, self._steps - self._step)
@@ -62,13 +62,20 @@ class Trainer:
                 f"{name} {mean:.4f}" for name, mean in zip(WEIGHTS, np.mean(log, 0), strict=True)
             )
             tqdm.write(f"step {self._step}, {self._seconds / 60:.1f} min: {', '.join(means)}")
+        # Alone, the third cycle brings floods back on real video, so it is mixed with its start.
+        last = self._folder / f"{self._steps}.onnx"
+        both = self._averaged() + [last] * (2 * len(self._averaged()))
+        export(mean_of(both or [last]), self._folder / "likelihood.onnx")
 
     def _start_from_the_mean(self) -> None:
-        first = AVERAGED_FROM / STEPS * self._steps
-        files = (self._folder / f"{step}.onnx" for step in range(ROUND, self._step + 1, ROUND))
-        mean = mean_of([file for file in files if int(file.stem) >= first]).state_dict()
-        for network in self._network, self._average.module:
-            network.load_state_dict(mean)
+        for network in (self._network, self._average.module) if self._averaged() else ():
+            network.load_state_dict(mean_of(self._averaged()).state_dict())
+
+    def _averaged(self) -> list[Path]:
+        """The last rounds of the second cycle. A short run may have none."""
+        first, last = (step * self._steps / STEPS for step in (AVERAGED_FROM, THIRD_CYCLE))
+        steps = (step for step in range(ROUND, self._steps, ROUND) if first <= step <= last)
+        return [self._folder / f"{step}.onnx" for step in steps]
 
     def _batches(self) -> Batches:
         random, plan = np.random.default_rng(self._step), Plan.at(self._step, self._steps)

@@ -38,7 +38,6 @@ from motion_seg_ros.core.objects.blobs import (
     INDEPENDENT_RATE,
     Posterior,
     bayes,
-    filled,
     prior_shift,
 )
 from motion_seg_ros.core.objects.identity import Ids
@@ -112,12 +111,12 @@ class TrackedModel:
         watch.lap("likelihood")
         state.memory = memory.joined(evidence.first, seen.dt)
         passing = Passing(tracks.path, travel.short.fit.squared_errors < 4)
-        state.sight = Sight.after(state.sight, evidence.sight, frame.usable, passing, seen.dt)
+        state.sight = Sight.after(state.sight, evidence, frame.usable, passing, seen.dt)
         answer = evidence.answer + np.float32(prior_shift(seen.sensitivity))
         state.posterior = self._judge(answer, state.sight, pair, seen.dt)
+        sight = state.sight.by_rims(cues.flow.texture)
         self._remember(tracks, pair, travel)
         watch.lap("objects")
-        sight = state.sight.by_rims(cues.flow.texture)
         return replace(self._finding(frame, scene, seen), sight=sight, foot=evidence.foot)
 
     def bustle(self) -> Bustle | None:
@@ -217,7 +216,7 @@ class TrackedModel:
         if answer.max() <= 0:
             ids.ids.clear()
             return Posterior(answer, np.full_like(answer, DROPPED), np.zeros_like(frame.grey))
-        answer, prior = filled(answer), self._state.posterior.carried(pair.source)
+        prior = self._state.posterior.carried(pair.source)
         odds, moving = bayes(answer, prior, dt, sight.riding(answer.shape))
         owner = ids.merged(ids.inherited(moving, prior.owner), pair.source - pixel_grid(odds.shape))
         owner = ids.parted(owner, prior.owner, self._state.boxes.edges)
@@ -228,7 +227,8 @@ class TrackedModel:
         # A gyro vouches for the background, however little of it is left in view.
         if travel.short.fit.source != "imu" and (inner := _surrounded(travel, shape)) is not None:
             state.posterior, state.egomotion = Posterior.round(inner, shape), Egomotion(self._gyro)
-            state.sums, state.memory = None, Memory.empty(state.memory.maps.shape[:2])
+            state.sums = state.sight = None
+            state.memory = Memory.empty(state.memory.maps.shape[:2])
         state.tracks = replenish(tracks, pair.texture, pair.flow.frame.usable)
 
 

@@ -16,6 +16,8 @@ FOOT_SHARE = 0.002  # of a thing's pixels, the nearest on the floor, which a rag
 FEET = 0.2  # of its pixels, the lowest, which give the bearing of that foot
 OUT_OF_SIGHT = 0.12  # of a thing's height: if its pixels point this far below them, its foot is
 LOW_VOTES = 0.7  # quantile of where they point, since the network is timid about long ways
+LEGS = 0.3  # of its pixels, the lowest, which point at the foot most exactly
+TRAILING = 0.08  # of its height: what lies further below where those point is its shadow
 FOOTLESS_ERROR = 0.3  # share of the range
 SIDE_DOUBT = 3.0  # times the usual error, for a thing that the picture's side cuts
 NO_FLOOR = 0.5  # m, for a thing that the image's edge cuts off above the horizon
@@ -93,7 +95,7 @@ def _sighting(
     along = np.outer(face, face) / reach**2
     side = int(columns.min() < 2) - int(columns.max() > frame.camera.width - 3)
     spread = _range_error(source, reach, height, frame.camera.fx)
-    spread *= SIDE_DOUBT if side and source == "edge" else 1  # half a body points at no foot
+    spread *= SIDE_DOUBT / 2 if side and source == "edge" else 1  # half a body points at no foot
     across = (DEPTH_ERROR[0] + 0.05 * width) * (SIDE_DOUBT if side else 1)
     error = spread**2 * along + across**2 * (np.eye(2) - along)
     certainty = (
@@ -123,11 +125,14 @@ def _on_floor(
     rays, frame = rays / np.maximum(np.hypot(*rays[:2]), 1e-6), finding.frame
     steepest, feet_from = (-float(ranked(rays[2], share)) for share in (FOOT_SHARE, FEET))
     cut_off = (_cut_off(*pixels, frame.usable) & (-rays[2] >= steepest)).any()
-    pointed = steepest if finding.foot is None else _pointed_at(pixels, finding, camera)
+    pointed = _pointed_at(pixels, finding, camera, LOW_VOTES) or steepest
     if cut_off or pointed - steepest > OUT_OF_SIGHT * (pointed + float(rays[2].max())):
         slope, source = max(pointed, steepest), "edge"
     else:
         slope, source = steepest + TOES / frame.camera.fy * (steepest > 0), "floor"
+        legs = rays[2] <= ranked(rays[2], LEGS)
+        if stands := _pointed_at((pixels[0][legs], pixels[1][legs]), finding, camera, 0.5):
+            slope = min(slope, stands + TRAILING * (stands + float(rays[2].max())))
     if slope > 0 and height > 0:
         reach = height / slope
     else:
@@ -136,11 +141,12 @@ def _on_floor(
     return rays * reach / np.maximum(toward @ rays[:2] / (np.hypot(*toward) + 1e-9), 0.7), source
 
 
-def _pointed_at(pixels: Pixels, finding: Finding, camera: Pose) -> float:
-    """The slope down to where the network has the foot."""
-    assert finding.foot is not None
+def _pointed_at(pixels: Pixels, finding: Finding, camera: Pose, share: float) -> float | None:
+    """The slope down to where the network has the foot, by this quantile of the pixels' votes."""
+    if finding.foot is None:
+        return None
     (x, y), lens = feet(pixels, finding.foot), finding.frame.camera
-    column, row = float(ranked(x)), float(ranked(y, LOW_VOTES))
+    column, row = float(ranked(x)), float(ranked(y, share))
     # A lens's model means nothing beyond the picture, so from there on it is a pinhole.
     within = np.clip([column, row], 0, (lens.width - 1, lens.height - 1))
     ray = lens.rays[:, int(within[1]), int(within[0])].astype(float)

@@ -86,8 +86,9 @@ class Track:
 
     def can_reach(self, seen: Sighting) -> bool:
         """A track that has long been unseen is so vague that it would take anyone."""
-        off = min(math.dist(seen.centre, place) for place in (self.state[:2], self.place))
-        return off < STRAYING + math.sqrt(seen.error[0, 0] + seen.error[1, 1]) + self.radius
+        off = math.dist(seen.centre, self.place if self.standing else self.state[:2])
+        doubt = min(math.sqrt(seen.error[0, 0] + seen.error[1, 1]), 0.3 * math.hypot(*seen.centre))
+        return off < STRAYING + doubt + self.radius
 
     def has_lost_its_feet(self, seen: Sighting) -> bool:
         """An outline that is suddenly shorter and further off. That is borne for a moment."""

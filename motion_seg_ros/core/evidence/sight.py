@@ -19,6 +19,7 @@ from motion_seg_ros.core.arrays import (
     sample,
     sigmoid,
 )
+from motion_seg_ros.core.evidence.likelihood import Evidence
 
 CELL = 4  # working px
 SETTLING = 0.15  # s
@@ -72,13 +73,16 @@ class Sight:
 
     @classmethod
     def after(
-        cls, before: Sight | None, odds: Array, usable: Array, passing: Passing, dt: float
+        cls, before: Sight | None, evidence: Evidence, usable: Array, passing: Passing, dt: float
     ) -> Sight:
-        """With the network's three maps of log-odds, `dt` seconds after those before."""
+        """`dt` seconds after the evidence before."""
         usable = usable[CELL // 2 :: CELL, CELL // 2 :: CELL]
-        now = sigmoid(odds) * usable
+        now = sigmoid(evidence.sight) * usable
         now[0] *= not passing.goes_through(now[0] > 0.5)
         now[2] *= not passing.owns(now[2] > 0.5)
+        for rider in now[1:]:
+            # Where it takes the same thing for a mover, a mover it is. Rain leaves other drops.
+            rider *= rider[evidence.answer[2::4, 2::4] > 0].sum() < rider.sum() / 2
         none = np.count_nonzero(now[0] > 0.5) > ALL * np.count_nonzero(usable)
         if before is not None:
             old = np.array([before.blind, before.dirt, before.load])

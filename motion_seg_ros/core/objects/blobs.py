@@ -11,13 +11,11 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, erode, inside, sigmoid, warp
+from motion_seg_ros.core.arrays import Array, dilate, inside, sigmoid, warp
 
 # Log-odds that a blob moves: when it is first seen, at the most, and when it is forgotten.
 UNBORN, SUREST, DROPPED = -3.0, 6.0, -6.0
 NEUTRAL = 1.3  # a large blob whose pixels have these log-odds is as often a ghost as a mover
-DOUBTFUL, BARELY = -2.0, 0.2  # log-odds of a patch that may be part of a mover, and that it gets
-PATCH = 2
 SPECK = 0.004  # of the picture, over which the network's errors are shared
 GAIN = 2.0  # its log-likelihood ratio, for each unit beyond that
 SMALLEST = 0.0005  # of the picture: less is not worth hurrying for
@@ -77,15 +75,6 @@ class Posterior:
         return Posterior(answer, *(warp(m, source, cv2.INTER_NEAREST) for m in (self.odds, heir)))
 
 
-def filled(answer: Array) -> Array:
-    """A doubtful patch goes with the mover that it touches, as a torso with its legs.
-
-    It is no evidence itself. A rim is doubtful too, but is too thin to count.
-    """
-    patches = erode(answer, PATCH) > DOUBTFUL
-    return np.maximum(answer, BARELY, out=answer.copy(), where=patches)
-
-
 def bayes(
     answer: Array, prior: Posterior, dt: float, riding: Array | None = None
 ) -> tuple[Array, Array]:
@@ -102,8 +91,6 @@ def bayes(
     old_part = np.maximum(np.bincount(blob, was > 0, count), INHERITED * area)
     before = UNBORN + np.bincount(blob, (was > 0) * (odds - UNBORN), count) / old_part
     # Every blob's rim is unsure, so its core counts for more.
-    now = now * (now > BARELY)
-    area = np.maximum(np.bincount(blob, now > 0, count), 1)
     now = now if riding is None else now * (1 - riding.ravel()[index])
     core = np.sqrt(np.bincount(blob, now * now, count) / area)
     # A small blob averages none of those errors out, so it must be surer.
