@@ -18,6 +18,7 @@ OUT_OF_SIGHT = 0.12  # of a thing's height: if its pixels point this far below t
 LOW_VOTES = 0.7  # quantile of where they point, since the network is timid about long ways
 LEGS = 0.3  # of its pixels, the lowest, which point at the foot most exactly
 TRAILING = 0.08  # of its height: what lies further below where those point is its shadow
+UNDER = 8.0  # px that are no shadow, since a low thing points under its middle and not its front
 FOOTLESS_ERROR = 0.3  # share of the range
 SIDE_DOUBT = 3.0  # times the usual error, for a thing that the picture's side cuts
 NO_FLOOR = 0.5  # m, for a thing that the image's edge cuts off above the horizon
@@ -132,7 +133,8 @@ def _on_floor(
         slope, source = steepest + TOES / frame.camera.fy * (steepest > 0), "floor"
         legs = rays[2] <= ranked(rays[2], LEGS)
         if stands := _pointed_at((pixels[0][legs], pixels[1][legs]), finding, camera, 0.5):
-            slope = min(slope, stands + TRAILING * (stands + float(rays[2].max())))
+            trailing = TRAILING * (stands + float(rays[2].max()))
+            slope = min(slope, stands + max(trailing, UNDER / frame.camera.fy))
     if slope > 0 and height > 0:
         reach = height / slope
     else:

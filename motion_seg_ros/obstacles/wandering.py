@@ -18,6 +18,7 @@ from motion_seg_ros.obstacles.sightings import Sighting
 WATCHED, LATELY, KEPT = 0.3, 0.6, 3.0  # s: for a verdict, for setting off, and at the most
 STILL, AWAY = (0.25, 0.45), (0.25, 0.6)  # m/s and m: across the line of sight, and along it
 TALL, SLIM = 1.2, 2.0  # m, and times their width: the least that someone upright measures
+JUDGED = 12.0  # m: further off, a pixel more or less is a leap
 GOING = 2.0  # times those, for something to have gone for good
 # The least and the most that a range may be of the true one all along, so that what stands seems
 # to slide. One that is guessed is mostly far too short.
@@ -50,7 +51,9 @@ class Wandering:
             n: w for n, w in self._watches.items() if w.rows[-1][0] > self._clock - KEPT
         }
         return {
-            number for number, one in seen.items() if self._stays(number, one, complex(*eye[:2]))
+            number
+            for number, one in seen.items()
+            if one.reach(eye) < JUDGED and self._stays(number, one, complex(*eye[:2]))
         }
 
     def _stays(self, number: int, seen: Sighting, eye: complex) -> bool:
