@@ -20,7 +20,7 @@ REQUIREMENTS = [
     "rosbags>=0.11.9",
     "tqdm>=4.57",
     "av>=14.1",
-    "onnxruntime>=1.16; '64' in platform_machine",  # only for speed, and it has no 32-bit wheels
+    "onnxruntime>=1.12; '64' in platform_machine",  # only for speed, and it has no 32-bit wheels
 ]
 
 setup(

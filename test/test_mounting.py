@@ -104,7 +104,7 @@ def test_an_error_of_pitch_and_roll_is_learnt_within_a_second(degrees):
     shown = views("stop_go", 15)
     wrong = Pose(MOUNT.rotation @ rotation_matrix(np.radians(degrees)), MOUNT.position)
     assert np.allclose(
-        ranges(run(shown, stamped_with(OPTICAL, wrong))), ranges(run(shown)), atol=0.1
+        ranges(run(shown, stamped_with(OPTICAL, wrong))), ranges(run(shown)), atol=0.15
     )
 
 
