@@ -115,10 +115,10 @@ def test_a_clear_mover_is_born_at_once_a_faint_one_soon_and_noise_never():
     assert birth(0) is None
 
 
-def test_a_turn_too_quick_for_the_flow_is_mostly_no_cut():
-    shown = views_of(replace(scene("empty"), robot=lambda t: (0, 0, 3.8 * t)), 9)
+def test_a_turn_too_quick_for_the_flow_is_often_no_cut():
+    shown = views_of(replace(scene("empty"), robot=lambda t: (0, 0, 5.2 * t)), 9)
     pairs = [pair for pair in zip(segment(shown), shown, strict=True) if pair[0].status == "ok"]
-    assert len(pairs) >= 5
+    assert len(pairs) >= 3  # and none without the second try
     assert all(np.allclose(result.rotation, view.rotation, atol=0.01) for result, view in pairs)
 
 

@@ -234,7 +234,7 @@ def test_what_sways_on_the_spot_is_in_the_mask_but_soon_leaves_the_scan():
 
 
 def test_two_who_walk_side_by_side_get_a_track_each():
-    shown = with_walkers(*(straight((4, y), (0.9, 0)) for y in (0.5, 1.05)), frames=16)
+    shown = with_walkers(*(straight((4, y), (0.9, 0)) for y in (0.5, 1.05)), frames=9)
     output = run(shown, wheels=True).outputs[-1]
     assert cv2.connectedComponents(cv2.dilate(output.result.mask, np.ones((1, 5))))[0] == 2
     found = sorted(mover.position[1] for mover in output.obstacles.movers)
