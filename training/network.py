@@ -148,15 +148,20 @@ def export(network: Network, path: Path) -> None:
 
 def mean_of(files: list[Path]) -> Network:
     """The network whose weights are the mean of those that were exported."""
-    states = [
-        {one.name: onnx.numpy_helper.to_array(one) for one in onnx.load(file).graph.initializer}
-        for file in files
-    ]
+    states = [_weights_in(file) for file in files]
     network = Network()
     network.load_state_dict(
         {name: torch.tensor(np.mean([one[name] for one in states], 0)) for name in states[0]}
     )
     return network
+
+
+def _weights_in(file: Path) -> dict[str, np.ndarray]:
+    graph = onnx.load(file).graph
+    weights = {one.name: onnx.numpy_helper.to_array(one) for one in graph.initializer}
+    # The exporter writes equal weights once.
+    twins = (node for node in graph.node if node.op_type == "Identity")
+    return weights | {node.output[0]: weights[node.input[0]] for node in twins}
 
 
 def _waves(rows: int, columns: int) -> tuple[Tensor, ...]:
