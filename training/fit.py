@@ -63,13 +63,15 @@ class Trainer:
             )
             tqdm.write(f"step {self._step}, {self._seconds / 60:.1f} min: {', '.join(means)}")
         # Alone, the third cycle brings floods back on real video, so it is mixed with its start.
-        last = self._folder / f"{self._steps}.onnx"
-        both = self._averaged() + [last] * (2 * len(self._averaged()))
+        before, last = self._averaged(), self._folder / f"{self._steps}.onnx"
+        both = before + [last] * (2 * len(before))
         export(mean_of(both or [last]), self._folder / "likelihood.onnx")
 
     def _start_from_the_mean(self) -> None:
-        for network in (self._network, self._average.module) if self._averaged() else ():
-            network.load_state_dict(mean_of(self._averaged()).state_dict())
+        if files := self._averaged():
+            mean = mean_of(files).state_dict()
+            for network in self._network, self._average.module:
+                network.load_state_dict(mean)
 
     def _averaged(self) -> list[Path]:
         """The last rounds of the second cycle. A short run may have none."""

@@ -31,7 +31,7 @@ def make_world(random: Random, times: Array, kind: str, drill: str) -> World:
     if kind == "filming":
         add_subject(world)
     else:
-        world.ride = getattr(paths, kind)(random, float(times[len(times) // 2]))
+        world.ride = _usual_ride(world)
         world.reach = {"robot": 1.0, "vehicle": 3.0, "handheld": 0.55}[kind]
     if kind == "handheld" and world.chance(0.24):
         return _undergrowth(world)
@@ -51,9 +51,13 @@ def make_world(random: Random, times: Array, kind: str, drill: str) -> World:
     return world
 
 
+def _usual_ride(world: World) -> paths.Ride:
+    """As a camera of its kind goes."""
+    return getattr(paths, world.kind)(world.random, float(world.times[len(world.times) // 2]))
+
+
 def _corridor(world: World) -> World:
-    random, middle = world.random, float(world.times[len(world.times) // 2])
-    ride = paths.robot(random, middle)
+    random, ride = world.random, _usual_ride(world)
     speed, aim = random.uniform(0.3, 1.4), np.array([random.normal(0, 0.06), *ride.aim[1:]])
     world.ride = replace(
         ride, velocity=np.array([speed, 0, 0]), aim=aim, turning=0.2 * ride.turning
@@ -67,8 +71,7 @@ def _corridor(world: World) -> World:
 
 def _heels(world: World) -> World:
     """Their feet seem sunk in the floor, as the reflections of posts do."""
-    random = world.random
-    ride = paths.robot(random, float(world.times[len(world.times) // 2]))
+    random, ride = world.random, _usual_ride(world)
     world.ride = replace(
         ride,
         height=random.uniform(0.3, 0.9),
@@ -95,8 +98,7 @@ def _blocky(part: Part, random: Random) -> Part:
 
 def _clutter(world: World) -> World:
     """Bags and coats on furniture look like people who brush past, but flow as if they stood."""
-    random = world.random
-    ride = getattr(paths, world.kind)(random, float(world.times[len(world.times) // 2]))
+    random, ride = world.random, _usual_ride(world)
     way = random.choice([-1, 1]) * random.uniform(0.2, 1.3)
     world.ride = replace(
         ride, velocity=0.5 * ride.velocity * (world.kind == "handheld") + (way, 0, 0)
@@ -123,8 +125,7 @@ def _clutter(world: World) -> World:
 
 def _ledge(world: World) -> World:
     """What shows past a near top, or through its gaps, lags as a subject that is followed does."""
-    random = world.random
-    ride = paths.handheld(random, float(world.times[len(world.times) // 2]))
+    random, ride = world.random, _usual_ride(world)
     level, above = random.uniform(0.5, 1.3), random.uniform(0.3, 0.9)
     aim = np.array([0, random.uniform(0.2, 0.9), random.normal(0, 0.25)])
     world.ride, world.reach = replace(ride, height=level + above, aim=aim), 0.9
@@ -150,8 +151,7 @@ def _ledge(world: World) -> World:
 
 def _den(world: World) -> World:
     """Through a lens that is far from the guessed one, a sofa on a bright floor is like a car."""
-    random = world.random
-    ride = paths.robot(random, float(world.times[len(world.times) // 2]))
+    random, ride = world.random, _usual_ride(world)
     speed, spin = random.normal(0.15, 0.3), random.normal(0, 0.8) * world.chance(0.6)
     world.ride = replace(
         ride,
