@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Window = tuple[slice, slice]
+CELL = 4  # working px in a coarse one
+MIDDLES = np.s_[..., CELL // 2 :: CELL, CELL // 2 :: CELL]  # a working pixel of each coarse one
 
 
 @lru_cache(maxsize=8)
@@ -74,6 +76,19 @@ def bounds(labels: Array) -> dict[int, Sequence[int]]:
     counts = cv2.calcHist([labels], [0], None, [255], [1, 256])
     numbers = (np.flatnonzero(counts) + 1).tolist()
     return {number: cv2.boundingRect((labels == number).view(np.uint8)) for number in numbers}
+
+
+def around(marked: Array, margin: int) -> Window:
+    """All that a bool map marks, and this many pixels more."""
+    x, y, width, height = cv2.boundingRect(marked.view(np.uint8))
+    return np.s_[max(y - margin, 0) : y + height + margin, max(x - margin, 0) : x + width + margin]
+
+
+def column_runs(marked: Array, gap: int) -> list[slice]:
+    """The stretches of marked columns that lie more than `gap` apart."""
+    taken = np.flatnonzero(marked.any(axis=0))
+    runs = np.split(taken, np.flatnonzero(np.diff(taken) > gap) + 1)
+    return [slice(int(run[0]), int(run[-1]) + 1) for run in runs if run.size]
 
 
 def length(vectors: Array) -> Array:

@@ -118,8 +118,10 @@ class Engine:
     def _segment(self, frame: Frame, seen: Observation) -> Answer:
         turned, told = self._upright.frame(frame), self._told(seen)
         found = self.model.step(turned, self._turned, told, self.watch)
-        if isinstance(found, Status) or (found.sight and found.sight.none):
-            return self._start(frame, seen, found if isinstance(found, Status) else Status.BLANK)
+        if isinstance(found, Status):
+            return self._start(frame, seen, found)
+        if found.sight and found.sight.none:
+            return self._start(frame, seen, Status.BLANK)
         self._look_out(seen)
         self._repeats.hear(found.motion, seen.dt)
         finding = self._upright.back.finding(found)

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, length, pixel_grid, ranked, sample
+from motion_seg_ros.core.arrays import MIDDLES, Array, around, length, pixel_grid, ranked, sample
 from motion_seg_ros.core.evidence import ranges
 from motion_seg_ros.core.evidence.cues import Cues, FrameCues
 from motion_seg_ros.core.evidence.depth_check import metric_step
@@ -24,9 +24,9 @@ from motion_seg_ros.core.evidence.scene import Scene, Travel, survey
 from motion_seg_ros.core.evidence.sight import Passing, Sight
 from motion_seg_ros.core.evidence.track_cues import box_cues, sway, track_cues
 from motion_seg_ros.core.flow.boxes import arrived
-from motion_seg_ros.core.flow.dense import FlowFunction, likely_turn
+from motion_seg_ros.core.flow.dense import FlowFunction
 from motion_seg_ros.core.flow.pair import Pair, PairFlow
-from motion_seg_ros.core.flow.tracks import Texture, Tracks, follow, replenish
+from motion_seg_ros.core.flow.tracks import Texture, Tracks, replenish
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.egomotion import MIN_TRACKS, Egomotion, Span
 from motion_seg_ros.core.geometry.gyro_fit import GyroFit
@@ -36,6 +36,7 @@ from motion_seg_ros.core.glance import motion_since
 from motion_seg_ros.core.objects.blobs import (
     DROPPED,
     INDEPENDENT_RATE,
+    SPREAD,
     Posterior,
     bayes,
     prior_shift,
@@ -48,7 +49,6 @@ from motion_seg_ros.core.stopwatch import Stopwatch
 from motion_seg_ros.params import Params
 
 RELATED = 0.08  # share of the tracks that must agree with one motion, or the frames are unrelated
-LOST = 0.12  # and that must be followed at all, or the flow gets a second try
 RIM = 0.1  # of the picture's height
 SURROUNDED = 0.7  # share of the rim's tracks; a mover that covers 70% of the view sideways has 0.6
 
@@ -64,12 +64,8 @@ class TrackedModel:
         likelihood: Likelihood | None = None,
         helper: Executor | None = None,
     ) -> None:
-        self._params, self._flow, self._gyro = (
-            params,
-            PairFlow(params.flow, flow, helper),
-            GyroFit(),
-        )
-        self._own_flow = flow is not None  # a caller's may count on being asked once for each pair
+        self._params, self._gyro = params, GyroFit()
+        self._flow = PairFlow(params.flow, flow, helper)
         self._likelihood = likelihood or load_network()
 
     @property
@@ -82,7 +78,7 @@ class TrackedModel:
     def start(self, frame: Frame, seen: Observation) -> None:
         texture, posterior = Texture(self._flow.first(frame)), Posterior.empty(frame.grey.shape)
         tracks, ids = replenish(Tracks.none(), texture, frame.usable), Ids(self._params.max_objects)
-        memory = Memory.empty(frame.grey[::4, ::4].shape)
+        memory = Memory.empty(frame.grey[MIDDLES].shape)
         self._state = State(posterior, tracks, Egomotion(self._gyro), ids, memory)
         self._add_boxes(tracks, frame, seen, np.zeros(1))
 
@@ -90,9 +86,8 @@ class TrackedModel:
         self, frame: Frame, old: Frame, seen: Observation, watch: Stopwatch
     ) -> Finding | Status:
         state = self._state
-        pair, tracks = self._follow(frame, old, seen.turn, watch)
-        if tracks.count < LOST * state.tracks.count and not self._own_flow:
-            pair, tracks = self._follow(frame, old, likely_turn(frame, old), watch)
+        pair = self._flow.between(frame, old, seen.turn, state.tracks, state.stirred, watch)
+        tracks = pair.tracks
         self._carry_boxes(tracks, frame, seen)
         if tracks.count < MIN_TRACKS:
             return Status.BLANK if state.tracks.count < 4 * MIN_TRACKS else Status.CUT
@@ -103,7 +98,7 @@ class TrackedModel:
         watch.lap("camera")
         pair.source  # noqa: B018  # the fine flow, which a helper may have made meanwhile
         watch.lap("flow")
-        scene = self._survey(travel, tracks, pair, seen)
+        scene = self._survey(travel, pair, seen)
         cues = self._cues(scene, pair, seen)
         memory = state.memory.carried(cues.source)
         watch.lap("cues")
@@ -115,7 +110,7 @@ class TrackedModel:
         answer = evidence.answer + np.float32(prior_shift(seen.sensitivity))
         state.posterior = self._judge(answer, state.sight, pair, seen.dt)
         sight = state.sight.by_rims(cues.flow.texture)
-        self._remember(tracks, pair, travel)
+        self._remember(pair, travel)
         watch.lap("objects")
         return replace(self._finding(frame, scene, seen), sight=sight, foot=evidence.foot)
 
@@ -152,15 +147,6 @@ class TrackedModel:
             scene.is_inverted(seen),
         )
 
-    def _follow(
-        self, frame: Frame, old: Frame, turn: Array | None, watch: Stopwatch
-    ) -> tuple[Pair, Tracks]:
-        pair = self._flow.between(frame, old, turn, self._state.stirred)
-        watch.lap("flow")
-        tracks = follow(self._state.tracks, pair.flow, pair.texture)
-        watch.lap("tracks")
-        return pair, tracks
-
     def _carry_boxes(self, tracks: Tracks, frame: Frame, seen: Observation) -> None:
         state = self._state
         state.boxes = state.boxes.carried(tracks.path[1], tracks.points, seen.dt)
@@ -172,13 +158,13 @@ class TrackedModel:
             fresh = arrived(seen.detections, frame.grey.shape, tracks.path, times)
             self._state.boxes = self._state.boxes.joined(fresh)
 
-    def _survey(self, travel: Travel, tracks: Tracks, pair: Pair, seen: Observation) -> Scene:
+    def _survey(self, travel: Travel, pair: Pair, seen: Observation) -> Scene:
         state = self._state
         state.ranges = self._ranges(travel, pair, seen)
         distance = None if state.ranges is None else state.ranges.distance
         scene = survey(travel, distance, seen)
         shape = pair.flow.frame.grey.shape
-        state.fixed = learn_fixed(state.fixed, scene.departure, tracks.path, shape, seen.dt)
+        state.fixed = learn_fixed(state.fixed, scene.departure, pair.tracks.path, shape, seen.dt)
         return scene
 
     def _ranges(self, travel: Travel, pair: Pair, seen: Observation) -> ranges.Ranges | None:
@@ -213,23 +199,30 @@ class TrackedModel:
     def _judge(self, answer: Array, sight: Sight, pair: Pair, dt: float) -> Posterior:
         frame, ids = pair.flow.frame, self._state.ids
         answer[~frame.usable] = DROPPED
+        odds, owner = np.full_like(answer, DROPPED), np.zeros_like(frame.grey)
         if answer.max() <= 0:
             ids.ids.clear()
-            return Posterior(answer, np.full_like(answer, DROPPED), np.zeros_like(frame.grey))
-        prior = self._state.posterior.carried(pair.source)
-        odds, moving = bayes(answer, prior, dt, sight.riding(answer.shape))
-        owner = ids.merged(ids.inherited(moving, prior.owner), pair.source - pixel_grid(odds.shape))
-        owner = ids.parted(owner, prior.owner, self._state.boxes.edges)
-        return Posterior(answer, odds, ids.capped(owner, frame.scale))
+            return Posterior(answer, odds, owner)
+        at = rows, columns = around(answer > 0, SPREAD)  # the rest is nobody's
+        source, riding = pair.source[:, rows, columns], sight.riding(answer.shape)
+        prior = self._state.posterior.carried(source)
+        # Where something rides with the camera, the flow is its own and tells of no mover.
+        trust = None if riding is None else 1 - riding[at]
+        odds[at], moving = bayes(answer[at], prior, dt, answer.size, trust)
+        flow = source - pixel_grid(answer.shape)[:, rows, columns]
+        own = ids.merged(ids.inherited(moving, prior.owner), flow)
+        boxes = self._state.boxes.edges - (columns.start, rows.start) * 2
+        owner[at] = ids.capped(ids.parted(own, prior.owner, boxes), frame.scale)
+        return Posterior(answer, odds, owner)
 
-    def _remember(self, tracks: Tracks, pair: Pair, travel: Travel) -> None:
+    def _remember(self, pair: Pair, travel: Travel) -> None:
         state, shape = self._state, pair.flow.frame.grey.shape
         # A gyro vouches for the background, however little of it is left in view.
         if travel.short.fit.source != "imu" and (inner := _surrounded(travel, shape)) is not None:
             state.posterior, state.egomotion = Posterior.round(inner, shape), Egomotion(self._gyro)
             state.sums = state.sight = None
             state.memory = Memory.empty(state.memory.maps.shape[:2])
-        state.tracks = replenish(tracks, pair.texture, pair.flow.frame.usable)
+        state.tracks = replenish(pair.tracks, pair.texture, pair.flow.frame.usable)
 
 
 def _frame_cues(scene: Scene, pair: Pair, seen: Observation) -> FrameCues:

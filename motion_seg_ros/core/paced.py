@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, pixel_grid, warp
+from motion_seg_ros.core.arrays import CELL, Array, dilate, pixel_grid, warp
 from motion_seg_ros.core.flow.dense import refined, windows
 from motion_seg_ros.core.flow.light import match_exposure
 from motion_seg_ros.core.frame import Frame
@@ -113,6 +113,6 @@ def _moved(found: Finding, new: Array, old: Array) -> Finding:
             before = nearby if name == "owner" else getattr(found, name)
             image[rows, columns] = warp(before, part, int(name == "moving"))
     if found.foot is not None:
-        maps["foot"] = np.array([warp(one, source[:, ::4, ::4] / 4) for one in found.foot])
+        maps["foot"] = np.array([warp(one, source[:, ::CELL, ::CELL] / CELL) for one in found.foot])
     maps["owner"] *= (maps["moving"] > 0.5) & found.frame.usable
     return replace(found, **maps)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, sample, sigmoid
+from motion_seg_ros.core.arrays import MIDDLES, Array, sample, sigmoid
 from motion_seg_ros.core.evidence.depth_check import DepthCheck
 from motion_seg_ros.core.evidence.fixed import on_fixed
 from motion_seg_ros.core.evidence.memory import Memory
@@ -53,7 +53,7 @@ class State:
         """At a quarter of the working size: where to look closely."""
         if self.is_young or self.is_quiet:
             return np.full(self.memory.maps.shape[:2], self.is_young)
-        return self.memory.stirred | (self.posterior.answer[2::4, 2::4] > QUIET)
+        return self.memory.stirred | (self.posterior.answer[MIDDLES] > QUIET)
 
     def background_prior(self, tracks: Tracks) -> Array:
         """Once these tracks, and the boxes, have been followed into a new frame."""

@@ -7,8 +7,7 @@ import math
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, transform
-from motion_seg_ros.core.evidence.sight import CELL
+from motion_seg_ros.core.arrays import MIDDLES, Array, transform
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.observation import Finding
 from motion_seg_ros.obstacles.scan import INCREMENT, Scan
@@ -23,8 +22,7 @@ def blind_beams(finding: Finding, camera: Pose, floor: float, scan: Scan) -> Arr
     beams = np.zeros(len(scan.ranges), bool)
     if finding.sight is None or not (blind := finding.sight.blind > 0.5).any():
         return beams
-    middles = np.s_[:, CELL // 2 :: CELL, CELL // 2 :: CELL]
-    x, y, z = transform(camera.rotation, finding.frame.camera.rays[middles])
+    x, y, z = transform(camera.rotation, finding.frame.camera.rays[MIDDLES])
     heights = camera.position[2] - floor + RANGE * z / (np.hypot(x, y) + 1e-6)
     shown = (heights > 0) & (heights < TALL)
     shown = shown if shown.any() else ~shown  # a camera that looks down sees only feet anyway

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, bounds, ranked
-from motion_seg_ros.core.evidence.sight import CELL
+from motion_seg_ros.core.arrays import CELL, Array, bounds, column_runs, ranked
 from motion_seg_ros.core.observation import Finding
 
 GAP = 3  # px between the columns of two things
@@ -35,7 +34,11 @@ def things(finding: Finding) -> list[Pixels]:
 def feet(pixels: Pixels, foot: Array) -> Array:
     """(2, N): where each pixel says that its owner meets the floor. That may be out of view."""
     rows, columns = (one // CELL for one in pixels)
-    return foot[:, rows, columns] + CELL * np.array([columns, rows]) + (CELL - 1) / 2
+    return (
+        foot.reshape(2, -1).take(rows * foot.shape[2] + columns, axis=1)
+        + CELL * np.array([columns, rows])
+        + (CELL - 1) / 2
+    )
 
 
 def _members(pixels: Pixels, foot: Array) -> list[Pixels]:
@@ -47,7 +50,7 @@ def _members(pixels: Pixels, foot: Array) -> list[Pixels]:
     def slots(across: Array) -> Array:
         return (across - left + height / 2).clip(0, columns.max() - left + height).astype(np.intp)
 
-    votes = np.bincount(slots(x) + 1, minlength=slots(x).max() + 3).astype(np.float32)[None]
+    votes = np.concatenate([[0], np.bincount(slots(x)), [0]], dtype=np.float32)[None]
     votes = cv2.GaussianBlur(votes, (0, 1), VOTE_ERROR * height + 0.5, borderType=0)[0]
     votes[[0, -1]] = 0
     if not (valleys := _valleys(votes)).size:
@@ -74,10 +77,9 @@ def _parts(finding: Finding) -> Iterator[Pixels]:
     """One object may have drifted apart, or be cut by a table."""
     for number, (x, y, width, height) in bounds(finding.owner).items():
         own = finding.owner[y : y + height, x : x + width] == number
-        taken = np.flatnonzero(own.any(axis=0))
-        for run in np.split(taken, np.flatnonzero(np.diff(taken) > GAP) + 1):
-            rows, columns = np.nonzero(own[:, run[0] : run[-1] + 1])
-            rows, columns = rows + y, columns + (x + run[0])
+        for run in column_runs(own, GAP):
+            rows, columns = np.nonzero(own[:, run])
+            rows, columns = rows + y, columns + (x + run.start)
             if finding.distance is None:
                 yield rows, columns
             else:

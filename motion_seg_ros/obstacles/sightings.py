@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,11 @@ class Sighting:
     certainty: float  # log-odds that it moves
     side: int = 0  # 1 if the picture's left edge cuts it, and -1 for its right
     age: float = 0.0  # s by which its range is older than the picture
+
+    @cached_property
+    def doubt(self) -> float:
+        """m by which its centre may well be off."""
+        return min(math.sqrt(self.error.trace()), 0.3 * math.hypot(*self.centre))
 
     def reach(self, eye: Array) -> float:
         return math.dist(self.centre, eye[:2])
@@ -123,24 +129,32 @@ def _on_floor(
     rays: Array, pixels: Pixels, finding: Finding, camera: Pose, height: float
 ) -> tuple[Array, str]:
     """Whatever is convex lies behind the upright plane that faces the camera at its near foot."""
-    rays, frame = rays / np.maximum(np.hypot(*rays[:2]), 1e-6), finding.frame
+    rays = rays / np.maximum(np.hypot(*rays[:2]), 1e-6)
     steepest, feet_from = (-float(ranked(rays[2], share)) for share in (FOOT_SHARE, FEET))
-    cut_off = (_cut_off(*pixels, frame.usable) & (-rays[2] >= steepest)).any()
+    cut_off = (_cut_off(*pixels, finding.frame.usable) & (-rays[2] >= steepest)).any()
     pointed = _pointed_at(pixels, finding, camera, LOW_VOTES) or steepest
     if cut_off or pointed - steepest > OUT_OF_SIGHT * (pointed + float(rays[2].max())):
         slope, source = max(pointed, steepest), "edge"
     else:
-        slope, source = steepest + TOES / frame.camera.fy * (steepest > 0), "floor"
-        legs = rays[2] <= ranked(rays[2], LEGS)
-        if stands := _pointed_at((pixels[0][legs], pixels[1][legs]), finding, camera, 0.5):
-            trailing = TRAILING * (stands + float(rays[2].max()))
-            slope = min(slope, stands + max(trailing, UNDER / frame.camera.fy))
+        slope, source = _to_shown_foot(rays[2], steepest, pixels, finding, camera), "floor"
     if slope > 0 and height > 0:
         reach = height / slope
     else:
         reach, source = (NO_FLOOR, source) if cut_off and height > 0 else (1e3, "")
     toward = rays[:2, -rays[2] >= feet_from].mean(axis=1)
     return rays * reach / np.maximum(toward @ rays[:2] / (np.hypot(*toward) + 1e-9), 0.7), source
+
+
+def _to_shown_foot(
+    rises: Array, steepest: float, pixels: Pixels, finding: Finding, camera: Pose
+) -> float:
+    """The slope down to the outline's lowest point, unless that is a shadow's."""
+    focal, legs = finding.frame.camera.fy, rises <= ranked(rises, LEGS)
+    slope = steepest + TOES / focal * (steepest > 0)
+    stands = _pointed_at((pixels[0][legs], pixels[1][legs]), finding, camera, 0.5)
+    if not stands:
+        return slope
+    return min(slope, stands + max(TRAILING * (stands + float(rises.max())), UNDER / focal))
 
 
 def _pointed_at(pixels: Pixels, finding: Finding, camera: Pose, share: float) -> float | None:

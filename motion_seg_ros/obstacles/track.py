@@ -63,6 +63,10 @@ class Track:
         """A ghost sits on something static, so it gets nowhere."""
         return self._went and self._sure >= CONFIRMED_TIME
 
+    @property
+    def whereabouts(self) -> list[float]:
+        return (self.place if self.standing else self.state[:2]).tolist()
+
     def predict(self, step: Pose, dt: float) -> None:
         """`step` takes the last frame's base frame to this one's."""
         turn = step.rotation[:2, :2]
@@ -86,9 +90,8 @@ class Track:
 
     def can_reach(self, seen: Sighting) -> bool:
         """A track that has long been unseen is so vague that it would take anyone."""
-        off = math.dist(seen.centre, self.place if self.standing else self.state[:2])
-        doubt = min(math.sqrt(seen.error[0, 0] + seen.error[1, 1]), 0.3 * math.hypot(*seen.centre))
-        return off < STRAYING + doubt + self.radius
+        off = math.dist(seen.centre.tolist(), self.whereabouts)
+        return off < STRAYING + seen.doubt + self.radius
 
     def has_lost_its_feet(self, seen: Sighting) -> bool:
         """An outline that is suddenly shorter and further off. That is borne for a moment."""

@@ -73,8 +73,8 @@ class Tracker:
         """The likeliest pairs first. A track's own vagueness counts against it."""
         pairs = []
         for order, track in enumerate(self.tracks):
-            area = np.linalg.det(track.error[:2, :2] + 0.01 * np.eye(2))
-            vagueness = math.log(area) / 2 - 2 * track.confirmed
+            (xx, xy), (_, yy) = track.error[:2, :2].tolist()
+            vagueness = math.log((xx + 0.01) * (yy + 0.01) - xy * xy) / 2 - 2 * track.confirmed
             for number, one in enumerate(seen):
                 bonus = SAME_OWNER * (track.owner == one.owner)
                 if track.can_reach(one) and (distance := track.distance(one)) < GATE + bonus:
@@ -117,7 +117,7 @@ def _carried(seen: Sighting, track: Track, eye: Array) -> Sighting:
 
 def _overlap(seen: Sighting, track: Track) -> bool:
     """Whether a sighting may hold part of another mover, or be partly hidden by it."""
-    places = seen.centre, track.place if track.standing else track.state[:2]
+    places = seen.centre.tolist(), track.whereabouts
     bearings = [math.atan2(y, x) for x, y in places]
     ranges = [math.hypot(*place) for place in places]
     reach = math.atan2(seen.radius, ranges[0]) + math.atan2(track.radius, ranges[1])

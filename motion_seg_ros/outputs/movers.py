@@ -53,8 +53,8 @@ def marker_array(top: Fields, obstacles: Obstacles, limit: Limit) -> Fields:
         markers.append({**label, "text": text})
         if mover.trail is not None:
             line = _marker(top, mover, "path", LINE, (0, 0, floor), (0.04, 0, 0))
-            places = np.c_[mover.trail, mover.position].T
-            markers.append({**line, "points": [xyz_fields((*at, 0)) for at in places]})
+            places = [*mover.trail.T.tolist(), mover.position.tolist()]
+            markers.append({**line, "points": [{"x": a, "y": b, "z": 0.0} for a, b in places]})
         if np.hypot(*mover.velocity) > 0.05:
             arrow = _marker(
                 top, mover, "velocity", ARROW, (x, y, floor + BODY_HEIGHT), (0.05, 0.12, 0)

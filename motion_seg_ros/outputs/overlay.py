@@ -8,6 +8,7 @@ import numpy as np
 from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.frame import to_bytes, value_range
 from motion_seg_ros.obstacles.surroundings import Obstacles
+from motion_seg_ros.obstacles.track import Mover
 from motion_seg_ros.pipeline.optics import View
 from motion_seg_ros.pipeline.pipeline import Output
 
@@ -18,6 +19,7 @@ COLOURS = np.array(
 )
 _TINTS = COLOURS[None, np.arange(256) % len(COLOURS)] // 2
 WHITE, BLACK, RED = (255, 255, 255), (0, 0, 0), (40, 40, 255)
+CIRCLE = np.array([wave(np.linspace(0, 2 * np.pi, 17)) for wave in (np.cos, np.sin)])
 
 
 def displayable(image: Array) -> Array:
@@ -64,38 +66,38 @@ def _draw_limit(picture: Array, output: Output) -> None:
 
 def _draw_movers(picture: Array, obstacles: Obstacles, view: View) -> None:
     """On the floor: a ring round each, its path so far, and an arrow for its next second."""
-    circle, thick = np.linspace(0, 2 * np.pi, 24), 2 + len(picture) // 720
-    for mover in obstacles.movers:
-        ring = mover.position[:, None] + mover.radius * np.array([np.cos(circle), np.sin(circle)])
-        way = mover.position[:, None] + np.outer(mover.velocity, [0, 1])
+    movers, thick = [one for one in obstacles.movers if one.estimate], 2 + len(picture) // 720
+    lines = _on_floor([line for mover in movers for line in _lines(mover)], obstacles, view)
+    for number, mover in enumerate(movers):
+        ring, trail, way = lines[3 * number : 3 * number + 3]
         colour = COLOURS[mover.id % len(COLOURS)].tolist()
-        if (pixels := _on_floor(ring, obstacles, view)) is not None:
-            cv2.polylines(picture, [pixels], True, colour, thick, cv2.LINE_AA)
-        if (
-            mover.trail is not None
-            and (pixels := _on_floor(mover.trail, obstacles, view)) is not None
-        ):
-            cv2.polylines(picture, [pixels], False, colour, thick - 1, cv2.LINE_AA)
-        if (pixels := _on_floor(way, obstacles, view)) is not None:
-            start, end = pixels.tolist()
+        for line, width in (ring, thick), (trail, thick - 1):
+            cv2.polylines(picture, [line], False, colour, width, cv2.LINE_AA)
+        if way.size:
+            start, end = way.tolist()
             for ink, width in (BLACK, thick + 2), (colour, thick):
                 cv2.arrowedLine(picture, start, end, ink, width, cv2.LINE_AA, tipLength=0.2)
 
 
-def _on_floor(points: Array, obstacles: Obstacles, view: View) -> Array | None:
-    """(N, 2) pixels of (2, N) points, if all are known and ahead of the camera."""
-    if obstacles.camera is None:
-        return None
-    seen = obstacles.camera.inverse().apply(
-        np.vstack([points, np.full(points.shape[1], obstacles.floor)])
-    )
-    if not (seen[2] > 0.2).all():
-        return None
-    return (
-        (view.camera.project(seen).T + np.array([view.crop.x, view.crop.y]))
-        .clip(-1e4, 1e4)
-        .astype(np.int32)
-    )
+def _lines(mover: Mover) -> tuple[Array, Array, Array]:
+    place = mover.position[:, None]
+    way = place + mover.velocity[:, None] * (0, 1)
+    return place + mover.radius * CIRCLE, place if mover.trail is None else mover.trail, way
+
+
+def _on_floor(lines: list[Array], obstacles: Obstacles, view: View) -> list[Array]:
+    """(N, 2) pixels of each (2, N) line. It has none unless all are known, and ahead of us."""
+    if obstacles.camera is None or not lines:
+        return []
+    x, y = np.hstack(lines)
+    seen = obstacles.camera.inverse().apply(np.array([x, y, np.full_like(x, obstacles.floor)]))
+    pixels = view.camera.project(np.nan_to_num(seen)).T + np.array([view.crop.x, view.crop.y])
+    pixels, ends = pixels.clip(-1e4, 1e4).astype(np.int32), np.cumsum([len(one.T) for one in lines])
+    ahead = np.logical_and.reduceat(seen[2] > 0.2, np.r_[0, ends[:-1]])
+    return [
+        one if shown else one[:0]
+        for one, shown in zip(np.split(pixels, ends[:-1]), ahead, strict=True)
+    ]
 
 
 def caption(picture: Array, text: str) -> None:

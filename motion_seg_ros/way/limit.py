@@ -87,6 +87,8 @@ class SpeedLimit:
             return Limit()  # no braking helps against a follower
         # Nor against someone who steps onto our course where we have passed by then.
         in_way &= (path.real > self._course.speed * times - reach) | in_way[0]
+        if not in_way.any():
+            return Limit()
         free = np.where(in_way, path.real - reach - ROOM[0] - doubt[0], np.inf)
         return Limit(speed, mover.id) if (speed := _fastest(free, params)) < math.inf else Limit()
 

@@ -10,10 +10,9 @@ import math
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dilate, length, sample
+from motion_seg_ros.core.arrays import CELL, Array, dilate, length, sample
 from motion_seg_ros.core.evidence.departure import Departure
 
-CELL = 4  # px
 REACH = 2  # cells: a clock's changing digits lie beside its steady ones
 STILL = 0.15  # share of what the scene beside it moved, within which a point has kept its place
 SURE = 3.0  # standard errors

@@ -9,6 +9,8 @@ import cv2
 import numpy as np
 
 from motion_seg_ros.core.arrays import (
+    CELL,
+    MIDDLES,
     Array,
     dilate,
     erode,
@@ -21,7 +23,6 @@ from motion_seg_ros.core.arrays import (
 )
 from motion_seg_ros.core.evidence.likelihood import Evidence
 
-CELL = 4  # working px
 SETTLING = 0.15  # s
 PLAIN, RIM = 0.6, 3  # noise levels of gradient; cells from any that is stronger
 RIDER = (0.2, 0.5)  # probabilities from which it may be one, and is taken for one
@@ -76,13 +77,13 @@ class Sight:
         cls, before: Sight | None, evidence: Evidence, usable: Array, passing: Passing, dt: float
     ) -> Sight:
         """`dt` seconds after the evidence before."""
-        usable = usable[CELL // 2 :: CELL, CELL // 2 :: CELL]
+        usable = usable[MIDDLES]
         now = sigmoid(evidence.sight) * usable
         now[0] *= not passing.goes_through(now[0] > 0.5)
         now[2] *= not passing.owns(now[2] > 0.5)
         for rider in now[1:]:
             # Where it takes the same thing for a mover, a mover it is. Rain leaves other drops.
-            rider *= rider[evidence.answer[2::4, 2::4] > 0].sum() < rider.sum() / 2
+            rider *= rider[evidence.answer[MIDDLES] > 0].sum() < rider.sum() / 2
         none = np.count_nonzero(now[0] > 0.5) > ALL * np.count_nonzero(usable)
         if before is not None:
             old = np.array([before.blind, before.dirt, before.load])

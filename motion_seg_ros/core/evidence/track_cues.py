@@ -5,14 +5,13 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, length, quantile, ranked
+from motion_seg_ros.core.arrays import CELL, Array, length, quantile, ranked
 from motion_seg_ros.core.evidence.cues import BoxCues, TrackCues
 from motion_seg_ros.core.evidence.departure import unwhitened
 from motion_seg_ros.core.evidence.scene import Scene, Travel
 from motion_seg_ros.core.flow.boxes import within
 from motion_seg_ros.core.geometry.camera import Camera
 
-CELL = 4  # working px in a coarse one
 SPARSE = 0.03  # tracks in a cell, at which their mean counts half
 MIN_IN_BOX = 2  # tracks
 

@@ -9,7 +9,17 @@ from functools import cached_property, lru_cache
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, Window, halved, inside, pixel_grid, resize, warp
+from motion_seg_ros.core.arrays import (
+    Array,
+    Window,
+    column_runs,
+    cross,
+    halved,
+    inside,
+    pixel_grid,
+    resize,
+    warp,
+)
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.motion import turned_pixels
 from motion_seg_ros.errors import MotionSegError
@@ -54,12 +64,10 @@ def dis_flow(setting: str) -> FlowFunction:
 def windows(marked: Array, shape: tuple[int, ...]) -> list[Window]:
     """Side by side in a picture of this shape, round all that a uint8 map of any size marks."""
     cell, found = shape[0] // len(marked), []
-    taken = np.flatnonzero(marked.any(axis=0))
-    for run in np.split(taken, np.flatnonzero(np.diff(taken) * cell > APART) + 1):
-        if run.size:
-            _, top, width, height = cv2.boundingRect(marked[:, run[0] : run[-1] + 1])
-            rows = _side(cell * top, cell * height, shape[0])
-            found.append((rows, _side(cell * int(run[0]), cell * width, shape[1])))
+    for run in column_runs(marked, APART // cell):
+        _, top, width, height = cv2.boundingRect(marked[:, run])
+        rows = _side(cell * top, cell * height, shape[0])
+        found.append((rows, _side(cell * run.start, cell * width, shape[1])))
     return found
 
 
@@ -111,7 +119,7 @@ def likely_turn(frame: Frame, old: Frame) -> Array:
     shift = np.array(cv2.phaseCorrelate(new, before)[0])  # half of that at the working size
     middle = np.array(frame.grey.shape[::-1]) / 2
     rays = frame.camera.unproject(np.transpose([middle - shift, middle + shift]))
-    axis = np.cross(*rays.T)
+    axis = cross(*rays.T)
     return axis / np.sinc(np.arccos(min(float(rays[:, 0] @ rays[:, 1]), 1)) / np.pi)
 
 

@@ -15,6 +15,7 @@ from motion_seg_ros.core.flow.dense import (
     Flow,
     FlowFunction,
     dis_flow,
+    likely_turn,
     measure_flow,
     refined,
     windows,
@@ -27,11 +28,13 @@ from motion_seg_ros.core.flow.light import (
     row_gains,
     without_stripes,
 )
-from motion_seg_ros.core.flow.tracks import Texture, smoothed
+from motion_seg_ros.core.flow.tracks import Texture, Tracks, follow, smoothed
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.helpers import call_off
+from motion_seg_ros.core.stopwatch import Stopwatch
 
 LOOK_EVERY = 15  # frames, for an emitter's dots and a sensor's stripes
+LOST = 0.12  # share of the tracks that must be followed, or the flow gets a second try
 BANDED = 0.12  # difference between the gains of two rows
 BANDS_KEPT = 0.8  # each frame, so that errors do not add up
 FINER = {"coarse": None, "fine": "window", "smooth": "smooth"}  # for each value of `flow`
@@ -42,6 +45,7 @@ EVEN = np.ones((1, 1), np.float32)
 class Pair:
     flow: Flow  # its pictures are smoothed
     texture: Texture
+    tracks: Tracks  # those that reach the new one
     picture: Array  # the new one, for its colours
     refining: Callable[[], Array]
 
@@ -57,6 +61,7 @@ class PairFlow:
         self.dotted = self._striped = False
         self._rough = own or dis_flow("rough")
         self._finer = None if own else FINER[setting]
+        self._asks_once = own is not None  # it may count on that
         self._helper, self._count = helper, 0
         self._job: Future[Array] | None = None
         self._bands = EVEN  # the gain that each row of the last frame was freed of
@@ -68,16 +73,30 @@ class PairFlow:
         self._look_for_patterns(frame)
         return self._cleaned(frame.grey)
 
-    def between(self, frame: Frame, old: Frame, turn: Array | None, stirred: Array) -> Pair:
+    def between(
+        self,
+        frame: Frame,
+        old: Frame,
+        turn: Array | None,
+        tracks: Tracks,
+        stirred: Array,
+        watch: Stopwatch,
+    ) -> Pair:
         """Rough flow is enough to notice something, so it is made finer only where that `stirred`.
 
-        That is a map of any size, of the old frame.
+        That is a map of any size, of the old frame, and the `tracks` are of the old frame too.
         """
-        call_off(self._job)  # a step that could not use it has left it
         self._count += 1
         if not self._count % LOOK_EVERY:
             self._look_for_patterns(frame)
-        flow = self._evenly_lit(frame, old, turn)
+        pair = self._pair(self._evenly_lit(frame, old, turn), tracks, stirred, watch)
+        if pair.tracks.count >= LOST * tracks.count or self._asks_once:
+            return pair
+        flow = self._evenly_lit(frame, old, likely_turn(frame, old))
+        return self._pair(flow, tracks, stirred, watch)
+
+    def _pair(self, flow: Flow, tracks: Tracks, stirred: Array, watch: Stopwatch) -> Pair:
+        call_off(self._job)  # a step that could not use it has left it
         finer = self._finer if stirred.any() else None
         refining: Callable[[], Array] = partial(_refined, finer, flow, stirred)
         # The camera's fit needs no fine flow, so the node's second core makes that meanwhile.
@@ -86,7 +105,10 @@ class PairFlow:
             refining = self._job.result
         texture = Texture(flow.new_grey)
         flow = replace(flow, new_grey=texture.smooth, old_grey=smoothed(flow.old_grey))
-        return Pair(flow, texture, lifted(frame.picture), refining)
+        watch.lap("flow")
+        tracks = follow(tracks, flow, texture)
+        watch.lap("tracks")
+        return Pair(flow, texture, tracks, lifted(flow.frame.picture), refining)
 
     def _evenly_lit(self, frame: Frame, old: Frame, turn: Array | None) -> Flow:
         new_grey, old_grey = map(self._cleaned, (frame.grey, old.grey_like(frame)))

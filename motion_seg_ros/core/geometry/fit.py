@@ -12,7 +12,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, cross, dot, length, quantile
+from motion_seg_ros.core.arrays import Array, cross, dot, length, quantile, ramp
 from motion_seg_ros.core.geometry.matches import Matches, apply
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix, rotation_vector
 from motion_seg_ros.core.geometry.warps import COUNT, TURN, Warps
@@ -217,7 +217,7 @@ def _travel_equations(fit: Fit, weights: Array, tangents: Array) -> tuple[Array,
     """Flow across the parallax is an error, and flow against it is one in full."""
     (u, v), slopes, lens = fit.parallax / fit.reach, fit.problem.slopes, fit.problem.lens
     # No static point is much nearer than one step, so the focus of expansion has no lever.
-    rho = np.minimum(np.maximum(fit.along / fit.reach, 0), 1)
+    rho = ramp(fit.along / fit.reach, 0, 1)
     steering = tangents.astype(np.float32) @ (u * lens[1] - v * lens[0]) * rho
     rows = np.concatenate([u * slopes[:, 1] - v * slopes[:, 0], steering], dtype=float)
     weighted = rows * weights

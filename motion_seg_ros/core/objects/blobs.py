@@ -20,6 +20,7 @@ SPECK = 0.004  # of the picture, over which the network's errors are shared
 GAIN = 2.0  # its log-likelihood ratio, for each unit beyond that
 SMALLEST = 0.0005  # of the picture: less is not worth hurrying for
 QUIET = -2.0  # log-odds that no pixel reaches while nothing stirs
+SPREAD = 2  # px by which a blob's odds reach past it
 INHERITED = 0.3  # a blob keeps the odds of its old part, if that is this share of it
 INDEPENDENT_RATE = 15  # Hz
 SENSITIVITY_SPAN = 5.0  # log-odds, from the least sensitivity to the most
@@ -66,21 +67,21 @@ class Posterior:
         return sigmoid(np.minimum(self.answer, self.odds))
 
     def carried(self, source: Array) -> Posterior:
-        """Moved along the flow. Ids reach a little further, for an object to grow into."""
+        """At the places `source`. Ids reach a little further, for an object to grow into."""
         answer = warp(self.answer, source)
-        answer[~inside(source, answer.shape)] = DROPPED
+        answer[~inside(source, self.answer.shape)] = DROPPED
         if not self.has_blobs:
-            return Posterior(answer, self.odds, self.owner)
+            return replace(Posterior.empty(answer.shape), answer=answer)
         heir = np.where(self.owner > 0, self.owner, dilate(self.owner, 3))
         return Posterior(answer, *(warp(m, source, cv2.INTER_NEAREST) for m in (self.odds, heir)))
 
 
 def bayes(
-    answer: Array, prior: Posterior, dt: float, riding: Array | None = None
+    answer: Array, prior: Posterior, dt: float, pixels: int, trust: Array | None
 ) -> tuple[Array, Array]:
     """Maps of each blob's log-odds, and of the numbers of those that move.
 
-    Where something is `riding` with the camera, the flow is its own and tells of no mover.
+    They may be part of a picture of so many `pixels`. `trust` is a factor on each answer.
     """
     mask = answer > 0
     count, numbers = cv2.connectedComponents(mask.view(np.uint8), ltype=cv2.CV_16U)
@@ -91,14 +92,14 @@ def bayes(
     old_part = np.maximum(np.bincount(blob, was > 0, count), INHERITED * area)
     before = UNBORN + np.bincount(blob, (was > 0) * (odds - UNBORN), count) / old_part
     # Every blob's rim is unsure, so its core counts for more.
-    now = now if riding is None else now * (1 - riding.ravel()[index])
+    now = now if trust is None else now * trust.ravel()[index]
     core = np.sqrt(np.bincount(blob, now * now, count) / area)
     # A small blob averages none of those errors out, so it must be surer.
-    ratio = GAIN * (core - NEUTRAL * np.sqrt(1 + SPECK * answer.size / area))
+    ratio = GAIN * (core - NEUTRAL * np.sqrt(1 + SPECK * pixels / area))
     after = np.clip(before + pace(dt) * ratio, UNBORN, SUREST).astype(np.float32)
-    spread = np.full_like(answer, DROPPED)
+    spread = np.full(answer.shape, DROPPED, np.float32)
     spread.ravel()[index] = after[blob]
-    grown = dilate(spread, 2)
+    grown = dilate(spread, SPREAD)
     grown.ravel()[index] = after[blob]
     return grown, numbers * (spread > 0)
 

@@ -98,7 +98,7 @@ def _side_by_side(owner: Array, boxes: Array) -> dict[int, list[Array]]:
         left, top, right, bottom = box.clip(0).astype(int)
         counts = np.bincount(owner[top:bottom, left:right].ravel(), minlength=2)
         label = int(counts[1:].argmax()) + 1
-        if counts[label] > FILLED * counts.sum():
+        if counts[label] > FILLED * (box[2] - box[0]) * (box[3] - box[1]):
             own = found.setdefault(label, [])
             narrower = min(other[2] - other[0] for other in (*own[-1:], box))
             if not own or own[-1][2] - box[0] < BESIDE * narrower:
