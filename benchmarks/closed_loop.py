@@ -64,7 +64,7 @@ class Outcome:
 def drive(world: Encounter, latency: float, driver: str, depth: bool = False) -> Outcome:
     params = Params(use_depth=depth, top_speed=world.cruise, braking=BRAKING)
     pipeline, robot = Pipeline(params, lambda _: None), Robot(world)
-    heard, shares, film = deque[tuple[float, Output]](maxlen=16), [1.0], []
+    heard, shares, shown = deque[tuple[float, Output]](maxlen=16), [1.0], list[Output]()
     creeping = []
     for frame in range(world.frames):
         scene = world.scene(robot)
@@ -73,7 +73,7 @@ def drive(world: Encounter, latency: float, driver: str, depth: bool = False) ->
         heard.extend([(frame / world.rate, output)] if output.guard else [])
         if _is_near(world, robot, frame / world.rate):
             creeping.append(output.limit.speed <= CREEPING)
-        film += [shrink(draw_overlay(output), (240, 320))] if frame % 5 == 4 else []
+        shown += [output] * (frame % 5 == 4)
         arrived = [one for one in heard if one[0] + latency <= robot.planned + 1e-9]
         # The robot is under way when the run begins, before there can be any scan.
         share = _share(driver, world, robot, *arrived[-1]) if arrived else 1.0
@@ -83,8 +83,9 @@ def drive(world: Encounter, latency: float, driver: str, depth: bool = False) ->
             break
     stops = sum(now < STOPPED <= before for before, now in itertools.pairwise(shares))
     progress = robot.way(robot.planned) / robot.planned / world.cruise
-    some = np.linspace(0, len(film) - 1, FILM).astype(int)
-    return Outcome(gaps(world, robot), progress, stops, [film[n] for n in some], creeping)
+    some = np.linspace(0, len(shown) - 1, FILM).astype(int)
+    film = [shrink(draw_overlay(shown[n]), (240, 320)) for n in some]
+    return Outcome(gaps(world, robot), progress, stops, film, creeping)
 
 
 def _share(driver: str, world: Encounter, robot: Robot, time: float, output: Output) -> float:

@@ -90,7 +90,7 @@ class _Tally:
     ) -> None:
         self._result, self._masks = result, masks
         boxed = None if masks or recording.nothing_moves else recording.boxes
-        self._tables = self._motion, self._boxes, self._ignored, self._objects = [
+        self._tables = [
             FrameTable(path, columns, warn, may_be_empty, optional) if path else None
             for path, columns, may_be_empty, optional in (
                 (recording.motion, answers.MOTION, False, ()),
@@ -99,6 +99,7 @@ class _Tally:
                 (recording.objects, tracks.TRUTH, True, ()),
             )
         ]
+        self._motion, self._boxes = self._tables[:2]
         self._first: Answer | None = None
         self._counts: list[Counts] = []
         self._errors: list[tuple[float, float]] = []

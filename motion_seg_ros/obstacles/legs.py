@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.obstacles.sightings import Sighting
+from motion_seg_ros.obstacles.sightings import BEHIND, Sighting
 
 GAP = 0.2  # m between two returns of different things
 STRIDE = 0.6  # m of range over which one mover's returns may lie
 MARGIN = 0.25  # m beside the outline, for a stride and for the time between the two sensors
 WINDOW = {"floor": 1.8, "edge": 2.2, "": 6.0}  # times by which the camera's own range may be off
+WIDE = 0.55  # m of outline: more than two legs have, but in a stride
 LEG = 0.05  # m from its near side to its middle
 
 
-def own_returns(seen: Sighting, returns: Array, eye: complex, scale: float) -> Array:
-    """`returns` are in the lidar's order. The camera's range is thought to need `scale`."""
+def own_returns(seen: Sighting, returns: Array, eye: complex, scale: float | None) -> Array:
+    """`returns` are in the lidar's order. The camera's range needs `scale`, if that is known."""
     sight = complex(*seen.centre) - eye
     outline = np.angle((seen.points[0] + 1j * seen.points[1] - eye) / sight)
     relative = (returns - eye) / sight
@@ -27,16 +30,26 @@ def own_returns(seen: Sighting, returns: Array, eye: complex, scale: float) -> A
     # A wall behind someone goes on past their outline.
     counts = np.maximum(np.bincount(thing), 1)
     within &= (np.bincount(thing, within) > 0.8 * counts)[thing] & (counts > 1)[thing]
-    off = np.log(abs(relative) / scale + 1e-9)
+    off = np.log(abs(relative) / (scale or 1) + 1e-9)
     within &= (abs(off) < np.log(WINDOW[seen.source])) & (off > (-0.2 if not seen.source else -9))
     if not within.any():
         return returns[:0]
     # Through the legs shows what is further still, so of two that fit alike the nearer is theirs.
-    best = abs(returns - eye)[within][np.argmin(abs(off[within] + 0.1))]
+    misfits = abs(off + 0.1) if scale else off
+    best = abs(returns - eye)[within][np.argmin(misfits[within])]
     return returns[within & (abs(abs(returns - eye) - best) < STRIDE)]
 
 
-def middle(own: Array, lidar: complex) -> complex:
+def on_returns(seen: Sighting, own: Array, lidar: complex, eye: Array) -> Sighting:
+    """Legs are the middle of a walker. Of something wide the lidar sees only the near side."""
+    place = _middle(own, lidar)
+    placed = seen.at_range(centre := np.array([place.real, place.imag]), eye)
+    if abs(np.diff(own)).clip(0, GAP / 4).sum() > WIDE and not placed.may_be_someone:
+        centre = placed.centre * (1 + min(BEHIND[0] * placed.radius, BEHIND[1]) / abs(place))
+    return replace(placed, centre=centre)
+
+
+def _middle(own: Array, lidar: complex) -> complex:
     """Between the legs, however many beams each has."""
     parts = np.split(own, np.flatnonzero(abs(np.diff(own)) > GAP / 2) + 1)
     near = complex(np.mean([part.mean() for part in parts]))

@@ -25,6 +25,7 @@ SIDE_DOUBT = 3.0  # times the usual error, for a thing that the picture's side c
 NO_FLOOR = 0.5  # m, for a thing that the image's edge cuts off above the horizon
 SMALL = 0.4  # m: a head and shoulders
 DEPTH_SHARE = 0.3  # of a thing's pixels must have a depth for it to be used
+TALL, SLIM = 1.2, 2.0  # m, and times their width: the least that someone upright measures
 MAX_POINTS = 900
 BEHIND = (0.6, 0.3)  # the centre lies this share of the half-width behind the face, up to these m
 TOES = 2.5  # px by which a foot reaches past its outline, as it tapers and lifts
@@ -46,11 +47,18 @@ class Sighting:
     certainty: float  # log-odds that it moves
     side: int = 0  # 1 if the picture's left edge cuts it, and -1 for its right
     age: float = 0.0  # s by which its range is older than the picture
+    unaided: Sighting | None = None  # as the camera had it, if another sensor has moved it
 
     @cached_property
     def doubt(self) -> float:
         """m by which its centre may well be off."""
         return min(math.sqrt(self.error.trace()), 0.3 * math.hypot(*self.centre))
+
+    @property
+    def may_be_someone(self) -> bool:
+        """Of what the picture's top cuts, only the legs may show."""
+        least = 2 * self.radius if self.rows.min() < 2 else max(TALL, SLIM * 2 * self.radius)
+        return bool(self.source) and float(np.ptp(self.points[2])) > least
 
     def reach(self, eye: Array) -> float:
         return math.dist(self.centre, eye[:2])

@@ -16,6 +16,8 @@ FIRST_SPEED = 1.0  # m/s of doubt in a new mover's velocity
 AGILITY = 0.35  # m^2/s^3: a walker's velocity wanders by about 0.6 m/s in a second
 STRAYING = 1.5  # m from where it should be, at the most
 OUTLIER = 2.5  # standard errors beyond which a sighting counts for less
+PART, AREA_KEPT = 0.5, 0.85  # shares of its pixels of late; each frame
+MISPLACED = 1.5  # standard errors
 RADIUS = (0.1, 2.0)  # m
 # A mover is confirmed when it was seen this long and this surely, and went this far.
 CONFIRMED_TIME, CONFIRMED_ODDS, CONFIRMED_WAY = 0.3, 3.0, 0.25
@@ -54,8 +56,8 @@ class Track:
         self.error[:2, :2] = seen.error
         self.unseen = self.absent = 0.0  # s since a sighting; s that it has not stood there
         self.standing = False
-        self._start, self._sure = seen.centre, 0.0
-        self._went, self.trail = False, seen.centre[:, None]
+        self._start, self._sure, self._aided = seen.centre, 0.0, False
+        self._went, self._area, self.trail = False, 0.0, seen.centre[:, None]
         self._note(seen)
 
     @property
@@ -88,10 +90,22 @@ class Track:
         offs = [seen.centre - self.state[:2], *[seen.centre - self.place] * self.standing]
         return min(_standard_errors(off, spread) for off in offs)
 
+    def comparable(self, seen: Sighting) -> Sighting:
+        """A track that rests on the camera's ranges shares their error."""
+        return seen.unaided if seen.unaided and not self._aided else seen
+
+    def was_misplaced(self, seen: Sighting) -> bool:
+        """The first true range shows that. Sliding there would look like a run."""
+        return self.comparable(seen) is not seen and self.distance(seen) > MISPLACED
+
     def can_reach(self, seen: Sighting) -> bool:
         """A track that has long been unseen is so vague that it would take anyone."""
         off = math.dist(seen.centre.tolist(), self.whereabouts)
         return off < STRAYING + seen.doubt + self.radius
+
+    def is_part(self, seen: Sighting) -> bool:
+        """The mask may keep one foot alone, whose middle is not its owner's."""
+        return len(seen.rows) < PART * self._area
 
     def has_lost_its_feet(self, seen: Sighting) -> bool:
         """An outline that is suddenly shorter and further off. That is borne for a moment."""
@@ -142,9 +156,10 @@ class Track:
         some = np.s_[:: 1 + len(seen.colours) // LOOK_POINTS]
         self.owner, self.place = seen.owner, self.state[:2].copy()
         self._height, self._leaving = int(np.ptp(seen.rows)), bool(seen.side)
+        self._area = max(len(seen.rows), AREA_KEPT * self._area)
         self._points, self._colours = seen.points[:, some], seen.colours[some]
         self.unseen = self.absent = 0.0
-        self.standing = False
+        self.standing, self._aided = False, self._aided or bool(seen.unaided)
 
 
 def _for_both_axes(matrix: list[list[float]], axes: Array) -> Array:

@@ -17,7 +17,7 @@ GATE = 4.0  # standard errors
 SAME_OWNER = 2.0  # and so many more, for what the mask has carried along as one object
 HIDDEN_TIME = 0.8  # s for which a mover out of sight is predicted
 ID_TIME = 1.5  # s for which it keeps its id, since it takes a while to be found again
-MERGED = 6.0  # times the usual error, for a sighting of two movers at once
+MERGED = 6.0  # times the usual error, for a sighting of two movers at once, or of part of one
 APART = 0.6  # m of range by which depth tells two movers apart
 MAX_TRACKS = 128
 FURTHEST = 30.0  # m: beyond it, a foot is a pixel or two from the horizon
@@ -48,16 +48,8 @@ class Tracker:
         matches = self._match(ranged)
         hidden = [track for track in self.tracks if track not in matches.values()]
         for number, one in enumerate(ranged):
-            if number in matches and matches[number].has_lost_its_feet(one):
-                continue
             if number in matches:
-                others = (other for other in self.tracks if other is not matches[number])
-                merged = any(
-                    _overlap(one, other) and not _clearly_before(one, other) for other in others
-                )
-                matches[number].update(
-                    _carried(one, matches[number], camera.position), dt, MERGED if merged else 1
-                )
+                matches[number] = self._updated(matches[number], one, camera.position, dt)
             elif len(self.tracks) < MAX_TRACKS:
                 matches[number] = Track(self._unranged.pop(one.owner, 0) or self._new_id(), one)
                 self.tracks.append(matches[number])
@@ -69,13 +61,25 @@ class Tracker:
         ids = {id(ranged[number]): track.id for number, track in matches.items()}
         return self._with_unranged(seen, [ids.get(id(one), 0) for one in seen])
 
+    def _updated(self, track: Track, seen: Sighting, eye: Array, dt: float) -> Track:
+        if track.was_misplaced(seen):
+            afresh = self.tracks[self.tracks.index(track)] = Track(track.id, seen)
+            return afresh
+        if not track.has_lost_its_feet(seen):
+            others = (other for other in self.tracks if other is not track)
+            merged = any(_overlap(seen, one) and not _clearly_before(seen, one) for one in others)
+            track.update(
+                _carried(seen, track, eye), dt, MERGED if merged or track.is_part(seen) else 1
+            )
+        return track
+
     def _match(self, seen: list[Sighting]) -> dict[int, Track]:
         """The likeliest pairs first. A track's own vagueness counts against it."""
         pairs = []
         for order, track in enumerate(self.tracks):
             (xx, xy), (_, yy) = track.error[:2, :2].tolist()
             vagueness = math.log((xx + 0.01) * (yy + 0.01) - xy * xy) / 2 - 2 * track.confirmed
-            for number, one in enumerate(seen):
+            for number, one in enumerate(map(track.comparable, seen)):
                 bonus = SAME_OWNER * (track.owner == one.owner)
                 if track.can_reach(one) and (distance := track.distance(one)) < GATE + bonus:
                     cost = distance**2 / 2 + vagueness - bonus - math.log(len(one.rows))

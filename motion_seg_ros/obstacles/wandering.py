@@ -17,7 +17,6 @@ from motion_seg_ros.obstacles.sightings import Sighting
 
 WATCHED, LATELY, KEPT = 0.3, 0.6, 3.0  # s: for a verdict, for setting off, and at the most
 STILL, AWAY = (0.25, 0.45), (0.25, 0.6)  # m/s and m: across the line of sight, and along it
-TALL, SLIM = 1.2, 2.0  # m, and times their width: the least that someone upright measures
 JUDGED = 12.0  # m: further off, a pixel more or less is a leap
 GOING = 2.0  # times those, for something to have gone for good
 # The least and the most that a range may be of the true one all along, so that what stands seems
@@ -62,7 +61,8 @@ class Wandering:
         while watch.rows[0][0] < self._clock - KEPT:
             watch.rows.popleft()
         seconds = self._clock - watch.rows[0][0]
-        if watch.went or seconds < WATCHED or _may_be_someone(seen):
+        # Someone who comes slowly toward us can seem to stand, and is never left out.
+        if watch.went or seconds < WATCHED or seen.may_be_someone:
             return False
         rows, slack = np.array(watch.rows), SLACK[seen.source]
         recent = rows[
@@ -72,12 +72,6 @@ class Wandering:
         watch.went = bool((speeds * seconds > GOING * np.array(AWAY)).any())
         still = (speeds < np.minimum(STILL, np.divide(AWAY, seconds))).all()
         return bool(still and (lately < GOING * np.array(STILL)).all())
-
-
-def _may_be_someone(seen: Sighting) -> bool:
-    """Someone who comes slowly toward us can seem to stand, and is never left out."""
-    height = float(np.ptp(seen.points[2]))
-    return bool(seen.source) and height > max(TALL, SLIM * 2 * seen.radius)
 
 
 def _own_speeds(rows: Array, slack: tuple[float, float]) -> Array:

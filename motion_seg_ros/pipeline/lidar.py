@@ -14,8 +14,8 @@ from motion_seg_ros.core.arrays import Array
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.observation import Observation
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.obstacles.legs import GAP, middle, own_returns
-from motion_seg_ros.obstacles.sightings import BEHIND, Sighting, Viewpoint
+from motion_seg_ros.obstacles.legs import on_returns, own_returns
+from motion_seg_ros.obstacles.sightings import Sighting, Viewpoint
 from motion_seg_ros.pipeline.sensor import Feed, Moment, Robot, Sensor
 from motion_seg_ros.sensors.stamps import SECOND, frame_of, stamp_of
 
@@ -23,7 +23,6 @@ KEPT = 12  # scans
 MAX_AGE = 0.22  # s: a little more than a 5 Hz lidar's turn
 LEVEL = 0.94  # cosine of its tilt
 ERROR = 0.06  # m, of a walker's middle from their legs
-WIDE = 0.55  # m of outline: more than two legs have
 VERDICTS, ENOUGH = 12, 3  # sightings, each held against a new scan
 AGREEING, ALIKE = 0.6, 1.15  # share of them whose ranges differ from the camera's by one factor
 CHECKED_WITHIN = 6.0  # m, beyond which a leg has too few beams
@@ -80,7 +79,8 @@ class Lidar(Sensor):
         returns = (sweep.returns - view.velocity * sweep.ages) * np.exp(
             -1j * view.turning * sweep.ages
         )
-        better = [_with_legs(one, returns, sweep, view, self._scale) for one in seen]
+        scale = self._scale
+        better = [_with_legs(one, returns, sweep, view, scale) for one in seen]
         if sweep.stamp != self._judged:
             self._judged = sweep.stamp
             self._judge(seen, better, view.eye)
@@ -103,10 +103,11 @@ class Lidar(Sensor):
         )
 
     @property
-    def _scale(self) -> float:
+    def _scale(self) -> float | None:
         """Of true ranges over the camera's, as that now has its height."""
-        agreeing = self._agreeing()
-        return statistics.median(agreeing) / self._robot.mounting.height_factor if agreeing else 1.0
+        if not self.in_use:
+            return None
+        return statistics.median(self._agreeing()) / self._robot.mounting.height_factor
 
     def _agreeing(self) -> list[float]:
         found = [ratio for ratio in list(self._ratios) if ratio]
@@ -172,19 +173,13 @@ def _middle_of(scan: Any) -> int:
 
 
 def _with_legs(
-    seen: Sighting, returns: Array, sweep: _Sweep, view: Viewpoint, scale: float
+    seen: Sighting, returns: Array, sweep: _Sweep, view: Viewpoint, scale: float | None
 ) -> Sighting | None:
     if seen.source == "depth" or len(returns) < 2:
         return None
     own = own_returns(seen, returns, complex(*view.eye[:2]), scale)
     if not own.size:
         return None
-    place = middle(own, sweep.place)
-    centre, age = np.array([place.real, place.imag]), sweep.ages[np.argmin(abs(returns - place))]
-    placed = seen.at_range(centre, view.eye)
-    # Legs are the middle of a walker. Of something wide the lidar sees only the near side.
-    if abs(np.diff(own)).clip(0, GAP / 4).sum() > WIDE:
-        centre = placed.centre * (1 + min(BEHIND[0] * placed.radius, BEHIND[1]) / abs(place))
-    return replace(
-        placed, source="lidar", centre=centre, error=ERROR**2 * np.eye(2), age=float(age)
-    )
+    placed = on_returns(seen, own, sweep.place, view.eye)
+    age = sweep.ages[np.argmin(abs(returns - complex(*placed.centre)))]
+    return replace(placed, source="lidar", error=ERROR**2 * np.eye(2), age=float(age), unaided=seen)

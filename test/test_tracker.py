@@ -1,0 +1,62 @@
+"""Tracks in metres, on sightings that are given."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.obstacles.legs import on_returns, own_returns
+from motion_seg_ros.obstacles.sightings import Sighting
+from motion_seg_ros.obstacles.tracker import Tracker
+from motion_seg_ros.obstacles.wandering import Wandering
+from motion_seg_ros.sim.world import MOUNT
+
+DT, STILL = 1 / 15, Pose.identity()
+
+
+def sighting(x, y, pixels=4000, radius=0.22, height=1.7, top=10):
+    rows = np.linspace(top, 150, pixels).astype(int)
+    points = np.array([[x, x], [y - radius, y + radius], [0, height]])
+    centre, error = np.array([x, y], float), np.diag([0.15, 0.05]) ** 2
+    return Sighting(1, rows, rows, points, np.zeros((2, 3)), "floor", centre, radius, error, 6)
+
+
+def tracks_of(seen):
+    tracker = Tracker()
+    for one in seen:
+        tracker.update([one], STILL, DT, None, MOUNT, 3)
+    return tracker.tracks
+
+
+def test_a_foot_that_is_left_in_the_mask_does_not_turn_a_passer_by_our_way():
+    walk = [sighting(4 - n * DT, 1.2) for n in range(15)]
+    (track,) = tracks_of([*walk, sighting(3, 1.02, pixels=400, radius=0.05)])
+    assert track.state[2:] == pytest.approx([-1, 0], abs=0.1)
+
+
+def test_the_first_true_range_moves_a_track_and_gives_it_no_speed():
+    guessed = sighting(4, 0)
+    true = replace(sighting(3, 0), source="lidar", error=0.06**2 * np.eye(2), unaided=guessed)
+    (track,) = tracks_of([guessed] * 8 + [true] * 2)
+    assert track.id == 1
+    assert track.state == pytest.approx([3, 0, 0, 0], abs=0.05)
+
+
+@pytest.mark.parametrize(("scale", "expected"), [(None, 3), (1, 4.2)])
+def test_of_two_in_line_the_nearer_is_taken_until_the_cameras_scale_is_known(scale, expected):
+    legs = np.concatenate([x + 1j * np.linspace(y, y + 0.1, 4) for x, y in ((3, -0.1), (4.2, 0))])
+    assert own_returns(sighting(4.2, 0), legs, 0j, scale).real == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("height", "expected"), [(1.7, 3.05), (0.8, 3.26)])
+def test_a_long_stride_is_a_walkers_middle_and_a_carts_side_is_not(height, expected):
+    seen, own = sighting(3, 0, radius=0.35, height=height), 3 + 1j * np.linspace(-0.35, 0.35, 25)
+    assert on_returns(seen, own, 0j, MOUNT.position).centre[0] == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize(("top", "stayers"), [(0, set()), (40, {1})])
+def test_what_the_pictures_top_cuts_may_be_legs_and_never_leaves_the_scan(top, stayers):
+    wandering, seen = Wandering(), {1: sighting(1.5, 0, height=0.9, top=top)}
+    verdicts = [wandering.stayers(seen, STILL, MOUNT.position, DT) for _ in range(10)]
+    assert verdicts[-1] == stayers
