@@ -15,7 +15,6 @@ from motion_seg_ros.core.arrays import MIDDLES, Array, around, length, pixel_gri
 from motion_seg_ros.core.evidence import ranges
 from motion_seg_ros.core.evidence.cues import Cues, FrameCues
 from motion_seg_ros.core.evidence.depth_check import metric_step
-from motion_seg_ros.core.evidence.fixed import learn_fixed
 from motion_seg_ros.core.evidence.likelihood import BLOCK, Likelihood, load_network
 from motion_seg_ros.core.evidence.mean_cues import lens_cues, mean_cues
 from motion_seg_ros.core.evidence.memory import Memory
@@ -98,7 +97,8 @@ class TrackedModel:
         watch.lap("camera")
         pair.source  # noqa: B018  # the fine flow, which a helper may have made meanwhile
         watch.lap("flow")
-        scene = self._survey(travel, pair, seen)
+        state.ranges = self._ranges(travel, pair, seen)
+        scene = survey(travel, state.ranges.distance if state.ranges else None, seen)
         cues = self._cues(scene, pair, seen)
         memory = state.memory.carried(cues.source)
         watch.lap("cues")
@@ -157,15 +157,6 @@ class TrackedModel:
         if seen.detections is not None:
             fresh = arrived(seen.detections, frame.grey.shape, tracks.path, times)
             self._state.boxes = self._state.boxes.joined(fresh)
-
-    def _survey(self, travel: Travel, pair: Pair, seen: Observation) -> Scene:
-        state = self._state
-        state.ranges = self._ranges(travel, pair, seen)
-        distance = None if state.ranges is None else state.ranges.distance
-        scene = survey(travel, distance, seen)
-        shape = pair.flow.frame.grey.shape
-        state.fixed = learn_fixed(state.fixed, scene.departure, pair.tracks.path, shape, seen.dt)
-        return scene
 
     def _ranges(self, travel: Travel, pair: Pair, seen: Observation) -> ranges.Ranges | None:
         before, motion, frame = self._state.ranges, travel.short.fit.motion, pair.flow.frame

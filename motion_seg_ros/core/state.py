@@ -8,7 +8,6 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import MIDDLES, Array, sample, sigmoid
 from motion_seg_ros.core.evidence.depth_check import DepthCheck
-from motion_seg_ros.core.evidence.fixed import on_fixed
 from motion_seg_ros.core.evidence.memory import Memory
 from motion_seg_ros.core.evidence.ranges import Ranges
 from motion_seg_ros.core.evidence.sight import Sight
@@ -35,7 +34,6 @@ class State:
     sums: Array | None = None  # of the cues that are means over time
     lens_sums: Array | None = None
     sight: Sight | None = None
-    fixed: Array | None = None  # what travels with the camera
     ranges: Ranges | None = None  # the last depth that was believed
     depth_check: DepthCheck = field(default_factory=DepthCheck)
 
@@ -62,7 +60,6 @@ class State:
             UNPROVEN * sigmoid(sample(self.posterior.answer, before)),
             sample(self.posterior.moving, before),
             BOXED * self.boxes.cover(tracks.points),
-            on_fixed(self.fixed, tracks.points),
             self.sight.hides(tracks.points) if self.sight else np.zeros(tracks.count),
         )
         return 1 - (1 - DOUBT) * np.max(beliefs, axis=0)

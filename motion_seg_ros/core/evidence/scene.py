@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.evidence.departure import Departure
 from motion_seg_ros.core.evidence.depth_check import metric_step
 from motion_seg_ros.core.evidence.limits import NONE, Limits, scene_limits
 from motion_seg_ros.core.flow.tracks import Tracks
@@ -50,7 +49,6 @@ class Scene:
     floor: Floor | None
     limits: Limits  # over the long span
     step_limits: Limits  # over the short one
-    departure: Departure  # over the long one
     distance: Array | None  # m along each ray, from a depth that was believed
 
     @property
@@ -85,7 +83,7 @@ def survey(travel: Travel, distance: Array | None, seen: Observation) -> Scene:
     step_limits = limits.scaled(travel.share)
     if travel.short.fit.direction.any() and not long.fit.direction.any():
         step_limits = scene_limits(travel.near, None)
-    return Scene(travel, floor, limits, step_limits, Departure.of(long, limits), distance)
+    return Scene(travel, floor, limits, step_limits, distance)
 
 
 def _floor(travel: Travel, distance: Array | None, seen: Observation) -> Floor | None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import CELL, Array, length, quantile, ranked
 from motion_seg_ros.core.evidence.cues import BoxCues, TrackCues
-from motion_seg_ros.core.evidence.departure import unwhitened
+from motion_seg_ros.core.evidence.limits import Limits
 from motion_seg_ros.core.evidence.scene import Scene, Travel
 from motion_seg_ros.core.flow.boxes import within
 from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.geometry.fit import Fit
 
 SPARSE = 0.03  # tracks in a cell, at which their mean counts half
 MIN_IN_BOX = 2  # tracks
@@ -25,7 +26,7 @@ def track_cues(scene: Scene, shape: tuple[int, ...], a: float, b: float) -> Trac
     ground = scene.limits.on_plane(depths.rays)
     departure, off_line = (
         np.minimum(np.sqrt(a * errors**b), 30)
-        for errors in (scene.departure.errors, fit.squared_errors**0.5 / fit.error_scale)
+        for errors in (_departures(fit, scene.limits), fit.squared_errors**0.5 / fit.error_scale)
     )
     values = [np.ones_like(ground), departure, off_line, _lift(depths.rho, ground, depths.error)]
     sums = _spread(depths.points, values, shape, 3)
@@ -41,7 +42,7 @@ def sway(travel: Travel, shape: tuple[int, ...]) -> Array:
     whiten, rho = fit.problem.matches.whiten[..., index], travel.share * travel.depths.rho
     rho = rho / np.maximum(1 + rho * (fit.direction.astype(np.float32) @ travel.depths.rays), 0.2)
     left = fit.flow[:, index] - rho * fit.parallax[:, index]
-    errors, pixels = length(left), unwhitened(whiten, left)
+    errors, pixels = length(left), _unwhitened(whiten, left)
     usual = max(float(ranked(errors)), 0.5)
     steps = pixels * (np.minimum(errors / usual, 10) / (length(pixels) + 1e-6))
     sums = _spread(travel.depths.points, [np.ones_like(rho), *steps], shape, 5)
@@ -58,6 +59,23 @@ def box_cues(boxes: Array, scene: Scene, camera: Camera) -> BoxCues:
         part[0] = np.maximum(part[0], 1 - 1.2 * np.abs(side - 0.5))
         part[1] = _footing(box, own, scene, camera) if own.sum() >= MIN_IN_BOX else 0
     return BoxCues(*maps)
+
+
+def _departures(fit: Fit, limits: Limits) -> Array:
+    """Each track's standard errors from anything that a static point could do."""
+    rays = fit.problem.matches.new
+    cosine = fit.direction.astype(np.float32) @ rays
+    # A step also changes the range, and flow goes by the range before it.
+    bounds = limits.farthest(rays), np.float32(limits.nearest)
+    low, high = (rho / np.maximum(1 + rho * cosine, 0.2) for rho in bounds)
+    left = fit.flow - np.clip(fit.along / fit.reach, low, high) * fit.parallax
+    return length(left) / fit.error_scale
+
+
+def _unwhitened(whiten: Array, vectors: Array) -> Array:
+    """From standard errors back to pixels."""
+    x = vectors[0] / whiten[0, 0]
+    return np.array([x, (vectors[1] - whiten[1, 0] * x) / whiten[1, 1]])
 
 
 def _footing(box: Array, own: Array, scene: Scene, camera: Camera) -> float:
