@@ -16,7 +16,7 @@ from motion_seg_ros.obstacles.surroundings import Obstacles
 from motion_seg_ros.obstacles.track import Mover
 from motion_seg_ros.sim.world import MOUNT
 from motion_seg_ros.way.keep_clear import keep_clear
-from motion_seg_ros.way.limit import CRAWL, LEAST, SpeedLimit
+from motion_seg_ros.way.limit import CRAWL, LEAST, LIFTING, SpeedLimit
 from support import views
 
 DT, CLEAR = 1 / 15, Scan(-0.6, 10, np.full(140, np.inf))
@@ -85,6 +85,15 @@ def test_no_limit_is_above_the_controllers_own_speed():
 def test_when_it_cannot_tell_it_crawls():
     outputs = run(views("empty"), pixels(lambda image, n: image * (n < 4))).outputs
     assert [outputs[n].limit.speed for n in (3, 4, -1)] == [math.inf, math.inf, CRAWL]
+
+
+def test_after_a_silent_camera_it_lifts_from_the_crawl_that_the_node_has_set():
+    frames = views("empty", frames=20)
+    outputs = run(frames[:4] + frames[10:]).outputs
+    before, *after = (output.limit.speed for output in outputs[3:])
+    assert before == math.inf
+    assert outputs[4].scan
+    assert after == pytest.approx(CRAWL + LIFTING * DT * np.arange(10))
 
 
 def test_what_to_keep_clear_of_ends_before_the_robot_so_that_it_can_turn_and_reverse():

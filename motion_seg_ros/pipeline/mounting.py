@@ -31,6 +31,12 @@ SUNK = (
 )
 
 
+def given_pose(params: Params) -> Pose | None:
+    """The optical frame in the base frame, if the parameters place it."""
+    position = params.camera_position
+    return camera_pose(position, params.camera_rpy) if any(position) else None
+
+
 class Mounting:
     """Simulators stamp images with a body frame, x forward, where ROS asks for an optical one.
 
@@ -61,12 +67,8 @@ class Mounting:
         was_body, self._is_body = self._is_body, self._has_body_axes(params.camera_axes)
         if was_body != self._is_body:
             self.tilt.forget()
-        if any(params.camera_position):
-            self.stated = camera_pose(params.camera_position, params.camera_rpy)
-        else:
-            self.stated = self._stamped and (
-                self._stamped @ BODY if self._is_body else self._stamped
-            )
+        in_tf = self._stamped and (self._stamped @ BODY if self._is_body else self._stamped)
+        self.stated = given_pose(params) or in_tf
         self.up = self._edge_up() if params.image_up == "auto" else params.image_up
         self.floor = self._stated_floor = -params.base_height or self._footprint(params)
         if self.stated is not None:

@@ -12,7 +12,6 @@ from motion_seg_ros.core.engine import Engine, Model
 from motion_seg_ros.core.flow.boxes import LIFETIME
 from motion_seg_ros.core.frame import checked_image
 from motion_seg_ros.core.geometry.camera import Camera
-from motion_seg_ros.core.geometry.pose import camera_pose
 from motion_seg_ros.core.helpers import NO_HELPERS, Helpers
 from motion_seg_ros.core.observation import Finding, Observation
 from motion_seg_ros.core.result import Result, Status, relabelled
@@ -24,7 +23,7 @@ from motion_seg_ros.obstacles.surroundings import Obstacles, Surroundings
 from motion_seg_ros.params import SPECS, Params
 from motion_seg_ros.pipeline.blind_spots import BlindSpots
 from motion_seg_ros.pipeline.camera_faults import CameraFaults
-from motion_seg_ros.pipeline.mounting import Mounting
+from motion_seg_ros.pipeline.mounting import Mounting, given_pose
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics, View
 from motion_seg_ros.pipeline.sensor import Moment, Robot
@@ -35,6 +34,7 @@ from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
 from motion_seg_ros.way.limit import CANNOT_TELL, Limit, SpeedLimit
 
 BLIND_TIME = 0.25  # s without a scan, after which the guard shows a wall
+SILENCE = 0.35  # s after which a node shows it without any frame, and sets a crawl
 SLOW = "the detector's boxes come {:.1f} s late, so they help little; use a smaller model"
 DOTS = (
     "the picture shows the dots of an infrared emitter, which hide small movers; "
@@ -134,12 +134,12 @@ class Pipeline:
 
     def wall(self) -> Scan:
         """What the guard shows while we cannot tell."""
-        params, mounted = self.params, self.mounting.stated
-        if mounted is None and any(params.camera_position):
-            mounted = camera_pose(params.camera_position, params.camera_rpy)
-        return wall(self._lens, mounted, params.scan_range, self.rear)
+        mounted = self.mounting.stated or given_pose(self.params)
+        return wall(self._lens, mounted, self.params.scan_range, self.rear)
 
     def process(self, shot: Shot) -> Output:
+        if self._scanned is not None and shot.stamp - self._scanned > SILENCE * SECOND:
+            self._limit.cannot_tell(0, self.params)  # it must lift from that crawl, and not leap
         output = self._answer(shot)
         if output.scan or self._scanned is None:
             self._scanned = shot.stamp

@@ -27,7 +27,7 @@ from motion_seg_ros.outputs.messages import (
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.notices import Notices
 from motion_seg_ros.pipeline.optics import Optics
-from motion_seg_ros.pipeline.pipeline import Output, Pipeline
+from motion_seg_ros.pipeline.pipeline import SILENCE, Output, Pipeline
 from motion_seg_ros.pipeline.sensor import Feed, Sensor
 from motion_seg_ros.pipeline.sensor_list import FEEDS, SENSORS
 from motion_seg_ros.ros.convert import image_unpacker, is_installed, message_class, to_message
@@ -41,7 +41,6 @@ from motion_seg_ros.settings.param_file import NODE_NAME
 from motion_seg_ros.topics import beside
 
 IMAGE_QUEUE = 3
-SILENCE = 0.35  # s without a scan, after which the guard shows a wall
 PATIENCE = 3.0  # s without an image before the first warning
 
 
