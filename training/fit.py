@@ -14,7 +14,7 @@ from motion_seg_ros.core.evidence.likelihood import FIRST
 from training.losses import WEIGHTS, losses
 from training.muon import Muon
 from training.network import Network, export, mean_of
-from training.plan import AVERAGED_FROM, STEPS, THIRD_CYCLE, Plan
+from training.plan import MEANS, STEPS, Plan
 from training.store import Clips
 from training.streams import TYPE, Batches
 
@@ -51,33 +51,32 @@ class Trainer:
 
     def run(self) -> None:
         while self._step < self._steps:
-            if 0 <= self._step - THIRD_CYCLE * self._steps / STEPS < ROUND:
-                self._start_from_the_mean()
             batches, start = self._batches(), time.process_time()
             count = min(ROUND, self._steps - self._step)
             log = [self._learn(batches) for _ in trange(count, leave=False, disable=None)]
             self._seconds += time.process_time() - start
+            self._export_round()
+            self._end_cycles(self._step - count)
             self._save()
             means = (
                 f"{name} {mean:.4f}" for name, mean in zip(WEIGHTS, np.mean(log, 0), strict=True)
             )
             tqdm.write(f"step {self._step}, {self._seconds / 60:.1f} min: {', '.join(means)}")
-        # Alone, the third cycle brings floods back on real video, so it is mixed with its start.
-        before, last = self._averaged(), self._folder / f"{self._steps}.onnx"
-        both = before + [last] * (2 * len(before))
-        export(mean_of(both or [last]), self._folder / "likelihood.onnx")
+        export(self._network, self._folder / "likelihood.onnx")
 
-    def _start_from_the_mean(self) -> None:
-        if files := self._averaged():
-            mean = mean_of(files).state_dict()
-            for network in self._network, self._average.module:
-                network.load_state_dict(mean)
-
-    def _averaged(self) -> list[Path]:
-        """The last rounds of the second cycle. A short run may have none."""
-        first, last = (step * self._steps / STEPS for step in (AVERAGED_FROM, THIRD_CYCLE))
-        steps = (step for step in range(ROUND, self._steps, ROUND) if first <= step <= last)
-        return [self._folder / f"{step}.onnx" for step in steps]
+    def _end_cycles(self, since: int) -> None:
+        """Two parts of a cycle's late rounds, to one of the mean that it started from."""
+        scale, start = self._steps / STEPS, None
+        for end, first in MEANS.items():
+            path = self._folder / f"mean_{end}.onnx"
+            if since < end * scale <= self._step:
+                steps = [*range(ROUND, self._step, ROUND), self._step]
+                late = [self._folder / f"{step}.onnx" for step in steps if step >= first * scale]
+                mean = mean_of(2 * late + [start] * len(late) if start else late)
+                export(mean, path)
+                for network in self._network, self._average.module:
+                    network.load_state_dict(mean.state_dict())
+            start = path
 
     def _batches(self) -> Batches:
         random, plan = np.random.default_rng(self._step), Plan.at(self._step, self._steps)
@@ -102,12 +101,14 @@ class Trainer:
         batches.hear(maps[:, FIRST])
         return [parts[name].item() for name in WEIGHTS]
 
-    def _save(self) -> None:
+    def _export_round(self) -> None:
         # In a short run the average is still largely its random start.
         settled = self._step > 5 * AVERAGE_EVERY / (1 - AVERAGED)
         export(
             self._average.module if settled else self._network, self._folder / f"{self._step}.onnx"
         )
+
+    def _save(self) -> None:
         draft = self._folder / "checkpoint.draft"
         torch.save((self._step, self._seconds, [part.state_dict() for part in self._parts]), draft)
         draft.replace(self._folder / "checkpoint.pt")

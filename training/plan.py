@@ -3,6 +3,8 @@
 The first cycle teaches the first answer. The second teaches the second stage to look far afield in
 the memory, which is of use only once there are good answers to remember. On real video its last
 rounds differ by chance, so the third starts from their mean, and drills slow walkers close ahead.
+The fourth has only clips of its own, of every kind, and many of people in the lane without gait.
+Alone, each of those two brings ghosts back on real video, so it ends in a mean with its start.
 """
 
 from __future__ import annotations
@@ -11,15 +13,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-CLIPS, STEPS = 6950, 207_500
-SECOND_CYCLE, THIRD_CYCLE, DIRT_COUNTS, AVERAGED_FROM = 140_000, 200_000, 62_500, 170_000  # steps
-NEWEST = 6650  # the first of the clips that the third cycle adds
+CLIPS, STEPS = 8700, 235_000
+SECOND_CYCLE, THIRD_CYCLE, FOURTH_CYCLE, DIRT_COUNTS = 140_000, 200_000, 207_500, 62_500  # steps
+# At each of these steps the network becomes the mean of its rounds from an earlier step on.
+MEANS = {THIRD_CYCLE: 170_000, FOURTH_CYCLE: FOURTH_CYCLE, STEPS: 212_500}
+NEWEST, FRESH = 6650, 6950  # the first of the clips that the third cycle adds, and the fourth
 # By step, with straight lines between.
 RATES = {0: 0, 200: 1, 46_050: 1, SECOND_CYCLE: 0.01 + 1 / 10.5, 140_500: 0.5, THIRD_CYCLE: 0.003}
-RATES |= {200_200: 0.2, STEPS: 0.003}
+RATES |= {200_200: 0.2, FOURTH_CYCLE: 0.003, 208_000: 0.2, STEPS: 0.003}
 # Clips are let in by degrees, so that a second core can render them meanwhile.
 LET_IN = {0: 450, 12_000: 1200, 100_000: 5000, 120_000: 5600, SECOND_CYCLE: 5600, 162_500: NEWEST}
-LET_IN |= {THIRD_CYCLE - 1: NEWEST, THIRD_CYCLE: CLIPS}
+LET_IN |= {THIRD_CYCLE - 1: NEWEST, THIRD_CYCLE: FRESH, FOURTH_CYCLE - 1: FRESH}
+LET_IN |= {FOURTH_CYCLE: 7600, 222_500: CLIPS}
 # From each step on.
 BATCHES = {0: 4, 25_000: 3, SECOND_CYCLE: 4}  # frames: small, so that one core does it in hours
 # A clip's number is drawn as a random share to this power. Below 1 the later ones come more often,
@@ -41,6 +46,8 @@ class Plan:
 
     def choose(self, count: int, random: np.random.Generator) -> int:
         """The number of a clip, among so many."""
+        if count > FRESH:
+            return int(random.integers(FRESH, count))
         if count > NEWEST and random.random() < 0.3:
             return int(random.integers(NEWEST, count))
         return int(min(count, NEWEST) * random.random() ** self.power)

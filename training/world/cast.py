@@ -61,6 +61,21 @@ def add_dawdlers(world: World) -> None:
             world.add(_mover(random, "person", route, speed * random.random(), world.times))
 
 
+def add_gliders(world: World) -> None:
+    """Up to three abreast along our lane, with little gait or none. Or they stand."""
+    random, moves, toward = world.random, world.chance(0.62), world.chance(0.5)
+    own = world.ride.velocity[0]
+    speed = random.uniform(0.5, 1.6) if toward else max(own * random.uniform(0.3, 0.9), 0.25)
+    x = np.exp(random.uniform(*np.log((1.8, 6) if toward else (1.1, 4))))
+    y, gait = random.normal(0, 0.45), random.uniform(0, random.choice([0.15, 0.5, 1]))
+    body = "person" if world.chance(0.85) else "cart"
+    for beside in (0, 0.65, -0.65)[: random.choice([1, 1, 2, 3]) if body == "person" else 1]:
+        place = np.array([x + random.normal(0, 0.25), y + beside])
+        route = paths.walk(random, world.times, place, np.pi * toward, speed * moves)
+        if world.is_clear(route.place, 0.45 if body == "person" else 1):
+            world.add(_mover(random, body, route, speed, world.times, gait=gait))
+
+
 def _traffic(world: World, moves: bool) -> None:
     """A car that leads, overtakes or comes the other way; or one that is parked, mostly aside."""
     random, own = world.random, world.ride.velocity[0]
@@ -116,13 +131,22 @@ def _speed(random: Random, body: str) -> float:
 
 
 def _mover(
-    random: Random, body: str, route: paths.Walk, speed: float, times: Array, lively: float = 0
+    random: Random,
+    body: str,
+    route: paths.Walk,
+    speed: float,
+    times: Array,
+    lively: float = 0,
+    gait: float = 1,
 ) -> Thing:
     scale, place, heading = 1.0, route.place, route.heading
     if body == "person":
         stands = not route.moves.any()
         swing = min(0.17 + 0.17 * speed, 0.7) * (0.1 if stands and random.random() < 0.65 else 1)
-        parts, scale = bodies.person(random, route.way, swing, lively), random.uniform(0.88, 1.1)
+        parts, scale = (
+            bodies.person(random, route.way, gait * swing, lively),
+            random.uniform(0.88, 1.1),
+        )
         scale *= 0.7 if random.random() < 0.05 else 1
         if stands:  # nobody stands quite still
             fidget = (

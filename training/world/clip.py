@@ -24,7 +24,7 @@ RATES = {5: 0.05, 8: 0.09, 10: 0.22, 15: 0.45, 20: 0.07, 30: 0.11, 60: 0.01}  # 
 SHAPES = (240, 320), (208, 368), (176, 240)  # the working sizes of 4:3, of 16:9 and of `fast`
 STAMP_JITTER = 0.15  # of a frame's time, in some clips
 # What is hardest is drilled once the plainer kinds have been learnt. From each of these seeds on,
-# eight seeds in a row get these drills, and "-" is a clip like any other.
+# the seeds get these drills in turn, and "-" is a clip like any other.
 TURNS = {
     0: "- - - - - - - -",
     1400: "lane - - - lane - - -",
@@ -32,6 +32,8 @@ TURNS = {
     4700: "lane riders halts subject lane subject halts lane",
     5600: "lane ledge den riders lane ledge subject -",
     6650: "heels heels heels heels heels heels heels heels",
+    6950: "gliders - lane riders gliders - ledge subject gliders - lane den "
+    "gliders - heels riders gliders - ledge halts gliders - lane clutter gliders",
 }
 CAMERAS = {
     "lane": ["robot"],  # a bare corridor, with someone head-on or ahead
@@ -41,6 +43,7 @@ CAMERAS = {
     "subject": ["filming"],
     "ledge": ["handheld"],  # over a table or slats, with the room far behind and below them
     "heels": ["robot"],  # catching up with slow walkers, of whom little but the legs shows
+    "gliders": ["robot"],  # in the lane, with too little gait to go by
     "den": ["robot"],  # from near the floor, through a wide lens, at dark furniture
 }
 LONG = 5600  # from this seed on, someone in the lane is watched for a whole stride or two
@@ -59,7 +62,8 @@ class Shot:
 def clip(seed: int, renderer: Renderer) -> Iterator[Shot]:
     random = np.random.default_rng(seed)
     kind = str(random.choice(list(KINDS), p=list(KINDS.values())))
-    drill = TURNS[max(first for first in TURNS if first <= seed)].split()[seed % 8]
+    drills = TURNS[max(first for first in TURNS if first <= seed)].split()
+    drill = drills[seed % len(drills)]
     kind = CAMERAS[drill][seed % len(CAMERAS[drill])] if drill in CAMERAS else kind
     times = _times(random, kind, 2 if drill == "lane" and seed >= LONG else 1)
     world, shape = make_world(random, times, kind, drill), _shape(random, kind)

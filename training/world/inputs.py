@@ -19,7 +19,7 @@ class Inputs:
         random, chance, rolls = world.random, world.chance, world.kind in ("robot", "vehicle")
         self._world, self._random = world, random
         usual = 0.72 if rolls else 0.35 if world.kind == "handheld" else 0.08
-        share = {"lane": 0.92, "heels": 0.95, "den": 0.3}.get(world.drill, usual)
+        share = {"lane": 0.92, "heels": 0.95, "gliders": 0.95, "den": 0.3}.get(world.drill, usual)
         self.calibrated = chance(share * (0.7 if rolls and world.ride.height < 0.3 else 1))
         self.camera = self._believed(camera)
         self.ground = self._mounting() if rolls and self.calibrated and chance(0.88) else None

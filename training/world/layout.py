@@ -8,7 +8,7 @@ import numpy as np
 
 from motion_seg_ros.core.arrays import Array
 from training.world import bodies, furniture, paths
-from training.world.cast import add_creeper, add_dawdlers, add_subject, populate
+from training.world.cast import add_creeper, add_dawdlers, add_gliders, add_subject, populate
 from training.world.parts import Look, Part, Thing, block, colour, look, placed
 from training.world.textures import Random, layer
 from training.world.world import World
@@ -26,6 +26,7 @@ def make_world(random: Random, times: Array, kind: str, drill: str) -> World:
     )
     world.drill = drill
     own = {"lane": _corridor, "clutter": _clutter, "ledge": _ledge, "den": _den, "heels": _heels}
+    own["gliders"] = _gliders
     if drill in own:
         return own[drill](world)
     if kind == "filming":
@@ -84,9 +85,31 @@ def _heels(world: World) -> World:
     if world.chance(0.7):
         _furnish(world, indoors=True)
     add_dawdlers(world)
-    if world.chance(0.5):  # as in a simulator: all is boxes, in bold patterns
-        for thing in world.things:
-            thing.parts = [_blocky(part, random) for part in thing.parts]
+    return _simulated(world) if world.chance(0.5) else world
+
+
+def _gliders(world: World) -> World:
+    """A long coat, a wheelchair or another robot has no gait. Only its flow at the floor tells."""
+    random, ride = world.random, _usual_ride(world)
+    world.ride = replace(
+        ride,
+        height=random.uniform(0.3, random.choice([0.8, 0.8, 1.5])),
+        velocity=np.array([random.uniform(0.4, 1.5), 0, 0]),
+        aim=np.array([random.normal(0, 0.06), random.uniform(-0.03, 0.22), 0]),
+        turning=0.3 * ride.turning,
+    )
+    _place(world, indoors := world.chance(0.75))
+    for _ in range(random.choice([1, 2])):
+        add_gliders(world)
+    if world.chance(0.7):
+        _furnish(world, indoors)
+    return _simulated(world) if world.chance(0.35) else world
+
+
+def _simulated(world: World) -> World:
+    """All is boxes, in bold patterns."""
+    for thing in world.things:
+        thing.parts = [_blocky(part, world.random) for part in thing.parts]
     return world
 
 
