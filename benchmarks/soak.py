@@ -157,17 +157,16 @@ def main() -> None:
     args, latencies, memory = parser.parse_args(), [], []
     with running_node({"detector": args.detector}) as rig:
         soak = Soak(rig)
-        print_row("frames", "latency ms", "memory MB", "ids so far")
+        print_row("frames", "latency ms", "memory MB", "ids so far", "internal errors")
         for done in range(1, args.rounds + 1):
             latencies.append(soak.round())
             memory.append(memory_mb("VmRSS", rig.process.pid))
-            print_row(1000 * done, f"{latencies[-1]:.1f}", f"{memory[-1]:.1f}", len(soak.ids))
+            costs = f"{latencies[-1]:.1f}", f"{memory[-1]:.1f}"
+            print_row(1000 * done, *costs, len(soak.ids), rig.health["internal_errors"])
         rig.settle()
         errors, log = int(rig.health["internal_errors"]), rig.log
-    growth, slowing = (
-        max(memory) / memory[len(memory) // 3],
-        median(latencies[-3:]) / median(latencies[:3]),
-    )
+    settled = memory[len(memory) // 3 :]
+    growth, slowing = max(settled) / settled[0], median(latencies[-3:]) / median(latencies[:3])
     print(f"memory x{growth:.3f} at most, latency x{slowing:.2f}, {errors} internal errors")
     if errors or growth > MAX_GROWTH or slowing > MAX_SLOWING:
         raise SystemExit(f"the soak failed\n{log[log.find('internal error') :][:3000]}")

@@ -72,7 +72,7 @@ class Rig:
 
     def withdraw(self, topic: str) -> None:
         if topic in self.publishers:
-            self.peer.destroy_publisher(self.publishers.pop(topic)[0])
+            self._destroy(self.peer.destroy_publisher, self.publishers.pop(topic)[0])
 
     def publish(self, topic: str, fields: Fields) -> None:
         publisher, kind = self.publishers[topic]
@@ -101,7 +101,7 @@ class Rig:
         self.wait_for(client.service_is_ready, f"the service {service}")
         answer = client.call_async(request)
         self.wait_for(answer.done, f"an answer from {service}")
-        self.peer.destroy_client(client)  # or the node would remember each one for good
+        self._destroy(self.peer.destroy_client, client)  # or the node would remember it for good
         return answer.result()
 
     def set(self, name: str, value: Any) -> Any:
@@ -121,6 +121,10 @@ class Rig:
                     f"{' '.join(self.log[-1500:].split())}"
                 )
             time.sleep(0.002)
+
+    def _destroy(self, destroy: Callable[[Any], object], entity: object) -> None:
+        """In the executor's thread, which dies if an entity vanishes while it gathers them."""
+        self.wait_for(self.peer.executor.create_task(destroy, entity).done, "the rig's executor")
 
     def _on_health(self, report: Any) -> None:
         for status in report.status:

@@ -172,3 +172,18 @@ def test_it_runs_without_vision_msgs_and_names_the_package_when_it_is_needed():
         (overlays,) = connect(rig)
         send(rig, overlays, frame(0))
         rig.wait_for(lambda: "apt install ros-$ROS_DISTRO-vision-msgs" in rig.log, "the remedy")
+
+
+def test_the_rig_still_hears_after_many_cameras_have_come_and_gone():
+    usual = sys.getswitchinterval()
+    with running_node({}) as rig:
+        sys.setswitchinterval(1e-5)  # so that the threads meet
+        try:
+            for turn in range(400):
+                publisher = rig.peer.create_publisher(message_class(IMAGE), "other", 5)
+                rig.publishers["other"] = publisher, IMAGE
+                time.sleep(turn % 7 * 1e-4)
+                rig.withdraw("other")
+        finally:
+            sys.setswitchinterval(usual)
+        assert rig.set("sensitivity", 0.6).successful
