@@ -143,10 +143,8 @@ def _mover(
     if body == "person":
         stands = not route.moves.any()
         swing = min(0.17 + 0.17 * speed, 0.7) * (0.1 if stands and random.random() < 0.65 else 1)
-        parts, scale = (
-            bodies.person(random, route.way, gait * swing, lively),
-            random.uniform(0.88, 1.1),
-        )
+        parts = bodies.person(random, route.way, gait * swing, lively)
+        scale = random.uniform(0.88, 1.1)
         scale *= 0.7 if random.random() < 0.05 else 1
         if stands:  # nobody stands quite still
             fidget = (

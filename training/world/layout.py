@@ -25,8 +25,14 @@ def make_world(random: Random, times: Array, kind: str, drill: str) -> World:
         random, kind, times, np.radians(random.uniform(*(WIDE_VIEWS if wide else VIEWS[kind])))
     )
     world.drill = drill
-    own = {"lane": _corridor, "clutter": _clutter, "ledge": _ledge, "den": _den, "heels": _heels}
-    own["gliders"] = _gliders
+    own = {
+        "lane": _corridor,
+        "clutter": _clutter,
+        "ledge": _ledge,
+        "den": _den,
+        "heels": _heels,
+        "gliders": _gliders,
+    }
     if drill in own:
         return own[drill](world)
     if kind == "filming":
