@@ -105,7 +105,7 @@ class Sight:
 
     def share(self, name: str) -> float:
         """Of the picture, in the map of this name."""
-        return float(np.mean(getattr(self, name) > 0.5))
+        return np.count_nonzero(getattr(self, name) > 0.5) / self.blind.size
 
     def riding(self, shape: tuple[int, ...]) -> Array | None:
         """At this size, 1 on and round dirt or a load. None if there is neither."""

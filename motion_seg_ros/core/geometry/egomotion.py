@@ -58,7 +58,7 @@ class Egomotion:
         self._gyro = gyro
         self._steps: list[tuple[float, Motion]] = []  # seconds and motion, newest first
         self._direction = np.zeros(3)  # of the last fit that travelled, also if a turn won
-        self._shear_gain = 0.0
+        self._shear = self._shear_gain = 0.0
         self._scales: dict[int, float] = defaultdict(float)  # of each span's last fit
         self._count, self._driven = 0, False
 
@@ -75,6 +75,7 @@ class Egomotion:
         self._driven = (seen.travel or 0) > DRIVEN * seen.dt
         short = self._short(tracks, weights, camera, seen)
         self._steps = [(seen.dt, short.fit.motion), *self._steps][: len(tracks.path) - 1]
+        self._shear = _likely_shear(self._steps)
         frames = self._baseline(tracks)
         if frames < 2:
             return short, short
@@ -98,7 +99,7 @@ class Egomotion:
             matches, weights, likeliest_turn(matches, weights, guesses), self._warps(seen, seen.dt)
         )
         rough = self._rough(problem.thinned(SEARCHED), guesses, 0, self._gyro.guess(seen, seen.dt))
-        if self._shear() and (self._count <= 2 * SEARCH_EVERY or self._count % SEARCH_EVERY == 1):
+        if self._shear and (self._count <= 2 * SEARCH_EVERY or self._count % SEARCH_EVERY == 1):
             rough = self._sheared_or_not(rough)
         vision = refine(
             replace(rough, problem=replace(problem, warps=rough.problem.warps)), TRACKING[1:]
@@ -146,16 +147,10 @@ class Egomotion:
         return Warps(
             seen.calibrated,
             seconds,
-            self._shear() * (self._shear_gain > SHEAR_GAIN),
+            self._shear * (self._shear_gain > SHEAR_GAIN),
             turns,
             self._gyro.readout_error if turns else 0,
         )
-
-    def _shear(self) -> float:
-        """Rows shear when the rate of turn changes. Unbounded, shear could explain a mover."""
-        rates = np.array([motion.rotation / dt for dt, motion in self._steps])
-        change = np.linalg.norm(np.diff(rates, axis=0), axis=1).mean() if len(rates) > 1 else 0
-        return float(min(LONG_READOUT * change, MAX_SHEAR))
 
     def _rough(self, problem: Problem, guesses: list[Array], turn: int, gyro: Hint | None) -> Fit:
         """By vision alone, from the last direction. When its `turn` comes, it looks afresh too."""
@@ -195,13 +190,20 @@ class Egomotion:
         """Try the other, and keep a record of what shear gains."""
         warps = fit.problem.warps
         problem = replace(
-            fit.problem, warps=replace(warps, shear=0 if warps.shear else self._shear())
+            fit.problem, warps=replace(warps, shear=0 if warps.shear else self._shear)
         )
         other = refine(replace(fit, problem=problem), TRACKING)
         plain, sheared = (other, fit) if warps.shear else (fit, other)
         gain = sheared.support() - plain.support()
         self._shear_gain += (1 - SHEAR_MEMORY) * (gain - self._shear_gain)
         return sheared if max(self._shear_gain, gain / 2) > SHEAR_GAIN else plain
+
+
+def _likely_shear(steps: list[tuple[float, Motion]]) -> float:
+    """Rows shear when the rate of turn changes. Unbounded, shear could explain a mover."""
+    rates = np.array([motion.rotation / dt for dt, motion in steps])
+    change = np.linalg.norm(np.diff(rates, axis=0), axis=1).mean() if len(rates) > 1 else 0
+    return float(min(LONG_READOUT * change, MAX_SHEAR))
 
 
 def _last_step(tracks: Tracks, camera: Camera, seen: Observation) -> Matches:

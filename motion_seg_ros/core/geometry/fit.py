@@ -82,7 +82,7 @@ class Fit:
         sizes[TURN] = rotation_vector(problem.turn.T @ rotation_matrix(rotation))
         return cls(problem, sizes, direction)
 
-    @property
+    @cached_property
     def motion(self) -> Motion:
         return Motion(
             rotation_vector(self.problem.turn @ rotation_matrix(self.sizes[TURN])),
