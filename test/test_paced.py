@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks.rendered import run
 from motion_seg_ros import Params
+from motion_seg_ros.core import paced
 from motion_seg_ros.core.flow import pair
 from motion_seg_ros.core.helpers import Helpers
 from motion_seg_ros.core.model import TrackedModel
@@ -108,6 +109,30 @@ def test_fine_flow_is_made_round_the_mover_alone(monkeypatch):
     assert 0 < areas[-1] < 0.4
 
 
-def test_a_slow_camera_has_every_frame_weighed(weighed):
+def test_a_slow_camera_has_every_frame_weighed_while_something_moves(weighed):
     run(views("crossing", rate=10))
     assert weighed == pytest.approx([0.1] * 9)
+
+
+@pytest.mark.parametrize(
+    ("rate", "weigh_rate", "seconds"), [(10, 15, 0.2), (10, 1000, 0.1), (8, 12, 0.125)]
+)
+def test_and_else_every_second_as_long_as_that_is_5_hz(
+    rate, weigh_rate, seconds, weighed, monkeypatch
+):
+    monkeypatch.setattr(blobs, "QUIET", 0)
+    world = replace(scene("empty", rate=rate), robot=weaving(0.4, 0))
+    outputs = run(views_of(world, 10), weigh_rate=weigh_rate).outputs
+    assert max(weighed) == pytest.approx(seconds)
+    assert all(output.result.status == "ok" for output in outputs[1:])
+
+
+@pytest.mark.parametrize("behind", [False, True])
+def test_only_a_node_that_is_behind_carries_a_large_mover_at_half_size(behind, monkeypatch):
+    settings, refined = [], paced.refined
+    monkeypatch.setattr(paced, "refined", lambda *a: settings.append(a[0]) or refined(*a))
+    shown, pipeline = views("large", 12, rate=30), Pipeline(Params(), print)
+    shots = (Shot(n * SECOND // 30, "", v.image.copy, behind=behind) for n, v in enumerate(shown))
+    *_, last = (pipeline.process(shot) for shot in shots)
+    assert set(settings) == {"hurried" if behind else "window"}
+    assert iou(last.result.mask, shown[-1].mask) > 0.8

@@ -25,7 +25,9 @@ from motion_seg_ros.core.stopwatch import Stopwatch
 # A frame is weighed once this share of the period has gone by, or a whole period's way at this many
 # px/s. Over more, outlines change and tracks break.
 LIMITS, QUIET_LIMITS = (0.825, 45.0), (1.35, 90.0)  # the second while nothing stirs
+SLOW_CAMERA = 1.6  # periods: while nothing stirs, a camera this slow still has a frame between
 LONGEST = 0.21  # s between two weighings, however little time there is
+LARGE = 6000  # px of a window whose flow a node that is behind makes at half the size
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Paced:
         last, earlier, whole = self._last, self._since, seen.after(self._since)
         found: Finding | Status | None = None
         if last and last.bustle:
-            due = self._is_due(last.bustle, whole.dt)
+            due = self._is_due(last.bustle, whole.dt, first=earlier is None)
             if not due or (seen.behind and whole.dt + seen.dt < LONGEST):
                 carried = self._carried(last, frame, whole, watch)
                 found = carried and replace(carried, spared=due)
@@ -78,8 +80,11 @@ class Paced:
             found, motion=motion, travel=found.travel and found.travel * seen.dt / whole.dt
         )
 
-    def _is_due(self, bustle: Bustle, seconds: float) -> bool:
+    def _is_due(self, bustle: Bustle, seconds: float, first: bool) -> bool:
+        """For a frame that comes `seconds` after a weighing, and may be the `first` since."""
         share, speed = QUIET_LIMITS if bustle.quiet else LIMITS
+        if bustle.quiet and first and 2 * seconds < LONGEST:
+            share = max(share, SLOW_CAMERA)
         periods = seconds * self._rate
         return bustle.urgent or periods >= share or periods * bustle.speed >= speed
 
@@ -93,21 +98,23 @@ class Paced:
         watch.lap("camera")
         if motion is None:
             return None
-        found = replace(before, frame=frame, motion=motion, down=None, course=None, inverted=None)
-        found = replace(found, travel=before.travel and before.travel * whole.dt / last.dt)
+        travel = before.travel and before.travel * whole.dt / last.dt
+        found = replace(before, frame=frame, motion=motion, travel=travel)
+        found = replace(found, down=None, course=None, inverted=None)
         if before.owner.any():
-            found = _moved(found, new, old)
+            found = _moved(found, new, old, whole.behind)
         watch.lap("objects")
         return found
 
 
-def _moved(found: Finding, new: Array, old: Array) -> Finding:
+def _moved(found: Finding, new: Array, old: Array, behind: bool) -> Finding:
     """With its maps carried from `old` to `new`."""
     source, nearby = pixel_grid(new.shape).copy(), dilate(found.owner, 1)
     maps = {name: getattr(found, name) for name in ("moving", "certainty", "distance", "owner")}
     maps = {name: image.copy() for name, image in maps.items() if image is not None}
     for rows, columns in windows(found.owner, new.shape):
-        part = refined("window", new, old, pixel_grid(new.shape), (rows, columns))
+        setting = "hurried" if behind and new[rows, columns].size > LARGE else "window"
+        part = refined(setting, new, old, pixel_grid(new.shape), (rows, columns))
         source[:, rows, columns] = part
         for name, image in maps.items():
             before = nearby if name == "owner" else getattr(found, name)

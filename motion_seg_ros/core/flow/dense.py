@@ -34,6 +34,7 @@ DIS_SETTINGS = {
     # Our model takes a guess for its tracks, and then makes that finer.
     "rough": (1, 4, 12, 0),
     "window": (0, 6, 8, 0),
+    "hurried": (1, 5, 8, 0),
 }
 MARGIN, LEAST_SIDE = 10, 32  # px round what is marked, and of a picture that DIS takes
 APART = 48  # px: nearer marks share a window, which is cheaper than two
