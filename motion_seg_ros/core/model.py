@@ -112,7 +112,8 @@ class TrackedModel:
         sight = state.sight.by_rims(cues.flow.texture)
         self._remember(pair, travel)
         watch.lap("objects")
-        return replace(self._finding(frame, scene, seen), sight=sight, foot=evidence.foot)
+        found = self._finding(frame, scene, seen)
+        return replace(found, sight=sight, foot=evidence.foot, steps=tracks.path[:2])
 
     def bustle(self) -> Bustle | None:
         """After a step that gave a finding. None while no frame can be answered by a glance."""

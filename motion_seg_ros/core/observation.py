@@ -115,6 +115,7 @@ class Finding:
     inverted: bool | None = None  # the floor is where the mounting has the ceiling; None if unclear
     sight: Sight | None = None
     foot: Array | None = None  # (2, H / 4, W / 4): px across and down to a mover's foot
+    steps: Array | None = None  # (2, 2, N): tracks' pixels now and at the last weighing
     spared: bool = False  # it was due to be weighed, but there was no time
 
 

@@ -100,7 +100,7 @@ class Paced:
             return None
         travel = before.travel and before.travel * whole.dt / last.dt
         found = replace(before, frame=frame, motion=motion, travel=travel)
-        found = replace(found, down=None, course=None, inverted=None)
+        found = replace(found, down=None, course=None, inverted=None, steps=None)
         if before.owner.any():
             found = _moved(found, new, old, whole.behind)
         watch.lap("objects")

@@ -17,6 +17,7 @@ from motion_seg_ros.core.observation import Finding
 from motion_seg_ros.core.upright import Upright
 from motion_seg_ros.obstacles.blind import blind_beams
 from motion_seg_ros.obstacles.forecast import sweep, time_to_contact
+from motion_seg_ros.obstacles.looming import Looming
 from motion_seg_ros.obstacles.scan import Scan, make_scan
 from motion_seg_ros.obstacles.sightings import Sighting, Viewpoint, sightings
 from motion_seg_ros.obstacles.track import Mover, Track
@@ -85,7 +86,7 @@ class Surroundings:
 
     def forget(self) -> None:
         self._tracker.forget()
-        self._wandering = Wandering()
+        self._wandering, self._looming = Wandering(), Looming()
         self._mounted: Pose | None = None  # the camera's mounting a frame ago
         self._tilt = np.zeros(3)  # of the base, as a rotation vector
         self._missed = 0.0  # s
@@ -113,7 +114,9 @@ class Surroundings:
         turned = Pose(upright.axes.T, np.zeros(3))
         mounted = mounted @ turned
         step = self._step(finding, mounted, travel, dt)
-        seen = self._ranger(sightings(finding, step.camera, floor), step.view)
+        seen = sightings(finding, step.camera, floor)
+        seen = self._looming.checked(seen, finding, step.camera, step.velocity, step.dt)
+        seen = self._ranger(seen, step.view)
         ids = self._tracker.update(
             seen, step.pose.inverse(), step.dt, finding.frame, step.camera, params.hold_time
         )
@@ -187,7 +190,7 @@ class Surroundings:
         if self._mounted:
             self._mounted = Pose(self._mounted.rotation @ turn, self._mounted.position)
         if np.abs(turn - np.eye(3)).max() > REMOUNTED:  # every range has leapt
-            self._wandering = Wandering()
+            self._wandering, self._looming = Wandering(), Looming()
 
     def miss(self, dt: float) -> None:
         """A frame of which nothing could be told. Whoever was held is still there."""

@@ -1,0 +1,71 @@
+"""Someone ahead whose outline ends in one row all along, while the robot drives at 1 m/s."""
+
+import numpy as np
+import pytest
+
+from motion_seg_ros import Params
+from motion_seg_ros.core.crop import Crop
+from motion_seg_ros.core.frame import Frame
+from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.geometry.motion import Motion
+from motion_seg_ros.core.geometry.pose import camera_pose
+from motion_seg_ros.core.observation import Finding
+from motion_seg_ros.core.upright import Upright
+from motion_seg_ros.obstacles.surroundings import Surroundings
+
+LENS, MOUNT = Camera.from_field_of_view(320, 240, 73), camera_pose((0, 0, 0.6), (0, 0, 0))
+FRAME = Frame.of(np.zeros(LENS.shape, np.uint8), LENS, None)
+AHEAD, DT = Motion(direction=np.array([0, 0, 1.0])), 1 / 15
+
+
+def pixels(distance, heights, left=0.0):
+    points = np.array(np.broadcast_arrays(distance, left, heights), float)
+    return LENS.project(MOUNT.inverse().apply(points))
+
+
+def outline(distance, lowest):
+    (left, right), (top, _) = pixels(distance, [1.7, 0], [0.2, -0.2]).astype(int)
+    owner = np.zeros(LENS.shape, np.uint8)
+    owner[max(top, 0) : int(lowest), left:right] = 1
+    return owner
+
+
+def last_obstacles(distances, lowest_rows, tracked=20, weigh_every=1):
+    surroundings, heights = Surroundings(lambda seen, _: seen), np.linspace(0.5, 1.2, tracked)
+    crop = Crop.of(LENS.shape)
+    for n, (distance, lowest) in enumerate(zip(distances, lowest_rows, strict=True)):
+        owner, steps = outline(distance, lowest), None
+        if n and not n % weigh_every:
+            steps = np.array([pixels(d, heights) for d in (distance, distances[n - weigh_every])])
+        finding = Finding(FRAME, AHEAD, owner.astype(np.float32), owner, steps=steps)
+        obstacles, _ = surroundings.update(finding, Upright(), crop, MOUNT, 0, DT, DT, Params())
+    return obstacles
+
+
+def foot_row(distance):
+    return pixels(distance, [0])[1, 0]
+
+
+@pytest.mark.parametrize("weigh_every", [1, 2])
+def test_one_who_grows_stands_and_has_lost_their_feet(weigh_every):
+    distances = 3 - DT * np.arange(25)
+    obstacles = last_obstacles(distances, [foot_row(3)] * 25, weigh_every=weigh_every)
+    (mover,) = obstacles.movers
+    assert mover.position[0] == pytest.approx(distances[-1], abs=0.15)
+    assert abs(mover.velocity[0]) < 0.3
+    assert obstacles.scan.ranges.min() == pytest.approx(distances[-1], abs=0.15)
+
+
+@pytest.mark.parametrize("tracked", [20, 3, 0])
+def test_one_who_is_not_seen_to_grow_walks_at_our_pace(tracked):
+    (mover,) = last_obstacles([3] * 25, [foot_row(3)] * 25, tracked).movers
+    assert mover.position[0] == pytest.approx(3, abs=0.2)
+    assert mover.velocity[0] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("pace", [-1, 0.5])
+def test_feet_that_come_nearer_keep_their_range(pace):
+    distances = 5 + (pace - 1) * DT * np.arange(25)
+    (mover,) = last_obstacles(distances, map(foot_row, distances)).movers
+    assert mover.position[0] == pytest.approx(distances[-1], abs=0.25)
+    assert mover.velocity[0] == pytest.approx(pace, abs=0.25)
