@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from motion_seg_ros.core.frame import Frame
+from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.obstacles.legs import on_returns, own_returns
 from motion_seg_ros.obstacles.sightings import Sighting
@@ -33,6 +35,22 @@ def test_a_foot_that_is_left_in_the_mask_does_not_turn_a_passer_by_our_way():
     walk = [sighting(4 - n * DT, 1.2) for n in range(15)]
     (track,) = tracks_of([*walk, sighting(3, 1.02, pixels=400, radius=0.05)])
     assert track.state[2:] == pytest.approx([-1, 0], abs=0.1)
+
+
+@pytest.mark.parametrize(("shins", "stands"), [(0, True), (200, False)])
+def test_one_who_is_held_is_put_further_off_only_once_their_shins_have_gone(shins, stands):
+    lens, heights = Camera.from_field_of_view(320, 240, 73), np.linspace(0, 1, 40)
+    points = np.array(np.broadcast_arrays(2, 0, heights))
+    seen = replace(sighting(2, 0), points=points, colours=np.zeros((40, 1), np.uint8))
+    tracker, picture = Tracker(), np.zeros(lens.shape, np.uint8)
+    for shown in [[seen]] * 3 + [[]] * 7:
+        tracker.update(shown, STILL, DT, Frame.of(picture, lens, None), MOUNT, 3)
+    knee = lens.project(MOUNT.inverse().apply(points))[1, 12]
+    picture[int(knee) :] = shins
+    tracker.update([sighting(2.4, 0)], STILL, DT, Frame.of(picture, lens, None), MOUNT, 3)
+    (track,) = tracker.tracks
+    assert track.standing == stands
+    assert (track.whereabouts[0] < 2.05) == stands
 
 
 def test_the_first_true_range_moves_a_track_and_gives_it_no_speed():

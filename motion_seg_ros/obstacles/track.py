@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, inside, sample
+from motion_seg_ros.core.arrays import Array, inside, ranked, sample
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.obstacles.sightings import Sighting
@@ -24,6 +24,7 @@ CONFIRMED_TIME, CONFIRMED_ODDS, CONFIRMED_WAY = 0.3, 3.0, 0.25
 LEAP, SHORTER, FOOTLESS = 0.3, 0.9, 0.4  # m; share of its height; s
 SAME_COLOUR = 14  # grey levels
 SAME_SHARE = 0.6  # of its points, for a mover to be standing where it was last seen
+SHINS = 0.2  # of its points, the lowest
 TRAIL, TRAIL_STEP = 20, 0.15  # places, and m between them
 LOOK_POINTS = 60
 EYE = np.eye(2)
@@ -115,6 +116,14 @@ class Track:
             seen.source in ("floor", "edge") and further and shorter and self.unseen < FOOTLESS
         )
 
+    def still_stands(self, seen: Sighting, frame: Frame, camera: Pose) -> bool:
+        """It was held, and is marked further off, but its shins show where they were."""
+        further = math.hypot(*seen.centre) > math.hypot(*self.place)
+        if not (self.standing and further and seen.source in ("floor", "edge")):
+            return False
+        shins = self._points[2] <= ranked(self._points[2], SHINS)
+        return bool(self._looks_the_same(frame, camera, shins))
+
     def update(self, seen: Sighting, dt: float, doubt: float) -> None:
         """`doubt` is a factor on the sighting's errors."""
         off, error = seen.centre + seen.age * self.state[2:] - self.state[:2], seen.error * doubt**2
@@ -138,19 +147,23 @@ class Track:
         """
         if self._leaving:
             return
-        points = camera.inverse().apply(self._points)
-        pixels = frame.camera.project(points)
-        shown = inside(pixels, frame.camera.shape) & (points[2] > 0)
-        if shown.mean() > 0.3 and frame.picture[0, 0].size == self._colours.shape[1]:
-            colours = sample(frame.picture, pixels[:, shown]).reshape(np.count_nonzero(shown), -1)
-            # Sorted, since a pattern slides over the points as the robot comes nearer.
-            now, then = (
-                np.sort(one, axis=0) for one in (colours.astype(int), self._colours[shown])
-            )
-            self.standing = bool(np.mean(np.abs(now - then).max(axis=1) < SAME_COLOUR) > SAME_SHARE)
+        if (same := self._looks_the_same(frame, camera, np.s_[:])) is not None:
+            self.standing = same
         if self.standing and self.unseen > CONFIRMED_TIME:
             self.state = np.r_[self.place, 0, 0]
             self.error = np.diag([0.01, 0.01, 1, 1]) * FIRST_SPEED**2
+
+    def _looks_the_same(self, frame: Frame, camera: Pose, some: Array | slice) -> bool | None:
+        """Where `some` of its points were last seen. None if that is out of view."""
+        points = camera.inverse().apply(self._points[:, some])
+        pixels = frame.camera.project(points)
+        shown = inside(pixels, frame.camera.shape) & (points[2] > 0)
+        if shown.mean() <= 0.3 or frame.picture[0, 0].size != self._colours.shape[1]:
+            return None
+        colours = sample(frame.picture, pixels[:, shown]).reshape(np.count_nonzero(shown), -1)
+        # Sorted, since a pattern slides over the points as the robot comes nearer.
+        now, then = (np.sort(c, axis=0) for c in (colours.astype(int), self._colours[some][shown]))
+        return bool(np.mean(np.abs(now - then).max(axis=1) < SAME_COLOUR) > SAME_SHARE)
 
     def _note(self, seen: Sighting) -> None:
         some = np.s_[:: 1 + len(seen.colours) // LOOK_POINTS]

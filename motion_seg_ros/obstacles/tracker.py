@@ -49,7 +49,7 @@ class Tracker:
         hidden = [track for track in self.tracks if track not in matches.values()]
         for number, one in enumerate(ranged):
             if number in matches:
-                matches[number] = self._updated(matches[number], one, camera.position, dt)
+                matches[number] = self._updated(matches[number], one, frame, camera, dt)
             elif len(self.tracks) < MAX_TRACKS:
                 matches[number] = Track(self._unranged.pop(one.owner, 0) or self._new_id(), one)
                 self.tracks.append(matches[number])
@@ -61,16 +61,17 @@ class Tracker:
         ids = {id(ranged[number]): track.id for number, track in matches.items()}
         return self._with_unranged(seen, [ids.get(id(one), 0) for one in seen])
 
-    def _updated(self, track: Track, seen: Sighting, eye: Array, dt: float) -> Track:
+    def _updated(
+        self, track: Track, seen: Sighting, frame: Frame, camera: Pose, dt: float
+    ) -> Track:
         if track.was_misplaced(seen):
             afresh = self.tracks[self.tracks.index(track)] = Track(track.id, seen)
             return afresh
-        if not track.has_lost_its_feet(seen):
+        if not (track.has_lost_its_feet(seen) or track.still_stands(seen, frame, camera)):
             others = (other for other in self.tracks if other is not track)
             merged = any(_overlap(seen, one) and not _clearly_before(seen, one) for one in others)
-            track.update(
-                _carried(seen, track, eye), dt, MERGED if merged or track.is_part(seen) else 1
-            )
+            doubt = MERGED if merged or track.is_part(seen) else 1
+            track.update(_carried(seen, track, camera.position), dt, doubt)
         return track
 
     def _match(self, seen: list[Sighting]) -> dict[int, Track]:
