@@ -7,6 +7,7 @@ from motion_seg_ros.process import quieten_libraries
 
 quieten_libraries()
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # as Humble always does
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # some tests import onnxruntime themselves
 
 import pytest
 from hypothesis import settings

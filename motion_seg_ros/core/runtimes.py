@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -29,7 +30,7 @@ class Runtime:
 
 def best_runtime() -> Runtime:
     try:
-        import onnxruntime
+        onnxruntime = _import_without_telemetry()
     except ImportError:
         remedy = (
             f"YOLOv5u, v8 and later need OpenCV 5 or onnxruntime ({INSTALL}); "
@@ -39,6 +40,15 @@ def best_runtime() -> Runtime:
     remedy = f"upgrade that ({INSTALL}), or use FastestDet"
     name = f"onnxruntime {onnxruntime.__version__}"
     return Runtime(name, partial(_in_onnxruntime, onnxruntime), remedy)
+
+
+def _import_without_telemetry() -> Any:
+    """From 1.29 on, importing it stores a device id in ~/.cache and starts to send telemetry."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()  # in case the caller's program imported it first
+    return onnxruntime
 
 
 def _in_opencv(data: bytes, outputs: Sequence[str]) -> Run:
