@@ -1,5 +1,7 @@
 """The files for Nav2, under its collision monitor's rules."""
 
+import re
+
 import numpy as np
 import pytest
 import yaml
@@ -101,3 +103,13 @@ def test_each_driver_stops_a_robot_that_would_collide_but_only_for_the_person(dr
     outcome = drive(world, 0.05, driver)
     assert unaided(world).gaps[0] < 0 < outcome.gaps[0]
     assert outcome.progress * world.cruise * LONGEST > 1.5
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/obstacle_avoidance.md"])
+def test_no_snippet_in_the_manual_repeats_a_section_of_nav2s_file(page):
+    """Pasted into that file, a second section would silently replace the first."""
+    text = (ROOT / page).read_text()
+    snippets = re.findall(r"```yaml\n(.*?)```", text, re.DOTALL)
+    sections = {key for snippet in snippets for key in yaml.safe_load(snippet)}
+    assert "speed_limit_topic" in text
+    assert not sections & {"controller_server", "collision_monitor", "local_costmap"}
