@@ -112,3 +112,20 @@ def test_motion_csv_has_it(cli, recording, tmp_path):
 def test_a_blind_bearing_on_the_course_means_a_crawl(first, expected):
     blind = CLEAR.angle_min + INCREMENT * np.arange(140) > first
     assert limit(scan=CLEAR.without(blind)) == expected
+
+
+@given(st.floats(0.8, 4), st.floats(0.05, 2), st.lists(st.booleans(), min_size=1, max_size=20))
+def test_blindness_never_raises_the_limit(distance, top_speed, partly_blind):
+    limiter = SpeedLimit()
+    before = hear(limiter, walker(distance, 0), top_speed=top_speed).speed
+    for partly in partly_blind:
+        if partly:
+            hear(limiter, scan=CLEAR.without(np.ones(140, bool)), top_speed=top_speed)
+        else:
+            limiter.cannot_tell(DT, Params(top_speed=top_speed))
+        assert 0 < limiter.limit.speed <= min(before, CRAWL, top_speed)
+
+
+def test_the_crawl_before_the_first_scan_is_within_top_speed():
+    outputs = run(views("empty")[:2], top_speed=0.05).outputs
+    assert outputs[0].limit.speed == 0.05

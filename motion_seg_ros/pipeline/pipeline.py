@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from motion_seg_ros.core.arrays import Array
@@ -31,7 +31,7 @@ from motion_seg_ros.pipeline.sensor_list import SENSORS
 from motion_seg_ros.pipeline.turns import Turns
 from motion_seg_ros.sensors.shots import Shot
 from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
-from motion_seg_ros.way.limit import CANNOT_TELL, Limit, SpeedLimit
+from motion_seg_ros.way.limit import CRAWL, Limit, SpeedLimit
 
 BLIND_TIME = 0.25  # s without a scan, after which the guard shows a wall
 SILENCE = 0.35  # s after which a node shows it without any frame, and sets a crawl
@@ -54,7 +54,7 @@ class Output:
     obstacles: Obstacles | None = None  # None when it cannot tell
     seconds: float = 0.0  # spent on it, decoding aside
     guard: Scan | None = None  # the scan with a wall where it is blind, or all wall without one
-    limit: Limit = CANNOT_TELL
+    limit: Limit = field(default_factory=lambda: Limit(CRAWL))
     spared: bool = False  # it was due to be weighed, but the node had fallen behind
 
     @property
@@ -137,6 +137,11 @@ class Pipeline:
         mounted = self.mounting.stated or given_pose(self.params)
         return wall(self._lens, mounted, self.params.scan_range, self.rear)
 
+    def without_frame(self, stamp: int) -> Output:
+        """What to publish while no frame comes. It changes nothing, so any thread may call it."""
+        limit = self._limit.while_blind(self.params)
+        return Output(stamp, "", Result(Status.BLANK), guard=self.wall(), limit=limit)
+
     def process(self, shot: Shot) -> Output:
         if self._scanned is not None and shot.stamp - self._scanned > SILENCE * SECOND:
             self._limit.cannot_tell(0, self.params)  # it must lift from that crawl, and not leap
@@ -147,7 +152,7 @@ class Pipeline:
         guard = output.obstacles.guard if output.obstacles else None
         if blind:
             self._limit.cannot_tell(output.dt or 1 / self.params.frame_rate, self.params)
-        limit = self._limit.limit or CANNOT_TELL
+        limit = self._limit.limit or self._limit.while_blind(self.params)
         return replace(output, guard=self.wall() if blind else guard, limit=limit)
 
     def _ranged(self, seen: list[Sighting], view: Viewpoint) -> list[Sighting]:

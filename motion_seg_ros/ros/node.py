@@ -15,7 +15,6 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from motion_seg_ros.core.result import Result, Status
 from motion_seg_ros.outputs.fields import Fields
 from motion_seg_ros.outputs.messages import (
     COMPRESSED,
@@ -147,7 +146,7 @@ class MotionSegNode(Node):
     def _guard(self) -> None:
         """Silence would let Humble's monitor drive on, so the wall stands without images too."""
         if abs(self._now() - self._answered) > SILENCE * SECOND:
-            blind = Output(self._now(), "", Result(Status.BLANK), guard=self._pipeline.wall())
+            blind = self._pipeline.without_frame(self._now())
             self._send(output_messages(blind, self._settings.params.base_frame, lambda _: True))
 
     def _send(self, messages: Iterable[tuple[str, Fields]]) -> None:

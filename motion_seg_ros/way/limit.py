@@ -33,9 +33,6 @@ class Limit:
     by: int = 0  # the mover that sets it; 0 if none does
 
 
-CANNOT_TELL = Limit(CRAWL)
-
-
 class SpeedLimit:
     def __init__(self) -> None:
         self._course, self._clock = Course(), 0.0
@@ -47,12 +44,18 @@ class SpeedLimit:
         limits = [self._for_mover(mover, params) for mover in obstacles.going]
         guessed = [complex(*np.median(points[:2], axis=1)) for points in obstacles.unranged]
         limits += [Limit(self._for_place(place, params)) for place in guessed]
-        limits += [CANNOT_TELL] * self._is_blind_ahead(obstacles, params)
+        limits += [self.while_blind(params)] * self._is_blind_ahead(obstacles, params)
         self._move_to(min(limits, key=lambda one: one.speed, default=Limit()), dt, params)
+
+    def while_blind(self, params: Params) -> Limit:
+        """A crawl, or less: losing sight of someone is no reason to drive toward them."""
+        last = self.limit or Limit()
+        crawl = min(CRAWL, params.top_speed)
+        return last if last.speed <= crawl else Limit(crawl)
 
     def cannot_tell(self, dt: float, params: Params) -> None:
         if self.limit is not None:
-            self._move_to(CANNOT_TELL, dt, params)
+            self._move_to(self.while_blind(params), dt, params)
 
     def _move_to(self, now: Limit, dt: float, params: Params) -> None:
         """It falls at once. No one frame lifts it."""
@@ -66,7 +69,7 @@ class SpeedLimit:
         # Nav2's controllers take a limit for their speed, also one above their own.
         self.limit = (
             Limit(speed, lowest.by or before.by * (speed < lowest.speed))
-            if speed < params.top_speed
+            if speed < params.top_speed or speed == now.speed == params.top_speed
             else Limit()
         )
 

@@ -91,3 +91,18 @@ def test_the_guard_goes_by_the_nodes_clock_and_late_scans_are_named():
             rig.publish("/clock", {"clock": frame(index + 12)["header"]["stamp"]})
             send(rig, overlays, frame(index))
         rig.wait_for(lambda: "too late for a collision" in rig.health["message"], "the warning")
+
+
+def test_a_camera_that_falls_silent_leaves_a_stopped_robot_stopped():
+    pytest.importorskip("nav2_msgs")
+    # With so large a robot, anyone in view is in its way.
+    values = {"camera_position": [0.2, 0.0, 0.6], "camera_rpy": [0.0, 0.14, 0.0]}
+    with running_node({**values, "robot_radius": 8.0}) as rig:
+        overlays, limits = connect(rig, "speed_limit")
+        for index, view in enumerate(views("crossing")):
+            send(rig, overlays, last := frame(index, view.image))
+        rig.wait_for(lambda: stamped(limits, stamp_in(last)), "the frame's limit")
+        assert stamped(limits, stamp_in(last))[0].speed_limit == 0.01
+        limits.clear()
+        rig.wait_for(lambda: len(limits) >= 5, "limits without images")
+    assert {limit.speed_limit for limit in limits} == {0.01}
