@@ -12,6 +12,7 @@ from motion_seg_ros.core.geometry.pose import camera_pose
 from motion_seg_ros.core.observation import Finding
 from motion_seg_ros.core.upright import Upright
 from motion_seg_ros.obstacles.surroundings import Surroundings
+from motion_seg_ros.way.limit import LEAST, SpeedLimit
 
 LENS, MOUNT = Camera.from_field_of_view(320, 240, 73), camera_pose((0, 0, 0.6), (0, 0, 0))
 FRAME = Frame.of(np.zeros(LENS.shape, np.uint8), LENS, None)
@@ -23,18 +24,18 @@ def pixels(distance, heights, left=0.0):
     return LENS.project(MOUNT.inverse().apply(points))
 
 
-def outline(distance, lowest):
-    (left, right), (top, _) = pixels(distance, [1.7, 0], [0.2, -0.2]).astype(int)
+def outline(distance, lowest, height):
+    (left, right), (top, _) = pixels(distance, [height, 0], [0.2, -0.2]).astype(int)
     owner = np.zeros(LENS.shape, np.uint8)
     owner[max(top, 0) : int(lowest), left:right] = 1
     return owner
 
 
-def last_obstacles(distances, lowest_rows, tracked=20, weigh_every=1):
+def last_obstacles(distances, lowest_rows, tracked=20, weigh_every=1, height=1.7):
     surroundings, heights = Surroundings(lambda seen, _: seen), np.linspace(0.5, 1.2, tracked)
     crop = Crop.of(LENS.shape)
     for n, (distance, lowest) in enumerate(zip(distances, lowest_rows, strict=True)):
-        owner, steps = outline(distance, lowest), None
+        owner, steps = outline(distance, lowest, height), None
         if n and not n % weigh_every:
             steps = np.array([pixels(d, heights) for d in (distance, distances[n - weigh_every])])
         finding = Finding(FRAME, AHEAD, owner.astype(np.float32), owner, steps=steps)
@@ -69,3 +70,15 @@ def test_feet_that_come_nearer_keep_their_range(pace):
     (mover,) = last_obstacles(distances, map(foot_row, distances)).movers
     assert mover.position[0] == pytest.approx(distances[-1], abs=0.25)
     assert mover.velocity[0] == pytest.approx(pace, abs=0.25)
+
+
+@pytest.mark.parametrize("height", [0.4, 0.8, 1.05])
+@pytest.mark.parametrize("pace", [-0.3, 0])
+def test_something_small_and_slow_in_the_lane_stays_in_the_scan_and_the_limit(height, pace):
+    distances = 1.5 - (pace - 1) * DT * np.arange(20)[::-1]
+    obstacles = last_obstacles(distances, map(foot_row, distances), tracked=0, height=height)
+    limiter = SpeedLimit()
+    limiter.hear(obstacles, DT, Params())
+    assert obstacles.scan.ranges.min() == pytest.approx(1.5, abs=0.1)
+    assert obstacles.forecast.size
+    assert limiter.limit.speed == LEAST

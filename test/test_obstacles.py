@@ -221,18 +221,6 @@ def test_a_passer_by_whose_feet_leave_the_picture_keeps_their_range_and_their_wa
     assert footless > 5
 
 
-def test_what_sways_on_the_spot_is_in_the_mask_but_soon_leaves_the_scan():
-    world = scene("empty")
-    bush = crate(
-        lambda t: (3.2, 0.5 + 0.05 * math.sin(7 * t)), (0.3, 0.5, 1), np.random.default_rng(0)
-    )
-    outputs = run(views_of(replace(world, boxes=[*world.boxes, bush]), 24), wheels=True).outputs
-    first = next(n for n, output in enumerate(outputs[1:], 1) if output.result.mask.any())
-    assert sum(output.result.mask.any() for output in outputs[first + 8 :]) > 6
-    assert not any(output.scan.points.size for output in outputs[first + 8 :])
-    assert not outputs[-1].obstacles.forecast.size
-
-
 def test_two_who_walk_side_by_side_get_a_track_each():
     shown = with_walkers(*(straight((4, y), (0.9, 0)) for y in (0.5, 1.05)), frames=9)
     output = run(shown, wheels=True).outputs[-1]

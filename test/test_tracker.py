@@ -11,7 +11,6 @@ from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.obstacles.legs import on_returns, own_returns
 from motion_seg_ros.obstacles.sightings import Sighting
 from motion_seg_ros.obstacles.tracker import Tracker
-from motion_seg_ros.obstacles.wandering import Wandering
 from motion_seg_ros.sim.world import MOUNT
 
 DT, STILL = 1 / 15, Pose.identity()
@@ -71,10 +70,3 @@ def test_of_two_in_line_the_nearer_is_taken_until_the_cameras_scale_is_known(sca
 def test_a_long_stride_is_a_walkers_middle_and_a_carts_side_is_not(height, expected):
     seen, own = sighting(3, 0, radius=0.35, height=height), 3 + 1j * np.linspace(-0.35, 0.35, 25)
     assert on_returns(seen, own, 0j, MOUNT.position).centre[0] == pytest.approx(expected, abs=0.02)
-
-
-@pytest.mark.parametrize(("top", "stayers"), [(0, set()), (40, {1})])
-def test_what_the_pictures_top_cuts_may_be_legs_and_never_leaves_the_scan(top, stayers):
-    wandering, seen = Wandering(), {1: sighting(1.5, 0, height=0.9, top=top)}
-    verdicts = [wandering.stayers(seen, STILL, MOUNT.position, DT) for _ in range(10)]
-    assert verdicts[-1] == stayers

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,6 @@ from motion_seg_ros.obstacles.scan import Scan, make_scan
 from motion_seg_ros.obstacles.sightings import Sighting, Viewpoint, sightings
 from motion_seg_ros.obstacles.track import Mover, Track
 from motion_seg_ros.obstacles.tracker import Tracker, is_held
-from motion_seg_ros.obstacles.wandering import Wandering
 from motion_seg_ros.params import Params
 
 LEVELLING = 0.5  # s in which the robot's tilt is taken to have settled
@@ -49,15 +48,15 @@ class Obstacles:
     guard: Scan | None = None  # the scan, with a wall where the camera is blind
 
     @property
-    def going(self) -> list[Mover]:
-        """The movers that have a place, and go somewhere."""
-        return [mover for mover in self.movers if mover.estimate and not mover.stays]
+    def tracked(self) -> list[Mover]:
+        """The movers that have a position."""
+        return [mover for mover in self.movers if mover.estimate]
 
     @cached_property
     def forecast(self) -> Array:
         """(2, N)."""
         guessed = (points[:2] for points in self.unranged)
-        return np.hstack([sweep(self.going, self.forecast_time), *guessed])
+        return np.hstack([sweep(self.tracked, self.forecast_time), *guessed])
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ class Surroundings:
 
     def forget(self) -> None:
         self._tracker.forget()
-        self._wandering, self._looming = Wandering(), Looming()
+        self._looming = Looming()
         self._mounted: Pose | None = None  # the camera's mounting a frame ago
         self._tilt = np.zeros(3)  # of the base, as a rotation vector
         self._missed = 0.0  # s
@@ -122,9 +121,9 @@ class Surroundings:
         )
         owner = upright.back.image(_painted(seen, ids, finding.owner.shape))
         movers = self._movers(_unplaced(owner, crop), _largest(seen, ids), step, params)
-        going = self._going(seen, ids, movers, step.camera)
-        unseen = [m for m in movers if m.range_source in ("held", "predicted") and not m.stays]
-        scan = make_scan(going, unseen, finding.frame.camera, mounted, params.scan_range)
+        steadied = [self._steadied(*pair, step.camera) for pair in zip(seen, ids, strict=True)]
+        unseen = [m for m in movers if m.range_source in ("held", "predicted")]
+        scan = make_scan(steadied, unseen, finding.frame.camera, mounted, params.scan_range)
         blind = blind_beams(finding, step.camera, floor, scan)
         obstacles = Obstacles(
             movers,
@@ -133,7 +132,7 @@ class Surroundings:
             floor,
             step.pose.yaw,
             params.forecast_time,
-            tuple(one.points[:, ::10] for one in going if not one.source),
+            tuple(one.points[:, ::10] for one in steadied if not one.source),
             step.velocity
             if step.known
             else WALKING * (step.camera.rotation @ finding.motion.direction)[:2],
@@ -149,14 +148,6 @@ class Surroundings:
         pose = self._base_step(finding, mounted, (speed or 0) * dt, dt)
         camera = Pose(rotation_matrix(self._tilt), np.zeros(3)) @ mounted
         return _Step(pose, dt, speed is not None, camera)
-
-    def _going(
-        self, seen: list[Sighting], ids: list[int], movers: list[Mover], camera: Pose
-    ) -> list[Sighting]:
-        stayers, pairs = {mover.id for mover in movers if mover.stays}, zip(seen, ids, strict=True)
-        return [
-            self._steadied(one, number, camera) for one, number in pairs if number not in stayers
-        ]
 
     def _steadied(self, seen: Sighting, number: int, camera: Pose) -> Sighting:
         """Without feet its track knows better how far it is, and no one frame puts it further."""
@@ -181,16 +172,14 @@ class Surroundings:
                 box = movers[track.id].box if track.id in movers else None
                 source = seen[track.id].source if track.id in seen else ""
                 movers[track.id] = _mover(track, source, box, own, params.robot_radius)
-        watched = seen if step.known else {}
-        stayers = self._wandering.stayers(watched, step.pose, step.camera.position, step.dt)
-        return [replace(mover, stays=mover.id in stayers) for mover in movers.values()]
+        return list(movers.values())
 
     def remount(self, turn: Array) -> None:
         """The mounting has been corrected by this rotation in upright axes, which is no motion."""
         if self._mounted:
             self._mounted = Pose(self._mounted.rotation @ turn, self._mounted.position)
         if np.abs(turn - np.eye(3)).max() > REMOUNTED:  # every range has leapt
-            self._wandering, self._looming = Wandering(), Looming()
+            self._looming = Looming()
 
     def miss(self, dt: float) -> None:
         """A frame of which nothing could be told. Whoever was held is still there."""

@@ -43,7 +43,6 @@ class Mover:
     box: tuple[int, int, int, int] | None  # x, y, width, height in the whole picture
     estimate: tuple[Array, Array] | None = None  # its track's state and covariance
     trail: Array | None = None  # (2, N): where it has been, oldest first
-    stays: bool = False  # it stirs, but goes nowhere
 
 
 class Track:

@@ -17,4 +17,4 @@ def keep_clear(guard: Scan, obstacles: Obstacles | None) -> Array:
     """(2, N): the guard's returns, and the ground that the movers will sweep."""
     if obstacles is None:
         return guard.points
-    return np.hstack([guard.points, sweep(obstacles.going, obstacles.forecast_time, CLEARANCE)])
+    return np.hstack([guard.points, sweep(obstacles.tracked, obstacles.forecast_time, CLEARANCE)])

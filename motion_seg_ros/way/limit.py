@@ -41,7 +41,7 @@ class SpeedLimit:
 
     def hear(self, obstacles: Obstacles, dt: float, params: Params) -> None:
         self._course.hear(obstacles, dt)
-        limits = [self._for_mover(mover, params) for mover in obstacles.going]
+        limits = [self._for_mover(mover, params) for mover in obstacles.tracked]
         guessed = [complex(*np.median(points[:2], axis=1)) for points in obstacles.unranged]
         limits += [Limit(self._for_place(place, params)) for place in guessed]
         limits += [self.while_blind(params)] * self._is_blind_ahead(obstacles, params)
