@@ -13,6 +13,7 @@ from benchmarks.data import DATA
 from benchmarks.faults import each, pixels
 from benchmarks.rendered import run
 from motion_seg_ros import Camera, Params, Segmenter, Status
+from motion_seg_ros.core.evidence import scene as scene_module
 from motion_seg_ros.core.flow.light import is_striped
 from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.pose import Pose
@@ -113,6 +114,21 @@ def test_a_picture_that_the_driver_has_flipped_soon_gives_no_scan():
     found = run(views("empty", 12), alter, use_imu=False)
     assert not any(output.scan for output in found.outputs[6:])
     assert said(found, "upside down")
+
+
+def test_odometry_is_summed_over_the_frames_between_keyframes(monkeypatch):
+    """With one frame's distance over several frames' time, the upside-down check abstains."""
+    distances, check = [], scene_module.is_inverted
+
+    def spy(depths, floor, distance, direction):
+        distances.append(distance)
+        return check(depths, floor, distance, direction)
+
+    monkeypatch.setattr(scene_module, "is_inverted", spy)
+    world = replace(scene("empty", rate=30), robot=lambda t: (0.4 * t, 0, 0))
+    run(views_of(world, 24), wheels=True)
+    # The check looks back by 0.25 to 0.35 s.
+    assert 0.25 * 0.4 < distances[-1] < 0.37 * 0.4
 
 
 @pytest.mark.parametrize(

@@ -79,11 +79,18 @@ class Observation:
             return self
         turn = None if self.turn is None or before.turn is None else self.turn + before.turn
         dt, depth, boxes = self.dt + before.dt, before.depth, before.detections
+        driven = wheels_turn = None
+        if self.driven and before.driven:
+            assert self.wheels_turn is not None
+            wheels_turn = self.wheels_turn + before.wheels_turn
+            driven = self.driven[0] + before.driven[0], float(np.linalg.norm(wheels_turn))
         return replace(
             self,
             dt=dt,
             turn=turn,
-            travel=self.travel and self.travel * dt / self.dt,
+            travel=driven[0] if driven and self.travel is not None else None,
+            driven=driven,
+            wheels_turn=wheels_turn,
             depth=self.depth or (depth and replace(depth, age=depth.age + self.dt)),
             detections=self.detections or (boxes and replace(boxes, age=boxes.age + self.dt)),
         )
