@@ -79,7 +79,7 @@ class Segmenter:
             image,
             crop,
             camera,
-            whole[0],
+            float(whole[0]),
             bool(self._camera),
             turn,
             gyro,
