@@ -30,7 +30,7 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "core/evidence/likelihood.*"]},
+    package_data={NAME: ["py.typed", "core/network/likelihood.*"]},
     install_requires=REQUIREMENTS,
     extras_require={
         "cluster": ["dask[distributed]>=2024.1"],

@@ -13,16 +13,16 @@ from benchmarks.data import FIELD, HALVES, field_scenes, forms_of, print_row, re
 from benchmarks.limits import print_limits
 from benchmarks.variants import in_grey, with_noise
 from benchmarks.views import print_views
-from motion_seg_ros.batch.pool import Workers
-from motion_seg_ros.evaluation import ranges
-from motion_seg_ros.evaluation.baselines import THRESHOLDS
-from motion_seg_ros.evaluation.batch import score_all
-from motion_seg_ros.evaluation.metrics import mean
-from motion_seg_ros.evaluation.scoring import Method, Score
-from motion_seg_ros.evaluation.table import MEASURES, PEOPLE, TRACKS
+from motion_seg_ros.offline.batch.pool import Workers
+from motion_seg_ros.offline.evaluation import ranges
+from motion_seg_ros.offline.evaluation.baselines import THRESHOLDS
+from motion_seg_ros.offline.evaluation.batch import score_all
+from motion_seg_ros.offline.evaluation.metrics import mean
+from motion_seg_ros.offline.evaluation.scoring import Method, Score
+from motion_seg_ros.offline.evaluation.table import MEASURES, PEOPLE, TRACKS
+from motion_seg_ros.offline.replay.recordings import Recording, find_recordings
+from motion_seg_ros.offline.replay.topics import TopicChoice
 from motion_seg_ros.params import PROFILES, Params
-from motion_seg_ros.replay.recordings import Recording, find_recordings
-from motion_seg_ros.replay.topics import TopicChoice
 
 METHODS = {
     **{name: Method(name, Params(name, use_depth=False)) for name in PROFILES},
@@ -32,7 +32,7 @@ METHODS = {
     },
     "depth": Method("depth", Params()),
 }
-GHOSTS = "false_object_frames"
+FALSE_POSITIVES = "false_object_frames"
 
 
 def _sets(args: argparse.Namespace, scratch: Path) -> Iterator[tuple[str, str, list[Recording]]]:
@@ -72,9 +72,9 @@ def _print_masks(sets: dict[tuple[str, str], list[Score]]) -> None:
     print_row(
         "half",
         "set",
-        "ghosts",
+        "false positives",
         "its worst",
-        "floods",
+        "large ones",
         "no mask",
         "found",
         "MCC",
@@ -84,13 +84,15 @@ def _print_masks(sets: dict[tuple[str, str], list[Score]]) -> None:
         "standing",
     )
     for (half, name), scores in sets.items():
-        ghosts, mcc = _values(scores, GHOSTS), _values(scores, "mcc")
+        false_positives, mcc = _values(scores, FALSE_POSITIVES), _values(scores, "mcc")
         others = (
             mean(_values(scores, key)) for key in ("flood_frames", "no_mask_frames", "movers_found")
         )
         outline = mean(mcc), min(mcc, default=None), mean(_values(scores, "j")) if mcc else None
         people = (mean(_values(scores, key)) for key in PEOPLE[1:3])
-        print_row(half, name, mean(ghosts), max(ghosts), *others, *outline, *people)
+        print_row(
+            half, name, mean(false_positives), max(false_positives), *others, *outline, *people
+        )
 
 
 def _print_ranges(sets: dict[tuple[str, str], list[Score]]) -> None:
@@ -136,7 +138,7 @@ def main() -> None:
         "--views", type=Path, nargs="+", default=[], metavar="DIR", help="spoilt field scenes"
     )
     parser.add_argument("--sensitivity", type=float, nargs="+", default=[0.5], help="for its curve")
-    parser.add_argument("--limits", action="store_true", help="also judge the speed limit")
+    parser.add_argument("--limits", action="store_true", help="also score the speed limit")
     parser.add_argument("--field-only", action="store_true")
     parser.add_argument("--each", action="store_true", help="also a row for each sequence")
     parser.add_argument("--jobs", type=int, default=2)
@@ -163,11 +165,12 @@ def _report(args: argparse.Namespace, data: list[tuple[str, str, list[Recording]
         if args.limits:
             kinds = ("people", "along", "empty")
             print_limits(
-                {f"{h} {n}": one for h, n, one in data if one and n in kinds}, method.params
+                {f"{h} {n}": chosen for h, n, chosen in data if chosen and n in kinds},
+                method.params,
             )
         if args.each:
             keys = [
-                GHOSTS,
+                FALSE_POSITIVES,
                 "movers_found",
                 "near_boxes_found",
                 "mcc",

@@ -30,99 +30,105 @@ from benchmarks.encounters import (
     gaps,
 )
 from benchmarks.limits import CREEPING, is_in_lane
-from benchmarks.monitor import FILES, Monitor
+from benchmarks.monitor import FILES, CollisionMonitor
 from benchmarks.rendered import feed
-from motion_seg_ros.batch.pool import Workers
-from motion_seg_ros.batch.task import Task
-from motion_seg_ros.core.arrays import Array, shrink
+from motion_seg_ros.avoidance.keep_clear import keep_clear
+from motion_seg_ros.core.common.arrays import Array, shrink
+from motion_seg_ros.offline.batch.pool import Workers
+from motion_seg_ros.offline.batch.task import Task
+from motion_seg_ros.offline.sim.render import render
+from motion_seg_ros.offline.sim.sensors import Sensors
 from motion_seg_ros.outputs.overlay import draw_overlay
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
-from motion_seg_ros.sim.render import render
-from motion_seg_ros.sim.sensors import Sensors
-from motion_seg_ros.way.keep_clear import keep_clear
 
-MONITORS = {name: Monitor(name) for name in FILES}
+MONITORS = {name: CollisionMonitor(name) for name in FILES}
 DRIVERS = ("limit", *FILES)
 STOPPED = 0.2  # of its command
 LIDAR_GAP = 0.3  # m at which the robot's own zone stops it
 PASSED = 1.0  # m behind the robot or to its side, from which someone is out of the encounter
-FILM = 8  # pictures
+SNAPSHOTS = 8  # pictures
 
-Plan = tuple[str, str, int]  # the driver, the kind of encounter and its seed
+Trial = tuple[str, str, int]  # the driver, the kind of encounter and its seed
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Drive:
     gaps: tuple[float, float]  # m at the least, while the robot moved and while it stood
     progress: float = 1.0  # share of the cruising speed
     stops: int = 0
-    film: list[Array] = field(default_factory=list)
-    creeping: list[bool] = field(default_factory=list)  # the limit, while someone was in the lane
+    snapshots: list[Array] = field(default_factory=list)
+    crawling: list[bool] = field(default_factory=list)  # the limit, while someone was in the lane
 
 
-def drive(world: Encounter, latency: float, driver: str, depth: bool = False) -> Outcome:
+def drive(world: Encounter, latency: float, driver: str, depth: bool = False) -> Drive:
     params = Params(use_depth=depth, top_speed=world.cruise, braking=BRAKING)
     pipeline, robot = Pipeline(params, lambda _: None), Robot(world)
-    heard, shares, shown = deque[tuple[float, Output]](maxlen=16), [1.0], list[Output]()
-    creeping = []
+    received, fractions, outputs = deque[tuple[float, Output]](maxlen=16), [1.0], list[Output]()
+    crawling = []
     for frame in range(world.frames):
         scene = world.scene(robot)
         messages = Sensors(scene, wheels=True).messages(frame, render(scene, frame), depth)
         (output,) = feed(pipeline, messages)
-        heard.extend([(frame / world.rate, output)] if output.guard else [])
+        if output.guard:
+            received.append((frame / world.rate, output))
         if _is_near(world, robot, frame / world.rate):
-            creeping.append(output.limit.speed <= CREEPING)
-        shown += [output] * (frame % 5 == 4)
-        arrived = [one for one in heard if one[0] + latency <= robot.planned + 1e-9]
+            crawling.append(output.limit.speed <= CREEPING)
+        if frame % 5 == 4:
+            outputs.append(output)
+        arrived = [item for item in received if item[0] + latency <= robot.planned + 1e-9]
         # The robot is under way when the run begins, before there can be any scan.
-        share = _share(driver, world, robot, *arrived[-1]) if arrived else 1.0
-        shares.append(share * (not _lidar_stops(world, robot, params.hold_time)))
-        robot.advance(shares[-1])
+        fraction = _speed_fraction(driver, world, robot, *arrived[-1]) if arrived else 1.0
+        fractions.append(0.0 if _lidar_stops(world, robot, params.hold_time) else fraction)
+        robot.advance(fractions[-1])
         if _is_over(world, robot):
             break
-    stops = sum(now < STOPPED <= before for before, now in itertools.pairwise(shares))
-    progress = robot.way(robot.planned) / robot.planned / world.cruise
-    some = np.linspace(0, len(shown) - 1, FILM).astype(int)
-    film = [shrink(draw_overlay(shown[n]), (240, 320)) for n in some]
-    return Outcome(gaps(world, robot), progress, stops, film, creeping)
+    stops = sum(now < STOPPED <= before for before, now in itertools.pairwise(fractions))
+    progress = robot.distance(robot.planned) / robot.planned / world.cruise
+    chosen = np.linspace(0, len(outputs) - 1, SNAPSHOTS).astype(int)
+    snapshots = [shrink(draw_overlay(outputs[n]), (240, 320)) for n in chosen]
+    return Drive(gaps(world, robot), progress, stops, snapshots, crawling)
 
 
-def _share(driver: str, world: Encounter, robot: Robot, time: float, output: Output) -> float:
+def _speed_fraction(
+    driver: str, world: Encounter, robot: Robot, time: float, output: Output
+) -> float:
     if driver == "limit":
         return min(output.limit.speed / robot.cruise, 1)
     assert output.guard
     # The monitor moves points by the way that the robot has gone since their picture.
     (*then, yaw_then), (*now, yaw) = robot(time), robot(robot.planned)
-    heard = {}
+    received = {}
     for topic, (x, y) in (
         ("guard", output.guard.points),
         ("keep_clear", keep_clear(output.guard, output.obstacles)),
     ):
         in_hall = complex(*then) + (x + 1j * y) * cmath.exp(1j * yaw_then)
-        heard[topic] = robot.planned - time, (in_hall - complex(*now)) * cmath.exp(-1j * yaw)
-    return MONITORS[driver].share(heard, robot.cruise, robot.cruise * world.bend)
+        received[topic] = robot.planned - time, (in_hall - complex(*now)) * cmath.exp(-1j * yaw)
+    return MONITORS[driver].fraction(received, robot.cruise, robot.cruise * world.curvature)
 
 
 def _is_near(world: Encounter, robot: Robot, now: float) -> bool:
     """Someone who stands is a mover for a while only, so this counts those who walk."""
     walking = (walk for walk in world.walks if walk(now) != walk(now - 0.1))
-    return any(is_in_lane(walk(now) - robot.way(now)) for walk in walking)
+    return any(is_in_lane(walk(now) - robot.distance(now)) for walk in walking)
 
 
 def _lidar_stops(world: Encounter, robot: Robot, hold_time: float) -> bool:
     """Someone who has stood for `hold_time` is a static obstacle, and the robot's own business."""
     now, zone = robot.planned, TOUCH + LIDAR_GAP + robot.cruise**2 / (2 * BRAKING)
-    places = (
-        walk(now) - robot.way(now) for walk in world.walks if walk(now) == walk(now - hold_time)
+    positions = (
+        walk(now) - robot.distance(now)
+        for walk in world.walks
+        if walk(now) == walk(now - hold_time)
     )
-    return any(0 < place.real < zone and abs(place.imag) < TOUCH for place in places)
+    return any(0 < position.real < zone and abs(position.imag) < TOUCH for position in positions)
 
 
 def _is_over(world: Encounter, robot: Robot) -> bool:
     """Someone has touched the robot, or all who came toward its lane have left it behind."""
     now = robot.planned
-    pairs = [[walk(t) - robot.way(t) for t in (now - 0.1, now)] for walk in world.walks]
+    pairs = [[walk(t) - robot.distance(t) for t in (now - 0.1, now)] for walk in world.walks]
     gone = [
         (at.real < -PASSED and at.real < was.real - 0.05)
         or abs(at.imag) > max(2 * PASSED, abs(was.imag))
@@ -131,40 +137,45 @@ def _is_over(world: Encounter, robot: Robot) -> bool:
     return any(abs(at) < TOUCH for _, at in pairs) or (bool(gone) and all(gone))
 
 
-def unaided(world: Encounter) -> Outcome:
+def unaided(world: Encounter) -> Drive:
     robot = Robot(world)
     for _ in range(world.frames):
         robot.advance(1)
-    return Outcome(gaps(world, robot))
+    return Drive(gaps(world, robot))
 
 
-def _run(plan: Plan, args: argparse.Namespace, latency: float) -> Outcome:
-    world = encounter(*plan[1:], args.width, args.rate)
-    return unaided(world) if plan[0] == "none" else drive(world, latency, plan[0], args.depth)
+def _run(trial: Trial, args: argparse.Namespace, latency: float) -> Drive:
+    world = encounter(*trial[1:], args.width, args.rate)
+    return unaided(world) if trial[0] == "none" else drive(world, latency, trial[0], args.depth)
 
 
-def _failed(reason: str) -> Outcome:
+def _failed(reason: str) -> Drive:
     raise SystemExit(reason)
 
 
-def _report(results: dict[Plan, Outcome], out: Path) -> None:
+def _report(results: dict[Trial, Drive], out: Path) -> None:
     print_row(
         "driver", "kind", "runs", "collisions", "while it stood", "least gap", "progress", "stops"
     )
-    for key, group in itertools.groupby(results, lambda plan: plan[:2]):
-        own = [results[plan] for plan in group]
-        moving, standing = np.transpose([one.gaps for one in own])
+    for key, group in itertools.groupby(results, lambda trial: trial[:2]):
+        drives = [results[trial] for trial in group]
+        moving, standing = np.transpose([item.gaps for item in drives])
         contacts = int(np.sum(moving < 0)), int(np.sum((standing < 0) & (moving >= 0)))
-        progress, stops = np.mean([one.progress for one in own]), sum(one.stops for one in own)
-        print_row(*key, len(own), *contacts, moving.min(), progress, stops)
-    if near := [slow for one in results.values() for slow in one.creeping]:
+        progress, stops = (
+            np.mean([item.progress for item in drives]),
+            sum(item.stops for item in drives),
+        )
+        print_row(*key, len(drives), *contacts, moving.min(), progress, stops)
+    if near := [slow for item in results.values() for slow in item.crawling]:
         print(
             f"With a walker near in the lane, it crept in {np.mean(near):.1%} of {len(near)} frames"
         )
-    plan = min(results, key=lambda plan: results[plan].gaps[0] if results[plan].film else math.inf)
-    if film := results[plan].film:
-        cv2.imwrite(str(out), np.vstack([np.hstack(film[:4]), np.hstack(film[4:])]))
-        print(f"The closest, in {out}: {plan}, {results[plan].gaps[0]:.2f} m")
+    trial = min(
+        results, key=lambda trial: results[trial].gaps[0] if results[trial].snapshots else math.inf
+    )
+    if snapshots := results[trial].snapshots:
+        cv2.imwrite(str(out), np.vstack([np.hstack(snapshots[:4]), np.hstack(snapshots[4:])]))
+        print(f"The closest, in {out}: {trial}, {results[trial].gaps[0]:.2f} m")
 
 
 def _measured_latency(rate: float) -> float:
@@ -192,13 +203,13 @@ def main() -> None:
     args = parser.parse_args()
     latency = args.latency / 1000 if args.latency else _measured_latency(args.rate)
     counts = dict.fromkeys(IN_THE_WAY, args.encounters) | dict.fromkeys(HARMLESS, args.harmless)
-    plans = [
+    trials = [
         (driver, kind, args.seed + number)
         for driver, kind in itertools.product(args.drivers, counts)
         for number in range(counts[kind])
     ]
-    tasks = [Task(partial(_run, plan, args, latency), _failed) for plan in plans]
-    _report(dict(zip(plans, Workers(args.jobs).do(tasks, "run"), strict=True)), args.out)
+    tasks = [Task(partial(_run, trial, args, latency), _failed) for trial in trials]
+    _report(dict(zip(trials, Workers(args.jobs).do(tasks, "run"), strict=True)), args.out)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from motion_seg_ros.replay.recordings import Recording, find_recordings
+from motion_seg_ros.offline.replay.recordings import Recording, find_recordings
 
 DATA = Path(os.environ.get("MOTION_SEG_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 ROBOT = [f"robot/{name}" for name in ("crossing", "parked", "spin", "large", "stop_go")]
@@ -43,7 +43,11 @@ def field_scenes(seeds: list[Path], group: str) -> list[Recording]:
 def forms_of(names: str, folder: Path | None) -> list[Recording]:
     """The other forms of these sequences, which `folder` holds as SEQUENCE_FORM."""
     forms = [sorted(folder.glob(f"{Path(name).name}_*")) for name in names.split() if folder]
-    return find_recordings([form for own in forms for form in own]) if any(forms) else []
+    return (
+        find_recordings([form for sequence_forms in forms for form in sequence_forms])
+        if any(forms)
+        else []
+    )
 
 
 def print_row(*cells: object) -> None:

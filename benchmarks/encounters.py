@@ -1,6 +1,6 @@
 """The worlds of the closed loop: a furnished hall, a robot, and people in its way or beside it.
 
-Places are complex. Those along the lane are m along it, plus m to its left.
+Positions are complex. Those along the lane are m along it, plus m to its left.
 """
 
 from __future__ import annotations
@@ -16,8 +16,8 @@ import numpy as np
 
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.pose import Pose, camera_pose
-from motion_seg_ros.sim.scenes import FIELD_OF_VIEW, hall, person, table
-from motion_seg_ros.sim.world import MOUNT, Box, Path, Scene, fixed
+from motion_seg_ros.offline.sim.scenes import FIELD_OF_VIEW, hall, person, table
+from motion_seg_ros.offline.sim.world import MOUNT, Box, Path, Scene, fixed
 
 IN_THE_WAY = ("crosses", "head-on", "ahead", "stops", "group", "arc")
 HARMLESS = ("passers", "alongside", "follower", "empty")
@@ -37,7 +37,7 @@ Walk = Callable[[float], complex]  # from seconds to a place along the lane
 class Encounter:
     seed: int
     cruise: float  # m/s
-    bend: float  # 1/m, of the lane
+    curvature: float  # 1/m, of the lane
     rate: float  # Hz
     camera: Camera
     mount: Pose
@@ -57,50 +57,62 @@ class Robot:
 
     def __init__(self, world: Encounter) -> None:
         self.cruise = self.speed = world.cruise
-        self._dt, self._bend = 1 / world.rate, world.bend
-        self._ways = [step * world.cruise * self._dt for step in range(-2, 2)]
+        self._dt, self._curvature = 1 / world.rate, world.curvature
+        self._distances = [step * world.cruise * self._dt for step in range(-2, 2)]
 
     def __call__(self, seconds: float) -> tuple[float, float, float]:
-        way = self.way(seconds)
-        x, y = _in_hall(self._bend, way - 0.04j * math.cos(1.5 * way))
-        return x, y, self._bend * way + 0.06 * math.sin(1.5 * way)
+        distance = self.distance(seconds)
+        x, y = _in_hall(self._curvature, distance - 0.04j * math.cos(1.5 * distance))
+        return x, y, self._curvature * distance + 0.06 * math.sin(1.5 * distance)
 
-    def way(self, seconds: float) -> float:
-        return float(np.interp(seconds / self._dt + 2, range(len(self._ways)), self._ways))
+    def distance(self, seconds: float) -> float:
+        return float(
+            np.interp(seconds / self._dt + 2, range(len(self._distances)), self._distances)
+        )
 
     @property
     def planned(self) -> float:
         """The time from which `advance` takes effect."""
-        return (len(self._ways) - 3) * self._dt
+        return (len(self._distances) - 3) * self._dt
 
-    def advance(self, share: float) -> None:
+    def advance(self, fraction: float) -> None:
         """One frame further, toward this share of its cruising speed."""
-        change = share * self.cruise - self.speed
+        change = fraction * self.cruise - self.speed
         self.speed += min(max(change, -BRAKING * self._dt), SPEEDING_UP * self._dt)
-        self._ways.append(self._ways[-1] + self.speed * self._dt)
+        self._distances.append(self._distances[-1] + self.speed * self._dt)
 
 
 def encounter(kind: str, seed: int, width: int, rate: float = 15) -> Encounter:
     """`kind` is one of IN_THE_WAY or HARMLESS."""
     random = np.random.default_rng([seed, len(kind)])
-    pace, side = random.uniform(0.8, 1.5), int(random.choice((-1, 1)))
-    cruise = pace + 0.7 if kind == "ahead" else random.uniform(0.8, 1.2)
-    walks, bend = _walks(kind, random, cruise, pace, side, seed), 0.1 * side * (kind == "arc")
+    walking_speed, side = random.uniform(0.8, 1.5), int(random.choice((-1, 1)))
+    cruise = walking_speed + 0.7 if kind == "ahead" else random.uniform(0.8, 1.2)
+    walks, curvature = (
+        _walks(kind, random, cruise, walking_speed, side, seed),
+        0.1 * side * (kind == "arc"),
+    )
     boxes = hall(random, obstacles=0, length=30)
     if kind not in ("passers", "alongside"):
-        boxes += _furniture(random, cruise * MEETING if kind in ("crosses", "stops") else -9, bend)
+        boxes += _furniture(
+            random, cruise * MEETING if kind in ("crosses", "stops") else -9, curvature
+        )
     for number, walk in enumerate(walks, 1):
-        boxes += person(partial(_walked, bend, walk), random, number)
+        boxes += person(partial(_walked, curvature, walk), random, number)
     # Whoever crosses on a collision course, or stays beside us, is outside an ordinary lens.
     camera, mount = (
         _lens(width, kind in ("crosses", "alongside")),
         REAR if kind == "follower" else MOUNT,
     )
-    return Encounter(seed, cruise, bend, rate, camera, mount, boxes, walks)
+    return Encounter(seed, cruise, curvature, rate, camera, mount, boxes, walks)
 
 
 def _walks(
-    kind: str, random: np.random.Generator, cruise: float, pace: float, side: int, seed: int
+    kind: str,
+    random: np.random.Generator,
+    cruise: float,
+    walking_speed: float,
+    side: int,
+    seed: int,
 ) -> list[Walk]:
     spot, offset, jitter = (
         cruise * MEETING,
@@ -108,24 +120,25 @@ def _walks(
         random.uniform(-0.2, 0.2),
     )
 
-    def through(place: complex, velocity: complex, until: float = math.inf) -> Walk:
-        return lambda time: place + velocity * (min(time, until) - MEETING)
+    def through(position: complex, velocity: complex, until: float = math.inf) -> Walk:
+        return lambda time: position + velocity * (min(time, until) - MEETING)
 
     if kind == "group":  # three abreast, who come at the robot or whom it catches up
-        speed, lags = -pace if seed % 2 else 0.4 * cruise, random.normal(0, 0.25, 3)
+        speed, lags = -walking_speed if seed % 2 else 0.4 * cruise, random.normal(0, 0.25, 3)
         return [through(spot + lag + offset + 0.65j * n, speed) for n, lag in enumerate(lags, -1)]
     if kind == "passers":
-        apart = PASSING_EVERY * (cruise + pace)
+        apart = PASSING_EVERY * (cruise + walking_speed)
         return [
-            through(spot + n * apart + ASIDE * 1j * side * (-1) ** n, -pace) for n in range(-1, 6)
+            through(spot + n * apart + ASIDE * 1j * side * (-1) ** n, -walking_speed)
+            for n in range(-1, 6)
         ]
-    across = 1j * side * pace
+    across = 1j * side * walking_speed
     return {
         "crosses": [through(spot - across * jitter, across)],
-        "head-on": [through(spot + offset, -pace)],
-        "ahead": [through(spot + offset, pace)],
+        "head-on": [through(spot + offset, -walking_speed)],
+        "ahead": [through(spot + offset, walking_speed)],
         "stops": [through(spot + offset + across * (MEETING - 1.3), across, until=1.3)],
-        "arc": [through(spot + offset, -pace if seed % 2 else 0.4 * cruise)],
+        "arc": [through(spot + offset, -walking_speed if seed % 2 else 0.4 * cruise)],
         "alongside": [through(spot + 1 + ASIDE * 1j * side, cruise)],
         "follower": [through(spot - 2 + offset, cruise)],
     }.get(kind, [])
@@ -138,23 +151,25 @@ def gaps(world: Encounter, robot: Robot) -> tuple[float, float]:
     """
     least = [math.inf, math.inf]
     for time in np.arange(0, robot.planned, 0.02).tolist():
-        stands = robot.way(time + 0.02) - robot.way(time) < 0.02 * STANDING
+        stands = robot.distance(time + 0.02) - robot.distance(time) < 0.02 * STANDING
         for walk in world.walks if min(least) >= 0 else ():
-            least[stands] = min(least[stands], abs(walk(time) - robot.way(time)) - TOUCH)
+            least[stands] = min(least[stands], abs(walk(time) - robot.distance(time)) - TOUCH)
     return least[0], least[1]
 
 
-def _in_hall(bend: float, place: complex) -> tuple[float, float]:
+def _in_hall(curvature: float, position: complex) -> tuple[float, float]:
     at = (
-        (1 - (1 - bend * place.imag) * cmath.exp(1j * bend * place.real)) * 1j / bend
-        if bend
-        else place
+        (1 - (1 - curvature * position.imag) * cmath.exp(1j * curvature * position.real))
+        * 1j
+        / curvature
+        if curvature
+        else position
     )
     return at.real, at.imag
 
 
-def _walked(bend: float, walk: Walk, time: float) -> tuple[float, float]:
-    return _in_hall(bend, walk(time))
+def _walked(curvature: float, walk: Walk, time: float) -> tuple[float, float]:
+    return _in_hall(curvature, walk(time))
 
 
 def _lens(width: int, wide: bool) -> Camera:
@@ -165,15 +180,15 @@ def _lens(width: int, wide: bool) -> Camera:
     return Camera(width, height, focal, focal, (width - 1) / 2, (height - 1) / 2, "equidistant")
 
 
-def _furniture(random: np.random.Generator, crossing: float, bend: float) -> list[Box]:
+def _furniture(random: np.random.Generator, crossing: float, curvature: float) -> list[Box]:
     """Tables, benches and cabinets along both sides of the lane, with a gap for a crosser."""
     boxes = []
     for start, side in itertools.product(np.arange(2, 17, 3.0), (-1, 1)):
-        way = start + random.uniform(-1, 1)
-        x, y = _in_hall(bend, complex(way, side * random.uniform(1.3, 2.2)))
+        distance = start + random.uniform(-1, 1)
+        x, y = _in_hall(curvature, complex(distance, side * random.uniform(1.3, 2.2)))
         size = random.uniform((0.4, 0.4, 0.4), (0.8, 0.8, 1.9))
         colour = tuple(random.uniform(0.55, 1.3, 3))
-        if abs(way - crossing) < 1.2 or (way < crossing and size[2] > 0.9):
+        if abs(distance - crossing) < 1.2 or (distance < crossing and size[2] > 0.9):
             continue
         if size[2] < 0.9:
             boxes += table(x, y, size[2], colour)

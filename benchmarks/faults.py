@@ -10,15 +10,17 @@ import cv2
 import numpy as np
 
 from benchmarks.rendered import Alter
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.offline.sim.render import View
+from motion_seg_ros.offline.sim.sensors import IMU, START, Message, stamp_in
 from motion_seg_ros.outputs.fields import Fields, header, image_fields, xyz_fields
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.render import View
-from motion_seg_ros.sim.sensors import IMU, START, Message, stamp_in
 
 
 def each(sensor: str, change: Callable[[Fields], Fields]) -> Alter:
-    return lambda all_: ((role, change(it) if role == sensor else it) for role, it in all_)
+    return lambda all_: (
+        (role, change(fields) if role == sensor else fields) for role, fields in all_
+    )
 
 
 def pixels(change: Callable[[Array, int], Array]) -> Alter:
@@ -32,7 +34,7 @@ def pixels(change: Callable[[Array, int], Array]) -> Alter:
     return each("image", changed)
 
 
-def detections(top: Fields, boxes: Iterable[Sequence[float]]) -> Fields:
+def detections(head: Fields, boxes: Iterable[Sequence[float]]) -> Fields:
     """From rows of x, y, width and height."""
     listed = [
         {
@@ -42,7 +44,7 @@ def detections(top: Fields, boxes: Iterable[Sequence[float]]) -> Fields:
         }
         for x, y, w, h in boxes
     ]
-    return {"header": top, "detections": [{"bbox": box} for box in listed]}
+    return {"header": head, "detections": [{"bbox": box} for box in listed]}
 
 
 def with_boxes(
@@ -58,8 +60,8 @@ def with_boxes(
     def added(messages: Iterator[Message]) -> Iterator[Message]:
         *others, image = messages
         if view := next(coming, None):
-            owners = np.array([box.mover for box in view.scene.boxes])[view.hit]
-            boxes = [cv2.boundingRect((owners == mover).view(np.uint8)) for mover in movers]
+            instances = np.array([box.mover for box in view.scene.boxes])[view.hit]
+            boxes = [cv2.boundingRect((instances == mover).view(np.uint8)) for mover in movers]
             found = detections(
                 image[1]["header"], [(scale * np.array(b)).tolist() for b in boxes if b[2]]
             )
@@ -95,7 +97,7 @@ def clock_off(seconds: float, sensor: str = "imu") -> Alter:
     return each(sensor, lambda fields: restamped(fields, round(seconds * SECOND)))
 
 
-def wheels(linear: Callable[[Array, float], Array] | None, jump: float = 0) -> Alter:
+def odometry(linear: Callable[[Array, float], Array] | None, jump: float = 0) -> Alter:
     """`linear` changes the twist, given the seconds since the start. None leaves only the pose."""
 
     def changed(fields: Fields) -> Fields:
@@ -123,11 +125,11 @@ def depths(change: Callable[[Array], Array]) -> Alter:
 
 
 def _without_imu(fields: Fields) -> Fields:
-    return {"transforms": [one for one in fields["transforms"] if one["child_frame_id"] != IMU]}
+    return {"transforms": [link for link in fields["transforms"] if link["child_frame_id"] != IMU]}
 
 
 GYRO_FAULTS: dict[str, Alter] = {
-    "no mounting": each("tf_static", _without_imu),
+    "no extrinsics": each("tf_static", _without_imu),
     "clock 0.1 s ahead": clock_off(0.1),
     "clock 0.1 s behind": clock_off(-0.1),
     "clock off by an epoch": clock_off(-1.6e9),
@@ -141,14 +143,14 @@ GYRO_FAULTS: dict[str, Alter] = {
     "NaN": _rates(lambda rate: rate * math.nan),
     "covariance -1": each("imu", lambda s: {**s, "angular_velocity_covariance": -np.eye(9)[0]}),
 }
-WHEEL_FAULTS: dict[str, Alter] = {
-    "slip": wheels(lambda speeds, seconds: speeds * (1 + 2 * (seconds > 0.5))),
-    "wrong scale": wheels(lambda speeds, _: speeds / 2),
-    "wrong sign": wheels(lambda speeds, _: -speeds),
-    "wrong axes": wheels(lambda speeds, _: np.roll(speeds, 1)),
+ODOMETRY_FAULTS: dict[str, Alter] = {
+    "slip": odometry(lambda speeds, seconds: speeds * (1 + 2 * (seconds > 0.5))),
+    "wrong scale": odometry(lambda speeds, _: speeds / 2),
+    "wrong sign": odometry(lambda speeds, _: -speeds),
+    "wrong axes": odometry(lambda speeds, _: np.roll(speeds, 1)),
     "unknown frame": each("odom", lambda fields: {**fields, "child_frame_id": "trailer"}),
-    "jump": wheels(None, jump=3),
-    "NaN": wheels(lambda speeds, _: speeds * math.nan),
+    "jump": odometry(None, jump=3),
+    "NaN": odometry(lambda speeds, _: speeds * math.nan),
     "stops": _stops("odom"),
     "clock off by an epoch": clock_off(-1.6e9, "odom"),
 }

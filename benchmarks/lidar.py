@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.avoidance.scan import INCREMENT, Scan
+from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.obstacles.scan import INCREMENT, Scan
+from motion_seg_ros.offline.sim.render import View
 from motion_seg_ros.outputs.fields import Fields, header
 from motion_seg_ros.outputs.messages import scan_fields
-from motion_seg_ros.sim.render import View
 
 LEVEL, FRAME = Pose.from_rpy((0.1, 0, 0.2), (0, 0, 0)), "laser"
 ANGLES = -math.pi + INCREMENT * np.arange(round(math.tau / INCREMENT))

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 from benchmarks.data import print_row
 from benchmarks.views import played
-from motion_seg_ros.evaluation.metrics import mean
+from motion_seg_ros.offline.evaluation.metrics import mean
+from motion_seg_ros.offline.replay.recordings import Recording
 from motion_seg_ros.params import Params
-from motion_seg_ros.replay.recordings import Recording
 
 NEAR, LANE, CREEPING = 1.5, 0.6, 0.2  # m ahead; m to each side; m/s
 
 
-def is_in_lane(place: complex) -> bool:
-    return place.real > 0 and abs(place) < NEAR and abs(place.imag) < LANE
+def is_in_lane(position: complex) -> bool:
+    return position.real > 0 and abs(position) < NEAR and abs(position.imag) < LANE
 
 
 def print_limits(sets: dict[str, list[Recording]], params: Params) -> None:
     print_row("limit", "0.8 m/s or more", "under 1 m/s", "frames with someone near", "0.2 or less")
     for name, recordings in sets.items():
         frames = [
-            (output.limit.speed, any(map(is_in_lane, places @ [1, 1j])))
+            (output.limit.speed, any(map(is_in_lane, positions @ [1, 1j])))
             for recording in recordings
-            for output, places in played(recording, params, lambda _: None)
+            for output, positions in played(recording, params, lambda _: None)
         ]
         near = [speed <= CREEPING for speed, in_lane in frames if in_lane]
-        shares = mean(speed >= 0.8 for speed, _ in frames), mean(speed < 1 for speed, _ in frames)
-        print_row(name, *shares, len(near), mean(near))
+        fractions = (
+            mean(speed >= 0.8 for speed, _ in frames),
+            mean(speed < 1 for speed, _ in frames),
+        )
+        print_row(name, *fractions, len(near), mean(near))

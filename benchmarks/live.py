@@ -12,19 +12,19 @@ from typing import Any
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, resize
-from motion_seg_ros.core.frame import to_grey
-from motion_seg_ros.evaluation.timing import Yardstick, memory_mb
+from motion_seg_ros.core.common.arrays import Array, resize
+from motion_seg_ros.core.preprocess.images import to_grey
+from motion_seg_ros.offline.evaluation.timing import ReferenceTiming, memory_mb
+from motion_seg_ros.offline.harness.peer import NODE, Harness, running_node
+from motion_seg_ros.offline.replay.recordings import find_recordings
+from motion_seg_ros.offline.replay.sources import open_source
+from motion_seg_ros.offline.replay.topics import TopicChoice
+from motion_seg_ros.offline.sim.render import render
+from motion_seg_ros.offline.sim.scenes import make_scene
+from motion_seg_ros.offline.sim.sensors import OPTICAL
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.params import PROFILES, Params
-from motion_seg_ros.replay.recordings import find_recordings
-from motion_seg_ros.replay.sources import open_source
-from motion_seg_ros.replay.topics import TopicChoice
-from motion_seg_ros.rig.peer import NODE, Rig, running_node
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
-from motion_seg_ros.sim.render import render
-from motion_seg_ros.sim.scenes import make_scene
-from motion_seg_ros.sim.sensors import OPTICAL
 
 
 def to_and_fro(scene: str, rate: float) -> list[Array]:
@@ -38,29 +38,34 @@ def latency(message: Any) -> float:
     return (time.time_ns() - stamp_of(message)) / 1e6
 
 
-def stream(rig: Rig, frames: list[Array], count: int, rate: float) -> None:
+def stream(harness: Harness, frames: list[Array], count: int, rate: float) -> None:
     """Publish on a camera's clock, whether or not the node keeps up."""
     start = time.time_ns()
     for index, frame in zip(range(count), itertools.cycle(frames)):
         time.sleep(max(start + index * SECOND / rate - time.time_ns(), 0) / SECOND)
-        rig.publish("image", image_fields(header(time.time_ns(), OPTICAL), frame))
+        harness.publish("image", image_fields(header(time.time_ns(), OPTICAL), frame))
 
 
-def yardstick_ms(frames: list[Array]) -> float:
-    """How fast this machine is just now, by the yardstick on 640x480 frames."""
+def reference_ms(frames: list[Array]) -> float:
+    """How fast this machine is just now, by the reference timing on 640x480 frames."""
     cv2.setNumThreads(1)
-    yardstick, (old, new) = Yardstick(), (resize(to_grey(one), (480, 640)) for one in frames[:2])
-    return float(np.median([yardstick.ms(new, old) for _ in range(15)]))
+    reference, (old, new) = (
+        ReferenceTiming(),
+        (resize(to_grey(frame), (480, 640)) for frame in frames[:2]),
+    )
+    return float(np.median([reference.ms(new, old) for _ in range(15)]))
 
 
 def measured_latency(rate: float) -> float:
     """Seconds from a stamp to its scan, at the 95th percentile, with movers in view."""
     frames = to_and_fro("crossing", rate)
-    with running_node({"camera_position": [0.2, 0.0, 0.6], "camera_rpy": [0.0, 0.14, 0.0]}) as rig:
-        rig.advertise("image")
-        latencies = rig.listen("scan", latency)
-        rig.settle()
-        stream(rig, frames, 120, rate)
+    with running_node(
+        {"camera_position": [0.2, 0.0, 0.6], "camera_rpy": [0.0, 0.14, 0.0]}
+    ) as harness:
+        harness.advertise("image")
+        latencies = harness.listen("scan", latency)
+        harness.settle()
+        stream(harness, frames, 120, rate)
     return float(np.percentile(latencies, 95)) / 1000
 
 
@@ -85,21 +90,21 @@ def main() -> None:
         _recorded(args.input) if args.input else (to_and_fro("crossing", args.rate), {})
     )
     values |= {"profile": args.profile, "detector": args.detector}
-    held = ("taskset", "--cpu-list", str(max(os.sched_getaffinity(0)))) if args.one_core else ()
-    with running_node(values, command=(*held, *NODE)) as rig:
-        rig.advertise("image")
-        latencies = rig.listen("mask", latency)
-        rig.settle()
-        stream(rig, frames, args.frames + 1, args.rate)  # the first frame has no mask
-        rig.settle()
-        peak = memory_mb("VmHWM", rig.process.pid)
-        spared = rig.health["frames_spared"]
-    (median, slow), (height, width) = np.percentile(latencies, [50, 95]), frames[0].shape[:2]
+    pinned = ("taskset", "--cpu-list", str(max(os.sched_getaffinity(0)))) if args.one_core else ()
+    with running_node(values, command=(*pinned, *NODE)) as harness:
+        harness.advertise("image")
+        latencies = harness.listen("mask", latency)
+        harness.settle()
+        stream(harness, frames, args.frames + 1, args.rate)  # the first frame has no mask
+        harness.settle()
+        peak = memory_mb("VmHWM", harness.process.pid)
+        deferred = harness.health["frames_spared"]
+    (median, p95), (height, width) = np.percentile(latencies, [50, 95]), frames[0].shape[:2]
     print(
         f"{width}x{height} at {args.rate:g} Hz, profile {args.profile}: "
-        f"answered {len(latencies) / args.frames:.1%} of {args.frames} frames ({spared} spared), "
-        f"stamp to mask {median:.0f} ms median and {slow:.0f} ms p95, peak memory {peak:.0f} MB; "
-        f"yardstick {yardstick_ms(frames):.0f} ms"
+        f"answered {len(latencies) / args.frames:.1%} of {args.frames} frames ({deferred} keyframes deferred), "
+        f"stamp to mask {median:.0f} ms median and {p95:.0f} ms p95, peak memory {peak:.0f} MB; "
+        f"reference timing {reference_ms(frames):.0f} ms"
     )
 
 

@@ -1,6 +1,6 @@
 """The rules of Nav2's collision monitor, read from the files that we ship.
 
-Points are complex, in the base frame. A command is a speed along x and a rate of turn.
+Points are complex, in the base frame. A command is a speed along x and a yaw rate.
 """
 
 from __future__ import annotations
@@ -14,14 +14,14 @@ import cv2
 import numpy as np
 import yaml
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
 FILES = ("forecast_monitor", "mover_monitor")
 MIN_POINTS = 4  # Nav2's default
 
 
-class Monitor:
+class CollisionMonitor:
     def __init__(self, name: str, signed: bool = False) -> None:
         """Up to 1.3.11 and on Kilted, the `signed` speed chooses a zone, and not its size."""
         text = (CONFIG / f"{name}.yaml").read_text()
@@ -29,25 +29,33 @@ class Monitor:
         sources = (self.values[name] for name in self.values["observation_sources"])
         self.topics = [source["topic"].rpartition("/")[2] for source in sources]
 
-    def share(self, heard: dict[str, tuple[float, Array]], speed: float, turn: float = 0) -> float:
-        """What is left of a command. `heard` holds the age and the points of each topic's last."""
+    def fraction(
+        self, received: dict[str, tuple[float, Array]], speed: float, yaw_rate: float = 0
+    ) -> float:
+        """What is left of a command. `received` holds the age and the points of each topic's last."""
         if any(
-            heard.get(name, (math.inf,))[0] > self.values["source_timeout"] for name in self.topics
+            received.get(name, (math.inf,))[0] > self.values["source_timeout"]
+            for name in self.topics
         ):
             return 0.0  # as on Jazzy
-        points = np.concatenate([heard[name][1] for name in self.topics])
+        points = np.concatenate([received[name][1] for name in self.topics])
         zones = (self.values[name] for name in self.values["polygons"])
-        return min(self._share(zone, points, speed, turn) for zone in zones)
+        return min(self._fraction(zone, points, speed, yaw_rate) for zone in zones)
 
-    def _share(self, zone: dict[str, Any], points: Array, speed: float, turn: float) -> float:
+    def _fraction(
+        self, zone: dict[str, Any], points: Array, speed: float, yaw_rate: float
+    ) -> float:
         if zone["action_type"] != "approach":
             return zone.get("slowdown_ratio", 0.0) if self._is_entered(zone, points, speed) else 1.0
         step, horizon = zone["simulation_time_step"], zone["time_before_collision"]
-        place, facing = 0j, 1 + 0j
+        position, facing = 0j, 1 + 0j
         for number in range(round(horizon / step) + 2):
-            if self._is_entered(zone, (points - place) / facing, speed):
+            if self._is_entered(zone, (points - position) / facing, speed):
                 return max(number - 1, 0) * step / horizon
-            place, facing = place + facing * speed * step, facing * cmath.exp(1j * turn * step)
+            position, facing = (
+                position + facing * speed * step,
+                facing * cmath.exp(1j * yaw_rate * step),
+            )
         return 1.0
 
     def _is_entered(self, zone: dict[str, Any], points: Array, speed: float) -> bool:

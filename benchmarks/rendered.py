@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.engine import Model
-from motion_seg_ros.evaluation.metrics import Counts, Scores, pixel_scores
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.core.types.model_interface import Model
+from motion_seg_ros.offline.evaluation.metrics import Counts, Scores, pixel_scores
+from motion_seg_ros.offline.replay.bag_writer import build_message
+from motion_seg_ros.offline.sim.render import View
+from motion_seg_ros.offline.sim.sensors import TYPES, Message, Sensors
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
-from motion_seg_ros.replay.bag_writer import build_message
+from motion_seg_ros.sensors.image_samples import ImageSample
 from motion_seg_ros.sensors.images import decode_image
-from motion_seg_ros.sensors.shots import Shot
 from motion_seg_ros.sensors.stamps import stamp_of
-from motion_seg_ros.sim.render import View
-from motion_seg_ros.sim.sensors import TYPES, Message, Sensors
 
 Alter = Callable[[Iterator[Message]], Iterable[Message]]  # applied to each frame's messages
 
@@ -65,7 +65,7 @@ def feed(
         if role == "image":
             decode = partial(decode_image, message)
             yield pipeline.process(
-                Shot(stamp_of(message), message.header.frame_id, decode, arrival)
+                ImageSample(stamp_of(message), message.header.frame_id, decode, arrival)
             )
         else:
             pipeline.add(role, message, arrival)

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from benchmarks.live import to_and_fro
 from motion_seg_ros.cli.main import main as motion_seg
-from motion_seg_ros.evaluation.timing import memory_mb
+from motion_seg_ros.offline.evaluation.timing import memory_mb
+from motion_seg_ros.offline.replay.bag_writer import bag_writer
+from motion_seg_ros.offline.sim.sensors import OPTICAL, START
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import IMAGE
-from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.sensors import OPTICAL, START
 
 
 def _peak(bag: Path) -> float:

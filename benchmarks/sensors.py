@@ -1,4 +1,4 @@
-"""What a faulty gyro or faulty wheels cost, and how soon a gyro's bias and clock are learnt."""
+"""What a faulty gyro or faulty odometry cost, and how soon a gyro's bias and clock are learnt."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.data import print_row
-from benchmarks.faults import GYRO_FAULTS, WHEEL_FAULTS, biased, clock_off
+from benchmarks.faults import GYRO_FAULTS, ODOMETRY_FAULTS, biased, clock_off
 from benchmarks.rendered import run
-from motion_seg_ros.sim.render import View, render
-from motion_seg_ros.sim.scenes import make_scene
+from motion_seg_ros.offline.sim.render import View, render
+from motion_seg_ros.offline.sim.scenes import make_scene
 
 SEED = 11  # a layout that no constant was fitted on
 
@@ -23,14 +23,14 @@ def _views(name: str, rate: int = 15, seconds: float = 2, **changes: Any) -> lis
 
 def faults() -> None:
     scenes = [_views(name) for name in ("crossing", "spin", "ahead")]
-    for sensor, switch, spoilers in (
+    for sensor, switch, sensor_faults in (
         ("gyro", "use_imu", GYRO_FAULTS),
-        ("wheels", "use_odom", WHEEL_FAULTS),
+        ("odometry", "use_odom", ODOMETRY_FAULTS),
     ):
         off: dict[str, Any] = {switch: False}
         without = [run(views, wheels=True, **off).scores["mcc"] or 0 for views in scenes]
         print_row(f"change of MCC against no {sensor}", "crossing", "spin", "ahead")
-        for name, fault in spoilers.items():
+        for name, fault in sensor_faults.items():
             faulty = [run(views, fault, wheels=True).scores["mcc"] or 0 for views in scenes]
             print_row(name, *(f"{change:+.3f}" for change in np.subtract(faulty, without)))
 
@@ -46,10 +46,10 @@ def learning() -> None:
     for name, alter in cases.items():
         results = [output.result for output in run(views, alter).outputs[30:]]
         errors = [
-            np.linalg.norm(one.rotation - view.rotation)
-            for one, view in zip(results, views[30:], strict=True)
+            np.linalg.norm(result.rotation - view.rotation)
+            for result, view in zip(results, views[30:], strict=True)
         ]
-        used = np.mean([one.rotation_source == "imu" for one in results])
+        used = np.mean([result.rotation_source == "imu" for result in results])
         print_row(name, float(used), float(np.degrees(np.median(errors))))
 
 

@@ -15,18 +15,18 @@ from rclpy.qos import qos_profile_sensor_data
 
 from benchmarks import lidar
 from benchmarks.data import print_row
-from benchmarks.faults import DEPTH_FAULTS, GYRO_FAULTS, WHEEL_FAULTS, each, pixels, restamped
+from benchmarks.faults import DEPTH_FAULTS, GYRO_FAULTS, ODOMETRY_FAULTS, each, pixels, restamped
 from benchmarks.rendered import Alter
-from motion_seg_ros.core.arrays import resize
+from motion_seg_ros.core.common.arrays import resize
 from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.evaluation.timing import memory_mb
+from motion_seg_ros.offline.evaluation.timing import memory_mb
+from motion_seg_ros.offline.harness.peer import Harness, running_node
+from motion_seg_ros.offline.sim.render import render
+from motion_seg_ros.offline.sim.scenes import make_scene
+from motion_seg_ros.offline.sim.sensors import BASE, OPTICAL, Message, Sensors, link, stamp_in
+from motion_seg_ros.offline.sim.world import MOUNT
 from motion_seg_ros.outputs.fields import Fields
-from motion_seg_ros.rig.peer import Rig, running_node
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
-from motion_seg_ros.sim.render import render
-from motion_seg_ros.sim.scenes import make_scene
-from motion_seg_ros.sim.sensors import BASE, OPTICAL, Message, Sensors, link, stamp_in
-from motion_seg_ros.sim.world import MOUNT
 
 RATE = 30  # Hz, of the stamps; frames are sent as fast as they are answered
 EPISODE = 50  # frames; a round of twenty episodes is 1,000
@@ -36,44 +36,46 @@ FROZEN = render(make_scene("crossing", 0, 160, 120, RATE), 9).image
 TOPICS = {"tf": "/tf", "tf_static": "/tf_static"}
 
 
-def _mounting(change: Callable[[Fields], Fields]) -> Alter:
+def _camera_link(change: Callable[[Fields], Fields]) -> Alter:
+    """Publishes the pose of a panning camera on /tf before each image, after `change`."""
+
     def with_link(messages: Iterator[Message]) -> Iterator[Message]:
         for role, fields in messages:
             if role == "image":
-                moved = link(
-                    BASE,
-                    OPTICAL,
-                    Pose.from_rpy((0, 0, 0), (0, 0, stamp_in(fields) % SECOND / SECOND)) @ MOUNT,
-                )
-                yield (
-                    "tf",
-                    {
-                        "transforms": [
-                            change({**moved, "header": {**fields["header"], "frame_id": BASE}})
-                        ]
-                    },
-                )
+                pan = Pose.from_rpy((0, 0, 0), (0, 0, stamp_in(fields) % SECOND / SECOND))
+                moved = link(BASE, OPTICAL, pan @ MOUNT)
+                moved["header"] = {**fields["header"], "frame_id": BASE}
+                yield "tf", {"transforms": [change(moved)]}
             yield role, fields
 
     return with_link
 
 
-SPOILERS: list[Alter] = [
+FAULTS: list[Alter] = [
     pixels(lambda image, _: resize(image, (121, 163))),
     pixels(lambda image, _: image * (image[0, 0, 0] % 8 > 0)),
     pixels(lambda image, _: image[:, ::-1]),
     pixels(lambda image, n: np.vstack([image[:64], np.roll(image[64:], 16 * (n % 3 == 0), 1)])),
     pixels(lambda image, n: image[::-1] if n % 2 else image),
     pixels(lambda image, n: image if n % EPISODE < 10 else FROZEN),
-    each("image", lambda it: {**it, "data": it["data"][: None if it["data"][0] % 6 else 1000]}),
-    _mounting(lambda moved: moved),
-    _mounting(lambda moved: {**moved, "transform": {"translation": {"x": np.nan}}}),
-    _mounting(lambda moved: {**moved, "child_frame_id": f"thing_{stamp_in(moved)}"}),
-    _mounting(lambda moved: {**moved, "header": {**moved["header"], "frame_id": "elsewhere"}}),
-    each("lidar", lambda it: {**it, "ranges": it["ranges"][::-1].copy()}),
-    each("lidar", lambda it: {**it, "ranges": it["ranges"][:0], "angle_increment": np.nan}),
+    each(
+        "image",
+        lambda message: {
+            **message,
+            "data": message["data"][: None if message["data"][0] % 6 else 1000],
+        },
+    ),
+    _camera_link(lambda moved: moved),
+    _camera_link(lambda moved: {**moved, "transform": {"translation": {"x": np.nan}}}),
+    _camera_link(lambda moved: {**moved, "child_frame_id": f"thing_{stamp_in(moved)}"}),
+    _camera_link(lambda moved: {**moved, "header": {**moved["header"], "frame_id": "elsewhere"}}),
+    each("lidar", lambda message: {**message, "ranges": message["ranges"][::-1].copy()}),
+    each(
+        "lidar",
+        lambda message: {**message, "ranges": message["ranges"][:0], "angle_increment": np.nan},
+    ),
     *GYRO_FAULTS.values(),
-    *WHEEL_FAULTS.values(),
+    *ODOMETRY_FAULTS.values(),
     *DEPTH_FAULTS.values(),
 ]
 
@@ -89,62 +91,64 @@ def _messages(sensors: Sensors, number: int) -> list[Message]:
 
 
 class Soak:
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, harness: Harness) -> None:
         scene = replace(make_scene("crossing", 0, 160, 120, RATE), shake=0.002)
         sensors = Sensors(scene, imu_rate=100, wheels=True)
         self._frames = [_messages(sensors, number) for number in range(EPISODE)]
-        self._rig, self._shift, self._episodes, self.ids = rig, 0, 0, set[int]()
+        self._harness, self._shift, self._episodes, self.ids = harness, 0, 0, set[int]()
         for topic in "image", "camera_info", "imu", "odom", "depth", "lidar", *TOPICS.values():
-            rig.advertise(topic)
-        self._answered = rig.listen("overlay", stamp_of)
-        self._masks = rig.listen("mask", stamp_of)
+            harness.advertise(topic)
+        self._overlays = harness.listen("overlay", stamp_of)
+        self._masks = harness.listen("mask", stamp_of)
         self._others = [
-            rig.listen(name, lambda _: None) for name in ("forecast", "markers", "keep_clear")
+            harness.listen(name, lambda _: None) for name in ("forecast", "markers", "keep_clear")
         ]
-        self._others.append(rig.listen("objects", self._note_ids))
-        rig.settle()
+        self._others.append(harness.listen("objects", self._note_ids))
+        harness.settle()
 
     def round(self) -> float:
         """Nineteen episodes with faults, and then the median latency in ms of one without."""
-        self._rig.advertise("image", qos=qos_profile_sensor_data)  # the camera restarts
+        self._harness.advertise("image", qos=qos_profile_sensor_data)  # the camera restarts
         self._play()
-        self._rig.advertise("image")
+        self._harness.advertise("image")
         self._set(profile="fast", max_objects=4)
         self._play()
         self._set(profile="default", max_objects=16)
         self._shift = 0  # the bag loops
         for _ in range(17):
             self._episodes += 1
-            turn = self._episodes % 2
-            self._set(threads=1 + turn, sensitivity=0.5 + turn / 10, detector_rate=7.5 + turn)
-            self._play(SPOILERS[self._episodes % len(SPOILERS)])
+            phase = self._episodes % 2
+            self._set(threads=1 + phase, sensitivity=0.5 + phase / 10, detector_rate=7.5 + phase)
+            self._play(FAULTS[self._episodes % len(FAULTS)])
         latency = self._play()
         if len(self._masks) < EPISODE / 2:
-            raise SystemExit(f"only {len(self._masks)} masks for {EPISODE} frames\n{self._rig.log}")
+            raise SystemExit(
+                f"only {len(self._masks)} masks for {EPISODE} frames\n{self._harness.log}"
+            )
         return latency
 
     def _play(self, alter: Alter = iter) -> float:
         """Each episode follows the last without a gap in time, so tracks meet a cut."""
         latencies = []
-        for heard in self._answered, self._masks, *self._others:
-            heard.clear()
+        for received in self._overlays, self._masks, *self._others:
+            received.clear()
         for messages in self._frames:
             for role, fields in alter(iter(messages)):
-                self._rig.publish(TOPICS.get(role, role), restamped(fields, self._shift))
+                self._harness.publish(TOPICS.get(role, role), restamped(fields, self._shift))
             sent, stamp = time.monotonic(), stamp_in(messages[-1][1]) + self._shift
-            self._rig.wait_for(partial(self._is_over, stamp, sent), "an answer")
+            self._harness.wait_for(partial(self._is_over, stamp, sent), "an output")
             latencies.append(1000 * (time.monotonic() - sent))
         self._shift += EPISODE * SECOND // RATE
         return median(latencies)
 
     def _is_over(self, stamp: int, sent: float) -> bool:
-        """A broken frame gets no answer."""
-        return stamp in self._answered or time.monotonic() > sent + 0.1
+        """A broken frame gets no output."""
+        return stamp in self._overlays or time.monotonic() > sent + 0.1
 
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
-            if not (answer := self._rig.set(name, value)).successful:
-                raise SystemExit(f"{name} was refused: {answer.reason}")
+            if not (response := self._harness.set(name, value)).successful:
+                raise SystemExit(f"{name} was refused: {response.reason}")
 
     def _note_ids(self, cloud: Any) -> None:
         self.ids.update(np.frombuffer(cloud.data, "<u4")[7::8].tolist())
@@ -155,16 +159,16 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=100, help="of 1,000 frames each")
     parser.add_argument("--detector", default="", metavar="FILE")
     args, latencies, memory = parser.parse_args(), [], []
-    with running_node({"detector": args.detector}) as rig:
-        soak = Soak(rig)
+    with running_node({"detector": args.detector}) as harness:
+        soak = Soak(harness)
         print_row("frames", "latency ms", "memory MB", "ids so far", "internal errors")
         for done in range(1, args.rounds + 1):
             latencies.append(soak.round())
-            memory.append(memory_mb("VmRSS", rig.process.pid))
+            memory.append(memory_mb("VmRSS", harness.process.pid))
             costs = f"{latencies[-1]:.1f}", f"{memory[-1]:.1f}"
-            print_row(1000 * done, *costs, len(soak.ids), rig.health["internal_errors"])
-        rig.settle()
-        errors, log = int(rig.health["internal_errors"]), rig.log
+            print_row(1000 * done, *costs, len(soak.ids), harness.health["internal_errors"])
+        harness.settle()
+        errors, log = int(harness.health["internal_errors"]), harness.log
     settled = memory[len(memory) // 3 :]
     growth, slowing = max(settled) / settled[0], median(latencies[-3:]) / median(latencies[:3])
     print(f"memory x{growth:.3f} at most, latency x{slowing:.2f}, {errors} internal errors")

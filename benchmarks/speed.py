@@ -1,4 +1,4 @@
-"""A frame's mean processor time, with OpenCV on one thread, beside the yardstick's."""
+"""A frame's mean processor time, with OpenCV on one thread, beside the reference timing."""
 
 from __future__ import annotations
 
@@ -15,15 +15,15 @@ from typing import Any
 import cv2
 
 from benchmarks.data import print_row
-from motion_seg_ros.core.frame import to_grey
-from motion_seg_ros.evaluation.timing import Yardstick
+from motion_seg_ros.core.preprocess.images import to_grey
+from motion_seg_ros.offline.evaluation.timing import ReferenceTiming
+from motion_seg_ros.offline.replay.recordings import find_recordings
+from motion_seg_ros.offline.replay.sources import open_source
+from motion_seg_ros.offline.replay.topics import TopicChoice
 from motion_seg_ros.outputs.messages import output_messages
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.process import keep_freed_memory
-from motion_seg_ros.replay.recordings import find_recordings
-from motion_seg_ros.replay.sources import open_source
-from motion_seg_ros.replay.topics import TopicChoice
 
 ROUNDS = 3  # in which the runs take turns, so that a busy machine slows them alike
 WARM = 4  # frames that are not timed, since they build the lens's tables
@@ -34,8 +34,8 @@ Event = tuple[str, Any]
 def _frames(path: Path, every: int) -> list[list[Event]]:
     """Each frame's messages, and last its image, decoded already as a raw topic has it."""
     with open_source(find_recordings([path])[0].frames, TopicChoice(), Params(), print) as source:
-        turns = itertools.cycle(range(every))
-        events = [event for event in source.events if event[0] != "image" or not next(turns)]
+        phases = itertools.cycle(range(every))
+        events = [event for event in source.events if event[0] != "image" or not next(phases)]
     frames: list[list[Event]] = [[]]
     for role, item in sorted(
         events, key=lambda e: e[1][1].arrival + 10**7 if e[0] == "image" else e[1][1]
@@ -43,7 +43,8 @@ def _frames(path: Path, every: int) -> list[list[Event]]:
         frames[-1].append(
             (role, replace(item[1], decode=item[1].decode().view) if role == "image" else item)
         )
-        frames += [[]] * (role == "image")
+        if role == "image":
+            frames.append([])
     return frames[:-1]
 
 
@@ -72,7 +73,7 @@ def _seconds(step: Callable[[Any], object], frames: list[Any]) -> float:
 
 
 def measure(path: Path, detector: str, every: int) -> dict[str, float]:
-    frames, spent, yardstick = _frames(path, every), Counter[str](), Yardstick()
+    frames, spent, reference = _frames(path, every), Counter[str](), ReferenceTiming()
     pairs = list(itertools.pairwise(to_grey(events[-1][1].decode()) for events in frames))
     runs = {
         "default": partial(_ours, Params(), False),
@@ -81,7 +82,7 @@ def measure(path: Path, detector: str, every: int) -> dict[str, float]:
         **({"detector": partial(_ours, Params(detector=detector), False)} if detector else {}),
     }
     for _ in range(ROUNDS):
-        times = {"yardstick": _seconds(lambda pair: yardstick.ms(*pair), pairs)}
+        times = {"reference": _seconds(lambda pair: reference.ms(*pair), pairs)}
         spent.update(times | {name: _seconds(start(), frames) for name, start in runs.items()})
     return dict(spent)
 
@@ -93,16 +94,16 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth frame")
     args = parser.parse_args()
     cv2.setNumThreads(1)
-    keep_freed_memory()  # as the node does; the yardstick gains by it too
+    keep_freed_memory()  # as the node does; the reference gains by it too
     for path in args.bags:
         seconds = measure(path, args.detector, args.every)
-        yardstick = seconds.pop("yardstick")
+        reference = seconds.pop("reference")
         if path == args.bags[0]:
-            print_row("", "yardstick, ms", *seconds)
+            print_row("", "reference, ms", *seconds)
         print_row(
             path.name,
-            f"{1000 * yardstick:.1f}",
-            *(f"{s / yardstick:.2f}" for s in seconds.values()),
+            f"{1000 * reference:.1f}",
+            *(f"{s / reference:.2f}" for s in seconds.values()),
         )
 
 

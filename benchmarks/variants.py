@@ -11,12 +11,12 @@ import cv2
 import numpy as np
 
 from benchmarks.data import recordings
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.offline.replay.files import write_png
+from motion_seg_ros.offline.replay.recordings import Recording
+from motion_seg_ros.offline.replay.sources import open_source
+from motion_seg_ros.offline.replay.topics import TopicChoice
 from motion_seg_ros.params import Params
-from motion_seg_ros.replay.files import write_png
-from motion_seg_ros.replay.recordings import Recording
-from motion_seg_ros.replay.sources import open_source
-from motion_seg_ros.replay.topics import TopicChoice
 
 NOISE_SEEDS = 5
 LUMA = np.array([0.114, 0.587, 0.299])

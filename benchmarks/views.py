@@ -1,4 +1,4 @@
-"""What a robot that obeys the guard makes of a spoilt view: a cover, darkness, dirt or a load."""
+"""How ~/guard responds to a corrupted view: a cover, darkness, dirt or a load."""
 
 from __future__ import annotations
 
@@ -8,25 +8,25 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.data import print_row
-from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.evaluation.csv_table import FrameTable
-from motion_seg_ros.evaluation.metrics import mean
-from motion_seg_ros.evaluation.tracks import NEAR, RETURNS, TRUTH, is_false_stop
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.offline.evaluation.csv_table import FrameTable
+from motion_seg_ros.offline.evaluation.metrics import mean
+from motion_seg_ros.offline.evaluation.tracks import NEAR, RETURNS, TRUTH, is_false_stop
+from motion_seg_ros.offline.replay.player import play
+from motion_seg_ros.offline.replay.recordings import Recording, find_recordings
+from motion_seg_ros.offline.replay.sources import open_source
+from motion_seg_ros.offline.replay.topics import TopicChoice
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
-from motion_seg_ros.replay.player import play
-from motion_seg_ros.replay.recordings import Recording, find_recordings
-from motion_seg_ros.replay.sources import open_source
-from motion_seg_ros.replay.topics import TopicChoice
 
 WITHIN, WIDE = 5.0, 0.5  # m: a walker who counts, and their width
 
 
 def print_views(folders: list[Path], params: Params) -> None:
-    print_row("case", "guards that stop for nobody", "clear toward a walker", "warnings")
+    print_row("case", "false stops by ~/guard", "free space toward a pedestrian", "warnings")
     for recording in find_recordings(folders):
         if recording.objects:
-            print_row(recording.name, *_judged(recording, params))
+            print_row(recording.name, *_scored(recording, params))
 
 
 def played(
@@ -41,13 +41,13 @@ def played(
                 yield output, np.zeros((0, 2)) if rows is None else rows[:, 1:3]
 
 
-def _judged(recording: Recording, params: Params) -> tuple[float | None, float | None, str]:
+def _scored(recording: Recording, params: Params) -> tuple[float | None, float | None, str]:
     warnings, stops, clear = list[str](), [], []
-    for output, places in played(recording, params, warnings.append):
+    for output, positions in played(recording, params, warnings.append):
         assert output.guard
-        returns, walkers = [1, 1j] @ output.guard.points, places @ [1, 1j]
-        stops.append(is_false_stop(places, output.guard.points))
-        clear += [_is_clear(returns, one) for one in walkers if abs(one) < WITHIN]
+        returns, walkers = [1, 1j] @ output.guard.points, positions @ [1, 1j]
+        stops.append(is_false_stop(positions, output.guard.points))
+        clear += [_is_clear(returns, walker) for walker in walkers if abs(walker) < WITHIN]
     return mean(stops), mean(clear), "; ".join(text[:60] for text in warnings)
 
 

@@ -5,8 +5,8 @@
     # Preset for the other parameters. (one of default, fast, paper)
     profile: "default"
 
-    # Higher finds fainter movers and more ghosts; lower finds fewer of both. (a number from 0.0 to
-    # 1.0)
+    # Higher finds fainter movers and more false positives; lower finds fewer of both. (a number
+    # from 0.0 to 1.0)
     sensitivity: 0.5
 
     # Larger images are shrunk to this area first. (a whole number from 4096 to 2100000, px)
@@ -16,8 +16,8 @@
     # coarse, smooth)
     # flow: "fine"
 
-    # About how often the evidence is weighed; frames between carry the last answer on. (a number
-    # from 5.0 to 1000.0, Hz)
+    # Approximate keyframe rate; for frames in between, the last mask is propagated. (a number from
+    # 5.0 to 1000.0, Hz)
     # weigh_rate: 15.0
 
     # a in the concentration kappa = a r^b. (a number from 0.01 to 100.0)
@@ -54,7 +54,7 @@
     # Horizontal field of view, used without a calibration. (a number from 5.0 to 160.0, deg)
     field_of_view: 63.25
 
-    # x, y, width, height of the part to segment, in pixels or as shares up to 1. Zeros: all. (a
+    # x, y, width, height of the part to segment, in pixels or fractions up to 1. Zeros: all. (a
     # list of 4 numbers)
     crop: [0.0, 0.0, 0.0, 0.0]
 

@@ -13,8 +13,8 @@ from motion_seg_ros.params import Params
 
 if TYPE_CHECKING:
     from motion_seg_ros.core.geometry.camera import Camera
-    from motion_seg_ros.core.result import Result, Status
     from motion_seg_ros.core.segmenter import Segmenter
+    from motion_seg_ros.core.types.result import Result, Status
 
 __version__ = "0.4.0"
 __all__ = ["Camera", "MotionSegError", "Params", "Result", "Segmenter", "Status"]
@@ -22,8 +22,8 @@ __all__ = ["Camera", "MotionSegError", "Params", "Result", "Segmenter", "Status"
 # Loaded on first use, so that `--help` does not wait for OpenCV.
 _HOMES = {
     "Camera": "geometry.camera",
-    "Result": "result",
-    "Status": "result",
+    "Result": "types.result",
+    "Status": "types.result",
     "Segmenter": "segmenter",
 }
 

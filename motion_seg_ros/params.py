@@ -111,7 +111,9 @@ class Params:
 
     # The model
     sensitivity: float = _setting(
-        0.5, "Higher finds fainter movers and more ghosts; lower finds fewer of both.", (0.0, 1.0)
+        0.5,
+        "Higher finds fainter movers and more false positives; lower finds fewer of both.",
+        (0.0, 1.0),
     )
     work_pixels: int = _param(
         76800, "Larger images are shrunk to this area first.", (4096, 2100000), "px"
@@ -123,7 +125,7 @@ class Params:
     )
     weigh_rate: float = _param(
         15.0,
-        "About how often the evidence is weighed; frames between carry the last answer on.",
+        "Approximate keyframe rate; for frames in between, the last mask is propagated.",
         (5.0, 1000.0),
         "Hz",
     )
@@ -153,7 +155,7 @@ class Params:
     )
     crop: tuple[float, ...] = _param(
         (0.0, 0.0, 0.0, 0.0),
-        "x, y, width, height of the part to segment, in pixels or as shares up to 1. Zeros: all.",
+        "x, y, width, height of the part to segment, in pixels or fractions up to 1. Zeros: all.",
     )
     image_up: str = _setting(
         "auto",
@@ -259,7 +261,7 @@ class Params:
         values.update(PROFILES[checked("profile", profile)], profile=profile)
         values.update({name: checked(name, value) for name, value in overrides.items()})
         self.__dict__.update(values)
-        for text in idle_notices(self):
+        for text in idle_warnings(self):
             warnings.warn(text, IdleParameterWarning, stacklevel=2)
 
     def as_dict(self) -> dict[str, Any]:
@@ -271,7 +273,7 @@ SPECS: dict[str, Spec] = {entry.name: entry.metadata["spec"] for entry in fields
 SENSOR_NAMES = [name.removeprefix("use_") for name in SPECS if name.startswith("use_")]
 
 
-def idle_notices(params: Params) -> list[str]:
+def idle_warnings(params: Params) -> list[str]:
     """A line for each parameter that differs from its profile's value, to no effect."""
     reasons = dict.fromkeys(RETIRED, "no longer has an effect")
     if params.whole_objects:
@@ -293,7 +295,8 @@ def checked(name: str, value: Any) -> Any:
         raise MotionSegError(f"unknown parameter {name!r}; the nearest known one is {nearest!r}")
     spec = SPECS[name]
     if not spec.accepts(value):
-        remedy = "; it is text because of its quotes, so remove them" * _is_quoted(value, spec)
+        quoted = _is_quoted(value, spec)
+        remedy = "; it is text because of its quotes, so remove them" if quoted else ""
         raise MotionSegError(
             f"parameter {name!r} must be {spec.allowed}, not {reprlib.repr(value)}{remedy}"
         )
@@ -304,22 +307,24 @@ def checked(name: str, value: Any) -> Any:
 
 def _is_quoted(value: Any, spec: Spec) -> bool:
     """Whether it is, or holds, text that reads as numbers or as a truth value."""
-    texts = [one for one in (value if isinstance(value, list) else [value]) if isinstance(one, str)]
+    texts = [
+        item for item in (value if isinstance(value, list) else [value]) if isinstance(item, str)
+    ]
     plain = r"true|false|[-+\[\], .e]*\d[-+\[\], .e\d]*"
     return not isinstance(spec.default, str) and any(re.fullmatch(plain, t.lower()) for t in texts)
 
 
 @contextmanager
-def idle_parameters_said(say: Callable[[str], None]) -> Iterator[None]:
-    """Within this, each IdleParameterWarning goes to `say`, and only once."""
-    said, show = set[str](), warnings.showwarning
+def idle_parameters_reported(report: Callable[[str], None]) -> Iterator[None]:
+    """Within this, each IdleParameterWarning goes to `report`, and only once."""
+    reported, show = set[str](), warnings.showwarning
 
     def route(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
         if category is not IdleParameterWarning:
             show(message, category, *rest, **more)
-        elif str(message) not in said:
-            said.add(str(message))
-            say(str(message))
+        elif str(message) not in reported:
+            reported.add(str(message))
+            report(str(message))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", IdleParameterWarning)

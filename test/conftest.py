@@ -62,8 +62,8 @@ def refusal(cli):
 @pytest.fixture(scope="session")
 def recording(tmp_path_factory):
     """A short rendered run with a bag, masks and truth.csv. Tests must not change it."""
-    from motion_seg_ros.sim.recording import record
-    from motion_seg_ros.sim.sensors import Sensors
+    from motion_seg_ros.offline.sim.recording import record
+    from motion_seg_ros.offline.sim.sensors import Sensors
     from support import scene
 
     folder = tmp_path_factory.mktemp("recordings") / "crossing"

@@ -13,15 +13,15 @@ import pytest
 from benchmarks.data import DATA
 from benchmarks.rendered import scores
 from motion_seg_ros import Params, Segmenter
-from motion_seg_ros.evaluation.movers import MoverTally
+from motion_seg_ros.offline.evaluation.movers import MoverMetrics
+from motion_seg_ros.offline.replay.bag_writer import build_message
+from motion_seg_ros.offline.sim.render import render
+from motion_seg_ros.offline.sim.scenes import make_scene
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import IMAGE
 from motion_seg_ros.pipeline.pipeline import Pipeline
-from motion_seg_ros.replay.bag_writer import build_message
-from motion_seg_ros.sensors.shots import Shot
+from motion_seg_ros.sensors.image_samples import ImageSample
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.render import render
-from motion_seg_ros.sim.scenes import make_scene
 
 ROOT = Path(__file__).resolve().parent.parent
 WIDTH, HEIGHT = 320, 240
@@ -59,7 +59,7 @@ def score(results, shown, measure="mcc", skip=1):
 
 
 def ghost_frames(results, shown):
-    tally = MoverTally()
+    tally = MoverMetrics()
     for result, view in zip(results[1:], shown[1:], strict=True):
         tally.add(0, result.mask > 0, view.mask > 0)
     return tally.scores()["false_object_frames"]
@@ -75,7 +75,9 @@ def stream(images, seconds, **values):
     pipeline = Pipeline(Params(**values), warnings.append)
     pipeline.wants_scan = False
     shots = zip(images, seconds, strict=True)
-    outputs = [pipeline.process(Shot(round(t * SECOND), "optical", i.copy)) for i, t in shots]
+    outputs = [
+        pipeline.process(ImageSample(round(t * SECOND), "optical", i.copy)) for i, t in shots
+    ]
     return outputs, warnings
 
 

@@ -14,8 +14,8 @@ from importlib.util import find_spec
 import pytest
 
 from benchmarks.cluster import cluster
-from motion_seg_ros.batch.pool import Workers
-from motion_seg_ros.batch.task import Task
+from motion_seg_ros.offline.batch.pool import Workers
+from motion_seg_ros.offline.batch.task import Task
 from support import masks_in, pictures, python, same_masks, write_pictures, write_sequence
 
 needs_dask = pytest.mark.skipif(not find_spec("distributed"), reason="needs the extra 'cluster'")

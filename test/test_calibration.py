@@ -9,14 +9,14 @@ import yaml
 
 from benchmarks.rendered import run
 from motion_seg_ros import Camera, MotionSegError, Params
+from motion_seg_ros.offline.replay.bag_writer import build_message
+from motion_seg_ros.offline.sim.sensors import IMU_MOUNT, camera_info
+from motion_seg_ros.offline.sim.world import MOUNT
 from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.messages import SENSOR_TYPES
-from motion_seg_ros.pipeline.notices import Notices
-from motion_seg_ros.pipeline.optics import Optics
-from motion_seg_ros.replay.bag_writer import build_message
+from motion_seg_ros.pipeline.intrinsics import Intrinsics
+from motion_seg_ros.pipeline.warning_log import WarningLog
 from motion_seg_ros.sensors.calibration import read_calibrations
-from motion_seg_ros.sim.sensors import IMU_MOUNT, camera_info
-from motion_seg_ros.sim.world import MOUNT
 from support import iou, pictures, scene, stream, views, views_of
 
 HD = Camera(1280, 720, 800, 800, 639.5, 359.5, "plumb_bob", (-0.2, 0.05, 0, 0, 0))
@@ -38,8 +38,12 @@ distortion_coefficients:
 def camera_for(size, params=None, **changes):
     """The camera, its source and the warnings, for HD's CameraInfo with these changes."""
     info = build_message(SENSOR_TYPES["camera_info"], {**camera_info(header(0, ""), HD), **changes})
-    optics, warnings = Optics(params or Params()), []
-    return optics.view(size[::-1], info, Notices(warnings.append)).camera, optics.source, warnings
+    intrinsics, warnings = Intrinsics(params or Params()), []
+    return (
+        intrinsics.view(size[::-1], info, WarningLog(warnings.append)).camera,
+        intrinsics.source,
+        warnings,
+    )
 
 
 @pytest.mark.parametrize("value", [0, np.nan])
@@ -157,10 +161,10 @@ def test_only_the_chosen_camera_of_a_kalibr_chain_is_checked(tmp_path):
         ("/sky", "omni"),
         ("/rear", "/sky, /front/image"),
     ):
-        optics, warnings = Optics(Params(camera_file=file)), []
-        optics.choose(topic, Notices(warnings.append))
+        intrinsics, warnings = Intrinsics(Params(camera_file=file)), []
+        intrinsics.select_camera(topic, WarningLog(warnings.append))
         assert [cause in text for text in warnings] == [True] * bool(cause)
-        assert (optics.file is None) == bool(cause)
+        assert (intrinsics.file is None) == bool(cause)
 
 
 @pytest.mark.parametrize("key", ["T_cam_imu", "T_imu_cam"])
@@ -185,9 +189,9 @@ def test_a_kalibr_files_imu_rotation_is_used_either_way_round(tmp_path, key):
     ],
 )
 def test_a_rectified_topic_beside_a_raw_calibration_is_named(topic, rectified, named):
-    optics, notices = Optics(Params(rectified=rectified)), Notices(print)
-    optics.choose(topic, notices)
-    optics.view(
+    intrinsics, notices = Intrinsics(Params(rectified=rectified)), WarningLog(print)
+    intrinsics.select_camera(topic, notices)
+    intrinsics.view(
         HD.shape,
         build_message(SENSOR_TYPES["camera_info"], camera_info(header(0, ""), HD)),
         notices,

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.faults import pixels
 from benchmarks.rendered import run
 from motion_seg_ros import Segmenter, Status
-from motion_seg_ros.obstacles.scan import WALL
+from motion_seg_ros.avoidance.scan import WALL
 from support import pictures, scene, stream, views, views_of
 
 

@@ -13,14 +13,21 @@ from benchmarks.rendered import run
 from encodings_of import rvl
 from motion_seg_ros import Camera, MotionSegError
 from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.offline.replay.bag_writer import bag_writer, build_message
+from motion_seg_ros.offline.sim.render import render
+from motion_seg_ros.offline.sim.sensors import (
+    OPTICAL,
+    START,
+    camera_info,
+    link,
+    stamp_in,
+    stereo_depth,
+)
+from motion_seg_ros.offline.sim.world import Box, fixed
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES
-from motion_seg_ros.replay.bag_writer import bag_writer, build_message
 from motion_seg_ros.sensors.images import decode_depth, decode_image
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.render import render
-from motion_seg_ros.sim.sensors import OPTICAL, START, camera_info, link, stamp_in, stereo_depth
-from motion_seg_ros.sim.world import Box, fixed
 from support import HEIGHT, WIDTH, pictures, scene, views, views_of
 
 SECOND_LENS = Pose.from_rpy((0.05, 0, 0), (0, 0.01, 0))  # in the optical frame
@@ -109,7 +116,7 @@ def test_each_form_gives_the_clean_result(form):
 
 @pytest.mark.parametrize(
     ("alter", "lack"),
-    [(unregistered(info=False), "CameraInfo"), (unregistered(mounted=False), "mounting")],
+    [(unregistered(info=False), "CameraInfo"), (unregistered(mounted=False), "no pose in tf")],
 )
 def test_unregistered_depth_that_cannot_be_placed_is_refused_by_name(alter, lack):
     (warning,) = run(head_on()[:4], alter, depth=True).warnings

@@ -15,15 +15,15 @@ from detectors import BOX, CHAIR, SIDE, write_detector, write_network
 from benchmarks.faults import with_boxes
 from benchmarks.rendered import run
 from motion_seg_ros import MotionSegError, Params, Segmenter
+from motion_seg_ros.core.detector.asynchronous import AsyncDetector
 from motion_seg_ros.core.detector.detector import Detector, detector_for
-from motion_seg_ros.core.detector.lookout import Lookout
-from motion_seg_ros.core.flow.boxes import arrived
-from motion_seg_ros.core.observation import Detections
-from motion_seg_ros.replay.bag_writer import bag_writer
-from motion_seg_ros.sim.recording import TYPES, compressed
-from motion_seg_ros.sim.scenes import person
-from motion_seg_ros.sim.sensors import Sensors
-from motion_seg_ros.sim.world import fixed, straight
+from motion_seg_ros.core.flow.boxes import at_newest_frame
+from motion_seg_ros.core.types.inputs import DetectorBoxes
+from motion_seg_ros.offline.replay.bag_writer import bag_writer
+from motion_seg_ros.offline.sim.recording import TYPES, compressed
+from motion_seg_ros.offline.sim.scenes import person
+from motion_seg_ros.offline.sim.sensors import Sensors
+from motion_seg_ros.offline.sim.world import fixed, straight
 from support import HEIGHT, WIDTH, iou, masks_in, same_masks, scene, views, views_of
 
 LAYOUTS = ["FastestDet", "YOLOX", "YOLOv5 or 7", "YOLOv6", "YOLOv8 to 11", "YOLOv10 or 26"]
@@ -80,15 +80,15 @@ def test_a_file_is_loaded_again_only_if_it_has_changed(tmp_path):
     assert detector_for(params, first).layout.name == "FastestDet"
 
 
-def step(lookout, dt):
-    found = lookout.boxes(dt)
-    lookout.look(RED, dt)
+def step(runner, dt):
+    found = runner.collect(dt)
+    runner.submit(RED, dt)
     return found
 
 
 def test_it_runs_at_its_rate_by_the_stamps(tmp_path):
-    lookout = Lookout(load(write_detector(tmp_path / "a.onnx", "YOLOX")), 5)
-    found = {n: one.age for n in range(30) if (one := step(lookout, 1 / 30))}
+    runner = AsyncDetector(load(write_detector(tmp_path / "a.onnx", "YOLOX")), 5)
+    found = {n: one.age for n in range(30) if (one := step(runner, 1 / 30))}
     assert np.diff(list(found))[1:].tolist() == [6] * 3
     assert np.allclose(list(found.values()), 2 / 30)
 
@@ -96,45 +96,45 @@ def test_it_runs_at_its_rate_by_the_stamps(tmp_path):
 def test_a_live_camera_does_not_wait_for_a_slow_detector():
     finished = threading.Event()
     slow = SimpleNamespace(boxes=lambda _: finished.wait(60) and np.zeros((0, 4)))
-    with ThreadPoolExecutor(1) as helper:
-        lookout = Lookout(slow, 5, helper)
-        assert [step(lookout, 0.1) for _ in range(5)] == [None] * 5
+    with ThreadPoolExecutor(1) as executor:
+        runner = AsyncDetector(slow, 5, executor)
+        assert [step(runner, 0.1) for _ in range(5)] == [None] * 5
         finished.set()
-        helper.submit(int).result()
-        assert step(lookout, 0.1).age == pytest.approx(0.5)
+        executor.submit(int).result()
+        assert step(runner, 0.1).age == pytest.approx(0.5)
 
 
 def test_restarts_leave_one_job_at_most_and_a_reset_none():
-    looks, finished = [], threading.Event()
-    slow = SimpleNamespace(boxes=lambda _: looks.append(finished.wait(60)))
-    with ThreadPoolExecutor(1) as helper:
-        lookout = Lookout(slow, 5, helper)
+    calls, finished = [], threading.Event()
+    slow = SimpleNamespace(boxes=lambda _: calls.append(finished.wait(60)))
+    with ThreadPoolExecutor(1) as executor:
+        runner = AsyncDetector(slow, 5, executor)
         for _ in range(30):
-            lookout.cut()
-            lookout.look(RED, 0.1)
+            runner.discard()
+            runner.submit(RED, 0.1)
         threading.Timer(0.05, finished.set).start()
-        lookout.reset()
-        assert len(looks) <= 1
-        done = len(looks)
-    assert len(looks) == done
+        runner.reset()
+        assert len(calls) <= 1
+        done = len(calls)
+    assert len(calls) == done
 
 
 def test_before_a_plain_wall_the_detector_keeps_to_its_rate(tmp_path, monkeypatch):
-    looks, threads = [], threading.active_count()
-    monkeypatch.setattr(Detector, "boxes", lambda *_: looks.append(1) or np.zeros((0, 4)))
+    calls, threads = [], threading.active_count()
+    monkeypatch.setattr(Detector, "boxes", lambda *_: calls.append(1) or np.zeros((0, 4)))
     segmenter = Segmenter(Params(detector=write_detector(tmp_path / "a.onnx", "YOLOX")))
     wall, random = np.tile(np.linspace(90, 130, WIDTH), (HEIGHT, 1)), np.random.default_rng(0)
     for _ in range(60):
         image = (wall + random.normal(0, 1, wall.shape)).astype(np.uint8)
         assert segmenter.step(image, dt=1 / 30).mask is None
-    assert 13 <= len(looks) <= 16
+    assert 13 <= len(calls) <= 16
     assert threading.active_count() == threads
 
 
 def test_a_files_boxes_reach_the_model_and_every_replay_is_the_same(cli, recording, tmp_path):
-    answer = np.zeros((1, 30, 6))
-    answer[0, 0] = 5, 5, 60, 40, 0.9, 0
-    boxed = "--set", f"detector={write_network(tmp_path / 'a.onnx', answer)}"
+    output = np.zeros((1, 30, 6))
+    output[0, 0] = 5, 5, 60, 40, 0.9, 0
+    boxed = "--set", f"detector={write_network(tmp_path / 'a.onnx', output)}"
     for name, flags in ("plain", ()), ("one", boxed), ("two", boxed):
         assert not cli("run", recording, "--out", tmp_path / name, *flags).status
     plain, one, two = (masks_in(tmp_path / name) for name in ("plain", "one", "two"))
@@ -148,9 +148,9 @@ def test_a_files_boxes_reach_the_model_and_every_replay_is_the_same(cli, recordi
 def test_a_late_box_is_carried_to_the_newest_frame():
     start = np.mgrid[22:38:4, 42:78:4].reshape(2, -1)
     path = np.array([start + np.array([[4 * (3 - back)], [0]]) for back in range(4)], float)
-    late = Detections(np.array([[0.2, 0.4, 0.2, 0.4]]), age=0.25)
+    late = DetectorBoxes(np.array([[0.2, 0.4, 0.2, 0.4]]), age=0.25)
     assert np.allclose(
-        arrived(late, (100, 100), path, np.arange(4) / 10).edges, [30, 40, 50, 80], atol=0.1
+        at_newest_frame(late, (100, 100), path, np.arange(4) / 10).edges, [30, 40, 50, 80], atol=0.1
     )
 
 
@@ -195,7 +195,7 @@ def test_two_people_side_by_side_get_two_ids_and_their_own_ranges():
         ({"lag": -5.0}, "after the image"),
         ({"scale": 3}, "another image size"),
         ({"scale": 0.5}, "another image size"),
-        ({"scale": 1 / WIDTH}, "shares of the picture"),
+        ({"scale": 1 / WIDTH}, "fractions of the image"),
         ({"frames": 2}, "silent"),
     ],
 )

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from motion_seg_ros.offline.replay.bag_writer import bag_writer
+from motion_seg_ros.offline.sim.recording import record
+from motion_seg_ros.offline.sim.sensors import Sensors
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import IMAGE
-from motion_seg_ros.replay.bag_writer import bag_writer
 from motion_seg_ros.settings.param_file import read_params
-from motion_seg_ros.sim.recording import record
-from motion_seg_ros.sim.sensors import Sensors
 from support import pictures, scene, views, write_pictures, write_sequence
 
 TRUTH = [view.mask for view in views("crossing")[:6]]
@@ -40,7 +40,7 @@ def sequence(tmp_path):
 def test_a_bag_is_scored_with_its_motion(cli, recording):
     head, row, mean = (line.split() for line in cli("eval", recording).out.splitlines()[:3])
     found = dict(zip(head, row, strict=True))
-    assert head[2:4] == ["ghosts", "found"]
+    assert head[2:4] == ["false.pos", "found"]
     assert float(found["MCC"]) > 0.9
     assert float(found["dir.deg"]) < 1
     assert mean == ["mean", *row[1:]]
@@ -208,7 +208,7 @@ def test_tune_reports_the_left_out_score_and_writes_the_best_setting(cli, sequen
 def test_tune_tries_the_sensitivity_and_draws_its_curve(cli, sequence, tmp_path):
     result = cli("tune", sequence, "--out", tmp_path / "t.yaml", "--report", tmp_path / "report")
     assert list(read_params(tmp_path / "t.yaml")) == ["sensitivity"]
-    assert "Ghosts against misses" in (tmp_path / "report/report.html").read_text()
+    assert "False positives against misses" in (tmp_path / "report/report.html").read_text()
     means = json.loads((tmp_path / "report/scores.json").read_text())["mean"]
     recalls = [means[name]["recall"] for name in sorted(means)]
     assert (result.status, len(recalls)) == (0, 5)

@@ -6,16 +6,16 @@ import pytest
 from scipy.stats import vonmises
 
 from motion_seg_ros import Camera
-from motion_seg_ros.core.arrays import pixel_grid, warp
+from motion_seg_ros.core.common.arrays import pixel_grid, warp
 from motion_seg_ros.core.geometry import fit
 from motion_seg_ros.core.geometry.matches import Matches
 from motion_seg_ros.core.geometry.motion import rotation_matrix
-from motion_seg_ros.core.geometry.warps import Warps
+from motion_seg_ros.core.geometry.nuisance import NuisanceModel
 from motion_seg_ros.core.paper.bruss_horn import best_translation, modified_error, nested_search
 from motion_seg_ros.core.paper.likelihood import concentration, log_von_mises
 from motion_seg_ros.core.paper.otsu import otsu
 from motion_seg_ros.core.paper.samples import Samples
-from motion_seg_ros.evaluation.metrics import direction_error
+from motion_seg_ros.offline.evaluation.metrics import direction_error
 from support import views
 
 LENSES = {
@@ -66,9 +66,12 @@ def test_the_robust_fit_bears_a_large_turn_and_a_third_of_outliers(direction):
     pixels = (camera.project(rays).astype(np.float32) for rays in (samples.new, samples.old))
     found = Matches.of(camera, *pixels, np.zeros((3, 600), np.float32), calibrated=True)
     problem = fit.Problem.of(
-        found, samples.weights, fit.likeliest_turn(found, samples.weights, []), Warps(True, 0.1)
+        found,
+        samples.weights,
+        fit.initial_rotation(found, samples.weights, []),
+        NuisanceModel(True, 0.1),
     )
-    motion = fit.refine(fit.search(problem, problem.weights), (*fit.SETTLING, *[0.3] * 8)).motion
+    motion = fit.refine(fit.search(problem, problem.weights), (*fit.ANNEALING, *[0.3] * 8)).motion
     assert np.allclose(motion.rotation, (0.02, 0.13, -0.01), atol=1e-3)
     assert direction_error(motion.direction, np.array(direction)) < 3
 

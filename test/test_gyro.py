@@ -10,17 +10,17 @@ from scipy.spatial.transform import Rotation
 from benchmarks.faults import GYRO_FAULTS, biased, clock_off, each
 from benchmarks.rendered import feed, run
 from motion_seg_ros import Params
+from motion_seg_ros.offline.replay.bag_writer import build_message
+from motion_seg_ros.offline.sim.sensors import GYRO_BIAS, IMU_MOUNT, START, Sensors, imu, stamp_in
 from motion_seg_ros.outputs.fields import header, xyz_fields
 from motion_seg_ros.outputs.messages import SENSOR_TYPES
 from motion_seg_ros.pipeline.pipeline import Pipeline
-from motion_seg_ros.replay.bag_writer import build_message
 from motion_seg_ros.sensors.gyro import Gyro
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.sensors import GYRO_BIAS, IMU_MOUNT, START, Sensors, imu, stamp_in
 from support import scene, views, views_of
 
 REASONS = {
-    "no mounting": "imu_orientation",
+    "no extrinsics": "imu_orientation",
     "clock off by an epoch": "1599999999.9",
     "stops": "older than the image",
     "degrees a second": "distrusted",
@@ -50,7 +50,7 @@ def test_integration_is_exact_for_large_turns_about_changing_axes():
         rate = (1.5, 0, 0) if index < 500 else (0, 1.5, 0)
         gyro.add(build_message(SENSOR_TYPES["imu"], imu(header(index * 10**6, "imu"), rate)))
     expected = Rotation.from_rotvec((0.75, 0, 0)) * Rotation.from_rotvec((0, 0.75, 0))
-    assert np.allclose(gyro.turn(0, SECOND), expected.as_rotvec(), atol=3e-3)
+    assert np.allclose(gyro.rotation(0, SECOND), expected.as_rotvec(), atol=3e-3)
 
 
 def test_a_mounted_gyro_is_used_without_a_warning():
@@ -60,7 +60,7 @@ def test_a_mounted_gyro_is_used_without_a_warning():
 
 
 def test_the_mounting_may_come_from_parameters():
-    found = run(spin(), GYRO_FAULTS["no mounting"], **Sensors(spin()[0].scene).mounting())
+    found = run(spin(), GYRO_FAULTS["no extrinsics"], **Sensors(spin()[0].scene).extrinsics())
     assert (sources(found), found.warnings) == ({"imu"}, [])
 
 
@@ -71,8 +71,11 @@ def test_the_offset_is_added_to_the_imus_stamps():
 def test_an_imu_that_gives_only_orientation_is_used():
     def as_orientation(sample):
         yaw = spin()[0].scene.robot((stamp_in(sample) - START) / SECOND)[2]
-        turn = Rotation.from_euler("z", yaw) * Rotation.from_matrix(IMU_MOUNT.rotation)
-        known = {"orientation": xyz_fields(turn.as_quat()), "orientation_covariance": np.zeros(9)}
+        rotation = Rotation.from_euler("z", yaw) * Rotation.from_matrix(IMU_MOUNT.rotation)
+        known = {
+            "orientation": xyz_fields(rotation.as_quat()),
+            "orientation_covariance": np.zeros(9),
+        }
         return {**sample, **known, "angular_velocity": xyz_fields((0, 0, 0))}
 
     found = run(spin(), each("imu", as_orientation))
@@ -86,7 +89,9 @@ def test_the_bias_is_learnt():
         list(feed(pipeline, sensors.messages(frame, view)))
     expected = sensors.scene.mount.rotation.T @ IMU_MOUNT.rotation @ GYRO_BIAS
     assert np.allclose(
-        np.array(pipeline.sensors[0].health()["gyro_bias"].split(), float), expected, atol=0.002
+        np.array(pipeline.sensors[0].diagnostics()["gyro_bias"].split(), float),
+        expected,
+        atol=0.002,
     )
 
 
@@ -112,10 +117,10 @@ def test_a_faulty_gyro_is_no_worse_than_none_and_is_named(fault):
 
 def test_trust_returns_when_the_gyro_mends():
     def wrong_at_first(messages):
-        seen.append(None)
-        return GYRO_FAULTS["degrees a second"](messages) if len(seen) < 6 else messages
+        frames.append(None)
+        return GYRO_FAULTS["degrees a second"](messages) if len(frames) < 6 else messages
 
-    seen = []
+    frames = []
     found = run(views("spin", 24), wrong_at_first)
     assert found.outputs[8].result.rotation_source == "vision"
     assert sources(found) == {"imu"}

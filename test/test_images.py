@@ -14,12 +14,12 @@ from hypothesis import strategies as st
 from benchmarks.data import DATA
 from encodings_of import ENCODINGS, encode
 from motion_seg_ros import MotionSegError, Params, Segmenter
-from motion_seg_ros.core.frame import to_grey
+from motion_seg_ros.core.preprocess.images import to_grey
+from motion_seg_ros.offline.replay.bag import Bag
 from motion_seg_ros.outputs.overlay import displayable
 from motion_seg_ros.pipeline.pipeline import Pipeline
-from motion_seg_ros.replay.bag import Bag
+from motion_seg_ros.sensors.image_samples import ImageSample
 from motion_seg_ros.sensors.images import decode_depth, decode_image
-from motion_seg_ros.sensors.shots import Shot
 from support import image_message, iou, needs_data, pictures, views
 
 
@@ -80,7 +80,7 @@ def test_a_broken_frame_is_skipped_with_one_warning_and_the_next_works(cause):
     pipeline.wants_scan = False
     first, second = (encode(image, "bgr8") for image in pictures()[:2])
     outputs = [
-        pipeline.process(Shot(n * 10**7, "optical", lambda m=message: decode_image(m)))
+        pipeline.process(ImageSample(n * 10**7, "optical", lambda m=message: decode_image(m)))
         for n, message in enumerate([first, BROKEN[cause], BROKEN[cause], second])
     ]
     assert [out.result.status for out in outputs] == ["first_frame", "bad_frame", "bad_frame", "ok"]

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 from xml.etree import ElementTree
 
@@ -10,13 +11,14 @@ import pytest
 import motion_seg_ros
 from support import ROOT, needs_ros, python
 
+PACKAGE = ROOT / "motion_seg_ros"
 # Each may import itself and those before it.
 LAYERS = (
-    "errors process topics params core settings sensors obstacles way pipeline outputs replay "
-    "batch sim evaluation "
-    "ros rig cli"
+    "errors process topics params core settings sensors tracking avoidance pipeline outputs ros "
+    "offline cli"
 )
 ORDER = LAYERS.split()
+OFFLINE_ORDER = ["replay", "batch", "sim", "evaluation", "harness"]
 ROS = {"rclpy", "rcl_interfaces", "sensor_msgs", "diagnostic_msgs", "std_srvs", "cv_bridge"}
 
 
@@ -29,13 +31,40 @@ def imports(file):
 
 @pytest.mark.parametrize("layer", ORDER)
 def test_imports_point_one_way(layer):
-    package = ROOT / "motion_seg_ros"
-    files = [*package.glob(f"{layer}.py"), *package.glob(f"{layer}/**/*.py")]
+    files = [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]
     used = [name for file in files for name in imports(file)]
     assert files
     ours = {name[1] for name in used if name[0] == "motion_seg_ros"} - {"__version__"}
     assert ours <= set(ORDER[: ORDER.index(layer) + 1])
-    assert layer in ("ros", "rig") or not ROS & {name[0] for name in used}
+
+
+@pytest.mark.parametrize("layer", OFFLINE_ORDER)
+def test_imports_point_one_way_within_offline(layer):
+    files = list(PACKAGE.glob(f"offline/{layer}/*.py"))
+    used = [name for file in files for name in imports(file)]
+    assert files
+    ours = {name[2] for name in used if name[:2] == ["motion_seg_ros", "offline"]}
+    assert ours <= set(OFFLINE_ORDER[: OFFLINE_ORDER.index(layer) + 1])
+
+
+def test_only_the_node_and_the_harness_import_ros():
+    users = {
+        file.parent.name
+        for file in PACKAGE.glob("**/*.py")
+        if ROS & {name[0] for name in imports(file)}
+    }
+    assert users == {"ros", "harness"}
+
+
+def test_no_two_classes_share_a_name():
+    files = [
+        file
+        for top in (PACKAGE, ROOT / "training", ROOT / "benchmarks")
+        for file in top.rglob("*.py")
+    ]
+    nodes = (node for file in files for node in ast.walk(ast.parse(file.read_text())))
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_no_files_import_each_other_in_a_circle():

@@ -10,12 +10,12 @@ import pytest
 from benchmarks.lidar import LEVEL, REACH, ranges_of, sweep
 from benchmarks.rendered import run
 from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.offline.replay.bag_writer import bag_writer
+from motion_seg_ros.offline.sim.recording import movers_in
+from motion_seg_ros.offline.sim.scenes import person
+from motion_seg_ros.offline.sim.sensors import BASE, OPTICAL, TYPES, Sensors, link, stamp_in
+from motion_seg_ros.offline.sim.world import MOUNT, Box, fixed, straight
 from motion_seg_ros.outputs.messages import SCAN
-from motion_seg_ros.replay.bag_writer import bag_writer
-from motion_seg_ros.sim.recording import movers_in
-from motion_seg_ros.sim.scenes import person
-from motion_seg_ros.sim.sensors import BASE, OPTICAL, TYPES, Sensors, link, stamp_in
-from motion_seg_ros.sim.world import MOUNT, Box, fixed, straight
 from support import scene, views_of
 
 TURNED, HANGING = (Pose.from_rpy((0.1, 0, 0.2), rpy) for rpy in ((0, 0, 2), (math.pi, 0, 0.5)))
@@ -65,7 +65,7 @@ def test_it_corrects_the_cameras_height(height):
     assert np.median(errors(without)) > 0.7
     assert np.median(errors(found)) < 0.12
     assert height - found.outputs[-1].obstacles.floor == pytest.approx(0.6, abs=0.07)
-    assert any("mend its mounting" in warning for warning in found.warnings)
+    assert any("fix its extrinsics" in warning for warning in found.warnings)
 
 
 @cache

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from benchmarks.ghosts import ghost_lives
-from motion_seg_ros.core.evidence.cues import COARSE, FINE
-from motion_seg_ros.core.evidence.likelihood import WEIGHTS, load_network
-from motion_seg_ros.core.evidence.memory import LAYERS, Memory
-from motion_seg_ros.core.runtimes import best_runtime
+from benchmarks.false_positives import false_positive_lifetimes
+from motion_seg_ros.core.cues.maps import COARSE, FINE
+from motion_seg_ros.core.network.likelihood import WEIGHTS, load_network
+from motion_seg_ros.core.network.memory import LAYERS, Memory
+from motion_seg_ros.core.network.runtimes import best_runtime
 from support import ROOT, score, segment, views
 
 
@@ -34,7 +34,9 @@ def test_it_gives_the_answers_that_pytorch_gave(shape, runtime):
     run = best_runtime().load(WEIGHTS.read_bytes(), ("odds", "maps"))
     inputs = zip(("fine", "coarse", "memory"), waves(*shape), strict=True)
     flat = np.concatenate([one.ravel() for one in run({name: wave[None] for name, wave in inputs})])
-    expected = json.loads((ROOT / "test/answers.json").read_text())[f"{shape[0]}x{shape[1]}"]
+    expected = json.loads((ROOT / "test/reference_outputs.json").read_text())[
+        f"{shape[0]}x{shape[1]}"
+    ]
     assert np.allclose(flat[:: len(flat) // 40 + 1], expected, rtol=1e-3, atol=1e-2)
 
 
@@ -50,18 +52,18 @@ def test_what_is_remembered_does_not_depend_on_the_memory():
         Memory.empty((24, 32)),
     )
     without, full = (network(cues, memory) for memory in (empty, Memory(empty.maps + 2)))
-    assert np.array_equal(without.first, full.first)
-    assert full.answer.mean() > without.answer.mean() + 0.5
+    assert np.array_equal(without.first_stage, full.first_stage)
+    assert full.logits.mean() > without.logits.mean() + 0.5
 
 
 def test_the_answer_has_no_checkerboard():
     fine, coarse, _ = (np.zeros_like(wave) for wave in waves(48, 64))
     cues = SimpleNamespace(fine=fine, coarse=coarse)
-    middle = load_network()(cues, Memory.empty((24, 32))).answer[40:56, 56:72]
+    middle = load_network()(cues, Memory.empty((24, 32))).logits[40:56, 56:72]
     # A slope has no second differences, and stripes or a checkerboard have the largest.
     for axis in 0, 1:
         assert np.abs(np.diff(middle, 2, axis)).mean() < 0.03
 
 
 def test_a_planted_ghost_dies_within_half_a_second():
-    assert max(ghost_lives("furnished", 1, seconds=4)) <= 0.5
+    assert max(false_positive_lifetimes("furnished", 1, seconds=4)) <= 0.5

@@ -1,18 +1,22 @@
 """Someone ahead whose outline ends in one row all along, while the robot drives at 1 m/s."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from motion_seg_ros import Params
-from motion_seg_ros.core.crop import Crop
-from motion_seg_ros.core.frame import Frame
+from motion_seg_ros.avoidance.limit import LEAST, SpeedLimit
+from motion_seg_ros.avoidance.obstacles import obstacles_of
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.motion import Motion
 from motion_seg_ros.core.geometry.pose import camera_pose
-from motion_seg_ros.core.observation import Finding
-from motion_seg_ros.core.upright import Upright
-from motion_seg_ros.obstacles.surroundings import Surroundings
-from motion_seg_ros.way.limit import LEAST, SpeedLimit
+from motion_seg_ros.core.types.crop import Crop
+from motion_seg_ros.core.types.frame import Frame
+from motion_seg_ros.core.types.inputs import InputImage, Inputs, Interval, Measurements
+from motion_seg_ros.core.types.result import Result, Status
+from motion_seg_ros.core.types.segmentation import FrameResult, Segmentation
+from motion_seg_ros.tracking.obstacle_tracker import ObstacleTracker
 
 LENS, MOUNT = Camera.from_field_of_view(320, 240, 73), camera_pose((0, 0, 0.6), (0, 0, 0))
 FRAME = Frame.of(np.zeros(LENS.shape, np.uint8), LENS, None)
@@ -26,20 +30,29 @@ def pixels(distance, heights, left=0.0):
 
 def outline(distance, lowest, height):
     (left, right), (top, _) = pixels(distance, [height, 0], [0.2, -0.2]).astype(int)
-    owner = np.zeros(LENS.shape, np.uint8)
-    owner[max(top, 0) : int(lowest), left:right] = 1
-    return owner
+    instances = np.zeros(LENS.shape, np.uint8)
+    instances[max(top, 0) : int(lowest), left:right] = 1
+    return instances
 
 
-def last_obstacles(distances, lowest_rows, tracked=20, weigh_every=1, height=1.7):
-    surroundings, heights = Surroundings(lambda seen, _: seen), np.linspace(0.5, 1.2, tracked)
-    crop = Crop.of(LENS.shape)
+def last_obstacles(distances, lowest_rows, tracked=20, keyframe_every=1, height=1.7):
+    tracker = ObstacleTracker(lambda detections, _: detections)
+    heights = np.linspace(0.5, 1.2, tracked)
+    image = InputImage(FRAME.pixels, Crop.of(LENS.shape), LENS, True, "top", None)
+    inputs = Inputs(image, Interval(DT, None, None), Measurements(*[None] * 4), 0.5, False)
     for n, (distance, lowest) in enumerate(zip(distances, lowest_rows, strict=True)):
-        owner, steps = outline(distance, lowest, height), None
-        if n and not n % weigh_every:
-            steps = np.array([pixels(d, heights) for d in (distance, distances[n - weigh_every])])
-        finding = Finding(FRAME, AHEAD, owner.astype(np.float32), owner, steps=steps)
-        obstacles, _ = surroundings.update(finding, Upright(), crop, MOUNT, 0, DT, DT, Params())
+        instances = outline(distance, lowest, height)
+        steps = None
+        if n and not n % keyframe_every:
+            steps = np.array(
+                [pixels(d, heights) for d in (distance, distances[n - keyframe_every])]
+            )
+        segmentation = Segmentation.of_mask(FRAME, AHEAD, instances.astype(np.float32), instances)
+        segmentation = replace(segmentation, step_length=DT, feature_steps=steps)
+        outcome = FrameResult(Result(Status.OK), segmentation, elapsed=DT)
+        obstacles = obstacles_of(
+            tracker.update(outcome, inputs, MOUNT, 0, Params()), outcome, Params()
+        )
     return obstacles
 
 
@@ -47,10 +60,10 @@ def foot_row(distance):
     return pixels(distance, [0])[1, 0]
 
 
-@pytest.mark.parametrize("weigh_every", [1, 2])
-def test_one_who_grows_stands_and_has_lost_their_feet(weigh_every):
+@pytest.mark.parametrize("keyframe_every", [1, 2])
+def test_one_who_grows_stands_and_has_lost_their_feet(keyframe_every):
     distances = 3 - DT * np.arange(25)
-    obstacles = last_obstacles(distances, [foot_row(3)] * 25, weigh_every=weigh_every)
+    obstacles = last_obstacles(distances, [foot_row(3)] * 25, keyframe_every=keyframe_every)
     (mover,) = obstacles.movers
     assert mover.position[0] == pytest.approx(distances[-1], abs=0.15)
     assert abs(mover.velocity[0]) < 0.3
@@ -78,7 +91,7 @@ def test_something_small_and_slow_in_the_lane_stays_in_the_scan_and_the_limit(he
     distances = 1.5 - (pace - 1) * DT * np.arange(20)[::-1]
     obstacles = last_obstacles(distances, map(foot_row, distances), tracked=0, height=height)
     limiter = SpeedLimit()
-    limiter.hear(obstacles, DT, Params())
+    limiter.update(obstacles, DT, Params())
     assert obstacles.scan.ranges.min() == pytest.approx(1.5, abs=0.1)
     assert obstacles.forecast.size
     assert limiter.limit.speed == LEAST

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from motion_seg_ros.evaluation.metrics import Counts, direction_error, pixel_scores
-from motion_seg_ros.evaluation.movers import MoverTally
-from motion_seg_ros.evaluation.tuning import leave_one_out
+from motion_seg_ros.offline.evaluation.metrics import Counts, direction_error, pixel_scores
+from motion_seg_ros.offline.evaluation.movers import MoverMetrics
+from motion_seg_ros.offline.evaluation.tuning import leave_one_out
 
 
 def test_a_case_worked_by_hand():
@@ -43,7 +43,7 @@ def test_direction_errors():
 
 
 def test_a_mover_found_late_and_one_false_object():
-    tally = MoverTally()
+    tally = MoverMetrics()
     for frame in range(4):
         truth, mask = np.zeros((2, 50, 50), bool)
         truth[10:20, frame : frame + 10] = True

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from motion_seg_ros import Segmenter, Status
-from motion_seg_ros.sim.scenes import crate
-from motion_seg_ros.sim.world import fixed, straight
+from motion_seg_ros.offline.sim.scenes import crate
+from motion_seg_ros.offline.sim.world import fixed, straight
 from support import HEIGHT, WIDTH, iou, scene, score, segment, views, views_of
 
 

@@ -8,14 +8,14 @@ import yaml
 
 from benchmarks.closed_loop import DRIVERS, MONITORS, drive, unaided
 from benchmarks.encounters import LONGEST, encounter
-from benchmarks.monitor import Monitor
+from benchmarks.monitor import CollisionMonitor
 from motion_seg_ros import MotionSegError, Params
 from motion_seg_ros.outputs.messages import TOPICS, output_messages
 from motion_seg_ros.settings.monitor_file import for_cameras, monitor_file, monitor_values
 from support import HEIGHT, ROOT, WIDTH, stream
 
 SHIPPED = ROOT / "config/mover_monitor.yaml"
-EVERY = {**MONITORS, "before 1.3.12": Monitor("mover_monitor", signed=True)}
+EVERY = {**MONITORS, "before 1.3.12": CollisionMonitor("mover_monitor", signed=True)}
 each_monitor = pytest.mark.parametrize("monitor", EVERY.values(), ids=EVERY)
 
 
@@ -25,9 +25,9 @@ def someone(x, y=0.0):
 
 @each_monitor
 def test_it_slows_then_stops_and_can_still_turn_and_reverse(monitor):
-    far, nearer, near = (monitor.share(someone(x), 1) for x in (6, 2.8, 0.75))
+    far, nearer, near = (monitor.fraction(someone(x), 1) for x in (6, 2.8, 0.75))
     assert 1 == far > nearer > near == 0
-    assert min(monitor.share(someone(0.75), speed) for speed in (0, -0.3)) >= 0.5
+    assert min(monitor.fraction(someone(0.75), speed) for speed in (0, -0.3)) >= 0.5
 
 
 @each_monitor
@@ -36,8 +36,8 @@ def test_facing_a_plain_wall_it_may_turn_and_reverse_but_not_go_on(monitor):
     assert not any(output.scan for output in outputs)
     assert dict(output_messages(outputs[-1], "base", lambda _: True))["keep_clear"]["width"] > 90
     heard = dict.fromkeys(("guard", "keep_clear"), (0.05, [1, 1j] @ outputs[-1].guard.points))
-    assert monitor.share(heard, 0.3) == 0
-    assert min(monitor.share(heard, speed) for speed in (0, -0.3)) >= 0.5
+    assert monitor.fraction(heard, 0.3) == 0
+    assert min(monitor.fraction(heard, speed) for speed in (0, -0.3)) >= 0.5
 
 
 @each_monitor
@@ -48,13 +48,13 @@ def test_the_files_name_our_topics_and_nothing_deprecated(monitor):
 
 def test_the_usual_monitor_lets_a_passer_by_cost_nothing_unless_it_turns_toward_them():
     monitor, passer = MONITORS["forecast_monitor"], someone(1.5, 1.2)
-    assert monitor.share(passer, 1) == monitor.share(passer, 1, turn=-0.6) == 1
-    assert monitor.share(passer, 1, turn=0.6) < 0.6
+    assert monitor.fraction(passer, 1) == monitor.fraction(passer, 1, yaw_rate=-0.6) == 1
+    assert monitor.fraction(passer, 1, yaw_rate=0.6) < 0.6
 
 
 @each_monitor
 def test_it_does_not_back_into_someone(monitor):
-    assert monitor.share(someone(-0.72), -0.3) == 0
+    assert monitor.fraction(someone(-0.72), -0.3) == 0
 
 
 def test_each_camera_gets_sources_of_its_own():

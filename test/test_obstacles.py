@@ -10,12 +10,12 @@ import pytest
 
 from benchmarks.rendered import run
 from motion_seg_ros.core.geometry.pose import camera_pose
-from motion_seg_ros.obstacles.forecast import time_to_contact
+from motion_seg_ros.offline.sim.recording import movers_in
+from motion_seg_ros.offline.sim.scenes import crate, person, weaving
+from motion_seg_ros.offline.sim.world import Box, fixed, straight
 from motion_seg_ros.outputs.messages import output_messages
 from motion_seg_ros.outputs.movers import OBJECT, POINT
-from motion_seg_ros.sim.recording import movers_in
-from motion_seg_ros.sim.scenes import crate, person, weaving
-from motion_seg_ros.sim.world import Box, fixed, straight
+from motion_seg_ros.tracking.contact import time_to_contact
 from support import iou, scene, views, views_of
 
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.faults import WHEEL_FAULTS, each, wheels
+from benchmarks.faults import ODOMETRY_FAULTS, each, odometry
 from benchmarks.rendered import run
 from motion_seg_ros.core.geometry.pose import to_quaternion
+from motion_seg_ros.offline.sim.recording import movers_in
+from motion_seg_ros.offline.sim.sensors import OPTICAL, START, stamp_in
+from motion_seg_ros.offline.sim.world import Box, fixed
 from motion_seg_ros.outputs.fields import xyz_fields
 from motion_seg_ros.sensors.stamps import SECOND
-from motion_seg_ros.sim.recording import movers_in
-from motion_seg_ros.sim.sensors import OPTICAL, START, stamp_in
-from motion_seg_ros.sim.world import Box, fixed
 from support import scene, views, views_of
 
 REASONS = {
@@ -41,7 +41,9 @@ def velocity(found):
 
 
 @pytest.mark.parametrize(
-    "alter", [iter, wheels(None), wheels(lambda speeds, _: speeds)], ids=["both", "pose", "twist"]
+    "alter",
+    [iter, odometry(None), odometry(lambda speeds, _: speeds)],
+    ids=["both", "pose", "twist"],
 )
 def test_over_a_blank_floor_a_twist_or_a_pose_gives_velocities_over_the_ground(alter):
     shown = views_of(blank_floor(), 16)
@@ -77,10 +79,10 @@ def test_odometry_of_the_optical_frame_is_transformed_whole(part):
     assert np.allclose(velocity(found), movers_in(shown[-1])[0][3:5], atol=0.3)
 
 
-@pytest.mark.parametrize("fault", WHEEL_FAULTS)
+@pytest.mark.parametrize("fault", ODOMETRY_FAULTS)
 def test_faulty_wheels_are_named_and_cost_nothing(fault):
     shown = views("crossing", 20)
-    found, without = run(shown, WHEEL_FAULTS[fault], wheels=True), run(shown)
+    found, without = run(shown, ODOMETRY_FAULTS[fault], wheels=True), run(shown)
     assert any(REASONS[fault] in warning for warning in found.warnings)
     assert found.scores["mcc"] > without.scores["mcc"] - 0.005
     assert np.allclose(velocity(found), velocity(without), atol=0.1)

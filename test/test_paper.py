@@ -8,9 +8,9 @@ import pytest
 
 from benchmarks.data import DATA
 from motion_seg_ros import Params, Segmenter
-from motion_seg_ros.evaluation.metrics import direction_error
-from motion_seg_ros.sim.scenes import crate, hall
-from motion_seg_ros.sim.world import straight
+from motion_seg_ros.offline.evaluation.metrics import direction_error
+from motion_seg_ros.offline.sim.scenes import crate, hall
+from motion_seg_ros.offline.sim.world import straight
 from support import iou, needs_data, scene, score, segment, views, views_of
 
 TRAVEL = {"forward": (0.8, 0), "backward": (-0.8, 0), "sideways": (0, 0.8)}

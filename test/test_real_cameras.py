@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.rendered import run
 from motion_seg_ros import Params, Segmenter
-from motion_seg_ros.evaluation.metrics import direction_error
-from motion_seg_ros.sim.scenes import person
+from motion_seg_ros.offline.evaluation.metrics import direction_error
+from motion_seg_ros.offline.sim.scenes import person
 from support import HEIGHT, WIDTH, ghost_frames, iou, scene, score, segment, stream, views, views_of
 
 

@@ -8,13 +8,13 @@ import pytest
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from motion_seg_ros.offline.replay.bag import typestore
+from motion_seg_ros.offline.replay.bag_writer import build_message
+from motion_seg_ros.offline.replay.video_writer import video_writer
+from motion_seg_ros.offline.sim.sensors import BASE, START, link
+from motion_seg_ros.offline.sim.world import MOUNT
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import IMAGE
-from motion_seg_ros.replay.bag import typestore
-from motion_seg_ros.replay.bag_writer import build_message
-from motion_seg_ros.replay.video_writer import video_writer
-from motion_seg_ros.sim.sensors import BASE, START, link
-from motion_seg_ros.sim.world import MOUNT
 from support import masks_in, pictures, same_masks, write_pictures
 
 STAMPS = [START + n * 66_666_667 for n in range(6)]

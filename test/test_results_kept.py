@@ -15,8 +15,8 @@ import pytest
 
 from benchmarks.cluster import cluster
 from motion_seg_ros import MotionSegError
-from motion_seg_ros.evaluation.csv_table import FrameTable
-from motion_seg_ros.replay.files import locked
+from motion_seg_ros.offline.evaluation.csv_table import FrameTable
+from motion_seg_ros.offline.replay.files import locked
 from motion_seg_ros.sensors.packing import ZSTD_HEADER, unpack_zstd
 from support import pictures, write_pictures
 

@@ -152,7 +152,7 @@ def test_bench_reports_each_stage_beside_the_yardstick(cli):
         for line in lines[2:13]
         if line[:2] == "  " and "/" not in line
     }
-    assert {"flow", "camera", "likelihood", "step", "yardstick"} <= set(stages)
+    assert {"flow", "camera", "likelihood", "step", "reference"} <= set(stages)
     assert stages["step"] > stages["flow"] > 0
 
 

@@ -11,11 +11,11 @@ from PIL import Image, ImageOps
 from benchmarks.faults import GYRO_FAULTS, clock_off
 from benchmarks.rendered import run
 from motion_seg_ros import MotionSegError, Params, Segmenter
-from motion_seg_ros.evaluation.csv_table import FrameTable
-from motion_seg_ros.pipeline.optics import Optics
-from motion_seg_ros.sensors.pictures import read_picture
+from motion_seg_ros.offline.evaluation.csv_table import FrameTable
+from motion_seg_ros.offline.sim.sensors import IMU_MOUNT
+from motion_seg_ros.pipeline.intrinsics import Intrinsics
+from motion_seg_ros.sensors.image_files import read_image
 from motion_seg_ros.settings.param_file import read_params
-from motion_seg_ros.sim.sensors import IMU_MOUNT
 from support import HEIGHT, WIDTH, pictures, scene, stream, views, write_pictures
 
 STAMPS = [1_700_000_000_000_000_000 + n * 66_666_667 for n in range(1, 4)]
@@ -33,7 +33,7 @@ def test_a_picture_is_read_as_viewers_show_it(tmp_path, orientation, suffix):
     save_tagged(path := tmp_path / f"a.{suffix}", pictures()[0], orientation)
     with Image.open(path) as stored:
         shown = np.asarray(ImageOps.exif_transpose(stored))[..., ::-1]
-    assert np.abs(read_picture(path).astype(int) - shown).mean() < 1
+    assert np.abs(read_image(path).astype(int) - shown).mean() < 1
 
 
 def test_the_first_releases_masks_of_turned_pictures_still_score(cli, tmp_path):
@@ -66,10 +66,10 @@ def test_kalibrs_file_gives_the_lens_the_imus_rotation_and_its_clock(tmp_path):
     transform = np.eye(4)
     transform[:3, :3] = scene("spin").mount.rotation.T @ IMU_MOUNT.rotation
     file = kalibr(tmp_path / "k.yaml", T_cam_imu=transform.tolist(), timeshift_cam_imu=0.3)
-    assert Optics(Params(camera_file=file)).file.camera == scene("spin").camera
+    assert Intrinsics(Params(camera_file=file)).file.camera == scene("spin").camera
     found = run(
         views("spin", 14),
-        lambda all_: clock_off(0.3)(GYRO_FAULTS["no mounting"](all_)),
+        lambda all_: clock_off(0.3)(GYRO_FAULTS["no extrinsics"](all_)),
         camera_file=file,
     )
     assert found.outputs[-1].result.rotation_source == "imu"
@@ -77,7 +77,7 @@ def test_kalibrs_file_gives_the_lens_the_imus_rotation_and_its_clock(tmp_path):
 
 def test_a_kalibr_lens_that_we_lack_is_named(tmp_path):
     with pytest.raises(MotionSegError, match="omni-radtan; calibrate as pinhole"):
-        Optics(Params(camera_file=kalibr(tmp_path / "k.yaml", camera_model="omni")))
+        Intrinsics(Params(camera_file=kalibr(tmp_path / "k.yaml", camera_model="omni")))
 
 
 @pytest.mark.parametrize(

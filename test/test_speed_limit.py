@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from benchmarks.faults import pixels
 from benchmarks.rendered import run
 from motion_seg_ros import Params
-from motion_seg_ros.obstacles.scan import INCREMENT, WALL, Scan
-from motion_seg_ros.obstacles.surroundings import Obstacles
-from motion_seg_ros.obstacles.track import Mover
-from motion_seg_ros.sim.world import MOUNT
-from motion_seg_ros.way.keep_clear import keep_clear
-from motion_seg_ros.way.limit import CRAWL, LEAST, LIFTING, SpeedLimit
+from motion_seg_ros.avoidance.keep_clear import keep_clear
+from motion_seg_ros.avoidance.limit import CRAWL, LEAST, LIFTING, SpeedLimit
+from motion_seg_ros.avoidance.obstacles import Obstacles
+from motion_seg_ros.avoidance.scan import INCREMENT, WALL, Scan
+from motion_seg_ros.offline.sim.world import MOUNT
+from motion_seg_ros.tracking.track import Mover
 from support import views
 
 DT, CLEAR = 1 / 15, Scan(-0.6, 10, np.full(140, np.inf))
@@ -28,16 +28,16 @@ def walker(x, y, vx=0.0, vy=0.0):
     return Mover(7, state[:2], state[2:], 0.25, math.inf, "floor", None, estimate)
 
 
-def hear(limiter, *movers, speed=1.0, turning=0.0, scan=CLEAR, **values):
+def update(limiter, *movers, speed=1.0, yaw_rate=0.0, scan=CLEAR, **values):
     obstacles = Obstacles(
-        list(movers), scan, MOUNT, turn=turning * DT, velocity=np.array([speed, 0])
+        list(movers), scan, MOUNT, yaw=yaw_rate * DT, velocity=np.array([speed, 0])
     )
-    limiter.hear(obstacles, DT, Params(**values))
+    limiter.update(obstacles, DT, Params(**values))
     return limiter.limit
 
 
 def limit(*movers, **more):
-    return hear(SpeedLimit(), *movers, **more).speed
+    return update(SpeedLimit(), *movers, **more).speed
 
 
 @given(st.floats(0.3, 1.5), st.floats(-0.5, 0.5), st.floats(-1.5, 1.5), st.floats(0, 1.5))
@@ -63,15 +63,15 @@ def test_a_crosser_counts_only_on_the_way_in():
 
 def test_it_goes_by_the_course_through_a_turn_and_in_reverse():
     inside, behind = walker(1.6, 1.3), walker(-1.5, 0, 1.2)
-    assert limit(inside) == limit(inside, turning=-0.8) == limit(behind) == math.inf
-    assert limit(inside, turning=0.8) < 1
+    assert limit(inside) == limit(inside, yaw_rate=-0.8) == limit(behind) == math.inf
+    assert limit(inside, yaw_rate=0.8) < 1
     assert limit(behind, speed=-0.3) == LEAST
 
 
 def test_one_bad_frame_does_not_lift_it_and_then_it_lifts_smoothly():
     limiter = SpeedLimit()
-    assert hear(limiter, walker(1.2, 0)).by == 7
-    speeds = np.array([hear(limiter).speed for _ in range(30)])
+    assert update(limiter, walker(1.2, 0)).by == 7
+    speeds = np.array([update(limiter).speed for _ in range(30)])
     assert (speeds[:3] == LEAST).all()
     assert speeds[-1] == math.inf
     assert np.diff(speeds[np.isfinite(speeds)]).max() < 0.11
@@ -117,12 +117,12 @@ def test_a_blind_bearing_on_the_course_means_a_crawl(first, expected):
 @given(st.floats(0.8, 4), st.floats(0.05, 2), st.lists(st.booleans(), min_size=1, max_size=20))
 def test_blindness_never_raises_the_limit(distance, top_speed, partly_blind):
     limiter = SpeedLimit()
-    before = hear(limiter, walker(distance, 0), top_speed=top_speed).speed
+    before = update(limiter, walker(distance, 0), top_speed=top_speed).speed
     for partly in partly_blind:
         if partly:
-            hear(limiter, scan=CLEAR.without(np.ones(140, bool)), top_speed=top_speed)
+            update(limiter, scan=CLEAR.without(np.ones(140, bool)), top_speed=top_speed)
         else:
-            limiter.cannot_tell(DT, Params(top_speed=top_speed))
+            limiter.update_blind(DT, Params(top_speed=top_speed))
         assert 0 < limiter.limit.speed <= min(before, CRAWL, top_speed)
 
 

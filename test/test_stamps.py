@@ -69,7 +69,7 @@ def test_one_repeat_does_not_erase_a_mover():
 def test_any_stamps_move_forward_within_the_gap_and_never_block_for_long(tenths):
     timeline, accepted, late = Timeline(), None, 0
     for stamp in (tenth * SECOND // 10 for tenth in tenths):
-        order = timeline.place(stamp, max_gap=1.0)
+        order = timeline.advance(stamp, max_gap=1.0)
         late = late + 1 if order == Order.LATE else 0
         assert late <= LATE_IN_A_ROW
         if order == Order.NEXT and accepted is not None:

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from motion_seg_ros.core.frame import Frame
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.obstacles.legs import on_returns, own_returns
-from motion_seg_ros.obstacles.sightings import Sighting
-from motion_seg_ros.obstacles.tracker import Tracker
-from motion_seg_ros.sim.world import MOUNT
+from motion_seg_ros.core.types.frame import Frame
+from motion_seg_ros.offline.sim.world import MOUNT
+from motion_seg_ros.tracking.detections import Detection
+from motion_seg_ros.tracking.legs import on_returns, own_returns
+from motion_seg_ros.tracking.tracker import Tracker
 
 DT, STILL = 1 / 15, Pose.identity()
 
@@ -20,7 +20,7 @@ def sighting(x, y, pixels=4000, radius=0.22, height=1.7, top=10):
     rows = np.linspace(top, 150, pixels).astype(int)
     points = np.array([[x, x], [y - radius, y + radius], [0, height]])
     centre, error = np.array([x, y], float), np.diag([0.15, 0.05]) ** 2
-    return Sighting(1, rows, rows, points, np.zeros((2, 3)), "floor", centre, radius, error, 6)
+    return Detection(1, rows, rows, points, np.zeros((2, 3)), "floor", centre, radius, error, 6)
 
 
 def tracks_of(seen):
@@ -54,7 +54,7 @@ def test_one_who_is_held_is_put_further_off_only_once_their_shins_have_gone(shin
 
 def test_the_first_true_range_moves_a_track_and_gives_it_no_speed():
     guessed = sighting(4, 0)
-    true = replace(sighting(3, 0), source="lidar", error=0.06**2 * np.eye(2), unaided=guessed)
+    true = replace(sighting(3, 0), source="lidar", covariance=0.06**2 * np.eye(2), unaided=guessed)
     (track,) = tracks_of([guessed] * 8 + [true] * 2)
     assert track.id == 1
     assert track.state == pytest.approx([3, 0, 0, 0], abs=0.05)

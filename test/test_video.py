@@ -15,12 +15,12 @@ import av
 
 from encodings_of import video_packets
 from motion_seg_ros import MotionSegError, Params
+from motion_seg_ros.offline.replay.bag_writer import bag_writer
+from motion_seg_ros.offline.replay.sources import open_source
+from motion_seg_ros.offline.replay.topics import TopicChoice
+from motion_seg_ros.offline.replay.video_writer import video_writer
 from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.messages import COMPRESSED, VIDEO
-from motion_seg_ros.replay.bag_writer import bag_writer
-from motion_seg_ros.replay.sources import open_source
-from motion_seg_ros.replay.topics import TopicChoice
-from motion_seg_ros.replay.video_writer import video_writer
 from support import iou, masks_in, pictures, views, write_pictures
 
 TRUTH = [view.mask for view in views("crossing")]

@@ -10,7 +10,7 @@ import torch
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 from tqdm import tqdm, trange
 
-from motion_seg_ros.core.evidence.likelihood import FIRST
+from motion_seg_ros.core.network.likelihood import FIRST_STAGE
 from training.losses import WEIGHTS, losses
 from training.muon import Muon
 from training.network import Network, export, mean_of
@@ -53,7 +53,7 @@ class Trainer:
         while self._step < self._steps:
             batches, start = self._batches(), time.process_time()
             count = min(ROUND, self._steps - self._step)
-            log = [self._learn(batches) for _ in trange(count, leave=False, disable=None)]
+            log = [self._train_step(batches) for _ in trange(count, leave=False, disable=None)]
             self._seconds += time.process_time() - start
             self._export_round()
             self._end_cycles(self._step - count)
@@ -83,13 +83,13 @@ class Trainer:
         clips = self._clips.first(min(plan.clips, self._clips.count))
         return Batches(lambda: clips[plan.choose(len(clips), random)], plan, random)
 
-    def _learn(self, batches: Batches) -> list[float]:
+    def _train_step(self, batches: Batches) -> list[float]:
         self._step, batch = self._step + 1, batches.next()
         plan = Plan.at(self._step, self._steps)
         with torch.autocast("cpu", torch.bfloat16, enabled=torch.bfloat16 == TYPE):
-            answers = self._network(batch.fine, batch.coarse, batch.memory, plan.wide)
-        odds, maps = (one.float() for one in answers)
-        parts = losses(odds, maps, batch, plan.dirt_counts)
+            outputs = self._network(batch.fine, batch.coarse, batch.memory, plan.wide)
+        logits, maps = (output.float() for output in outputs)
+        parts = losses(logits, maps, batch, plan.dirt_counts)
         self._network.zero_grad()
         sum(WEIGHTS[name] * loss for name, loss in parts.items()).backward()
         torch.nn.utils.clip_grad_norm_(self._network.parameters(), 2, foreach=True)
@@ -98,7 +98,7 @@ class Trainer:
             optimiser.step()
         if not self._step % AVERAGE_EVERY:
             self._average.update_parameters(self._network)
-        batches.hear(maps[:, FIRST])
+        batches.update(maps[:, FIRST_STAGE])
         return [parts[name].item() for name in WEIGHTS]
 
     def _export_round(self) -> None:

@@ -44,8 +44,8 @@ def _whiteners(matrices: list[Tensor]) -> Tensor:
     """For each matrix X, in its top left corner, a W for which W X has nearly orthonormal rows."""
     eye, (a, b, c) = torch.eye(max(map(len, matrices))), NEWTON_SCHULZ
     gram = torch.zeros(len(matrices), *eye.shape)
-    for own, matrix in zip(gram, matrices, strict=True):
-        own[: len(matrix), : len(matrix)] = matrix @ matrix.T
+    for block, matrix in zip(gram, matrices, strict=True):
+        block[: len(matrix), : len(matrix)] = matrix @ matrix.T
     gram, whiten = gram + 1e-6 * eye, eye  # rounding must leave no eigenvalue below zero
     for _ in range(ITERATIONS):
         factor = torch.baddbmm(gram, gram, gram, beta=b, alpha=c) + a * eye

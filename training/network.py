@@ -1,7 +1,7 @@
 """The likelihood's network, of plain layers that every OpenCV since 4.5.4 runs.
 
-A U-Net makes a first answer from the cues alone. A small second stage reads the memory of earlier
-first answers, and gives the final one.
+A U-Net computes first-stage logits from the cues alone. A small second stage reads the memory of
+earlier first-stage logits, and gives the final ones.
 """
 
 from __future__ import annotations
@@ -16,12 +16,12 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import interpolate, relu
 
-from motion_seg_ros.core.evidence.cues import COARSE, FINE
-from motion_seg_ros.core.evidence.likelihood import FOOT
-from motion_seg_ros.core.evidence.memory import LAYERS
+from motion_seg_ros.core.cues.maps import COARSE, FINE
+from motion_seg_ros.core.network.likelihood import FOOT_VOTES
+from motion_seg_ros.core.network.memory import LAYERS
 
 WIDTHS = (16, 32, 48, 56)  # at a half, a quarter, an eighth and a sixteenth of the working size
-RARE = -4.0  # log-odds that it starts from
+INITIAL_LOGIT = -4.0
 
 
 def _layer(
@@ -42,11 +42,11 @@ def _tall(width: int, dilation: int) -> nn.Conv2d:
     return layer
 
 
-def _doubled(maps: Tensor) -> Tensor:
+def _upsampled(maps: Tensor) -> Tensor:
     return interpolate(maps, scale_factor=2.0, mode="nearest")
 
 
-def _spread(maps: Tensor, layers: nn.ModuleList) -> Tensor:
+def _residual_stack(maps: Tensor, layers: nn.ModuleList) -> Tensor:
     for layer in layers:
         maps = maps + relu(layer(maps))
     return maps
@@ -66,7 +66,7 @@ class Network(nn.Module):
         )
         self.to_eighth, self.at_eighth = _layer(quarter, eighth, 2, 2), _layer(eighth, eighth)
         self.to_least = _layer(eighth, least, 3, 2)
-        # A walker's head must hear of their feet, across most of the picture.
+        # A pedestrian's head needs the evidence at their feet, across most of the image.
         self.context = nn.ModuleList(
             _layer(least, least, dilation=n, gain=0.3) for n in (1, 2, 4, 1)
         )
@@ -75,7 +75,7 @@ class Network(nn.Module):
             _layer(eighth, eighth, gain=0.7),
         )
         self.from_eighth = _layer(eighth, quarter, 1, gain=0.7)
-        self.maps = _layer(quarter, FOOT.stop, 1, gain=0.1)
+        self.maps = _layer(quarter, FOOT_VOTES.stop, 1, gain=0.1)
 
         self.recall, self.weigh = (
             _layer(len(LAYERS), quarter, 2, 2, gain=0.5),
@@ -87,15 +87,15 @@ class Network(nn.Module):
             _layer(half, half, 1, gain=0.7),
         )
         self.up_half, self.odds = _layer(half, half, gain=0.7), _layer(half, 4, 1, gain=0.1)
-        # And of what their feet did a moment ago. It adds nothing until it has been trained.
+        # And what their feet did a moment ago. It adds nothing until it has been trained.
         self.recall_wide = _layer(quarter, quarter, 2, 2, gain=0.7)
         self.recall_least = _layer(least, quarter, 1, gain=0.5)
         self.recall_context = nn.ModuleList(
             [_tall(quarter, 1), _layer(quarter, quarter, dilation=2, gain=0.5), _tall(quarter, 2)]
         )
         self.from_recalled = _layer(quarter, quarter, 1, gain=0)
-        nn.init.constant_(self.odds.bias, RARE)
-        nn.init.constant_(self.maps.bias[: FOOT.start], RARE)
+        nn.init.constant_(self.odds.bias, INITIAL_LOGIT)
+        nn.init.constant_(self.maps.bias[: FOOT_VOTES.start], INITIAL_LOGIT)
 
     def forward(
         self, fine: Tensor, coarse: Tensor, memory: Tensor, wide: bool = True
@@ -107,19 +107,19 @@ class Network(nn.Module):
         half = relu(self.fine(fine))
         quarter = relu(self.at_quarter(relu(self.to_quarter(half) + self.coarse(coarse))))
         eighth = relu(self.at_eighth(relu(self.to_eighth(quarter))))
-        least = _spread(relu(self.to_least(eighth)), self.context)
-        eighth = self.from_eighth(relu(self.up_eighth(eighth + _doubled(self.from_least(least)))))
-        quarter = relu(quarter + _doubled(eighth))
+        least = _residual_stack(relu(self.to_least(eighth)), self.context)
+        eighth = self.from_eighth(relu(self.up_eighth(eighth + _upsampled(self.from_least(least)))))
+        quarter = relu(quarter + _upsampled(eighth))
         maps = self.maps(quarter)
 
         eighth = eighth + self.recall(memory)
         if wide:
             least = relu(self.recall_least(least) + self.recall_wide(eighth))
-            least = _spread(least, self.recall_context)
-            eighth = eighth + _doubled(self.from_recalled(least))
+            least = _residual_stack(least, self.recall_context)
+            eighth = eighth + _upsampled(self.from_recalled(least))
         eighth = self.weigh(relu(eighth))
-        quarter = relu(self.up_quarter(quarter + _doubled(eighth)) + self.recall_near(memory))
-        return self.odds(relu(self.up_half(half + _doubled(self.from_quarter(quarter))))), maps
+        quarter = relu(self.up_quarter(quarter + _upsampled(eighth)) + self.recall_near(memory))
+        return self.odds(relu(self.up_half(half + _upsampled(self.from_quarter(quarter))))), maps
 
 
 def export(network: Network, path: Path) -> None:
@@ -143,7 +143,7 @@ def export(network: Network, path: Path) -> None:
     model.doc_string = "cues: " + " ".join(cue.name for cue in (*FINE, *COARSE)) + "."
     onnx.save(model, draft)
     draft.replace(path)
-    path.with_suffix(".json").write_text(json.dumps(_answers(network)) + "\n")
+    path.with_suffix(".json").write_text(json.dumps(_reference_outputs(network)) + "\n")
 
 
 def mean_of(files: list[Path]) -> Network:
@@ -151,14 +151,14 @@ def mean_of(files: list[Path]) -> Network:
     states = [_weights_in(file) for file in files]
     network = Network()
     network.load_state_dict(
-        {name: torch.tensor(np.mean([one[name] for one in states], 0)) for name in states[0]}
+        {name: torch.tensor(np.mean([item[name] for item in states], 0)) for name in states[0]}
     )
     return network
 
 
 def _weights_in(file: Path) -> dict[str, np.ndarray]:
     graph = onnx.load(file).graph
-    weights = {one.name: onnx.numpy_helper.to_array(one) for one in graph.initializer}
+    weights = {item.name: onnx.numpy_helper.to_array(item) for item in graph.initializer}
     # The exporter writes equal weights once.
     twins = (node for node in graph.node if node.op_type == "Identity")
     return weights | {node.output[0]: weights[node.input[0]] for node in twins}
@@ -172,10 +172,10 @@ def _waves(rows: int, columns: int) -> tuple[Tensor, ...]:
     return tuple(torch.tensor(wave, dtype=torch.float32) for wave in waves)
 
 
-def _answers(network: Network) -> dict[str, list[float]]:
+def _reference_outputs(network: Network) -> dict[str, list[float]]:
     """What test/test_likelihood.py holds each OpenCV to."""
-    answers = {}
+    outputs = {}
     for rows, columns in (120, 160), (16, 40):
-        flat = torch.cat([one.flatten() for one in network(*_waves(rows, columns))]).tolist()
-        answers[f"{rows}x{columns}"] = [round(one, 4) for one in flat[:: len(flat) // 40 + 1]]
-    return answers
+        flat = torch.cat([item.flatten() for item in network(*_waves(rows, columns))]).tolist()
+        outputs[f"{rows}x{columns}"] = [round(item, 4) for item in flat[:: len(flat) // 40 + 1]]
+    return outputs

@@ -1,11 +1,4 @@
-"""What changes as the training goes on. A shorter run goes through all of it, faster.
-
-The first cycle teaches the first answer. The second teaches the second stage to look far afield in
-the memory, which is of use only once there are good answers to remember. On real video its last
-rounds differ by chance, so the third starts from their mean, and drills slow walkers close ahead.
-The fourth has only clips of its own, of every kind, and many of people in the lane without gait.
-Alone, each of those two brings ghosts back on real video, so it ends in a mean with its start.
-"""
+"""The training schedule: learning rate, batch size, and which clips are drawn."""
 
 from __future__ import annotations
 
@@ -30,8 +23,8 @@ BATCHES = {0: 4, 25_000: 3, SECOND_CYCLE: 4}  # frames: small, so that one core 
 # A clip's number is drawn as a random share to this power. Below 1 the later ones come more often,
 # until they have been seen about as often as the first.
 POWERS = {0: 0.5, 125_000: 1, SECOND_CYCLE: 0.55}
-# The chance in each frame of a ghost in the memory. Many teach the second stage to distrust it.
-PLANTED = {0: 0.03, 152_500: 0.008}
+# The chance in each frame of a false positive in the memory. Many teach the second stage to distrust it.
+INJECTED = {0: 0.03, 152_500: 0.008}
 
 
 @dataclass(frozen=True)
@@ -40,7 +33,7 @@ class Plan:
     clips: int
     batch: int
     power: float
-    planted: float
+    injected: float
     dirt_counts: bool
     wide: bool
 
@@ -55,9 +48,12 @@ class Plan:
     @classmethod
     def at(cls, step: int, steps: int) -> Plan:
         now = step * STEPS / steps
-        rate, clips = (np.interp(now, list(one), list(one.values())) for one in (RATES, LET_IN))
-        batch, power, planted = (
-            one[max(first for first in one if first <= now)] for one in (BATCHES, POWERS, PLANTED)
+        rate, clips = (
+            np.interp(now, list(table), list(table.values())) for table in (RATES, LET_IN)
+        )
+        batch, power, injected = (
+            table[max(first for first in table if first <= now)]
+            for table in (BATCHES, POWERS, INJECTED)
         )
         late = now > DIRT_COUNTS, now > SECOND_CYCLE
-        return cls(float(rate), int(clips), int(batch), power, planted, *late)
+        return cls(float(rate), int(clips), int(batch), power, injected, *late)

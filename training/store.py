@@ -12,22 +12,22 @@ import numpy as np
 import zstandard
 from tqdm import tqdm
 
-from motion_seg_ros.core.arrays import Array, pixel_grid
-from motion_seg_ros.core.evidence.cues import COARSE, FINE, Cues
-from motion_seg_ros.core.evidence.likelihood import FOOT_UNIT, Evidence
-from motion_seg_ros.core.evidence.memory import Memory
-from motion_seg_ros.core.frame import Frame
-from motion_seg_ros.core.model import TrackedModel
-from motion_seg_ros.core.result import Status
-from motion_seg_ros.core.stopwatch import Stopwatch
+from motion_seg_ros.core.common.arrays import Array, pixel_grid
+from motion_seg_ros.core.common.stopwatch import Stopwatch
+from motion_seg_ros.core.cues.maps import COARSE, FINE, Cues
+from motion_seg_ros.core.model import LearnedModel
+from motion_seg_ros.core.network.likelihood import FOOT_UNIT, NetworkOutput
+from motion_seg_ros.core.network.memory import Memory
+from motion_seg_ros.core.types.frame import Frame
+from motion_seg_ros.core.types.result import Status
 from motion_seg_ros.params import Params
-from training.world.clip import Shot, clip
+from training.world.clip import TrainingFrame, clip
 from training.world.renderer import Renderer
 
 LEVELS = 32  # of a stored byte, for each unit of a cue
 FOOT_LEVELS = 20
 NEW_PATTERNS = 250  # clips
-SURE, STIRRING = 5.0, -1.5  # log-odds
+SURE, FAINT = 5.0, -1.5  # log-odds
 
 
 class Clips:
@@ -51,51 +51,51 @@ class Clips:
 
 
 class _Recorder:
-    """Stands in for the network, whose answers weigh the camera's fit and ask for fine flow.
+    """Stands in for the network, whose output weights the ego-motion fit and asks for refined flow.
 
-    It gives the truth, but late or never, and with false alarms. Else the cues would betray its
-    answer, and a network trained on them would believe whatever it had said before.
+    It gives the truth, but late or never, and with false positives. Otherwise the cues would leak
+    the label, and a network trained on them would reinforce its own last output.
     """
 
-    shot: Shot
+    sample: TrainingFrame
 
     def __init__(self, random: np.random.Generator) -> None:
         self.frames: list[dict[str, Any]] = []
         self._late = random.choice([0, 1, 2, 4, 99], p=[0.2, 0.2, 0.15, 0.15, 0.3])
-        self._elsewhere = STIRRING if random.random() < 0.5 else -SURE
-        self._ghosts = random.random(256) < 0.25 * (random.random() < 0.25)
-        self._ghosts[:2] = False  # the sky, and the place itself
+        self._elsewhere = FAINT if random.random() < 0.5 else -SURE
+        self._false_positives = random.random(256) < 0.25 * (random.random() < 0.25)
+        self._false_positives[:2] = False  # the sky, and the place itself
 
-    def __call__(self, cues: Cues, memory: Memory) -> Evidence:
-        shot, knows = self.shot, len(self.frames) >= self._late
+    def __call__(self, cues: Cues, memory: Memory) -> NetworkOutput:
+        sample, knows = self.sample, len(self.frames) >= self._late
         self.frames.append(
             {
                 "fine": _bytes(cues.fine, LEVELS),
                 "coarse": _bytes(cues.coarse, LEVELS),
                 "steps": (cues.source - pixel_grid(cues.source.shape[1:])).astype(np.float16),
-                "dt": shot.seen.dt,
+                "dt": sample.inputs.dt,
                 "fresh": not memory.maps.any(),
-                "truth": shot.truth,
-                "things": shot.things[2::4, 2::4],
-                "sight": np.rint(255 * shot.sight).astype(np.uint8),
-                "foot": _bytes(np.arcsinh(shot.foot / FOOT_UNIT), FOOT_LEVELS),
+                "truth": sample.truth,
+                "things": sample.things[2::4, 2::4],
+                "occlusion": np.rint(255 * sample.occlusion).astype(np.uint8),
+                "foot": _bytes(np.arcsinh(sample.foot_votes / FOOT_UNIT), FOOT_LEVELS),
             }
         )
-        marked = ((shot.truth > 127) & knows) | self._ghosts[shot.things]
-        answer = np.where(marked, SURE, self._elsewhere).astype(np.float32)
-        sight = np.where((shot.sight > 0.5) & knows, SURE, -SURE).astype(np.float32)
-        return Evidence(answer, np.zeros_like(sight[0]), sight, shot.foot)
+        marked = ((sample.truth > 127) & knows) | self._false_positives[sample.things]
+        logits = np.where(marked, SURE, self._elsewhere).astype(np.float32)
+        occlusion = np.where((sample.occlusion > 0.5) & knows, SURE, -SURE).astype(np.float32)
+        return NetworkOutput(logits, np.zeros_like(occlusion[0]), occlusion, sample.foot_votes)
 
 
 def _record(seed: int, renderer: Renderer, path: Path) -> None:
-    """The file is empty if the model could never tell."""
+    """The file is empty if no frame gave a mask."""
     recorder, old = _Recorder(np.random.default_rng([seed, 1])), None
-    model = TrackedModel(Params(), None, recorder)
-    for recorder.shot in clip(seed, renderer):
-        seen = recorder.shot.seen
-        frame = Frame.of(seen.image, seen.camera, None)
-        if old is None or isinstance(model.step(frame, old, seen, Stopwatch()), Status):
-            model.start(frame, seen)
+    model = LearnedModel(Params(), None, recorder)
+    for recorder.sample in clip(seed, renderer):
+        inputs = recorder.sample.inputs
+        frame = Frame.of(inputs.image.pixels, inputs.image.camera, None)
+        if old is None or isinstance(model.step(frame, old, inputs, Stopwatch()), Status):
+            model.start(frame, inputs)
         old = frame
     draft = path.with_suffix(f".{os.getpid()}.draft")
     draft.write_bytes(_packed(recorder.frames) if recorder.frames else b"")
@@ -113,7 +113,7 @@ def load(path: Path) -> dict[str, Array]:
 
 
 def _packed(frames: list[dict[str, Any]]) -> bytes:
-    arrays: dict[str, Any] = {key: np.array([one[key] for one in frames]) for key in frames[0]}
+    arrays: dict[str, Any] = {key: np.array([frame[key] for frame in frames]) for key in frames[0]}
     np.savez(buffer := io.BytesIO(), names=[cue.name for cue in (*FINE, *COARSE)], **arrays)
     return zstandard.compress(buffer.getbuffer(), 1)
 

@@ -1,4 +1,4 @@
-"""Batches in which every frame's memory is of the network's own first answers, as it is in use."""
+"""Batches in which every frame's memory holds the network's own first-stage logits, as in use."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from motion_seg_ros.core.arrays import Array, dilate, pixel_grid, resize
-from motion_seg_ros.core.evidence.cues import COARSE, FINE, Cue
-from motion_seg_ros.core.evidence.memory import Memory
+from motion_seg_ros.core.common.arrays import Array, dilate, pixel_grid, resize
+from motion_seg_ros.core.cues.maps import COARSE, FINE, Cue
+from motion_seg_ros.core.network.memory import Memory
 from training.plan import Plan
 from training.store import FOOT_LEVELS, LEVELS, load
 
 STREAMS = 96
 COLUMNS = 64  # coarse ones of each clip, so that a step costs less and clips share batches
 LEFT_OUT = 0.35  # chance for each optional input of a clip
-FOUND = 0.15  # chance that a clip's movers were plain to see before it began
+ALREADY_FOUND = 0.15  # chance that a clip's movers were plain to see before it began
 FORGOTTEN = 0.04  # chance in each frame that the memory is lost
 MIRRORED = {"top_left": "top_right", "bottom_left": "bottom_right"}
 MIRRORED |= {right: left for left, right in MIRRORED.items()}
@@ -33,7 +33,7 @@ class Batch(NamedTuple):
     coarse: Tensor
     memory: Tensor
     truth: Tensor  # of the 2 x 2 working pixels in each fine one
-    sight: Tensor
+    occlusion: Tensor
     foot: Tensor
 
 
@@ -49,50 +49,52 @@ class Stream:
             names.index(MIRRORED.get(name, name) if mirrored else name) for name in names
         ]
         self._frame, self._memory = 0, Memory.empty(self.shape)
-        if random.random() < FOUND and len(self._clip["dt"]) > 4:
+        if random.random() < ALREADY_FOUND and len(self._clip["dt"]) > 4:
             self._frame = 3
-            self._plant(resize(self._clip["truth"][2], self.shape) > 127)
+            self._inject(resize(self._clip["truth"][2], self.shape) > 127)
 
     @property
     def ended(self) -> bool:
         return self._frame >= len(self._clip["dt"])
 
-    def sample(self, ghost_chance: float) -> list[Array]:
+    def sample(self, false_positive_chance: float) -> list[Array]:
         """A Batch's fields, each with its layers last, and as stored."""
         now = {key: values[self._frame] for key, values in self._clip.items()}
         if now["fresh"] or self._random.random() < FORGOTTEN:
             self._memory = Memory.empty(self.shape)
-        self._memory = self._memory.carried(pixel_grid(self.shape) + now["steps"])
-        if self._random.random() < ghost_chance:
-            self._plant(self._ghost(now["things"], resize(now["truth"], self.shape) > 127))
+        self._memory = self._memory.propagated(pixel_grid(self.shape) + now["steps"])
+        if self._random.random() < false_positive_chance:
+            self._inject(
+                self._false_positive(now["things"], resize(now["truth"], self.shape) > 127)
+            )
         quarters = [now["truth"][n // 2 :: 2, n % 2 :: 2] for n in range(4)]
         layers = (
             [now["fine"][n] for n in self._order],
             now["coarse"],
             quarters,
-            now["sight"],
+            now["occlusion"],
             now["foot"],
         )
-        fine, coarse, *truths = (cv2.merge(list(one)) for one in layers)
+        fine, coarse, *truths = (cv2.merge(list(item)) for item in layers)
         return [fine, coarse, self._memory.maps, *truths]
 
-    def hear(self, first: Array) -> None:
-        self._memory = self._memory.joined(first, float(self._clip["dt"][self._frame]))
+    def update(self, first_stage: Array) -> None:
+        self._memory = self._memory.updated(first_stage, float(self._clip["dt"][self._frame]))
         self._frame += 1
 
-    def _plant(self, where: Array) -> None:
+    def _inject(self, where: Array) -> None:
         levels = self._random.uniform(1.1, 2) * np.array([1, self._random.uniform(0.3, 1), 1])
         self._memory = Memory(np.maximum(self._memory.maps, np.float32(where[..., None] * levels)))
 
-    def _ghost(self, things: Array, moving: Array) -> Array:
-        """On a thing that stands, a stray copy of what moves, or a flood."""
+    def _false_positive(self, things: Array, moving: Array) -> Array:
+        """On a static object, a shifted copy of what moves, or a large random region."""
         random = self._random
-        ghost = things == things.ravel()[random.integers(things.size)]
-        if ghost.mean() > 0.25:
-            ghost = np.roll(moving, random.integers(-20, 20, 2), (0, 1))
-        if not ghost.any():
-            ghost = resize(random.normal(size=(4, 5)), self.shape, cv2.INTER_CUBIC) > 0.9
-        return dilate((ghost & ~moving).view(np.uint8), int(random.integers(2)))
+        region = things == things.ravel()[random.integers(things.size)]
+        if region.mean() > 0.25:
+            region = np.roll(moving, random.integers(-20, 20, 2), (0, 1))
+        if not region.any():
+            region = resize(random.normal(size=(4, 5)), self.shape, cv2.INTER_CUBIC) > 0.9
+        return dilate((region & ~moving).view(np.uint8), int(random.integers(2)))
 
 
 def _cut(whole: Clip, random: np.random.Generator, mirrored: bool) -> Clip:
@@ -113,7 +115,7 @@ def _cut(whole: Clip, random: np.random.Generator, mirrored: bool) -> Clip:
 def _gains(random: np.random.Generator, mirrored: bool) -> list[Array]:
     """For each fine cue and each coarse one: from stored bytes to the network's input."""
     gains = {group: float(random.random() > LEFT_OUT) for group in ("depth", "boxes")}
-    gains["picture"] = random.uniform(0.6, 1.6) * random.choice([1, 1, -1])
+    gains["image"] = random.uniform(0.6, 1.6) * random.choice([1, 1, -1])
     gains["red"], gains["blue"] = random.uniform(0.4, 1.4) * random.choice([-1, 1], 2)
     gains["flow_x"] = -1 if mirrored else 1
 
@@ -136,12 +138,12 @@ class Batches:
         shape = self._streams[order[0]].shape
         self._chosen = [n for n in order if self._streams[n].shape == shape][: self._plan.batch]
         streams = [self._streams[n] for n in self._chosen]
-        fine, coarse, memory, truth, sight, foot, *gains = (
+        fine, coarse, memory, truth, occlusion, foot, *gains = (
             torch.from_numpy(np.stack(maps)).permute(0, 3, 1, 2)
             for maps in zip(
                 *(
-                    [*one.sample(self._plan.planted), *(gain[None, None] for gain in one.gains)]
-                    for one in streams
+                    [*item.sample(self._plan.injected), *(gain[None, None] for gain in item.gains)]
+                    for item in streams
                 ),
                 strict=True,
             )
@@ -150,16 +152,18 @@ class Batches:
             cues.to(TYPE).mul_(gain.to(TYPE))
             for cues, gain in zip((fine, coarse), gains, strict=True)
         )
-        return Batch(fine, coarse, memory.to(TYPE), truth / 255, sight / 255, foot / FOOT_LEVELS)
+        return Batch(
+            fine, coarse, memory.to(TYPE), truth / 255, occlusion / 255, foot / FOOT_LEVELS
+        )
 
-    def hear(self, first: Tensor) -> None:
-        for number, answer in zip(self._chosen, first.detach().numpy(), strict=True):
-            self._streams[number].hear(answer)
+    def update(self, first_stage: Tensor) -> None:
+        for number, logits in zip(self._chosen, first_stage.detach().numpy(), strict=True):
+            self._streams[number].update(logits)
             if self._streams[number].ended:
                 self._streams[number] = self._stream()
 
     def _stream(self) -> Stream:
-        """Reading a clip is dear, so each comes again, mirrored, some hundred steps later."""
+        """Reading a clip is slow, so each comes again, mirrored, some hundred steps later."""
         if len(self._mirrors) > STREAMS and self._random.random() < 0.6:
             return Stream(self._mirrors.pop(0), True, self._random)
         self._mirrors.append(load(self._choose()))

@@ -30,11 +30,15 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, add_flags in (
         ("demo", "Segment a rendered robot scene, and score the result.", _demo),
-        ("check", "Say what we make of a recording, and how to mend each problem.", _check),
+        (
+            "check",
+            "Report how each topic of a recording is used, and how to fix each problem.",
+            _check,
+        ),
         ("run", "Write the masks, the movers and the camera's motion for recordings.", _run),
         ("eval", "Score recordings against their truth.", _eval),
         ("tune", "Search a grid of parameters, leaving one sequence out.", _tune),
-        ("bench", "Measure time and memory, beside a yardstick.", _bench),
+        ("bench", "Measure time and memory, beside a reference timing.", _bench),
     ):
         command = commands.add_parser(name, help=summary, description=summary)
         add_flags(command)
@@ -146,7 +150,9 @@ def _inputs(parser: argparse.ArgumentParser) -> None:
 def _scoring(parser: argparse.ArgumentParser) -> None:
     _inputs(parser)
     parser.add_argument(
-        "--nothing-moves", action="store_true", help="every frame's truth is empty: count ghosts"
+        "--nothing-moves",
+        action="store_true",
+        help="every frame's truth is empty: count false positives",
     )
     parser.add_argument(
         "--truth", default="", metavar="DIR_OR_TOPIC", help="default: masks/ beside the input"

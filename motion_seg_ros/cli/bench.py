@@ -10,14 +10,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from motion_seg_ros.cli import options
-from motion_seg_ros.core.arrays import Array, resize
-from motion_seg_ros.core.frame import check_not_huge, checked_image
-from motion_seg_ros.evaluation.table import aligned
-from motion_seg_ros.evaluation.timing import STEP, YARDSTICK, Timing, time_frames
+from motion_seg_ros.core.common.arrays import Array, resize
+from motion_seg_ros.core.preprocess.images import check_not_huge, checked_image
+from motion_seg_ros.offline.evaluation.table import aligned
+from motion_seg_ros.offline.evaluation.timing import REFERENCE, STEP, Timing, time_frames
+from motion_seg_ros.offline.replay.sources import open_source
+from motion_seg_ros.offline.sim.render import render
+from motion_seg_ros.offline.sim.scenes import make_scene
 from motion_seg_ros.params import Params
-from motion_seg_ros.replay.sources import open_source
-from motion_seg_ros.sim.render import render
-from motion_seg_ros.sim.scenes import make_scene
 
 
 def command(args: Namespace) -> int:
@@ -30,7 +30,7 @@ def command(args: Namespace) -> int:
             print(f"{width}x{height}, profile {params.profile}, {count} thread{'s' * (count > 1)}")
             print(_described(timing), end="\n\n", flush=True)
     print(
-        "The yardstick is cv2.DISOpticalFlow with PRESET_MEDIUM on the same full-size grey frames."
+        "The reference is cv2.DISOpticalFlow with PRESET_MEDIUM on the same full-size grey frames."
     )
     return 0
 
@@ -49,14 +49,15 @@ def _frames(args: Namespace, params: Params, width: int, height: int) -> Iterato
 
 
 def _described(timing: Timing) -> str:
-    spreads = {stage: np.percentile(ms, [50, 95]) for stage, ms in timing.stages.items()}
+    percentiles = {stage: np.percentile(ms, [50, 95]) for stage, ms in timing.stages.items()}
     rows = [
-        [f"  {stage}", f"{median:.1f}", f"{slow:.1f}"] for stage, (median, slow) in spreads.items()
+        [f"  {stage}", f"{median:.1f}", f"{p95:.1f}"]
+        for stage, (median, p95) in percentiles.items()
     ]
-    median, slow = spreads[STEP]
+    median, p95 = percentiles[STEP]
     return (
         f"{aligned([['  stage', 'median ms', 'p95 ms'], *rows], left=1)}\n"
-        f"  step / yardstick {median / spreads[YARDSTICK][0]:.2f}, "
-        f"p95 / median {slow / median:.2f}, "
+        f"  step / reference {median / percentiles[REFERENCE][0]:.2f}, "
+        f"p95 / median {p95 / median:.2f}, "
         f"first result {timing.first_ms:.0f} ms, peak memory {timing.peak_mb:.0f} MB"
     )

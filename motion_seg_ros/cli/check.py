@@ -1,4 +1,4 @@
-"""`motion-seg check`. It runs the pipeline on a recording's start, and says what that found."""
+"""`motion-seg check`. It runs the pipeline on a recording's start, and reports on it."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ import numpy as np
 
 from motion_seg_ros.cli import options
 from motion_seg_ros.cli.main import printable
+from motion_seg_ros.offline.replay.player import play
+from motion_seg_ros.offline.replay.sources import Source, open_source, topic_rate
 from motion_seg_ros.params import Params
-from motion_seg_ros.pipeline.optics import View
+from motion_seg_ros.pipeline.intrinsics import CameraView
 from motion_seg_ros.pipeline.pipeline import Pipeline
-from motion_seg_ros.replay.player import play
-from motion_seg_ros.replay.sources import Source, open_source, topic_rate
 
 WIDTH = 100
 CALIBRATIONS = {
@@ -32,10 +32,10 @@ def command(args: Namespace) -> int:
     pipeline = Pipeline(
         recording.calibrated(Params(**options.chosen_values(args))), problems.append
     )
-    view: View | None = None
+    view: CameraView | None = None
     statuses, counts = Counter[str](), Counter[str]()
     with open_source(
-        recording.frames, options.chosen_topics(args), pipeline.params, pipeline.notices.mention
+        recording.frames, options.chosen_topics(args), pipeline.params, pipeline.warnings.log_event
     ) as source:
         for _, output in itertools.islice(play(source, pipeline), args.frames):
             statuses[str(output.result.status)] += 1
@@ -68,44 +68,47 @@ def _topics(source: Source) -> Iterator[tuple[str, str]]:
         return
     for role, topic in source.topics.items():
         rate = None if role.startswith("tf") else topic_rate(source.bag, topic)
-        pace = f" at {rate:.3g} Hz" if rate else ""
-        yield role, f"{topic}: {source.bag.counts[topic]} messages{pace}"
+        frequency = f" at {rate:.3g} Hz" if rate else ""
+        yield role, f"{topic}: {source.bag.counts[topic]} messages{frequency}"
 
 
-def _camera(pipeline: Pipeline, view: View | None) -> Iterator[tuple[str, str]]:
+def _camera(pipeline: Pipeline, view: CameraView | None) -> Iterator[tuple[str, str]]:
     if view is None:
         return
-    camera, pose = view.camera, pipeline.mounting.stated
+    camera, pose = view.camera, pipeline.extrinsics.nominal
     edges = camera.unproject(np.array([[-0.5, camera.width - 0.5], [camera.cy] * 2]))
-    wide = math.degrees(np.ptp(np.arctan2(edges[0], edges[2])))
-    lens = f"{camera.width}x{camera.height}, {wide:.0f} degrees wide, {camera.model}"
-    yield "calibration", f"{lens}: {CALIBRATIONS[pipeline.optics.source]}"
+    degrees = math.degrees(np.ptp(np.arctan2(edges[0], edges[2])))
+    lens = f"{camera.width}x{camera.height}, {degrees:.0f} degrees wide, {camera.model}"
+    yield "calibration", f"{lens}: {CALIBRATIONS[pipeline.intrinsics.source]}"
     if pose is None:
-        yield "mounting", "unknown"
+        yield "extrinsics", "unknown"
         return
     x, y, z = np.round(pose.position, 2) + 0.0
     ahead, left, up = pose.rotation[:, 2]
     pitch, yaw = (
         round(math.degrees(a)) for a in (math.asin(np.clip(-up, -1, 1)), math.atan2(left, ahead))
     )
-    place = f"at ({x:.2f}, {y:.2f}, {z:.2f}) m in {pipeline.params.base_frame}"
-    yield "mounting", f"{place}, looking {pitch} degrees down and {yaw} to the left"
-    if pipeline.mounting.up != "top":
-        yield "its picture", f"has its {pipeline.mounting.up} edge up, and is turned upright"
-    if pipeline.mounting.floor:
-        yield "its floor", f"{-pipeline.mounting.floor:.2f} m below {pipeline.params.base_frame}"
-    if (error := np.degrees(pipeline.mounting.tilt.error).round(1) + 0.0).any():
-        off = (
+    position = f"at ({x:.2f}, {y:.2f}, {z:.2f}) m in {pipeline.params.base_frame}"
+    yield "extrinsics", f"{position}, looking {pitch} degrees down and {yaw} to the left"
+    if pipeline.extrinsics.up_edge != "top":
+        yield "its image", f"has its {pipeline.extrinsics.up_edge} edge up, and is turned upright"
+    if pipeline.extrinsics.floor:
+        yield "its floor", f"{-pipeline.extrinsics.floor:.2f} m below {pipeline.params.base_frame}"
+    if (error := np.degrees(pipeline.extrinsics.tilt.error).round(1) + 0.0).any():
+        deviation = (
             f"it really looks {-error[0]:+.1f} degrees further down, and is rolled {error[2]:+.1f}"
         )
-        yield "its error", f"{off}; that is corrected while driving, but mend pitch and roll in tf"
+        yield (
+            "its error",
+            f"{deviation}; that is corrected while driving, but mend pitch and roll in tf",
+        )
 
 
 def _sensors(pipeline: Pipeline, source: Source, counts: Counter[str]) -> Iterator[tuple[str, str]]:
     for sensor in pipeline.sensors:
         if sensor.name in source.topics:
-            yield from sensor.described(counts[sensor.name], counts["masks"])
-    if detector := pipeline.optics.detector:
+            yield from sensor.check_rows(counts[sensor.name], counts["masks"])
+    if detector := pipeline.resources.detector:
         rate = pipeline.params.detector_rate
         yield "detector", f"{detector.layout.name}, at {rate:g} Hz, in {detector.runtime.name}"
 

@@ -10,22 +10,22 @@ from pathlib import Path
 from motion_seg_ros.cli import options
 from motion_seg_ros.cli.eval import print_scores
 from motion_seg_ros.cli.main import printable
-from motion_seg_ros.evaluation.scoring import Method, score
+from motion_seg_ros.offline.evaluation.scoring import Method, score
+from motion_seg_ros.offline.replay.bag import Bag
+from motion_seg_ros.offline.replay.files import claim_folder, write_png, write_whole
+from motion_seg_ros.offline.replay.player import play
+from motion_seg_ros.offline.replay.sources import open_source
+from motion_seg_ros.offline.replay.topics import TopicChoice
+from motion_seg_ros.offline.replay.video_writer import video_writer
+from motion_seg_ros.offline.sim.recording import NAMES, TYPES, record
+from motion_seg_ros.offline.sim.scenes import make_scene
+from motion_seg_ros.offline.sim.sensors import Sensors
 from motion_seg_ros.outputs.overlay import draw_overlay
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Pipeline
-from motion_seg_ros.replay.bag import Bag
-from motion_seg_ros.replay.files import claim_folder, write_png, write_whole
-from motion_seg_ros.replay.player import play
-from motion_seg_ros.replay.sources import open_source
-from motion_seg_ros.replay.topics import TopicChoice
-from motion_seg_ros.replay.video_writer import video_writer
 from motion_seg_ros.sensors.images import decode_image
 from motion_seg_ros.sensors.stamps import stamp_of
 from motion_seg_ros.settings.param_file import dump_params
-from motion_seg_ros.sim.recording import NAMES, TYPES, record
-from motion_seg_ros.sim.scenes import make_scene
-from motion_seg_ros.sim.sensors import Sensors
 
 OUTPUTS = ("demo.yaml", "bag", "masks", "truth.csv", "objects.csv", "found", "overlay.mp4")
 FRAMES = 45
@@ -33,7 +33,7 @@ FRAMES = 45
 
 def command(args: Namespace) -> int:
     folder, sensors = args.out, Sensors(make_scene("crossing", seed=2), wheels=True)
-    values = {**sensors.mounting(), **options.chosen_values(args)}
+    values = {**sensors.extrinsics(), **options.chosen_values(args)}
     params = options.usable_params(values)
     # What the demo leaves in its own folder is always the same, so it needs no --overwrite there.
     claim_folder(folder, OUTPUTS, args.overwrite or folder == Path("demo_out"))
@@ -47,7 +47,7 @@ def command(args: Namespace) -> int:
         Method(params.profile, params, stored=folder / "found"),
         TopicChoice(),
     )
-    options.report_trouble([result])
+    options.report_problems([result])
     print_scores([result])
     print(
         printable(
@@ -60,20 +60,20 @@ def command(args: Namespace) -> int:
 
 
 def _through_node(folder: Path, params: Params, rate: float) -> None:
-    from motion_seg_ros.rig.peer import running_node
-    from motion_seg_ros.rig.playback import LOCKSTEP, play_to_node
+    from motion_seg_ros.offline.harness.peer import running_node
+    from motion_seg_ros.offline.harness.playback import LOCKSTEP, play_to_node
 
     print("Playing them to the real node, over DDS on loopback.", flush=True)
     inputs = {NAMES[role]: role for role in ("image", "camera_info", "imu", "odom")}
     with ExitStack() as stack:
         bag = Bag(folder / "bag", stack, options.warn)
-        rig = stack.enter_context(running_node({**params.as_dict(), **LOCKSTEP}))
-        film = stack.enter_context(video_writer(folder / "overlay.mp4", rate))
+        harness = stack.enter_context(running_node({**params.as_dict(), **LOCKSTEP}))
+        write_video = stack.enter_context(video_writer(folder / "overlay.mp4", rate))
         messages = ((inputs[topic], message) for topic, message in bag.messages(inputs))
         for overlay, mask in play_to_node(
-            rig, messages, {role: TYPES[role] for role in inputs.values()}
+            harness, messages, {role: TYPES[role] for role in inputs.values()}
         ):
-            film(decode_image(overlay))
+            write_video(decode_image(overlay))
             if mask is not None:
                 write_png(folder / "found" / f"{stamp_of(mask)}.png", decode_image(mask))
 
@@ -85,10 +85,10 @@ def _through_replay(folder: Path, params: Params, rate: float) -> None:
     )
     with (
         open_source(folder / "bag", TopicChoice(), params, options.warn) as source,
-        video_writer(folder / "overlay.mp4", rate) as film,
+        video_writer(folder / "overlay.mp4", rate) as write_video,
     ):
         for name, output in play(source, Pipeline(params, options.warn)):
             if output.image is not None:
-                film(draw_overlay(output))
+                write_video(draw_overlay(output))
             if output.result.mask is not None:
                 write_png(folder / "found" / f"{name}.png", output.result.mask)

@@ -9,13 +9,13 @@ from typing import Any
 from motion_seg_ros.cli import options
 from motion_seg_ros.cli.main import printable
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.evaluation.baselines import THRESHOLDS
-from motion_seg_ros.evaluation.batch import score_all
-from motion_seg_ros.evaluation.scoring import Method, Score
-from motion_seg_ros.evaluation.table import aligned, as_csv, as_json, display_tables
+from motion_seg_ros.offline.evaluation.baselines import THRESHOLDS
+from motion_seg_ros.offline.evaluation.batch import score_all
+from motion_seg_ros.offline.evaluation.scoring import Method, Score
+from motion_seg_ros.offline.evaluation.table import aligned, as_csv, as_json, display_tables
+from motion_seg_ros.offline.replay.files import check_folder, claim_folder, write_json, write_whole
 from motion_seg_ros.params import PROFILES, Params
-from motion_seg_ros.pipeline.sensor_list import SENSORS
-from motion_seg_ros.replay.files import check_folder, claim_folder, write_json, write_whole
+from motion_seg_ros.pipeline.sources.registry import SENSORS
 from motion_seg_ros.settings.param_file import read_params
 
 OUTPUTS = ("scores.json", "scores.csv", "report.html")
@@ -26,7 +26,7 @@ def command(args: Namespace) -> int:
     if args.out:
         check_folder(args.out, OUTPUTS, args.overwrite)
     scores = score_all(recordings, methods, options.chosen_topics(args), options.workers(args))
-    options.report_trouble(scores)
+    options.report_problems(scores)
     if not all(score.error for score in scores):
         print_scores(scores)
         if args.out:
@@ -43,7 +43,9 @@ def print_scores(scores: list[Score]) -> None:
 
 
 def write_scores(folder: Path, scores: list[Score], methods: list[Method], overwrite: bool) -> None:
-    from motion_seg_ros.evaluation.report import render_report  # matplotlib is slow to import
+    from motion_seg_ros.offline.evaluation.report import (
+        render_report,  # matplotlib is slow to import
+    )
 
     report = render_report(scores, methods)
     claim_folder(folder, OUTPUTS, overwrite)  # another command may have been quicker
@@ -64,7 +66,7 @@ def _methods(args: Namespace) -> list[Method]:
         methods.append(
             Method(
                 f"{folder}/",
-                Params("default", **{f"use_{one.name}": False for one in SENSORS}),
+                Params("default", **{f"use_{sensor.name}": False for sensor in SENSORS}),
                 stored=folder,
             )
         )

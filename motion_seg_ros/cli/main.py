@@ -9,7 +9,7 @@ from importlib.util import find_spec
 
 from motion_seg_ros.cli.arguments import make_parser
 from motion_seg_ros.errors import MotionSegError, missing_package, one_line
-from motion_seg_ros.params import idle_parameters_said
+from motion_seg_ros.params import idle_parameters_reported
 from motion_seg_ros.process import keep_freed_memory, on_stop_signal, quieten_libraries
 
 INTERRUPTED = 130
@@ -24,27 +24,29 @@ def main(argv: list[str] | None = None) -> int:
     keep_freed_memory()
     on_stop_signal(_interrupt)
     try:
-        with idle_parameters_said(lambda text: say(f"warning: {text}")):
+        with idle_parameters_reported(lambda text: print_message(f"warning: {text}")):
             return int(import_module(f"motion_seg_ros.cli.{args.command}").command(args))
     except KeyboardInterrupt:
-        say("interrupted")
+        print_message("interrupted")
         return INTERRUPTED
     except BrokenPipeError:  # as with `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MotionSegError as error:
-        say(f"error: {error}")
+        print_message(f"error: {error}")
     except OSError as error:
-        say(f"error: {one_line(error)}; check the path, its permissions and the free space")
+        print_message(
+            f"error: {one_line(error)}; check the path, its permissions and the free space"
+        )
     except ModuleNotFoundError as error:
         packages = {**PIP_ONLY, **FROM_APT}
         if (error.name or "").split(".")[0] not in packages:
             raise
         absent = dict.fromkeys(package for name, package in packages.items() if not find_spec(name))
-        say(f"error: {missing_package('the command line', *absent or ['rosbags'])}")
+        print_message(f"error: {missing_package('the command line', *absent or ['rosbags'])}")
     return 1
 
 
-def say(text: str) -> None:
+def print_message(text: str) -> None:
     print(f"motion-seg: {printable(text)}", file=sys.stderr)
 
 

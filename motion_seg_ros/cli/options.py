@@ -10,14 +10,14 @@ from typing import Any
 
 from tqdm import tqdm
 
-from motion_seg_ros.batch.pool import Workers
-from motion_seg_ros.cli.main import say
+from motion_seg_ros.cli.main import print_message
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.evaluation.scoring import Score
+from motion_seg_ros.offline.batch.pool import Workers
+from motion_seg_ros.offline.evaluation.scoring import Score
+from motion_seg_ros.offline.replay.recordings import Recording, find_recordings
+from motion_seg_ros.offline.replay.topics import TopicChoice
 from motion_seg_ros.params import SENSOR_NAMES, Params
-from motion_seg_ros.pipeline.optics import Optics
-from motion_seg_ros.replay.recordings import Recording, find_recordings
-from motion_seg_ros.replay.topics import TopicChoice
+from motion_seg_ros.pipeline.resources import Resources
 from motion_seg_ros.settings.param_file import parse_value, read_params
 
 
@@ -38,7 +38,7 @@ def chosen_values(args: Namespace) -> dict[str, Any]:
 
 def usable_params(values: dict[str, Any]) -> Params:
     params = Params(**values)
-    Optics(params)  # a missing file is reported now, before anything is written
+    Resources(params)  # a missing file is reported now, before anything is written
     return params
 
 
@@ -74,12 +74,15 @@ def labelled_recordings(args: Namespace) -> list[Recording]:
     if args.nothing_moves:
         if args.truth:
             raise MotionSegError("--nothing-moves is the truth; leave out --truth")
-        return [replace(one, nothing_moves=True) for one in recordings]
+        return [replace(recording, nothing_moves=True) for recording in recordings]
     if not args.truth or not Path(args.truth).is_dir():
         return recordings
     return [
-        replace(one, masks=_truth_within(Path(args.truth).absolute(), one.name, len(recordings)))
-        for one in recordings
+        replace(
+            recording,
+            masks=_truth_within(Path(args.truth).absolute(), recording.name, len(recordings)),
+        )
+        for recording in recordings
     ]
 
 
@@ -90,7 +93,7 @@ def _truth_within(root: Path, name: str, recordings: int) -> Path:
 
 def warn(text: str) -> None:
     with tqdm.external_write_mode():
-        say(f"warning: {text}")
+        print_message(f"warning: {text}")
 
 
 def workers(args: Namespace) -> Workers:
@@ -99,15 +102,19 @@ def workers(args: Namespace) -> Workers:
 
 def report(name: str, warnings: list[str], error: str | None) -> None:
     for text in warnings:
-        say(f"warning: {name}: {text}")
+        print_message(f"warning: {name}: {text}")
     if error:
-        say(f"error: {name}: {error}")
+        print_message(f"error: {name}: {error}")
 
 
-def report_trouble(scores: list[Score]) -> None:
+def report_problems(scores: list[Score]) -> None:
     """What several methods say alike of one sequence is said once."""
     for name, group in groupby(scores, lambda score: score.sequence):
-        own = list(group)
-        report(name, list(dict.fromkeys(text for score in own for text in score.warnings)), None)
-        for error in dict.fromkeys(score.error for score in own):
+        same_sequence = list(group)
+        report(
+            name,
+            list(dict.fromkeys(text for score in same_sequence for text in score.warnings)),
+            None,
+        )
+        for error in dict.fromkeys(score.error for score in same_sequence):
             report(name, [], error)

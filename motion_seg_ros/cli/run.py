@@ -12,16 +12,15 @@ from typing import TypeVar
 
 from tqdm import tqdm
 
-from motion_seg_ros.batch import runs, summary
-from motion_seg_ros.batch.task import Task
 from motion_seg_ros.cli import options
-from motion_seg_ros.cli.main import printable, say
+from motion_seg_ros.cli.main import print_message, printable
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.evaluation.table import aligned
-from motion_seg_ros.process import on_stop_signal
-from motion_seg_ros.replay.files import check_folder, claim_folder, locked
-from motion_seg_ros.replay.recordings import find_recordings, with_absolute_paths
-from motion_seg_ros.replay.run_folder import (
+from motion_seg_ros.offline.batch import runs, summary
+from motion_seg_ros.offline.batch.task import Task
+from motion_seg_ros.offline.evaluation.table import aligned
+from motion_seg_ros.offline.replay.files import check_folder, claim_folder, locked
+from motion_seg_ros.offline.replay.recordings import find_recordings, with_absolute_paths
+from motion_seg_ros.offline.replay.run_folder import (
     OUTPUTS,
     Job,
     counted,
@@ -29,6 +28,7 @@ from motion_seg_ros.replay.run_folder import (
     no_mask_reason,
     record_run,
 )
+from motion_seg_ros.process import on_stop_signal
 
 Item = TypeVar("Item")
 
@@ -43,7 +43,10 @@ def command(args: Namespace) -> int:
     recordings = find_recordings(args.inputs, args.out, keep_missing=several, taken=(summary.NAME,))
     if len(recordings) > 1 or args.scheduler:
         params = with_absolute_paths(params)
-    jobs = [Job(one, one.calibrated(params), topics, args.video, args.bag) for one in recordings]
+    jobs = [
+        Job(recording, recording.calibrated(params), topics, args.video, args.bag)
+        for recording in recordings
+    ]
     with locked(args.out, options.warn):
         table = summary.path_in(args.out)
         if len(jobs) > 1 or table.exists():
@@ -63,15 +66,15 @@ def _as_given(job: Job, given: Path) -> Job:
 
 def _one(args: Namespace, job: Job) -> int:
     if args.resume and (kept := runs.finished(job, args.out, options.warn)):
-        described = kept.described
+        description = kept.description
     else:
         claim = partial(
             claim_folder, args.out, OUTPUTS, args.overwrite or args.resume, job.recording.frames
         )
-        described, cause = record_run(job, args.out, options.warn, claim, _until_stopped)
-        if not masks_made(described):
-            raise MotionSegError(no_mask_reason(described, cause))
-    print(printable(f"{masks_made(described)} masks in {args.out} ({counted(described)})"))
+        description, cause = record_run(job, args.out, options.warn, claim, _until_stopped)
+        if not masks_made(description):
+            raise MotionSegError(no_mask_reason(description, cause))
+    print(printable(f"{masks_made(description)} masks in {args.out} ({counted(description)})"))
     return 0
 
 
@@ -115,5 +118,7 @@ def _many(args: Namespace, jobs: dict[Path, Job], table: Path | None) -> int:
             options.warn(f"{args.out / summary.NAME} is not ours, so the summary is in {table}")
     print(aligned([[printable(str(cell)) for cell in row[:-1]] for row in rows]))
     if broken := sum(outcome.error is not None for outcome in ended):
-        say(f"error: {broken} of {len(ended)} recordings failed; --resume tries only those again")
+        print_message(
+            f"error: {broken} of {len(ended)} recordings failed; --resume tries only those again"
+        )
     return int(bool(broken))

@@ -1,1 +1,1 @@
-"""The method: arrays in, arrays out. Nothing here knows of ROS or of files."""
+"""The method: arrays in, arrays out. Nothing here knows of ROS or starts a thread."""

@@ -1,27 +1,34 @@
-"""The public face of the engine: it checks its arguments and passes them on."""
+"""The public class. It checks its arguments and passes them to the keyframe scheduler."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.crop import Crop
+from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.detector.detector import detector_for
-from motion_seg_ros.core.engine import SKIPPED, Engine
 from motion_seg_ros.core.flow.dense import FlowFunction
-from motion_seg_ros.core.frame import checked_image
 from motion_seg_ros.core.geometry.camera import Camera
-from motion_seg_ros.core.observation import Depth, Detections, GyroTrace, Observation
-from motion_seg_ros.core.result import Result
+from motion_seg_ros.core.keyframes import KeyframeScheduler
+from motion_seg_ros.core.preprocess.images import checked_image
+from motion_seg_ros.core.types.crop import Crop
+from motion_seg_ros.core.types.inputs import (
+    Depth,
+    DetectorBoxes,
+    GyroTrace,
+    InputImage,
+    Inputs,
+    Interval,
+    Measurements,
+)
+from motion_seg_ros.core.types.result import Result
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 
-KEPT_TURNS = 100
+GYRO_HISTORY = 100  # frames
 
 
 class Segmenter:
@@ -41,15 +48,16 @@ class Segmenter:
         flow: FlowFunction | None = None,
         ignore: Array | None = None,
     ) -> None:
-        self._params, self._camera = params or Params(), camera
-        self._engine = Engine(self._params, ignore, flow, detector=detector_for(self._params))
-        self.reset()
+        self._params = params or Params()
+        self._camera = camera
+        detector = detector_for(self._params)
+        self._scheduler = KeyframeScheduler(self._params, ignore, flow, detector=detector)
+        self._gyro_steps: deque[Array] = deque(maxlen=GYRO_HISTORY)  # seconds and rotation vector
 
     def reset(self) -> None:
         """Forget the last frame and the posterior."""
-        self._engine.reset()
-        self._turns: deque[Array] = deque(maxlen=KEPT_TURNS)  # each step's seconds and rotation
-        self._repeated = np.zeros(4)  # the same, summed over the frames that were skipped
+        self._scheduler.reset()
+        self._gyro_steps.clear()
 
     def step(
         self,
@@ -64,41 +72,42 @@ class Segmenter:
         `rotation` is a gyro's rotation vector since that image, in radians and optical axes.
         `depth` is registered to the image, in float metres or uint16 millimetres.
         `dt` is the time since that image in seconds; without it, `params.frame_rate` gives one.
-        `boxes` is a detector's answer for this image, if it ran: rows of x, y, width and height in
+        `boxes` is a detector's output for this image, if it ran: rows of x, y, width and height in
         pixels, from the top left.
         """
+        source = self._input_image(image)
+        interval = Interval(self._checked_dt(dt), _checked_rotation(rotation), None)
+        metres = None if depth is None else Depth(source.crop.cut(_checked_depth(depth)))
+        detected = None if boxes is None else DetectorBoxes.of(_checked_boxes(boxes), source.crop)
+        inputs = Inputs(
+            source,
+            self._scheduler.history.including_skipped(interval),
+            Measurements(self._gyro_trace(interval), None, metres, detected),
+            self._params.sensitivity,
+            behind=False,
+        )
+        return self._scheduler.step(inputs).result
+
+    def _input_image(self, image: Array) -> InputImage:
         image = checked_image(image)
         crop = Crop.of(image.shape, self._params.crop)
         guess = Camera.from_field_of_view(crop.width, crop.height, self._params.field_of_view)
-        camera = crop.camera(self._camera or guess)
-        metres = None if depth is None else Depth(crop.cut(_checked_depth(depth)))
-        step = np.r_[self._checked_dt(dt), _checked_rotation(rotation)]
-        whole = self._repeated + step
-        turn, gyro = whole[1:] if np.isfinite(whole).all() else None, self._trace(step)
-        seen = Observation(
+        return InputImage(
             image,
             crop,
-            camera,
-            float(whole[0]),
-            bool(self._camera),
-            turn,
-            gyro,
-            depth=metres,
-            up=self._params.image_up.replace("auto", "top"),
-            sensitivity=self._params.sensitivity,
+            crop.camera(self._camera or guess),
+            calibrated=self._camera is not None,
+            up_edge=self._params.image_up.replace("auto", "top"),
+            stamp=None,
         )
-        if boxes is not None:
-            seen = replace(seen, detections=Detections.of(_checked_boxes(boxes), crop))
-        result = self._engine.step(seen).result
-        self._repeated = whole if result.status in SKIPPED else np.zeros(4)
-        return result
 
-    def _trace(self, step: Array) -> GyroTrace | None:
-        if not np.isfinite(step).all():
-            self._turns.clear()
+    def _gyro_trace(self, interval: Interval) -> GyroTrace | None:
+        """The caller's per-frame rotations, as if they were a gyro's samples."""
+        if interval.gyro_rotation is None:
+            self._gyro_steps.clear()
             return None
-        self._turns.append(step)
-        totals = np.cumsum([np.zeros(4), *self._turns], axis=0).T
+        self._gyro_steps.append(np.r_[interval.seconds, interval.gyro_rotation])
+        totals = np.cumsum([np.zeros(4), *self._gyro_steps], axis=0).T
         return GyroTrace(totals[0] - totals[0, -1], totals[1:], sampled=False)
 
     def _checked_dt(self, dt: float | None) -> float:
@@ -109,15 +118,17 @@ class Segmenter:
 
 def laps_of(segmenter: Segmenter) -> dict[str, float]:
     """The seconds that each stage of its last step took. It is for `bench`, and is not public."""
-    return segmenter._engine.watch.seconds
+    return segmenter._scheduler.stopwatch.seconds
 
 
-def _checked_rotation(rotation: ArrayLike | None) -> Array:
-    """NaN for none."""
-    vector = np.full(3, np.nan) if rotation is None else np.asarray(rotation, float)
+def _checked_rotation(rotation: ArrayLike | None) -> Array | None:
+    """A rotation that is not finite counts as absent."""
+    if rotation is None:
+        return None
+    vector = np.array(rotation, float)
     if vector.shape != (3,):
         raise MotionSegError(f"the rotation has shape {vector.shape}; give a vector of 3 radians")
-    return vector
+    return vector if np.isfinite(vector).all() else None
 
 
 def _checked_boxes(boxes: ArrayLike) -> Array:

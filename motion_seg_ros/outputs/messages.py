@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from motion_seg_ros.obstacles.scan import INCREMENT, RANGE_MIN, Scan
+from motion_seg_ros.avoidance.keep_clear import keep_clear
+from motion_seg_ros.avoidance.limit import Limit
+from motion_seg_ros.avoidance.scan import INCREMENT, RANGE_MIN, Scan
 from motion_seg_ros.outputs.fields import Fields, header, image_fields, xyz_fields
 from motion_seg_ros.outputs.movers import cloud_of, marker_array, objects_cloud
 from motion_seg_ros.outputs.overlay import draw_overlay
 from motion_seg_ros.pipeline.pipeline import Output
-from motion_seg_ros.pipeline.sensor_list import FEEDS
-from motion_seg_ros.way.keep_clear import keep_clear
-from motion_seg_ros.way.limit import Limit
+from motion_seg_ros.pipeline.sources.registry import FEEDS
 
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED = "sensor_msgs/msg/CompressedImage"
@@ -45,7 +45,7 @@ def output_messages(
     output: Output, base_frame: str, wanted: Callable[[str], bool]
 ) -> Iterator[tuple[str, Fields]]:
     """Each topic's fields. `wanted` is asked about the topics that are computed on demand."""
-    result, top = output.result, header(output.stamp, output.frame_id)
+    result, head = output.result, header(output.stamp, output.frame_id)
     base, obstacles = header(output.stamp, base_frame), output.obstacles
     if output.guard:
         yield from _guard_messages(base, output.guard, output.limit, output.dt)
@@ -56,28 +56,31 @@ def output_messages(
         yield "objects", objects_cloud(base, obstacles)
         yield "forecast", cloud_of(base, obstacles.forecast)
     if result.mask is not None and result.translation is not None and result.rotation is not None:
-        yield "mask", image_fields(top, result.mask)
-        yield "background_translation", {"header": top, "vector": xyz_fields(result.translation)}
-        yield "angular_velocity", {"header": top, "vector": xyz_fields(result.rotation / output.dt)}
+        yield "mask", image_fields(head, result.mask)
+        yield "background_translation", {"header": head, "vector": xyz_fields(result.translation)}
+        yield (
+            "angular_velocity",
+            {"header": head, "vector": xyz_fields(result.rotation / output.dt)},
+        )
         for topic in filter(wanted, ("probability", "labels")):
-            yield topic, image_fields(top, getattr(result, topic))
+            yield topic, image_fields(head, getattr(result, topic))
     if obstacles and obstacles.scan and wanted("markers"):
         yield "markers", marker_array(base, obstacles, output.limit)
     if output.image is not None and wanted("overlay"):
-        yield "overlay", image_fields(top, draw_overlay(output))
+        yield "overlay", image_fields(head, draw_overlay(output))
 
 
 def _guard_messages(
-    top: Fields, guard: Scan, limit: Limit, dt: float
+    head: Fields, guard: Scan, limit: Limit, dt: float
 ) -> Iterator[tuple[str, Fields]]:
-    yield "guard", scan_fields(top, guard, dt)
+    yield "guard", scan_fields(head, guard, dt)
     speed = limit.speed if limit.speed < np.inf else 0.0  # as Nav2 says "no limit"
-    yield "speed_limit", {"header": top, "percentage": False, "speed_limit": float(speed)}
+    yield "speed_limit", {"header": head, "percentage": False, "speed_limit": float(speed)}
 
 
-def scan_fields(top: Fields, scan: Scan, dt: float) -> Fields:
+def scan_fields(head: Fields, scan: Scan, dt: float) -> Fields:
     return {
-        "header": top,
+        "header": head,
         "angle_min": scan.angle_min,
         "angle_max": scan.angle_min + INCREMENT * (len(scan.ranges) - 1),
         "angle_increment": INCREMENT,

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.obstacles.surroundings import Obstacles
-from motion_seg_ros.obstacles.track import Mover
+from motion_seg_ros.avoidance.limit import Limit
+from motion_seg_ros.avoidance.obstacles import Obstacles
+from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.outputs.fields import Fields, xyz_fields
 from motion_seg_ros.outputs.overlay import COLOURS
-from motion_seg_ros.way.limit import Limit
+from motion_seg_ros.tracking.track import Mover
 
 HEIGHT = 0.25  # m in base_frame: Nav2's collision monitor keeps points from 0.05 to 0.5
 POINT = np.dtype([(name, "<f4") for name in "xyz"])
@@ -23,41 +23,48 @@ OBJECT = np.dtype(
     ]
 )
 FIELD_TYPES = {"f": 7, "u": 6}  # PointField's FLOAT32 and UINT32
-ARROW, CYLINDER, LINE, TEXT, DELETE_ALL = 0, 3, 4, 9, 3  # Marker's types, and an action
+# Marker's types, and an action:
+ARROW = 0
+CYLINDER = 3
+LINE = 4
+TEXT = 9
+DELETE_ALL = 3
 BODY_HEIGHT = 1.0  # m, for looks
 LIFETIME = {"sec": 0, "nanosec": 500_000_000}  # or a stale marker would pass for a fresh one
 
 
-def objects_cloud(top: Fields, obstacles: Obstacles) -> Fields:
+def objects_cloud(head: Fields, obstacles: Obstacles) -> Fields:
     rows = [
         (*m.position, HEIGHT, *m.velocity, m.radius, m.time_to_contact, m.id)
         for m in _placed(obstacles)
     ]
-    return _cloud(top, np.array(rows, OBJECT))
+    return _cloud(head, np.array(rows, OBJECT))
 
 
-def cloud_of(top: Fields, places: Array) -> Fields:
-    points = np.empty(places.shape[1], POINT)
-    (points["x"], points["y"]), points["z"] = places, HEIGHT
-    return _cloud(top, points)
+def cloud_of(head: Fields, positions: Array) -> Fields:
+    points = np.empty(positions.shape[1], POINT)
+    (points["x"], points["y"]), points["z"] = positions, HEIGHT
+    return _cloud(head, points)
 
 
-def marker_array(top: Fields, obstacles: Obstacles, limit: Limit) -> Fields:
-    markers: list[Fields] = [{"header": top, "action": DELETE_ALL}]
+def marker_array(head: Fields, obstacles: Obstacles, limit: Limit) -> Fields:
+    markers: list[Fields] = [{"header": head, "action": DELETE_ALL}]
     for mover in _placed(obstacles):
         (x, y), floor = mover.position, obstacles.floor
         body = (2 * mover.radius, 2 * mover.radius, BODY_HEIGHT)
-        markers.append(_marker(top, mover, "body", CYLINDER, (x, y, floor + BODY_HEIGHT / 2), body))
-        label = _marker(top, mover, "id", TEXT, (x, y, floor + BODY_HEIGHT + 0.3), (0, 0, 0.3))
+        markers.append(
+            _marker(head, mover, "body", CYLINDER, (x, y, floor + BODY_HEIGHT / 2), body)
+        )
+        label = _marker(head, mover, "id", TEXT, (x, y, floor + BODY_HEIGHT + 0.3), (0, 0, 0.3))
         text = f"{mover.id}:limit={limit.speed:.1f}m/s" if limit.by == mover.id else str(mover.id)
         markers.append({**label, "text": text})
         if mover.trail is not None:
-            line = _marker(top, mover, "path", LINE, (0, 0, floor), (0.04, 0, 0))
-            places = [*mover.trail.T.tolist(), mover.position.tolist()]
-            markers.append({**line, "points": [{"x": a, "y": b, "z": 0.0} for a, b in places]})
+            line = _marker(head, mover, "path", LINE, (0, 0, floor), (0.04, 0, 0))
+            positions = [*mover.trail.T.tolist(), mover.position.tolist()]
+            markers.append({**line, "points": [{"x": a, "y": b, "z": 0.0} for a, b in positions]})
         if np.hypot(*mover.velocity) > 0.05:
             arrow = _marker(
-                top, mover, "velocity", ARROW, (x, y, floor + BODY_HEIGHT), (0.05, 0.12, 0)
+                head, mover, "velocity", ARROW, (x, y, floor + BODY_HEIGHT), (0.05, 0.12, 0)
             )
             markers.append(
                 {**arrow, "points": [xyz_fields((0, 0, 0)), xyz_fields((*mover.velocity, 0))]}
@@ -69,7 +76,7 @@ def _placed(obstacles: Obstacles) -> list[Mover]:
     return [mover for mover in obstacles.movers if np.isfinite(mover.position).all()]
 
 
-def _cloud(top: Fields, points: Array) -> Fields:
+def _cloud(head: Fields, points: Array) -> Fields:
     layout: Any = points.dtype.fields
     fields = [
         {"name": name, "offset": offset, "datatype": FIELD_TYPES[kind.kind], "count": 1}
@@ -83,7 +90,7 @@ def _cloud(top: Fields, points: Array) -> Fields:
     }
     data = np.frombuffer(points.tobytes(), np.uint8)
     return {
-        "header": top,
+        "header": head,
         **size,
         "fields": fields,
         "is_bigendian": False,
@@ -92,14 +99,14 @@ def _cloud(top: Fields, points: Array) -> Fields:
     }
 
 
-def _marker(top: Fields, mover: Mover, group: str, kind: int, place: Any, scale: Any) -> Fields:
+def _marker(head: Fields, mover: Mover, group: str, kind: int, position: Any, scale: Any) -> Fields:
     blue, green, red = (COLOURS[mover.id % len(COLOURS)] / 255).tolist()
     return {
-        "header": top,
+        "header": head,
         "ns": group,
         "id": mover.id,
         "type": kind,
-        "pose": {"position": xyz_fields(place), "orientation": xyz_fields((0, 0, 0, 1))},
+        "pose": {"position": xyz_fields(position), "orientation": xyz_fields((0, 0, 0, 1))},
         "scale": xyz_fields(scale),
         "color": {"r": red, "g": green, "b": blue, "a": 0.4 if mover.box is None else 0.8},
         "lifetime": LIFETIME,

@@ -1,4 +1,4 @@
-"""Names what is wrong with a camera's stream."""
+"""Warnings about a camera's stream: frozen, torn, two cameras on one topic, or a stereo pair."""
 
 from __future__ import annotations
 
@@ -7,72 +7,75 @@ from collections import deque
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, resize
-from motion_seg_ros.core.frame import to_grey
-from motion_seg_ros.core.result import Status
-from motion_seg_ros.pipeline.notices import Notices
+from motion_seg_ros.core.common.arrays import Array, resize
+from motion_seg_ros.core.common.consistency import ConsistencyMonitor
+from motion_seg_ros.core.preprocess.images import to_grey
+from motion_seg_ros.core.types.result import Status
+from motion_seg_ros.pipeline.warning_log import WarningLog
 
 FROZEN = (
-    "no mask or scan: the camera is frozen, for it sends one picture under new stamps though "
-    "that should have changed; restart its driver"
+    "no mask or scan: the camera is frozen; it sends one image under new stamps, though the view "
+    "should have changed; restart its driver"
 )
 TORN = (
-    "frames skipped: the camera's pictures are torn, with a part slipped, blank or old; "
+    "frames skipped: the camera's images are torn, with a part shifted, blank or stale; "
     "check its cable and its USB bandwidth"
 )
 TWO_VIEWS = "two views alternate on the image topic; give each camera a topic of its own"
-STEREO = "the picture seems to be a stereo pair; for its left eye set crop to [0, 0, 0.5, 1]"
-STEREO_ASPECT = 2.2  # two 4:3 eyes make 2.67
-STEREO_LIKENESS = 0.7  # correlation of the two halves
-RECENT = 15  # frames for which a fault that comes and goes is shown
-RETURNS = 4  # among them, to a view that had been left
-OTHER_VIEW = 0.15  # one less the correlation of two views, at the least
-SAME_VIEW = 0.4  # share of that, at the most, between two frames of one
+STEREO = "the image seems to be a stereo pair; for its left half set crop to [0, 0, 0.5, 1]"
+STEREO_ASPECT = 2.2  # two 4:3 images make 2.67
+STEREO_CORRELATION = 0.7  # of the two halves
+WINDOW = 15  # frames for which an intermittent fault is shown
+OTHER_VIEW = 0.15  # one minus the correlation of two different views, at least
+SAME_VIEW = 0.4  # fraction of that, at most, between two frames of one view
 
 
 class CameraFaults:
-    def __init__(self, notices: Notices) -> None:
-        self._notices = notices
-        self._views: deque[tuple[str, Array]] = deque(maxlen=5)
-        self._returns, self._torn = deque[bool](maxlen=RECENT), deque[bool](maxlen=RECENT)
+    def __init__(self, warnings: WarningLog) -> None:
+        self._warnings = warnings
+        self._views: deque[tuple[str, Array]] = deque(maxlen=5)  # frame ids and thumbnails
+        self._one_view = ConsistencyMonitor(WINDOW, fail_at=4, recover_at=3)
+        # One torn frame alone may be a false alarm.
+        self._intact = ConsistencyMonitor(WINDOW, fail_at=2, recover_at=1)
 
-    def look(self, image: Array, frame_id: str, cropped: bool) -> None:
+    def update_image(self, image: Array, frame_id: str, cropped: bool) -> None:
         if not self._views and not cropped and is_stereo_pair(image):
-            self._notices.mention(STEREO)
-        view = _thumbnail(image)
+            self._warnings.log_event(STEREO)
+        thumbnail = _thumbnail(image)
         if self._views:
-            *earlier, (last_id, last) = self._views
-            left = 1 - view @ last
-            self._returns.append(
-                any(
-                    frame_id == name != last_id
-                    or (left > OTHER_VIEW and 1 - view @ other < SAME_VIEW * left and last.any())
-                    for name, other in earlier
-                )
-            )
-        self._views.append((frame_id, view))
-        self._notices.hold("views", TWO_VIEWS, sum(self._returns) >= RETURNS)
+            self._one_view.update(not self._returns_to_earlier_view(frame_id, thumbnail))
+        self._views.append((frame_id, thumbnail))
+        self._warnings.set_active("views", TWO_VIEWS, self._one_view.faulty)
 
-    def hear(self, status: Status) -> None:
-        self._torn.append(status == Status.TORN)
-        self._notices.hold("frozen", FROZEN, status == Status.FROZEN)
-        self._notices.hold("torn", TORN, sum(self._torn) > 1)  # one alone may be our own mistake
+    def update_status(self, status: Status) -> None:
+        self._intact.update(status != Status.TORN)
+        self._warnings.set_active("frozen", FROZEN, status == Status.FROZEN)
+        self._warnings.set_active("torn", TORN, self._intact.faulty)
+
+    def _returns_to_earlier_view(self, frame_id: str, thumbnail: Array) -> bool:
+        *earlier, (last_id, last) = self._views
+        if frame_id != last_id and any(frame_id == name for name, _ in earlier):
+            return True
+        distance = 1 - thumbnail @ last
+        if distance <= OTHER_VIEW or not last.any():
+            return False
+        return any(1 - thumbnail @ other < SAME_VIEW * distance for _, other in earlier)
 
 
 def _thumbnail(image: Array) -> Array:
     """A unit vector, whatever the exposure."""
     small = to_grey(resize(image, (48, 64), cv2.INTER_NEAREST)).astype(np.float32)
-    view = resize(small, (12, 16), cv2.INTER_AREA).ravel()
-    view -= view.mean()
-    return view / (np.linalg.norm(view) + 1e-9)
+    vector = resize(small, (12, 16), cv2.INTER_AREA).ravel()
+    vector -= vector.mean()
+    return vector / (np.linalg.norm(vector) + 1e-9)
 
 
 def is_stereo_pair(image: Array) -> bool:
-    """Whether a picture holds two eyes side by side."""
+    """Whether an image holds two views side by side."""
     if image.shape[1] < STEREO_ASPECT * image.shape[0]:
         return False
     small = resize(to_grey(image).astype(np.float32), (24, 96), cv2.INTER_AREA)
-    # Any two halves of a street share the sky above and the road below, so rows are levelled.
+    # Any two halves of a street share the sky above and the road below, so row means are removed.
     left, right = (half - half.mean(axis=1, keepdims=True) for half in np.hsplit(small, 2))
-    likeness = cv2.matchTemplate(left, right[:, 4:-4].copy(), cv2.TM_CCOEFF_NORMED)
-    return bool(left.any() and likeness.max() > STEREO_LIKENESS)
+    correlation = cv2.matchTemplate(left, right[:, 4:-4].copy(), cv2.TM_CCOEFF_NORMED)
+    return bool(left.any() and correlation.max() > STEREO_CORRELATION)

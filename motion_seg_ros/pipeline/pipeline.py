@@ -7,37 +7,40 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.engine import Engine, Model
-from motion_seg_ros.core.flow.boxes import LIFETIME
-from motion_seg_ros.core.frame import checked_image
+from motion_seg_ros.avoidance.limit import CRAWL, Limit, SpeedLimit
+from motion_seg_ros.avoidance.obstacles import Obstacles, obstacles_of
+from motion_seg_ros.avoidance.scan import Scan, wall
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.core.common.executors import NO_EXECUTORS, Executors
+from motion_seg_ros.core.flow.boxes import BOX_LIFETIME
 from motion_seg_ros.core.geometry.camera import Camera
-from motion_seg_ros.core.helpers import NO_HELPERS, Helpers
-from motion_seg_ros.core.observation import Finding, Observation
-from motion_seg_ros.core.result import Result, Status, relabelled
-from motion_seg_ros.core.upright import Upright
+from motion_seg_ros.core.keyframes import KeyframeScheduler
+from motion_seg_ros.core.preprocess.images import checked_image
+from motion_seg_ros.core.types.inputs import InputImage, Inputs, Interval, Measurements
+from motion_seg_ros.core.types.model_interface import Model
+from motion_seg_ros.core.types.result import Result, Status, relabelled
+from motion_seg_ros.core.types.segmentation import ExtrinsicsEvidence, FrameResult
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.obstacles.scan import Scan, wall
-from motion_seg_ros.obstacles.sightings import Sighting, Viewpoint
-from motion_seg_ros.obstacles.surroundings import Obstacles, Surroundings
 from motion_seg_ros.params import SPECS, Params
-from motion_seg_ros.pipeline.blind_spots import BlindSpots
 from motion_seg_ros.pipeline.camera_faults import CameraFaults
-from motion_seg_ros.pipeline.mounting import Mounting, given_pose
-from motion_seg_ros.pipeline.notices import Notices
-from motion_seg_ros.pipeline.optics import Optics, View
-from motion_seg_ros.pipeline.sensor import Moment, Robot
-from motion_seg_ros.pipeline.sensor_list import SENSORS
-from motion_seg_ros.pipeline.turns import Turns
-from motion_seg_ros.sensors.shots import Shot
+from motion_seg_ros.pipeline.consistency import CameraConsistency
+from motion_seg_ros.pipeline.extrinsics import Extrinsics, pose_from_params
+from motion_seg_ros.pipeline.intrinsics import CameraView, Intrinsics
+from motion_seg_ros.pipeline.occlusion_monitor import OcclusionMonitor
+from motion_seg_ros.pipeline.resources import Resources
+from motion_seg_ros.pipeline.sources.registry import SENSORS
+from motion_seg_ros.pipeline.sources.sensor import FrameContext, SensorContext
+from motion_seg_ros.pipeline.warning_log import WarningLog
+from motion_seg_ros.sensors.image_samples import ImageSample
 from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
-from motion_seg_ros.way.limit import CRAWL, Limit, SpeedLimit
+from motion_seg_ros.tracking.detections import Detection, Viewpoint
+from motion_seg_ros.tracking.obstacle_tracker import ObstacleTracker
 
 BLIND_TIME = 0.25  # s without a scan, after which the guard shows a wall
-SILENCE = 0.35  # s after which a node shows it without any frame, and sets a crawl
-SLOW = "the detector's boxes come {:.1f} s late, so they help little; use a smaller model"
-DOTS = (
-    "the picture shows the dots of an infrared emitter, which hide small movers; "
+SILENCE = 0.35  # s without a frame, after which the node shows it and limits the speed
+SLOW_DETECTOR = "the detector's boxes come {:.1f} s late, so they help little; use a smaller model"
+INFRARED_DOTS = (
+    "the image shows the dots of an infrared emitter, which hide small movers; "
     "turn the emitter off, or use the colour image"
 )
 UNTIMED = "stamps do not advance: running in arrival order at frame_rate, without gyro or odometry"
@@ -49,13 +52,13 @@ class Output:
     frame_id: str
     result: Result
     image: Array | None = None
-    view: View | None = None
+    view: CameraView | None = None
     dt: float = 0.0  # s that the result's rotation took
-    obstacles: Obstacles | None = None  # None when it cannot tell
-    seconds: float = 0.0  # spent on it, decoding aside
+    obstacles: Obstacles | None = None  # None when the mask is unknown
+    seconds: float = 0.0  # processing time, without decoding
     guard: Scan | None = None  # the scan with a wall where it is blind, or all wall without one
     limit: Limit = field(default_factory=lambda: Limit(CRAWL))
-    spared: bool = False  # it was due to be weighed, but the node had fallen behind
+    deferred: bool = False  # it was due to be a keyframe, but the node had fallen behind
 
     @property
     def scan(self) -> Scan | None:
@@ -63,216 +66,229 @@ class Output:
 
 
 class Pipeline:
-    """Not for use from two threads at once."""
+    """It is not thread-safe."""
 
     def __init__(
         self,
         params: Params,
         warn: Callable[[str], None],
         model: Model | None = None,
-        helpers: Helpers = NO_HELPERS,
+        executors: Executors = NO_EXECUTORS,
     ) -> None:
-        self.notices, self._helpers = Notices(warn), helpers
-        self.mounting, self._turns = Mounting(self.notices), Turns(self.notices)
-        self._robot = Robot(params, Optics(params), self.notices, self.mounting, self._turns)
-        self.sensors = [kind(self._robot) for kind in SENSORS]
-        self._fed = {feed: sensor for sensor in self.sensors for feed in sensor.feeds}
-        self._engine, self._faults = self._new_engine(model), CameraFaults(self.notices)
-        self._blind_spots = BlindSpots(self.notices)
         self.topic = ""  # of the images, which picks a camera from a file of several
-        self.wants_scan = True  # or else a missing mounting is no problem
-        self._timeline, self._surroundings = Timeline(), Surroundings(self._ranged)
+        self.wants_scan = True  # or else missing extrinsics are no problem
+        self.rear = False  # the side of the wall while the extrinsics are unknown
+        self.warnings = WarningLog(warn)
+        self.extrinsics = Extrinsics(self.warnings)
+        self._consistency = CameraConsistency(self.warnings)
+        self._context = SensorContext(
+            params, Resources(params), self.warnings, self.extrinsics, self._consistency
+        )
+        self.sensors = [kind(self._context) for kind in SENSORS]
+        self._sensor_of = {feed: sensor for sensor in self.sensors for feed in sensor.feeds}
+        self._executors = executors
+        self._core = self._new_core(model)
+        self._camera_faults = CameraFaults(self.warnings)
+        self._occlusion = OcclusionMonitor(self.warnings)
+        self._timeline = Timeline()
+        self._tracker = ObstacleTracker(self._refine_ranges)
         self._limit = SpeedLimit()
-        self.rear = False  # the side of the wall while no mounting is known
-        self._info: Any = None
-        self._compared: Output | None = None  # the frame that the next is compared with
-        self._lens: Camera | None = None
-        self._scanned: int | None = None  # the stamp of the last scan
+        self._camera_info: Any = None
+        self._camera: Camera | None = None  # of the last image
+        self._last_output: Output | None = None  # which a repeated frame gets again
+        self._last_scan_stamp: int | None = None
 
     @property
     def params(self) -> Params:
-        return self._robot.params
+        return self._context.params
 
     @property
-    def optics(self) -> Optics:
-        return self._robot.optics
+    def resources(self) -> Resources:
+        return self._context.resources
 
-    def configure(self, params: Params, optics: Optics) -> None:
+    @property
+    def intrinsics(self) -> Intrinsics:
+        return self.resources.intrinsics
+
+    def configure(self, params: Params, resources: Resources) -> None:
         """Change the parameters. The posterior survives unless the model itself changes."""
         changed = [name for name in SPECS if getattr(params, name) != getattr(self.params, name)]
-        self._robot.params, self._robot.optics = params, optics
+        self._context.params = params
+        self._context.resources = resources
         if any(name.startswith("imu_") for name in changed):
-            self._engine.model.forget_sensors()
+            self._core.model.reset_sensors()
         if {"camera_position", "camera_rpy", "base_frame"}.intersection(changed):
-            self.mounting.tilt.forget()
+            self.extrinsics.tilt.reset()
         if any(SPECS[name].restarts for name in changed):
-            self._engine.reset()
-            self._engine = self._new_engine(None)
+            self._core.reset()  # ends its jobs
+            self._core = self._new_core(None)
             self.reset()
 
     def reset(self) -> None:
-        self._engine.reset()
+        self._core.reset()
         for sensor in self.sensors:
             sensor.reset()
-        self._turns.reset()
-        self._surroundings.forget()
-        self._compared = None
+        self._consistency.reset()
+        self._tracker.reset()
 
     def add(self, feed: str, message: Any, arrival: int | None = None) -> None:
-        """Take in a message of one of FEEDS. `arrival` is on the clock of `Shot.arrival`."""
-        if feed in self._fed:
-            self._fed[feed].add(feed, message, arrival)
+        """Take in a message of one of FEEDS. `arrival` is on the clock of `ImageSample.arrival`."""
+        if feed in self._sensor_of:
+            self._sensor_of[feed].add(feed, message, arrival)
         elif feed == "camera_info":
-            self._info = message
+            self._camera_info = message
         else:
-            self.mounting.tree.add(message, static=feed == "tf_static")
+            self.extrinsics.tree.add(message, static=feed == "tf_static")
 
-    def awaits_sensors(self, shot: Shot) -> bool:
+    def awaits_sensors(self, sample: ImageSample) -> bool:
         """Whether waiting a little would bring more of what belongs to this frame."""
-        moving = self.mounting.tree.awaited(shot.frame_id, self.params.base_frame, shot.stamp)
-        return moving or any(sensor.awaited(shot.stamp) for sensor in self.sensors)
+        if self.extrinsics.tree.awaited(sample.frame_id, self.params.base_frame, sample.stamp):
+            return True
+        return any(sensor.awaited(sample.stamp) for sensor in self.sensors)
 
     def wall(self) -> Scan:
-        """What the guard shows while we cannot tell."""
-        mounted = self.mounting.stated or given_pose(self.params)
-        return wall(self._lens, mounted, self.params.scan_range, self.rear)
+        """What the guard shows while the mask is unknown."""
+        pose = self.extrinsics.nominal or pose_from_params(self.params)
+        return wall(self._camera, pose, self.params.scan_range, self.rear)
 
     def without_frame(self, stamp: int) -> Output:
         """What to publish while no frame comes. It changes nothing, so any thread may call it."""
         limit = self._limit.while_blind(self.params)
         return Output(stamp, "", Result(Status.BLANK), guard=self.wall(), limit=limit)
 
-    def process(self, shot: Shot) -> Output:
-        if self._scanned is not None and shot.stamp - self._scanned > SILENCE * SECOND:
-            self._limit.cannot_tell(0, self.params)  # it must lift from that crawl, and not leap
-        output = self._answer(shot)
-        if output.scan or self._scanned is None:
-            self._scanned = shot.stamp
-        blind = abs(shot.stamp - self._scanned) > BLIND_TIME * SECOND
+    def process(self, sample: ImageSample) -> Output:
+        last_scan = self._last_scan_stamp
+        if last_scan is not None and sample.stamp - last_scan > SILENCE * SECOND:
+            self._limit.update_blind(0, self.params)  # the node has published that meanwhile
+        output = self._decode_and_segment(sample)
+        if output.scan or last_scan is None:
+            last_scan = self._last_scan_stamp = sample.stamp
         guard = output.obstacles.guard if output.obstacles else None
-        if blind:
-            self._limit.cannot_tell(output.dt or 1 / self.params.frame_rate, self.params)
+        if abs(sample.stamp - last_scan) > BLIND_TIME * SECOND:
+            self._limit.update_blind(output.dt or 1 / self.params.frame_rate, self.params)
+            guard = self.wall()
         limit = self._limit.limit or self._limit.while_blind(self.params)
-        return replace(output, guard=self.wall() if blind else guard, limit=limit)
+        return replace(output, guard=guard, limit=limit)
 
-    def _ranged(self, seen: list[Sighting], view: Viewpoint) -> list[Sighting]:
-        for sensor in self.sensors:
-            seen = sensor.ranged(seen, view)
-        return seen
+    def _new_core(self, model: Model | None) -> KeyframeScheduler:
+        return KeyframeScheduler(
+            self.params,
+            self.resources.ignore,
+            model=model,
+            detector=self.resources.detector,
+            executors=self._executors,
+        )
 
-    def _new_engine(self, model: Model | None) -> Engine:
-        optics = self.optics
-        return Engine(self.params, optics.ignore, None, model, optics.detector, self._helpers)
-
-    def _answer(self, shot: Shot) -> Output:
+    def _decode_and_segment(self, sample: ImageSample) -> Output:
         try:
-            image = checked_image(shot.decode())
-            view = self._look_at(image, shot.frame_id)
+            image = checked_image(sample.decode())
+            view = self._view_of(image, sample.frame_id)
         except MotionSegError as error:
-            self.notices.report("image", f"frame skipped: {error}")
-            return Output(shot.stamp, shot.frame_id, Result(Status.BAD_FRAME))
-        self.notices.clear("image")
-        if self._place(shot.stamp) == Order.LATE:
-            return Output(shot.stamp, shot.frame_id, Result(Status.LATE), image, view)
+            self.warnings.report("image", f"frame skipped: {error}")
+            return Output(sample.stamp, sample.frame_id, Result(Status.BAD_FRAME))
+        self.warnings.clear("image")
+        if self._check_stamp(sample.stamp) == Order.LATE:
+            return Output(sample.stamp, sample.frame_id, Result(Status.LATE), image, view)
         start = time.perf_counter()
-        output = self._segment(shot, image, view)
+        output = self._segment(sample, image, view)
         return replace(output, seconds=time.perf_counter() - start)
 
-    def _look_at(self, image: Array, frame_id: str) -> View:
-        self.optics.choose(self.topic, self.notices)
-        self._faults.look(image, frame_id, any(self.params.crop))
-        view = self.optics.view(image.shape, self._info, self.notices)
-        self._lens = view.camera
+    def _view_of(self, image: Array, frame_id: str) -> CameraView:
+        self.intrinsics.select_camera(self.topic, self.warnings)
+        self._camera_faults.update_image(image, frame_id, any(self.params.crop))
+        view = self.intrinsics.view(image.shape, self._camera_info, self.warnings)
+        self._camera = view.camera
         return view
 
-    def _place(self, stamp: int) -> Order:
-        order = self._timeline.place(stamp, self.params.max_gap)
+    def _check_stamp(self, stamp: int) -> Order:
+        order = self._timeline.advance(stamp, self.params.max_gap)
         if order == Order.LATE:
-            self.notices.mention("frame dropped: it is stamped earlier than the one before")
+            self.warnings.log_event("frame dropped: it is stamped earlier than the one before")
         elif order == Order.JUMP:
-            gap = f" by {(stamp - self._compared.stamp) / SECOND:+.2f} s" if self._compared else ""
-            self.notices.mention(
+            last = self._core.history.stamp
+            gap = "" if last is None else f" by {(stamp - last) / SECOND:+.2f} s"
+            self.warnings.log_event(
                 f"stamps jumped{gap}, so starting again; a slow camera needs a larger max_gap"
             )
             self.reset()
         return order
 
-    def _segment(self, shot: Shot, image: Array, view: View) -> Output:
-        before = self._compared
-        span = (before.stamp, shot.stamp) if before and before.stamp < shot.stamp else None
-        seen = self._observe(image, Moment(shot, view, span))
-        answer = self._engine.step(seen)
-        output = Output(shot.stamp, shot.frame_id, answer.result, image, view, seen.dt)
-        self._faults.hear(answer.result.status)
-        self._blind_spots.hear(answer.result.status, answer.upright, image, seen.dt)
-        if answer.result.status == Status.TORN:
-            return output  # the next is compared with the last whole one
-        if answer.result.status == Status.REPEATED and before:
-            # The picture is as old as the one before, so the next is timed from that one.
-            result = replace(before.result, status=Status.REPEATED)
+    def _segment(self, sample: ImageSample, image: Array, view: CameraView) -> Output:
+        last = self._core.history.stamp
+        span = (last, sample.stamp) if last is not None and last < sample.stamp else None
+        inputs = self._gather_inputs(image, FrameContext(sample, view, span))
+        outcome = self._core.step(inputs)
+        status = outcome.result.status
+        output = Output(sample.stamp, sample.frame_id, outcome.result, image, view, inputs.dt)
+        self._camera_faults.update_status(status)
+        self._occlusion.update(outcome, image, inputs.dt)
+        if status == Status.REPEATED and (before := self._last_output):
+            result = replace(before.result, status=status)
             return replace(output, result=result, dt=before.dt, obstacles=before.obstacles)
-        if answer.finding is None or answer.upright is None:
-            self._surroundings.miss(seen.dt)
-        else:
-            self.notices.hold("stamps", UNTIMED, span is None)
-            if not answer.suspect:
-                self._judge_sensors(seen, answer.finding)
-            output = self._with_obstacles(output, seen, answer.upright)
-        self._compared = output
-        return output
+        if outcome.segmentation is None:
+            return output
+        self.warnings.set_active("stamps", UNTIMED, span is None)
+        if not outcome.suspect:
+            self._validate_sensors(inputs, outcome)
+        self._last_output = self._with_obstacles(output, inputs, outcome)
+        return self._last_output
 
-    def _observe(self, image: Array, moment: Moment) -> Observation:
-        params, view, span = self.params, moment.view, moment.span
-        self.mounting.place(moment.shot.frame_id, moment.shot.stamp, params)
-        seen = Observation(
-            image,
-            view.crop,
-            view.camera,
-            (span[1] - span[0]) / SECOND if span else 1 / params.frame_rate,
-            self.optics.source != "field_of_view",
-            ground=self.mounting.ground,
-            up=self.mounting.up,
-            sensitivity=params.sensitivity,
-            behind=moment.shot.behind,
+    def _gather_inputs(self, image: Array, frame: FrameContext) -> Inputs:
+        sample, view, span = frame.sample, frame.view, frame.span
+        self.extrinsics.advance(sample.frame_id, sample.stamp, self.params)
+        calibrated = self.intrinsics.source != "field_of_view"
+        seconds = (span[1] - span[0]) / SECOND if span else 1 / self.params.frame_rate
+        inputs = Inputs(
+            InputImage(
+                image, view.crop, view.camera, calibrated, self.extrinsics.up_edge, sample.stamp
+            ),
+            Interval(seconds, gyro_rotation=None, odometry=None),
+            Measurements(gyro=None, floor=self.extrinsics.floor_plane, depth=None, boxes=None),
+            self.params.sensitivity,
+            sample.behind,
         )
         for sensor in self.sensors:
-            seen = sensor.observe(seen, moment)
-        return seen
+            inputs = sensor.measure(inputs, frame)
+        return inputs
 
-    def _judge_sensors(self, seen: Observation, finding: Finding) -> None:
-        mounted, before = self.mounting.stated, self.mounting.tilt.correction
-        axes = Upright.of(seen.up).axes
-        up = mounted.rotation[2] if mounted else -axes[1]
-        self._turns.hear(finding.motion.rotation, seen.turn, seen.wheels_turn, up)
-        self._robot.gyro = self._engine.gyro
+    def _validate_sensors(self, inputs: Inputs, outcome: FrameResult) -> None:
+        assert outcome.segmentation is not None
+        nominal = self.extrinsics.nominal
+        up = nominal.rotation[2] if nominal else -outcome.turns.axes[1]
+        self._consistency.update_rotation(outcome.motion.rotation, inputs.interval, up)
+        self._context.gyro = self._core.gyro
         for sensor in self.sensors:
-            sensor.judge(seen, finding)
-        self.mounting.hear(finding)
-        self._surroundings.remount(axes @ before.T @ self.mounting.tilt.correction @ axes.T)
-        self.notices.hold("dots", DOTS, finding.dotted)
-        lag = self._engine.lookout.lag if self._engine.lookout else 0
-        self.notices.hold("detector", SLOW.format(lag), lag > LIFETIME / 2 + seen.dt)
+            sensor.validate(inputs, outcome)
+        self._update_extrinsics(outcome.segmentation.extrinsics, outcome)
+        self.warnings.set_active("dots", INFRARED_DOTS, outcome.segmentation.infrared_dots)
+        latency = self._core.detector.latency if self._core.detector else 0
+        too_slow = latency > BOX_LIFETIME / 2 + inputs.dt
+        self.warnings.set_active("detector", SLOW_DETECTOR.format(latency), too_slow)
 
-    def _with_obstacles(self, output: Output, seen: Observation, finding: Finding) -> Output:
-        mounted = self.mounting.camera
-        self.notices.hold(
-            "scan", f"no scan: {self.mounting.missing}", self.wants_scan and mounted is None
-        )
-        mounted = None if self._turns.mirrored or self.mounting.inverted else mounted
+    def _update_extrinsics(self, evidence: ExtrinsicsEvidence, outcome: FrameResult) -> None:
+        self._consistency.update_floor(evidence.upside_down)
+        before = self.extrinsics.tilt.correction
+        self.extrinsics.update(outcome.motion.direction, evidence.rotated(outcome.turns.inverse))
+        axes = outcome.turns.axes
+        self._tracker.correct_extrinsics(axes @ before.T @ self.extrinsics.tilt.correction @ axes.T)
+
+    def _with_obstacles(self, output: Output, inputs: Inputs, outcome: FrameResult) -> Output:
+        assert outcome.segmentation is not None
+        camera = self.extrinsics.camera
+        missing = self.wants_scan and camera is None
+        self.warnings.set_active("scan", f"no scan: {self.extrinsics.missing}", missing)
+        if self._consistency.is_flipped:
+            camera = None
         for sensor in self.sensors:
-            seen = sensor.believed(seen)
-        travel = finding.travel if seen.travel is None else seen.travel
-        obstacles, owner = self._surroundings.update(
-            finding,
-            Upright.of(seen.up),
-            seen.crop,
-            mounted,
-            self.mounting.floor,
-            travel,
-            seen.dt,
-            self.params,
-        )
+            inputs = sensor.accepted(inputs)
+        tracked = self._tracker.update(outcome, inputs, camera, self.extrinsics.floor, self.params)
+        obstacles = obstacles_of(tracked, outcome, self.params)
         if obstacles.scan:
-            self._limit.hear(obstacles, seen.dt, self.params)
-        result = relabelled(output.result, owner)
-        return replace(output, result=result, obstacles=obstacles, spared=finding.spared)
+            self._limit.update(obstacles, inputs.dt, self.params)
+        result = relabelled(output.result, tracked.instances)
+        return replace(output, result=result, obstacles=obstacles, deferred=outcome.deferred)
+
+    def _refine_ranges(self, detections: list[Detection], view: Viewpoint) -> list[Detection]:
+        for sensor in self.sensors:
+            detections = sensor.refine_ranges(detections, view)
+        return detections

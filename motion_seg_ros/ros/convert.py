@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.errors import one_line
 from motion_seg_ros.outputs.fields import Fields
 from motion_seg_ros.sensors.images import Unpack, layout, unpack

@@ -1,4 +1,4 @@
-"""What the node says of itself on /diagnostics."""
+"""The node's status on /diagnostics."""
 
 from __future__ import annotations
 
@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from motion_seg_ros.core.result import Status
+from motion_seg_ros.core.types.result import Status
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.ros.worker import Worker
 
 RECENT = 30  # frames over which rate and latency are taken
 STALE_TIME = 1.0  # s, or max_gap if that is longer
 TOO_LATE = 0.4  # s: the monitor drops what is 0.5 s old, and a scan must last until the next
-OFTEN = 0.2  # of the frames
+DEFERRED_FRACTION = 0.2  # of the frames
 BEHIND = (
-    "falling behind, so weighing less often and finding movers a little later; "
+    "falling behind, so running the model less often and finding movers a little later; "
     "use the profile fast, or a lower frame rate"
 )
 LATE = (
@@ -27,13 +27,13 @@ LATE = (
 )
 
 
-class _Frame(NamedTuple):
+class _FrameRecord(NamedTuple):
     time: float
     latency: float
     seconds: float
     status: Status
     rotation_source: str
-    spared: bool
+    deferred: bool
 
 
 class Health:
@@ -42,22 +42,22 @@ class Health:
     def __init__(self, pipeline: Pipeline) -> None:
         self._counts: Counter[str] = Counter()
         self._pipeline = pipeline
-        self._recent: deque[_Frame] = deque(maxlen=RECENT)
-        self._faults, self._guarding = 0, False
+        self._recent: deque[_FrameRecord] = deque(maxlen=RECENT)
+        self._internal_errors, self._guard_subscribed = 0, False
 
-    def record(self, output: Output, latency: float, guarding: bool) -> None:
-        """`guarding` says that someone listens to the guard."""
-        result, self._guarding = output.result, guarding
+    def record(self, output: Output, latency: float, guard_subscribed: bool) -> None:
+        """`guard_subscribed` says that the guard has a subscriber."""
+        result, self._guard_subscribed = output.result, guard_subscribed
         self._counts[result.status] += 1
-        self._counts["spared"] += output.spared
+        self._counts["deferred"] += output.deferred
         self._recent.append(
-            _Frame(
+            _FrameRecord(
                 time.monotonic(),
                 latency,
                 output.seconds,
                 result.status,
                 result.rotation_source,
-                output.spared,
+                output.deferred,
             )
         )
 
@@ -67,25 +67,29 @@ class Health:
             STALE_TIME, self._pipeline.params.max_gap
         )
         state = "waiting" if not recent else "stale" if silent else str(recent[-1].status)
-        notices = self._pipeline.notices.active.copy()
-        scan = notices.pop("scan", "on" if recent else "waiting")  # many users want no scan
-        if self._guarding and not silent and (late := median(f.latency for f in recent)) > TOO_LATE:
-            notices["late"] = LATE.format(late)
-        if not silent and sum(frame.spared for frame in recent) > OFTEN * RECENT:
-            notices["behind"] = BEHIND
-        level, text = self._verdict(state, [*refused, *notices.values()], worker.faults)
+        warnings = self._pipeline.warnings.active.copy()
+        scan = warnings.pop("scan", "on" if recent else "waiting")  # many users want no scan
+        if (
+            self._guard_subscribed
+            and not silent
+            and (late := median(f.latency for f in recent)) > TOO_LATE
+        ):
+            warnings["late"] = LATE.format(late)
+        if not silent and sum(frame.deferred for frame in recent) > DEFERRED_FRACTION * RECENT:
+            warnings["behind"] = BEHIND
+        level, text = self._summary(state, [*refused, *warnings.values()], worker.internal_errors)
         values = {
             "state": state,
-            **_pace([] if silent else recent),
+            **_timing([] if silent else recent),
             "frames_received": worker.received,
             "frames_dropped": worker.dropped,
-            "frames_spared": self._counts["spared"],
+            "frames_spared": self._counts["deferred"],
             "frames_late": self._counts[Status.LATE],
             "frames_bad": self._counts[Status.BAD_FRAME],
-            "internal_errors": worker.faults,
-            **{k: v for sensor in self._pipeline.sensors for k, v in sensor.health().items()},
+            "internal_errors": worker.internal_errors,
+            **{k: v for sensor in self._pipeline.sensors for k, v in sensor.diagnostics().items()},
             "rotation_source": "none" if silent else recent[-1].rotation_source,
-            "calibration_source": self._pipeline.optics.source,
+            "calibration_source": self._pipeline.intrinsics.source,
             "scan": scan,
         }
         pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
@@ -93,8 +97,8 @@ class Health:
             level=level, name=name, message=text, hardware_id="none", values=pairs
         )
 
-    def _verdict(self, state: str, problems: list[str], faults: int) -> tuple[bytes, str]:
-        failed, self._faults = faults > self._faults, faults
+    def _summary(self, state: str, problems: list[str], internal_errors: int) -> tuple[bytes, str]:
+        failed, self._internal_errors = internal_errors > self._internal_errors, internal_errors
         if failed:
             return DiagnosticStatus.ERROR, "internal error; see the log"
         if state in ("waiting", "stale"):
@@ -103,14 +107,15 @@ class Health:
                 "no image yet" if state == "waiting" else "stale: images have stopped",
             )
         if state not in (Status.OK, Status.REPEATED):
-            problems = [f"cannot tell: {state}", *problems]
+            problems = [f"mask unknown: {state}", *problems]
         if problems:
             return DiagnosticStatus.WARN, " | ".join(problems)
-        guessed = self._pipeline.optics.source == "field_of_view"
-        return DiagnosticStatus.OK, "segmenting" + ", uncalibrated: using field_of_view" * guessed
+        guessed = self._pipeline.intrinsics.source == "field_of_view"
+        suffix = ", uncalibrated: using field_of_view" if guessed else ""
+        return DiagnosticStatus.OK, f"segmenting{suffix}"
 
 
-def _pace(frames: list[_Frame]) -> dict[str, str]:
+def _timing(frames: list[_FrameRecord]) -> dict[str, str]:
     if len(frames) < 2:
         return {"rate_hz": "0.0", "latency_ms": "nan", "processing_ms": "nan"}
     return {

@@ -9,14 +9,14 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, VIDEO
-from motion_seg_ros.pipeline.sensor import Feed
+from motion_seg_ros.pipeline.sources.sensor import Feed
 from motion_seg_ros.ros.convert import is_installed, message_class
 from motion_seg_ros.topics import TRANSPORTS, base_topic
 
-VIDEO_QUEUE = 100  # a lost packet spoils every picture up to the next keyframe
+VIDEO_QUEUE = 100  # a lost packet corrupts every frame up to the next keyframe
 
 
-class _Link(NamedTuple):
+class _Connection(NamedTuple):
     topic: str
     kind: str
     reliable: bool
@@ -24,7 +24,7 @@ class _Link(NamedTuple):
 
 
 class Input:
-    """A reliable subscriber hears nothing from a best-effort camera, and a best-effort one loses
+    """A reliable subscriber receives nothing from a best-effort camera, and a best-effort one loses
     most large images from a reliable camera. Humble has no "best available", so we look."""
 
     def __init__(
@@ -38,7 +38,7 @@ class Input:
         """`latched` fixes the durability."""
         self.topic: str = node.resolve_topic_name(name)
         self._node, self._callback, self._latched = node, callback, latched
-        kind, self._depth, self._at_once = feed
+        kind, self._depth, self._subscribe_at_once = feed
         self._kinds, self.topics = [kind], [self.topic]
         if kind == IMAGE:
             self._kinds += [COMPRESSED, *filter(is_installed, VIDEO)]
@@ -48,27 +48,29 @@ class Input:
             kind = IMAGE if base_topic(self.topic) == self.topic else COMPRESSED
         elif name == self.topic and name in ("/tf", "/tf_static"):
             self.topics = _from_namespace_up(node.get_namespace(), name)
-        self._link = _Link(self.topic, kind, True, bool(latched))
+        self._connection = _Connection(self.topic, kind, True, bool(latched))
         self._name, self._subscription = name, None
-        self._seen: list[bytes] = []  # the publishers there are, oldest first
+        self._publishers: list[bytes] = []  # the publishers there are, oldest first
 
     def follow(self, reliability: str) -> str:
         """Why it does not listen to what is published, or ""."""
         offered = self._offered()
-        if offered is None and (misfit := self._misfit()):
+        if offered is None and (mismatch := self._type_mismatch()):
             self.drop()  # or we would give someone else's topic a second type
-            return misfit
-        if not is_installed(self._link.kind):
-            return lacking_package(self._node, self.topics)
-        if offered is None and self._subscription is None and not self._at_once:
+            return mismatch
+        if not is_installed(self._connection.kind):
+            return missing_type_package(self._node, self.topics)
+        if offered is None and self._subscription is None and not self._subscribe_at_once:
             return ""
-        link = offered or self._link
+        connection = offered or self._connection
         if reliability != "auto":
-            link = link._replace(reliable=reliability == "reliable")
+            connection = connection._replace(reliable=reliability == "reliable")
         if self._latched is not None:  # and DDS gives the past to reliable subscribers only
-            link = link._replace(latched=self._latched, reliable=link.reliable or self._latched)
-        if link != self._link or self._subscription is None:
-            self._subscribe(link)
+            connection = connection._replace(
+                latched=self._latched, reliable=connection.reliable or self._latched
+            )
+        if connection != self._connection or self._subscription is None:
+            self._subscribe(connection)
         return ""
 
     def drop(self) -> None:
@@ -76,8 +78,8 @@ class Input:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
 
-    def _misfit(self) -> str:
-        others = {one.topic_type for one in self._node.get_publishers_info_by_topic(self.topic)}
+    def _type_mismatch(self) -> str:
+        others = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
         others -= set(self._kinds)
         if not others:
             return ""
@@ -86,7 +88,7 @@ class Input:
             f"give {self._name}:= a topic of that type, or convert this one"
         )
 
-    def _offered(self) -> _Link | None:
+    def _offered(self) -> _Connection | None:
         for topic in self.topics:
             found = {
                 bytes(info.endpoint_gid): info
@@ -95,47 +97,48 @@ class Input:
             }
             if found:
                 # One that was killed lingers in the graph, so the newest names the type.
-                self._seen = list(
-                    dict.fromkeys(gid for gid in [*self._seen, *found] if gid in found)
+                self._publishers = list(
+                    dict.fromkeys(gid for gid in [*self._publishers, *found] if gid in found)
                 )
                 profiles = [info.qos_profile for info in found.values()]
                 reliable = all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in profiles)
                 latched = all(
                     qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in profiles
                 )
-                return _Link(topic, found[self._seen[-1]].topic_type, reliable, latched)
+                return _Connection(topic, found[self._publishers[-1]].topic_type, reliable, latched)
         return None
 
-    def _may_be_video(self, link: _Link) -> bool:
-        return self._name == "image" and link.kind != IMAGE
+    def _may_be_video(self, connection: _Connection) -> bool:
+        return self._name == "image" and connection.kind != IMAGE
 
-    def _subscribe(self, link: _Link) -> None:
+    def _subscribe(self, connection: _Connection) -> None:
         self.drop()
         qos = QoSProfile(
-            depth=VIDEO_QUEUE if self._may_be_video(link) else self._depth,
+            depth=VIDEO_QUEUE if self._may_be_video(connection) else self._depth,
             reliability=ReliabilityPolicy.RELIABLE
-            if link.reliable
+            if connection.reliable
             else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL
-            if link.latched
+            if connection.latched
             else DurabilityPolicy.VOLATILE,
         )
         name = (
-            self._name if link.topic == self.topic else link.topic
+            self._name if connection.topic == self.topic else connection.topic
         )  # or it would be remapped twice
-        self._link = link
+        self._connection = connection
         try:
             self._subscription = self._node.create_subscription(
-                message_class(link.kind), name, self._callback, qos
+                message_class(connection.kind), name, self._callback, qos
             )
         except RuntimeError:
-            # DDS may still hold the topic under its old type. The next look tries again.
+            # DDS may still hold the topic under its old type. The next check tries again.
             self._node.get_logger().warning(
-                f"cannot yet subscribe to {link.topic} as {link.kind}", throttle_duration_sec=30
+                f"cannot yet subscribe to {connection.topic} as {connection.kind}",
+                throttle_duration_sec=30,
             )
 
 
-def lacking_package(node: Node, topics: list[str]) -> str:
+def missing_type_package(node: Node, topics: list[str]) -> str:
     """What to install, if one of the topics has a type that this ROS does not know."""
     for topic in topics:
         for info in node.get_publishers_info_by_topic(topic):

@@ -33,16 +33,16 @@ def own_arguments(
     arguments: dict[str, tuple[str, str]], actions: Callable[[dict[str, str]], list[Any]]
 ) -> LaunchDescription:
     """`arguments` holds each one's default and description. `actions` is given their values."""
-    handed, before = _include()
+    passed, before = _include()
 
     def start(context: LaunchContext) -> list[Any]:
         given = {name: context.launch_configurations[name] for name in arguments}
         if _nav2_in_scope(before):
-            given.update({name: arguments[name][0] for name in SHARED if name not in handed})
+            given.update({name: arguments[name][0] for name in SHARED if name not in passed})
         return actions(given)
 
     def restore(context: LaunchContext) -> None:
-        for name in handed.intersection(arguments):
+        for name in passed.intersection(arguments):
             context.launch_configurations.pop(name, None)
             context.launch_configurations.update({name: before[name]} if name in before else {})
 
@@ -59,10 +59,12 @@ def is_true(text: str) -> bool:
 
 
 def _include() -> tuple[set[str], dict[str, Any]]:
-    """The names that were handed to this file, and the table as it stood before.
+    """The names that were passed to this file, and the launch configurations before that.
 
-    launch tells a file neither. But the including action is among our callers, and has not yet
-    written to the table. Where it is not found, we take what the table holds.
+    launch's public interface gives neither: IncludeLaunchDescription overwrites the parent's values
+    before any action of the included file runs, and loads that file without a context. But the
+    including action is among our callers, and has not yet written. Where it is not found, the
+    configurations are taken as they are.
     """
     for caller in inspect.stack(0):
         action, context = (caller.frame.f_locals.get(name) for name in ("self", "context"))
@@ -70,8 +72,8 @@ def _include() -> tuple[set[str], dict[str, Any]]:
             if not isinstance(context, LaunchContext):
                 break  # someone is only listing the arguments
             names = (normalize_to_list_of_substitutions(n) for n, _ in action.launch_arguments)
-            handed = {perform_substitutions(context, name) for name in names}
-            return handed, dict(context.launch_configurations)
+            passed = {perform_substitutions(context, name) for name in names}
+            return passed, dict(context.launch_configurations)
     return set(), {}
 
 

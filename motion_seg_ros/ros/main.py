@@ -8,7 +8,7 @@ import threading
 from pathlib import Path
 
 from motion_seg_ros.errors import one_line
-from motion_seg_ros.params import idle_parameters_said
+from motion_seg_ros.params import idle_parameters_reported
 from motion_seg_ros.process import keep_freed_memory, on_stop_signal, quieten_libraries
 
 
@@ -37,7 +37,7 @@ def main(argv: list[str] | None = None) -> int:
     except RuntimeError as error:
         print(f"seg_node: error: {one_line(error)}; check the ROS arguments", file=sys.stderr)
         return 2
-    with idle_parameters_said(lambda text: get_logger(NODE_NAME).warning(text)):
+    with idle_parameters_reported(lambda text: get_logger(NODE_NAME).warning(text)):
         node = MotionSegNode(files)
         executor = rclpy.get_global_executor()
         executor.add_node(node)

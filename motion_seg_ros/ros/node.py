@@ -24,23 +24,23 @@ from motion_seg_ros.outputs.messages import (
     output_messages,
 )
 from motion_seg_ros.params import Params
-from motion_seg_ros.pipeline.notices import Notices
-from motion_seg_ros.pipeline.optics import Optics
 from motion_seg_ros.pipeline.pipeline import SILENCE, Output, Pipeline
-from motion_seg_ros.pipeline.sensor import Feed, Sensor
-from motion_seg_ros.pipeline.sensor_list import FEEDS, SENSORS
+from motion_seg_ros.pipeline.resources import Resources
+from motion_seg_ros.pipeline.sources.registry import FEEDS, SENSORS
+from motion_seg_ros.pipeline.sources.sensor import Feed, Sensor
+from motion_seg_ros.pipeline.warning_log import WarningLog
 from motion_seg_ros.ros.convert import image_unpacker, is_installed, message_class, to_message
 from motion_seg_ros.ros.health import Health
-from motion_seg_ros.ros.inputs import Input, lacking_package
+from motion_seg_ros.ros.inputs import Input, missing_type_package
 from motion_seg_ros.ros.parameters import NodeParameters
 from motion_seg_ros.ros.worker import Worker
-from motion_seg_ros.sensors.shots import Shots
+from motion_seg_ros.sensors.image_samples import ImageStream
 from motion_seg_ros.sensors.stamps import SECOND
 from motion_seg_ros.settings.param_file import NODE_NAME
 from motion_seg_ros.topics import beside
 
 IMAGE_QUEUE = 3
-PATIENCE = 3.0  # s without an image before the first warning
+IMAGE_TIMEOUT = 3.0  # s without an image before the first warning
 
 
 class MotionSegNode(Node):
@@ -54,16 +54,16 @@ class MotionSegNode(Node):
             if is_installed(kind)
         }
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 5)
-        shots = Shots(image_unpacker(lambda text: log.info(text)))
+        images = ImageStream(image_unpacker(lambda text: log.info(text)))
         # rclpy ties a severity to the line that logs, so each gets a line of its own.
         self._worker = Worker(
             partial(Pipeline, self._settings.params, lambda text: log.warning(text), None),
-            shots,
+            images,
             self._publish,
             lambda text: log.error(text, throttle_duration_sec=5),
         )
         self._pipeline = self._worker.pipeline
-        self._health, self._optics = Health(self._pipeline), self._pipeline.optics
+        self._health, self._resources = Health(self._pipeline), self._pipeline.resources
         self._set_threads(self._settings.params.threads)
         self._image = Input(self, "image", Feed(IMAGE, IMAGE_QUEUE), self._on_image)
         self._inputs, self._transforms = self._make_inputs(), self._make_transforms()
@@ -71,16 +71,16 @@ class MotionSegNode(Node):
         for sensor in filter(self._is_named, self._pipeline.sensors):
             sensor.expect()
         self._pipeline.rear = bool(re.search("rear|back", self.get_namespace().rpartition("/")[2]))
-        self._answered = self._now()
-        self._complaints = Notices(lambda text: log.warning(text))
-        self._complain_at = time.monotonic() + PATIENCE
+        self._last_guard = self._now()
+        self._warnings = WarningLog(lambda text: log.warning(text))
+        self._warn_at = time.monotonic() + IMAGE_TIMEOUT
         self.create_service(Trigger, "~/reset", self._on_reset)
         # Under use_sim_time the node's own clock stands still until a bag plays.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(0.2, self._look_around, clock=steady)
-        self.create_timer(0.1, self._guard, clock=steady)
-        self.create_timer(0.5, self._report, clock=steady)
-        self._look_around()
+        self.create_timer(0.2, self._update_subscriptions, clock=steady)
+        self.create_timer(0.1, self._watchdog, clock=steady)
+        self.create_timer(0.5, self._publish_diagnostics, clock=steady)
+        self._update_subscriptions()
         log.info(f"segmenting {self._image.topic} with profile {self._settings.params.profile}")
 
     def stop(self) -> bool:
@@ -99,10 +99,10 @@ class MotionSegNode(Node):
     def _make_transforms(self) -> list[Input]:
         if not is_installed(FEEDS["tf"].kind):
             self.get_logger().info(
-                "this ROS has no tf2_msgs, so mountings come from parameters only"
+                "this ROS has no tf2_msgs, so extrinsics come from parameters only"
             )
             return []
-        # No one subscription hears both a latched publisher's past and a volatile publisher.
+        # No single subscription receives both a latched publisher's past and a volatile publisher.
         forms = ("tf_static", True), ("tf_static", False), ("tf", False)
         return [self._input(sensor, f"/{sensor}", latched) for sensor, latched in forms]
 
@@ -111,15 +111,15 @@ class MotionSegNode(Node):
         return Input(self, name, FEEDS[sensor], callback, latched)
 
     def _on_image(self, message: Any) -> None:
-        self._complain_at = time.monotonic() + PATIENCE + self._settings.params.max_gap
+        self._warn_at = time.monotonic() + IMAGE_TIMEOUT + self._settings.params.max_gap
         self._worker.offer(message)
 
     def _on_sensor(self, sensor: str, message: Any) -> None:
         self._worker.post(partial(self._pipeline.add, sensor, message, time.monotonic_ns()))
 
     def _on_params(self, params: Params) -> None:
-        self._optics = Optics(params, self._optics)
-        self._worker.post(partial(self._pipeline.configure, params, self._optics))
+        self._resources = Resources(params, self._resources)
+        self._worker.post(partial(self._pipeline.configure, params, self._resources))
         if params.threads != self._settings.params.threads:
             self._set_threads(params.threads)
 
@@ -138,14 +138,14 @@ class MotionSegNode(Node):
             return bool(self._outputs[name].get_subscription_count())
 
         self._send(output_messages(output, self._pipeline.params.base_frame, wanted))
-        self._answered = self._now() if output.guard else self._answered
+        self._last_guard = self._now() if output.guard else self._last_guard
         self._health.record(
             output, (self._now() - output.stamp) / SECOND, wanted("guard") or wanted("keep_clear")
         )
 
-    def _guard(self) -> None:
+    def _watchdog(self) -> None:
         """Silence would let Humble's monitor drive on, so the wall stands without images too."""
-        if abs(self._now() - self._answered) > SILENCE * SECOND:
+        if abs(self._now() - self._last_guard) > SILENCE * SECOND:
             blind = self._pipeline.without_frame(self._now())
             self._send(output_messages(blind, self._settings.params.base_frame, lambda _: True))
 
@@ -155,25 +155,25 @@ class MotionSegNode(Node):
                 self._outputs[name].publish(to_message(TOPICS[name], fields))
 
     def _now(self) -> int:
-        """By the node's own clock, as the monitor goes by its own, however slow a simulator is."""
+        """By the node's clock, which the collision monitor shares, however slow a simulator is."""
         return int(self.get_clock().now().nanoseconds)
 
-    def _look_around(self) -> None:
-        self._settings.show()
+    def _update_subscriptions(self) -> None:
+        self._settings.publish_values()
         params = self._settings.params
-        off = {feed for one in SENSORS if not one.is_wanted(params) for feed in one.feeds}
+        disabled = {feed for kind in SENSORS if not kind.is_enabled(params) for feed in kind.feeds}
         self._image.follow(params.reliability)
-        for feed, one in self._inputs.items():
-            if feed in off:
-                one.drop()
-            elif misfit := one.follow(params.reliability):
-                self._complaints.mention(misfit)
-        for one in self._transforms:
-            one.follow("auto")
-        if time.monotonic() > self._complain_at:
-            self._complain_at = time.monotonic() + 1
-            self._complaints.mention(
-                lacking_package(self, self._image.topics)
+        for feed, subscription in self._inputs.items():
+            if feed in disabled:
+                subscription.drop()
+            elif mismatch := subscription.follow(params.reliability):
+                self._warnings.log_event(mismatch)
+        for subscription in self._transforms:
+            subscription.follow("auto")
+        if time.monotonic() > self._warn_at:
+            self._warn_at = time.monotonic() + 1
+            self._warnings.log_event(
+                missing_type_package(self, self._image.topics)
                 or f"no image on {self._image.topic}; set image:=TOPIC. "
                 f"Image topics now: {', '.join(self._image_topics()) or 'none'}"
             )
@@ -188,7 +188,7 @@ class MotionSegNode(Node):
         )
         return sorted({name for name, kind in offers if kind in (IMAGE, COMPRESSED, *VIDEO)})
 
-    def _report(self) -> None:
+    def _publish_diagnostics(self) -> None:
         status = self._health.status(
             self.get_fully_qualified_name(), self._worker, self._settings.refused
         )

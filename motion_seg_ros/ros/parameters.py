@@ -17,7 +17,7 @@ from rclpy.parameter import Parameter
 
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import FILES, SPECS, Params, Spec, checked
-from motion_seg_ros.pipeline.optics import Optics
+from motion_seg_ros.pipeline.resources import Resources
 from motion_seg_ros.settings.param_file import is_ros_own, read_values
 
 
@@ -25,25 +25,25 @@ class NodeParameters:
     def __init__(self, node: Node, files: list[Path], changed: Callable[[Params], None]) -> None:
         self.refused: list[str] = []  # what was wrong at start-up
         self._node, self._changed = node, changed
-        self._chosen: dict[str, Any] = {}  # what the user set; the rest follows the profile
-        self._showing = False
-        self._shown = True
+        self._overrides: dict[str, Any] = {}  # what the user set; the rest follows the profile
+        self._publishing = False
+        self._published = True
         for name, value in self._given(files).items():
-            self._take(name, value)
-        self.params = Params(**self._chosen)
+            self._accept(name, value)
+        self.params = Params(**self._overrides)
         for name, value in self.params.as_dict().items():
             node.declare_parameter(name, value, descriptor(SPECS[name]), ignore_override=True)
         node.add_on_set_parameters_callback(self._on_set)
 
-    def show(self) -> None:
+    def publish_values(self) -> None:
         """Let `ros2 param get` see what a new profile changed. Humble has no post-set callback."""
-        if not self._shown:
-            self._showing = self._shown = True
+        if not self._published:
+            self._publishing = self._published = True
             values = self.params.as_dict()
             self._node.set_parameters_atomically(
                 [Parameter(name, value=values[name]) for name in values]
             )
-            self._showing = False
+            self._publishing = False
 
     def _given(self, files: list[Path]) -> dict[str, Any]:
         """The files in order, and then -p, which wins wherever it stands."""
@@ -59,7 +59,7 @@ class NodeParameters:
         )
         return values
 
-    def _take(self, name: str, value: Any) -> None:
+    def _accept(self, name: str, value: Any) -> None:
         if name == "use_sim_time" and isinstance(value, bool):
             self._node.set_parameters([Parameter(name, value=value)])
         elif name == "use_sim_time":
@@ -68,8 +68,8 @@ class NodeParameters:
             try:
                 checked(name, value)
                 if name in FILES:
-                    Optics(Params(**{name: value}))
-                self._chosen[name] = value
+                    Resources(Params(**{name: value}))
+                self._overrides[name] = value
             except MotionSegError as error:
                 self._refuse(f"{error}; going on without it")
 
@@ -78,15 +78,17 @@ class NodeParameters:
         self._node.get_logger().error(text)
 
     def _on_set(self, parameters: list[Parameter]) -> SetParametersResult:
-        ours = {one.name: one.value for one in parameters if one.name in SPECS}
-        if ours and not self._showing:
+        ours = {
+            parameter.name: parameter.value for parameter in parameters if parameter.name in SPECS
+        }
+        if ours and not self._publishing:
             try:
-                params = Params(**{**self._chosen, **ours})
+                params = Params(**{**self._overrides, **ours})
                 self._changed(params)
             except MotionSegError as error:
                 return SetParametersResult(successful=False, reason=str(error))
-            self._chosen.update(ours)
-            self.params, self._shown = params, False
+            self._overrides.update(ours)
+            self.params, self._published = params, False
         return SetParametersResult(successful=True)
 
 

@@ -1,6 +1,6 @@
-"""The node's threads: one decodes, one segments, and two help that one.
+"""The node's threads: one decodes, one segments, and two take its flow and detector jobs.
 
-Callbacks only store, so a slow frame starves no sensor.
+Subscription callbacks only queue their message for these, so a slow frame starves no sensor.
 """
 
 from __future__ import annotations
@@ -16,13 +16,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from motion_seg_ros.core.helpers import Helpers
+from motion_seg_ros.core.common.executors import Executors
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
-from motion_seg_ros.sensors.shots import Shot, Shots
+from motion_seg_ros.sensors.image_samples import ImageSample, ImageStream
 from motion_seg_ros.sensors.video import refuse
 
-IDLE_TIME = 0.2  # s between looks at the inbox while no frame comes
+IDLE_TIME = 0.2  # s between checks of the inbox while no frame comes
 POLL_TIME = 0.002  # s, while a frame waits for its other sensors
 MAX_WAITING = 300  # packets of video, before a decoder that cannot keep up loses some
 
@@ -30,24 +30,24 @@ MAX_WAITING = 300  # packets of video, before a decoder that cannot keep up lose
 class Worker:
     def __init__(
         self,
-        make_pipeline: Callable[[Helpers], Pipeline],
-        shots: Shots,
+        make_pipeline: Callable[[Executors], Pipeline],
+        images: ImageStream,
         deliver: Callable[[Output], None],
         log: Callable[[str], None],
     ) -> None:
-        self.received = self.dropped = self.faults = 0
-        self._helpers = [ThreadPoolExecutor(1, name) for name in ("flow", "detector")]
-        self.pipeline = make_pipeline(Helpers(*self._helpers))
-        self._shots, self._deliver, self._log = shots, deliver, log
+        self.received = self.dropped = self.internal_errors = 0
+        self._executors = [ThreadPoolExecutor(1, name) for name in ("flow", "detector")]
+        self.pipeline = make_pipeline(Executors(*self._executors))
+        self._images, self._deliver, self._log = images, deliver, log
         self._decoding, self._segmenting, self._turnstile = (threading.Lock() for _ in range(3))
         self._inbox: deque[Callable[[], None]] = deque()
         self._messages: deque[tuple[Any, int]] = deque(maxlen=MAX_WAITING)  # and when each came
-        self._newest: Shot | None = None
-        self._done = 0  # when the last frame was, on the clock of arrivals
+        self._newest: ImageSample | None = None
+        self._done = 0  # when the last frame was finished, on the clock of arrivals
         self._wake = threading.Condition()
         self._stopping = False
         self._threads = [
-            threading.Thread(target=self._repeat, args=(job,), name=name, daemon=True)
+            threading.Thread(target=self._loop, args=(job,), name=name, daemon=True)
             for name, job in (("decoder", self._decode), ("segmenter", self._segment))
         ]
         for thread in self._threads:
@@ -69,8 +69,8 @@ class Worker:
     def paused(self) -> Iterator[None]:
         """Within this, none of the threads is at work."""
         with self._turnstile, self._decoding, self._segmenting:
-            for helper in self._helpers:
-                helper.submit(lambda: None).result()
+            for executor in self._executors:
+                executor.submit(lambda: None).result()
             yield
 
     def stop(self, timeout: float) -> bool:
@@ -82,19 +82,21 @@ class Worker:
             thread.join(timeout / 3)
         if any(thread.is_alive() for thread in self._threads):
             return False
-        busy = wait([helper.submit(lambda: None) for helper in self._helpers], timeout / 3).not_done
-        for helper in self._helpers:
-            helper.shutdown(wait=not busy)
+        busy = wait(
+            [executor.submit(lambda: None) for executor in self._executors], timeout / 3
+        ).not_done
+        for executor in self._executors:
+            executor.shutdown(wait=not busy)
         return not busy
 
-    def _repeat(self, job: Callable[[], None]) -> None:
+    def _loop(self, job: Callable[[], None]) -> None:
         while not self._stopping:
             with self._turnstile:
                 pass  # a busy thread would else take its lock again before `paused` can
             try:
                 job()
             except Exception:  # a bug must be loud, but must not leave the robot blind for good
-                self.faults += 1
+                self.internal_errors += 1
                 self._log(
                     f"internal error, please report it; starting again\n{traceback.format_exc()}"
                 )
@@ -106,29 +108,29 @@ class Worker:
             messages = list(self._messages)
             self._messages.clear()
         with self._decoding:
-            shots = [shot for message in messages for shot in self._shots.feed(*message)]
-            newest = _decoded(shots[-1]) if shots else None
+            samples = [sample for message in messages for sample in self._images.feed(*message)]
+            newest = _decoded(samples[-1]) if samples else None
         if newest:
             with self._wake:
-                self.dropped += len(shots) - (self._newest is None)
+                self.dropped += len(samples) - (self._newest is None)
                 self._newest = newest
                 self._wake.notify_all()
 
     def _segment(self) -> None:
         with self._wake:
             self._wake.wait_for(lambda: self._newest or self._stopping, IDLE_TIME)
-            shot, self._newest = self._newest, None
+            sample, self._newest = self._newest, None
         with self._segmenting:
             self._empty_inbox()
-            if shot is not None:
-                self._answer(shot)
+            if sample is not None:
+                self._process(sample)
 
-    def _answer(self, shot: Shot) -> None:
-        deadline = (shot.arrival or 0) + self.pipeline.params.sensor_wait * 1e9
-        while self.pipeline.awaits_sensors(shot) and time.monotonic_ns() < deadline:
+    def _process(self, sample: ImageSample) -> None:
+        deadline = (sample.arrival or 0) + self.pipeline.params.sensor_wait * 1e9
+        while self.pipeline.awaits_sensors(sample) and time.monotonic_ns() < deadline:
             time.sleep(POLL_TIME)
             self._empty_inbox()
-        output = self.pipeline.process(replace(shot, behind=(shot.arrival or 0) < self._done))
+        output = self.pipeline.process(replace(sample, behind=(sample.arrival or 0) < self._done))
         self._done = time.monotonic_ns()
         self._deliver(output)
 
@@ -137,8 +139,8 @@ class Worker:
             self._inbox.popleft()()
 
 
-def _decoded(shot: Shot) -> Shot:
+def _decoded(sample: ImageSample) -> ImageSample:
     try:
-        return replace(shot, decode=shot.decode().view)
+        return replace(sample, decode=sample.decode().view)
     except MotionSegError as error:
-        return replace(shot, decode=partial(refuse, str(error)))
+        return replace(sample, decode=partial(refuse, str(error)))

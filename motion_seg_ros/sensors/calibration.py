@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.errors import MotionSegError, one_line
 from motion_seg_ros.settings.yaml_text import read_yaml
@@ -50,10 +50,10 @@ def read_calibrations(path: Path, rectified: bool) -> list[Calibration]:
     document = document if isinstance(document, dict) else {}
     chain = [document[key] for key in document if re.fullmatch(r"cam\d+", str(key))]
     try:
-        listed = [_from_kalibr(entry, rectified) for entry in chain]
-        if listed and all(one.fault for one in listed):
-            raise ValueError(listed[0].fault)
-        return listed or [_from_ros(document, rectified)]
+        calibrations = [_from_kalibr(entry, rectified) for entry in chain]
+        if calibrations and all(calibration.fault for calibration in calibrations):
+            raise ValueError(calibrations[0].fault)
+        return calibrations or [_from_ros(document, rectified)]
     except KeyError as error:
         raise MotionSegError(
             f"{path} has no {error.args[0]}; give a file from ROS's camera_calibration or Kalibr"

@@ -12,7 +12,7 @@ from motion_seg_ros.core.geometry.pose import Pose, from_quaternion
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.sensors.stamps import SECOND, insert_sample, stamp_of
 
-KEPT = 600  # samples of a link that moves: 3 s at 200 Hz
+BUFFER = 600  # samples of a link that moves: 3 s at 200 Hz
 MAX_AGE = SECOND // 2  # of the nearest sample of such a link
 MAX_FRAMES = 2000  # detectors publish a frame for each thing that they see
 
@@ -29,9 +29,9 @@ class _Link:
 
     def add(self, stamp: int, sample: tuple[float, ...]) -> None:
         self.moves |= bool(self.samples) and sample != self.samples[-1]
-        insert_sample(self.stamps, self.samples, stamp, sample, kept=KEPT, restart=MAX_AGE)
+        insert_sample(self.stamps, self.samples, stamp, sample, capacity=BUFFER, restart=MAX_AGE)
 
-    def at(self, stamp: int, child: str) -> Pose:
+    def pose_at(self, stamp: int, child: str) -> Pose:
         """A link that has never moved holds at every time, as some drivers rely on."""
         if not self.moves:
             return _pose(self.samples[-1])
@@ -43,8 +43,8 @@ class _Link:
                 f"{child!r} moves on /tf, but its nearest pose is {age / SECOND:.2f} s from the "
                 "image; check its publisher and its clock"
             )
-        share = (stamp - before) / (after - before) if after > before else 0
-        return _pose(self.samples[low]).towards(_pose(self.samples[high]), share)
+        fraction = (stamp - before) / (after - before) if after > before else 0
+        return _pose(self.samples[low]).interpolated(_pose(self.samples[high]), fraction)
 
 
 class FrameTree:
@@ -54,8 +54,16 @@ class FrameTree:
     def add(self, message: Any, static: bool) -> None:
         """Take in a TFMessage."""
         for link in message.transforms:
-            at, turn = link.transform.translation, link.transform.rotation
-            sample = at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w
+            position, quaternion = link.transform.translation, link.transform.rotation
+            sample = (
+                position.x,
+                position.y,
+                position.z,
+                quaternion.x,
+                quaternion.y,
+                quaternion.z,
+                quaternion.w,
+            )
             if not abs(sum(sample)) < np.inf or max(map(abs, sample[3:])) < 1e-6:
                 continue
             parent, child = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
@@ -97,11 +105,11 @@ class FrameTree:
     def _along(self, chain: list[str], stamp: int) -> Pose:
         pose = Pose.identity()
         for name in chain:
-            pose = self._links[name].at(stamp, name) @ pose
+            pose = self._links[name].pose_at(stamp, name) @ pose
         return pose
 
     def _forget_leaves(self) -> None:
-        """Of those on /tf that were heard longest ago."""
+        """Of those on /tf that were received longest ago."""
         parents = {link.parent for link in self._links.values()}
         leaves = [n for n, link in self._links.items() if n not in parents and not link.static]
         for name in leaves[: len(leaves) // 2]:

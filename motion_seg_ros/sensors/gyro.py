@@ -1,4 +1,4 @@
-"""An IMU's samples, and the turn that they add up to between two stamps."""
+"""An IMU's samples, and the rotation that they integrate to between two stamps."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.geometry.motion import rotation_matrix, rotation_vector
 from motion_seg_ros.core.geometry.pose import from_quaternion
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.sensors.stamps import SECOND, insert_sample, stamp_of
 
-KEPT = 4000  # samples: 4 s at 1 kHz
-MAX_HOLE = SECOND // 8  # between two samples; a 10 Hz IMU still counts
+BUFFER = 4000  # samples: 4 s at 1 kHz
+MAX_GAP = SECOND // 8  # between two samples; a 10 Hz IMU still counts
 MAX_RATE = 1000.0  # rad/s: beyond any gyro, even one that reports degrees
 
 
@@ -26,7 +26,7 @@ class Gyro:
         self._stamps: list[int] = []
         self._rates: list[tuple[float, ...]] = []  # rad/s in the IMU's axes
         self._attitude: tuple[int, Array] | None = None
-        self._has_turned = False
+        self._has_rates = False
 
     @property
     def newest(self) -> int | None:
@@ -37,22 +37,22 @@ class Gyro:
         rate = message.angular_velocity.x, message.angular_velocity.y, message.angular_velocity.z
         usable = message.angular_velocity_covariance[0] != -1 and math.hypot(*rate) < MAX_RATE
         # Drivers that give only orientation often leave the rates zero without saying so.
-        self._has_turned |= usable and any(rate)
-        attitude = None if usable and self._has_turned else _attitude(message)
+        self._has_rates |= usable and any(rate)
+        attitude = None if usable and self._has_rates else _attitude(message)
         if attitude is not None:
             self._add_attitude(stamp, attitude)
         elif usable:
             self._insert(stamp, rate)
 
-    def turn(self, start: int, end: int) -> Array:
+    def rotation(self, start: int, end: int) -> Array:
         """The rotation vector from `start` to `end`, in the IMU's axes."""
         first, last = bisect_right(self._stamps, start) - 1, bisect_left(self._stamps, end)
         if first < 0 or last == len(self._stamps):
-            raise MotionSegError(self._why_not(start, end))
+            raise MotionSegError(self._gap_description(start, end))
         stamps = np.array([stamp - start for stamp in self._stamps[first : last + 1]], float)
-        if np.diff(stamps).max() > MAX_HOLE:
+        if np.diff(stamps).max() > MAX_GAP:
             raise MotionSegError(
-                f"its samples have a hole of {np.diff(stamps).max() / SECOND:.2f} s"
+                f"its samples have a gap of {np.diff(stamps).max() / SECOND:.2f} s"
             )
         edges = stamps.clip(0, end - start)
         middles, lengths = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / SECOND
@@ -79,7 +79,7 @@ class Gyro:
         distinct = np.append(steps > 0, True)
         return times[distinct], angles[:, distinct]
 
-    def _why_not(self, start: int, end: int) -> str:
+    def _gap_description(self, start: int, end: int) -> str:
         if not self._stamps:
             return "its messages hold no usable rate or orientation (NaN, or covariance -1)"
         lag = (end - self._stamps[-1]) / SECOND
@@ -96,7 +96,7 @@ class Gyro:
 
     def _add_attitude(self, stamp: int, attitude: Array) -> None:
         before, self._attitude = self._attitude, (stamp, attitude)
-        if before is not None and 0 < stamp - before[0] <= MAX_HOLE:
+        if before is not None and 0 < stamp - before[0] <= MAX_GAP:
             rate = tuple(rotation_vector(before[1].T @ attitude) * SECOND / (stamp - before[0]))
             # The rate holds over the whole interval, so it goes at both ends.
             self._insert(before[0] + 1, rate)
@@ -104,11 +104,19 @@ class Gyro:
 
     def _insert(self, stamp: int, rate: tuple[float, ...]) -> None:
         insert_sample(
-            self._stamps, self._rates, stamp, rate, kept=KEPT, restart=MAX_HOLE, after_equal=True
+            self._stamps,
+            self._rates,
+            stamp,
+            rate,
+            capacity=BUFFER,
+            restart=MAX_GAP,
+            after_equal=True,
         )
 
 
 def _attitude(message: Any) -> Array | None:
-    turn = message.orientation
+    quaternion = message.orientation
     given = message.orientation_covariance[0] != -1
-    return from_quaternion([turn.x, turn.y, turn.z, turn.w]) if given else None
+    return (
+        from_quaternion([quaternion.x, quaternion.y, quaternion.z, quaternion.w]) if given else None
+    )

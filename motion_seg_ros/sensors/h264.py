@@ -1,4 +1,4 @@
-"""What the headers of H.264 say of lost packets, and of when the picture is whole again."""
+"""What the headers of H.264 say of lost packets, and of when the image is intact again."""
 
 from __future__ import annotations
 

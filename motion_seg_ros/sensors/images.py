@@ -10,11 +10,11 @@ from typing import Any
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.frame import check_not_huge
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.core.preprocess.images import check_not_huge
 from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.sensors.image_files import decode_image_file
 from motion_seg_ros.sensors.packing import decode_rvl, unpack_zstd
-from motion_seg_ros.sensors.pictures import decode_picture
 
 Unpack = Callable[[Any], Array]  # an Image message to its pixels as they are stored
 
@@ -80,7 +80,7 @@ def decode_depth(message: Any) -> Array:
     """uint16 or floats, in the message's own unit."""
     if "compressedDepth" in getattr(message, "format", ""):
         data = bytes(message.data)
-        decode = decode_rvl if "rvl" in message.format else decode_picture
+        decode = decode_rvl if "rvl" in message.format else decode_image_file
         depth = decode(data[DEPTH_HEADER.size :])
         if message.format.startswith("32FC1"):
             _, a, b = DEPTH_HEADER.unpack_from(data)
@@ -130,12 +130,12 @@ def _planar(message: Any, conversion: int | None) -> Array:
 
 def _decompress(message: Any) -> Array:
     try:
-        picture = decode_picture(bytes(message.data))
+        image = decode_image_file(bytes(message.data))
     except MotionSegError as error:
         raise MotionSegError(f"format {message.format[:40]!r}: {error}") from None
     # "rgb8; jpeg compressed bgr8" names the camera's encoding, and then that which was stored.
     original, _, stored = message.format.lower().partition(";")
-    if picture.ndim == 2:
-        mosaic = original.startswith("bayer") and picture.dtype in (np.uint8, np.uint16)
-        return _to_bgr(picture, original.strip().rstrip("0123456789")) if mosaic else picture
-    return picture[..., 2::-1] if "compressed rgb" in stored else picture[..., :3]
+    if image.ndim == 2:
+        mosaic = original.startswith("bayer") and image.dtype in (np.uint8, np.uint16)
+        return _to_bgr(image, original.strip().rstrip("0123456789")) if mosaic else image
+    return image[..., 2::-1] if "compressed rgb" in stored else image[..., :3]

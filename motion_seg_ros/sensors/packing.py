@@ -10,8 +10,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.frame import check_not_huge
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.core.preprocess.images import check_not_huge
 from motion_seg_ros.errors import MotionSegError, missing_package
 
 RVL_HEADER = struct.Struct("<II")  # width, height

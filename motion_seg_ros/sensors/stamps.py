@@ -26,11 +26,11 @@ def insert_sample(
     stamp: int,
     sample: Any,
     *,
-    kept: int,
+    capacity: int,
     restart: int,
     after_equal: bool = False,
 ) -> None:
-    """Into both lists, in the order of time. They keep their newest `kept`.
+    """Into both lists, in the order of time. They keep their newest `capacity`.
 
     A stamp over `restart` ns before the newest empties them, as its clock has started again.
     """
@@ -39,7 +39,7 @@ def insert_sample(
     index = (bisect_right if after_equal else bisect_left)(stamps, stamp)
     stamps.insert(index, stamp)
     samples.insert(index, sample)
-    del stamps[:-kept], samples[:-kept]
+    del stamps[:-capacity], samples[:-capacity]
 
 
 class Order(Enum):
@@ -55,9 +55,9 @@ class Timeline:
         self._newest: int | None = None
         self._late = 0
 
-    def place(self, stamp: int, max_gap: float) -> Order:
-        """Judge a stamp, and move on to it unless it is late."""
-        order = self._judge(stamp, max_gap)
+    def advance(self, stamp: int, max_gap: float) -> Order:
+        """Classify a stamp, and move on to it unless it is late."""
+        order = self._classify(stamp, max_gap)
         self._late = self._late + 1 if order == Order.LATE else 0
         if order == Order.JUMP or self._newest is None:
             self._first = stamp
@@ -65,7 +65,7 @@ class Timeline:
             self._newest = stamp
         return order
 
-    def _judge(self, stamp: int, max_gap: float) -> Order:
+    def _classify(self, stamp: int, max_gap: float) -> Order:
         if self._newest is None:
             return Order.NEXT
         gap = stamp - self._newest

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NoReturn
 
-from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.frame import MAX_PIXELS
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.core.preprocess.images import MAX_PIXELS
 from motion_seg_ros.errors import MotionSegError, missing_package, one_line
-from motion_seg_ros.sensors.losses import Losses
+from motion_seg_ros.sensors.packet_loss import PacketLoss
 from motion_seg_ros.sensors.stamps import frame_of, stamp_of
 
 # Drivers name the codec, or else the encoder: "h264", "libx265", "hevc_nvenc;nv12;bgr8;bgr8".
@@ -18,11 +18,11 @@ CODECS = {"h264": r"[hx]\.?264|avc", "hevc": r"[hx]\.?265|hevc", "av1": "av1", "
 MAX_DELAY = 16  # packets that a decoder may hold before it gives a picture
 
 LOST = (
-    "a packet of the {} video was lost or damaged, which spoils its pictures until the next "
+    "a packet of the {} video was lost or damaged, which corrupts its frames until the next "
     "keyframe or refresh; use a reliable publisher, or send those more often"
 )
 
-Picture = tuple[int, str, Callable[[], Array]]  # stamp, frame id, and what gives its pixels
+VideoFrame = tuple[int, str, Callable[[], Array]]  # stamp, frame id, and what gives its pixels
 
 
 def codec_of(message: Any) -> str | None:
@@ -50,13 +50,13 @@ class VideoStream:
     def __init__(self, codec: str) -> None:
         self.codec = codec
         self._waiting: dict[int, tuple[int, str]] = {}  # stamp and frame id, by packet number
-        self._count = self._shown = 0
+        self._count = self._delivered = 0
         self._decoder: Any = None
-        self._trouble = "it needs a keyframe first"
-        self._losses = Losses(codec)
+        self._failure = "it needs a keyframe first"
+        self._packet_loss = PacketLoss(codec)
         self._own_stamps = False  # each packet bears its own picture's, though out of order
 
-    def feed(self, message: Any) -> Iterator[Picture]:
+    def feed(self, message: Any) -> Iterator[VideoFrame]:
         """In the end each packet gives one picture, whose pixels may refuse."""
         self._count += 1
         stamp, data = stamp_of(message), bytes(message.data)
@@ -64,22 +64,24 @@ class VideoStream:
         self._waiting[self._count] = stamp, frame_of(message)
         # FFMPEGPacket's `pts` counts pictures, so with B-frames it is out of order.
         in_order = not (self._decoder and self._decoder.has_b_frames)
-        self._losses.hear(self._count, data, getattr(message, "pts", None) if in_order else None)
+        self._packet_loss.update(
+            self._count, data, getattr(message, "pts", None) if in_order else None
+        )
         frames = self._decoded(data)
-        if frames is None and self._shown:
-            self._losses.note(self._count)
-        yield from self._pictures(frames or [])
+        if frames is None and self._delivered:
+            self._packet_loss.mark_damaged(self._count)
+        yield from self._frames(frames or [])
         yield from self._lost(self._count + 1 if frames is None else self._count - MAX_DELAY)
 
-    def flush(self) -> Iterator[Picture]:
-        yield from self._pictures(self._decoded(None) or [])
+    def flush(self) -> Iterator[VideoFrame]:
+        yield from self._frames(self._decoded(None) or [])
         yield from self._lost(self._count + 1)
 
     def _decoded(self, data: bytes | None) -> list[Any] | None:
         try:
             import av
         except ImportError:
-            self._trouble = str(missing_package("decoding it", "av"))
+            self._failure = str(missing_package("decoding it", "av"))
             return None
         try:
             if self._decoder is None:
@@ -93,10 +95,10 @@ class VideoStream:
             packet.pts = self._count
             return list(self._decoder.decode(packet))
         except (av.FFmpegError, ValueError) as error:
-            self._trouble = f"it is damaged, or needs a keyframe first ({one_line(error)})"
+            self._failure = f"it is damaged, or needs a keyframe first ({one_line(error)})"
             return None
 
-    def _pictures(self, frames: list[Any]) -> Iterator[Picture]:
+    def _frames(self, frames: list[Any]) -> Iterator[VideoFrame]:
         for frame in frames:
             if frame.pts not in self._waiting:
                 continue
@@ -113,13 +115,13 @@ class VideoStream:
             yield stamp, frame_id, self._pixels(frame, stamp)
 
     def _pixels(self, frame: Any, stamp: int) -> Callable[[], Array]:
-        self._shown += 1
-        if self._losses.spoils(frame, stamp):
+        self._delivered += 1
+        if self._packet_loss.is_corrupted(frame, stamp):
             return partial(refuse, LOST.format(self.codec[:40]))
         return partial(frame.to_ndarray, format="bgr24")
 
-    def _lost(self, before: int) -> Iterator[Picture]:
-        reason = f"the {self.codec[:40]} packet gave no picture: {self._trouble}"
-        reason = LOST.format(self.codec[:40]) if self._shown else reason
+    def _lost(self, before: int) -> Iterator[VideoFrame]:
+        reason = f"the {self.codec[:40]} packet gave no image: {self._failure}"
+        reason = LOST.format(self.codec[:40]) if self._delivered else reason
         for number in [number for number in self._waiting if number < before]:
             yield *self._waiting.pop(number), partial(refuse, reason)

@@ -1,4 +1,4 @@
-"""The one door for YAML and other small text files: any common encoding, within limits."""
+"""Reads YAML and other small text files: any common encoding, within limits."""
 
 from __future__ import annotations
 
@@ -26,14 +26,14 @@ PASTED = re.compile(
 
 class _Loader(yaml.SafeLoader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        seen = set()
+        keys = set()
         for key, _ in node.value:
             if isinstance(key, yaml.ScalarNode):
-                if key.value in seen and key.value != "<<":
+                if key.value in keys and key.value != "<<":
                     raise yaml.MarkedYAMLError(
                         None, None, f"{key.value!r} is given twice", key.start_mark
                     )
-                seen.add(key.value)
+                keys.add(key.value)
         return super().construct_mapping(node, deep)
 
 

@@ -2,9 +2,9 @@
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from motion_seg_ros.offline.sim.sensors import OPTICAL, START, stamp_in
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
-from motion_seg_ros.sim.sensors import OPTICAL, START, stamp_in
 from support import pictures
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

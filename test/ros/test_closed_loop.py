@@ -10,11 +10,11 @@ pytest.importorskip("rclpy")
 from benchmarks.closed_loop import MONITORS, unaided
 from benchmarks.encounters import Robot, encounter, gaps
 from live import connect, frame, reported, send
-from motion_seg_ros.obstacles.scan import WALL
-from motion_seg_ros.rig.peer import running_node
+from motion_seg_ros.avoidance.scan import WALL
+from motion_seg_ros.offline.harness.peer import running_node
+from motion_seg_ros.offline.sim.render import render
+from motion_seg_ros.offline.sim.sensors import Sensors, stamp_in
 from motion_seg_ros.sensors.stamps import stamp_of
-from motion_seg_ros.sim.render import render
-from motion_seg_ros.sim.sensors import Sensors, stamp_in
 from support import WIDTH, views
 
 
@@ -32,7 +32,7 @@ def test_the_node_lets_a_robot_drive_until_someone_is_in_its_way():
     world = encounter("stops", 1, WIDTH)
     robot, shares = Robot(world), []
     sensors = Sensors(world.scene(robot))
-    with running_node({**sensors.mounting(), "field_of_view": 73}) as rig:
+    with running_node({**sensors.extrinsics(), "field_of_view": 73}) as rig:
         overlays, guards = connect(rig, "guard")
         for index in range(75):
             *_, (_, image) = sensors.messages(index, render(sensors.scene, index))
@@ -40,7 +40,9 @@ def test_the_node_lets_a_robot_drive_until_someone_is_in_its_way():
             if index:
                 own = partial(stamped, guards, stamp_in(image))
                 rig.wait_for(own, "the guard")
-                shares.append(MONITORS["mover_monitor"].share({"guard": (0, points(own()[0]))}, 1))
+                shares.append(
+                    MONITORS["mover_monitor"].fraction({"guard": (0, points(own()[0]))}, 1)
+                )
             robot.advance(shares[-1] if shares else 1)
     assert (shares[0], min(shares)) == (1, 0)
     assert unaided(world).gaps[0] < 0 < gaps(world, robot)[0]

@@ -10,8 +10,8 @@ pytest.importorskip("rclpy")
 
 from encodings_of import BAYER, PLAIN, encode
 from live import connect, frame, send
+from motion_seg_ros.offline.harness.peer import running_node
 from motion_seg_ros.outputs.messages import IMAGE
-from motion_seg_ros.rig.peer import running_node
 from motion_seg_ros.ros.convert import image_unpacker, to_message
 from motion_seg_ros.sensors.images import decode_image, unpack
 from support import image_message, pictures

@@ -12,7 +12,7 @@ pytest.importorskip("launch_ros")
 from ament_index_python.packages import get_packages_with_prefixes
 
 from live import frame
-from motion_seg_ros.rig.peer import running_node
+from motion_seg_ros.offline.harness.peer import running_node
 from support import ROOT, python
 
 pytestmark = pytest.mark.skipif(

@@ -17,15 +17,15 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
 
 from live import connect, frame, reported, send
-from motion_seg_ros.evaluation.metrics import direction_error
-from motion_seg_ros.replay.bag import Bag
-from motion_seg_ros.rig.peer import running_node
-from motion_seg_ros.rig.playback import LOCKSTEP, play_to_node
+from motion_seg_ros.offline.evaluation.metrics import direction_error
+from motion_seg_ros.offline.harness.peer import running_node
+from motion_seg_ros.offline.harness.playback import LOCKSTEP, play_to_node
+from motion_seg_ros.offline.replay.bag import Bag
+from motion_seg_ros.offline.sim.recording import NAMES, TYPES
+from motion_seg_ros.offline.sim.sensors import OPTICAL, Sensors
 from motion_seg_ros.sensors.images import decode_image
 from motion_seg_ros.sensors.stamps import stamp_of
 from motion_seg_ros.settings.param_file import dump_params
-from motion_seg_ros.sim.recording import NAMES, TYPES
-from motion_seg_ros.sim.sensors import OPTICAL, Sensors
 from support import ROOT, iou, masks_in, same_masks, scene, views
 
 INSTALLED = which("seg_node", path=Path(sys.executable).parent) or which("seg_node")
@@ -60,7 +60,7 @@ def test_the_installed_node_with_the_shipped_file():
 
 
 def test_the_node_and_replay_give_identical_masks(cli, recording, tmp_path):
-    values = {**Sensors(scene("crossing")).mounting(), **LOCKSTEP}
+    values = {**Sensors(scene("crossing")).extrinsics(), **LOCKSTEP}
     (tmp_path / "p.yaml").write_text(dump_params(values))
     cli("run", recording, "--out", tmp_path / "run", "--params", tmp_path / "p.yaml")
     roles = {NAMES[role]: role for role in ("image", "camera_info", "imu", "odom", "depth")}
@@ -84,7 +84,7 @@ def test_a_node_that_is_sent_more_than_it_can_weigh_says_so():
                 sent.append(next(numbers))
                 rig.publish("image", frame(sent[-1], next(frames)))
                 time.sleep(0.003)
-            return "weighing less often" in rig.health["message"]
+            return "running the model less often" in rig.health["message"]
 
         sent = []
         rig.wait_for(keep_one_waiting, "the warning")
@@ -110,7 +110,7 @@ def test_a_bad_frame_a_reset_and_silence():
 
 def test_the_clouds_and_the_markers_hold_the_movers():
     sensors = Sensors(scene("crossing"), wheels=True)
-    with running_node({**sensors.mounting(), "field_of_view": 73, "colour": False}) as rig:
+    with running_node({**sensors.extrinsics(), "field_of_view": 73, "colour": False}) as rig:
         rig.advertise("odom")
         overlays, *heard = connect(rig, "objects", "forecast", "markers", "labels")
         for index, view in enumerate(views("crossing")):

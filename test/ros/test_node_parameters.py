@@ -11,9 +11,9 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.parameter import parameter_value_to_python
 
 from live import connect, frame, send
+from motion_seg_ros.offline.harness.peer import NODE, running_node
 from motion_seg_ros.outputs.messages import VECTOR
 from motion_seg_ros.params import SPECS
-from motion_seg_ros.rig.peer import NODE, running_node
 from motion_seg_ros.ros.convert import message_class
 from motion_seg_ros.sensors.images import decode_image
 

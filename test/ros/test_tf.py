@@ -6,11 +6,11 @@ pytest.importorskip("tf2_msgs")
 
 from live import LATCHED, connect, frame, send
 from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.offline.harness.peer import running_node
+from motion_seg_ros.offline.sim.sensors import BASE, OPTICAL, link, stamp_in
+from motion_seg_ros.offline.sim.world import MOUNT
 from motion_seg_ros.outputs.fields import header
-from motion_seg_ros.rig.peer import running_node
 from motion_seg_ros.ros.convert import message_class, to_message
-from motion_seg_ros.sim.sensors import BASE, OPTICAL, link, stamp_in
-from motion_seg_ros.sim.world import MOUNT
 
 TF = "tf2_msgs/msg/TFMessage"
 

@@ -17,14 +17,14 @@ from rclpy.utilities import get_rmw_implementation_identifier
 from benchmarks.faults import detections
 from encodings_of import video_packets
 from live import LATCHED, connect, frame, reported, send
+from motion_seg_ros.offline.harness.peer import NODE, running_node
+from motion_seg_ros.offline.sim.recording import compressed
+from motion_seg_ros.offline.sim.sensors import Sensors, camera_info, stamp_in
 from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES
-from motion_seg_ros.rig.peer import NODE, running_node
 from motion_seg_ros.ros.convert import message_class, to_message
 from motion_seg_ros.sensors.images import decode_image
 from motion_seg_ros.sensors.stamps import stamp_of
-from motion_seg_ros.sim.recording import compressed
-from motion_seg_ros.sim.sensors import Sensors, camera_info, stamp_in
 from support import ROOT, pictures, scene
 
 
@@ -88,7 +88,7 @@ def test_the_newest_frame_wins_and_drops_are_counted():
 
 def test_no_sample_of_a_400_hz_imu_is_lost_while_frames_are_slow():
     sensors, sent = Sensors(scene("crossing"), imu_rate=400), 0
-    with running_node({**sensors.mounting(), "work_pixels": 300000}) as rig:
+    with running_node({**sensors.extrinsics(), "work_pixels": 300000}) as rig:
         rig.advertise("imu")
         (overlays,) = connect(rig)
         for index in range(30):
@@ -104,7 +104,7 @@ def test_no_sample_of_a_400_hz_imu_is_lost_while_frames_are_slow():
 def test_a_frame_waits_a_bounded_time_for_its_gyro():
     sensors = Sensors(scene("crossing"))
     with running_node(
-        {**sensors.mounting(), "sensor_wait": 1.0, "field_of_view": 73, "max_gap": 60}
+        {**sensors.extrinsics(), "sensor_wait": 1.0, "field_of_view": 73, "max_gap": 60}
     ) as rig:
         rig.advertise("imu")
         (overlays,) = connect(rig)

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
-from training.world.parts import Look, Part, block, cloth, colour, limb, look
+from motion_seg_ros.core.common.arrays import Array
+from training.world.parts import Material, Part, block, cloth, colour, limb, material
 from training.world.textures import Random, layer
 
 X, Y, Z = np.eye(3)
@@ -22,15 +22,15 @@ def _hanging(angle: Array) -> Array:
     return np.sin(angle)[:, None] * X - np.cos(angle)[:, None] * Z
 
 
-def _skin(random: Random) -> Look:
+def _skin(random: Random) -> Material:
     tone = np.array([0.5, 0.62, 0.85]) * random.uniform(0.25, 1)
-    return Look(tuple(tone), layer(random, "leaves"), 0.6, random.uniform(0.02, 0.2))
+    return Material(tuple(tone), layer(random, "leaves"), 0.6, random.uniform(0.02, 0.2))
 
 
-def person(random: Random, way: Array, swing: float, lively: float = 0.0) -> list[Part]:
+def person(random: Random, travelled: Array, swing: float, lively: float = 0.0) -> list[Part]:
     """`swing` is that of the thighs, in rad. A `lively` one also leans and throws its arms."""
     stride = 4 * 0.87 * np.sin(max(swing, 0.15)) * random.uniform(0.9, 1.15)
-    phase = random.uniform(0, 7) + 2 * np.pi * way / stride
+    phase = random.uniform(0, 7) + 2 * np.pi * travelled / stride
     stiff = random.random() < 0.33  # a dummy, which neither bobs nor bends its knees
     mesh = "box" if stiff and random.random() < 0.35 else "pill"
     top, low, shoes, skin, fat = (
@@ -40,16 +40,19 @@ def person(random: Random, way: Array, swing: float, lively: float = 0.0) -> lis
     )
     low = top if random.random() < 0.15 else low
     legs = []
-    for own in phase, phase + np.pi:
-        hip = swing * np.sin(own) + 0.08 * (not stiff)
-        bend = (0.1 + 2.2 * swing * np.maximum(np.cos(own + 0.5), 0) ** 2) * (not stiff)
+    for leg_phase in phase, phase + np.pi:
+        hip = swing * np.sin(leg_phase) + 0.08 * (not stiff)
+        bend = (0.1 + 2.2 * swing * np.maximum(np.cos(leg_phase + 0.5), 0) ** 2) * (not stiff)
         legs.append((THIGH * _hanging(hip), THIGH * _hanging(hip) + SHIN * _hanging(hip - bend)))
     bob = random.uniform(0.01, 0.025) * np.cos(2 * phase) * swing / 0.35
     pelvis = 0.9 * Z + (not stiff) * (np.outer(bob, Z) + np.outer(0.02 * np.cos(phase), Y))
     lean = random.normal(0.03, 0.04 + 0.3 * lively) + 0.3 * lively * np.sin(phase / 2)
     neck = pelvis + 0.56 * _hanging(np.pi - lean)
     parts = _trunk(random, mesh, pelvis, neck, fat, (top, low, skin))
-    calves, sleeves = (skin if random.random() < p else own for p, own in ((0.15, low), (0.3, top)))
+    calves, sleeves = (
+        skin if random.random() < probability else fabric
+        for probability, fabric in ((0.15, low), (0.3, top))
+    )
     spread, arms = random.uniform(0.07, 0.12), random.uniform(0, 1.1) + lively
     for side, (knee, ankle) in zip((-1, 1), legs, strict=True):
         hip, shoulder = pelvis + side * spread * Y, neck + side * 0.2 * fat * Y - 0.09 * Z
@@ -74,7 +77,7 @@ def person(random: Random, way: Array, swing: float, lively: float = 0.0) -> lis
 
 
 def _trunk(
-    random: Random, mesh: str, pelvis: Array, neck: Array, fat: float, looks: tuple[Look, ...]
+    random: Random, mesh: str, pelvis: Array, neck: Array, fat: float, looks: tuple[Material, ...]
 ) -> list[Part]:
     top, low, skin = looks
     top = replace(top, ripple=random.uniform(0, 0.012))
@@ -97,28 +100,30 @@ def _trunk(
     return parts
 
 
-def cyclist(random: Random, way: Array) -> list[Part]:
-    rider = person(random, way / 4, 0.4, 0.3)
+def cyclist(random: Random, travelled: Array) -> list[Part]:
+    rider = person(random, travelled / 4, 0.4, 0.3)
     for part in rider:
         part.matrix[..., 2, 3] += 0.15
-    paint = look(random)
+    paint = material(random)
     frame = limb(
         "pill", -0.5 * X + 0.4 * Z, 0.5 * X + 0.85 * Z, (random.uniform(0.06, 0.45),) * 2, paint
     )
-    wheels = [_wheel(random, way, x * X, 0.68, random.uniform(0.05, 0.14)) for x in (-0.55, 0.55)]
+    wheels = [
+        _wheel(random, travelled, x * X, 0.68, random.uniform(0.05, 0.14)) for x in (-0.55, 0.55)
+    ]
     return [*rider, frame, *wheels]
 
 
-def _wheel(random: Random, way: Array, at: Array, size: float, width: float) -> Part:
-    spoke = _hanging(-2 * way / size) * size
+def _wheel(random: Random, travelled: Array, at: Array, size: float, width: float) -> Part:
+    spoke = _hanging(-2 * travelled / size) * size
     axes = spoke, np.cross(Y, spoke), 0 * spoke + width * Y, 0 * spoke + at + size / 2 * Z
-    tyre = Look(
+    tyre = Material(
         (random.uniform(0.03, 0.2),) * 3, layer(random, "leaves"), 1.5, random.uniform(0.1, 0.8)
     )
     return Part("drum", np.stack([axes[1], axes[0], *axes[2:]], axis=-1), tyre)
 
 
-def beast(random: Random, way: Array) -> list[Part]:
+def animal(random: Random, travelled: Array) -> list[Part]:
     """About 1 m high."""
     fur, half, girth = (
         replace(cloth(random), ripple=0.006),
@@ -126,7 +131,7 @@ def beast(random: Random, way: Array) -> list[Part]:
         random.uniform(0.3, 0.6),
     )
     swing, height = random.uniform(0.2, 0.6), random.uniform(0.4, 0.8)
-    phase = random.uniform(0, 7) + 2 * np.pi * way / (4 * height * np.sin(swing))
+    phase = random.uniform(0, 7) + 2 * np.pi * travelled / (4 * height * np.sin(swing))
     back = np.outer(height + 0.015 * np.sin(2 * phase), Z)
     head = (
         back
@@ -145,19 +150,21 @@ def beast(random: Random, way: Array) -> list[Part]:
     ]
     thick = (girth * random.uniform(0.15, 0.45),) * 2
     for number, (x, y) in enumerate([(1, 1), (-1, -1), (1, -1), (-1, 1)]):
-        hip, own = back + 0.8 * half * x * X + girth / 4 * y * Y, phase + number * np.pi / 2
-        knee = hip + 0.55 * height * _hanging(swing * np.sin(own))
-        foot = knee + 0.45 * height * _hanging(swing * (np.sin(own) - np.maximum(np.cos(own), 0)))
+        hip, leg_phase = back + 0.8 * half * x * X + girth / 4 * y * Y, phase + number * np.pi / 2
+        knee = hip + 0.55 * height * _hanging(swing * np.sin(leg_phase))
+        foot = knee + 0.45 * height * _hanging(
+            swing * (np.sin(leg_phase) - np.maximum(np.cos(leg_phase), 0))
+        )
         parts += [limb("pill", hip, knee, thick, fur), limb("pill", knee, foot, thick, fur)]
     return parts
 
 
-def car(random: Random, way: Array) -> list[Part]:
+def car(random: Random, travelled: Array) -> list[Part]:
     large = random.random() < 0.2
     low, high = ((5, 2, 2.2), (10, 2.5, 3.2)) if large else ((3.5, 1.6, 1.35), (4.8, 1.9, 1.8))
     length, width, height = map(float, random.uniform(low, high))
-    paint = replace(look(random, 3, 0.5), shine=random.uniform(0.05, 0.45))
-    glass = Look(
+    paint = replace(material(random, 3, 0.5), shine=random.uniform(0.05, 0.45))
+    glass = Material(
         (random.uniform(0.04, 0.3),) * 3, layer(random, "panels"), 4, 0.4, random.uniform(0.05, 0.4)
     )
     waist, cabin = 0.58 * height, length * (0.97 if large else random.uniform(0.5, 0.72))
@@ -171,18 +178,18 @@ def car(random: Random, way: Array) -> list[Part]:
             glass,
         ),
         block("slab", back + (height - 0.03) * Z, (0.85 * cabin, 0.82 * width, 0.12), paint),
-        block("box", 0.4 * Z, (0.99 * length, 0.6 * width, 0.2), look(random)),
+        block("box", 0.4 * Z, (0.99 * length, 0.6 * width, 0.2), material(random)),
     ]
     parts.append(
-        block("box", 0.14 * Z, (0.8 * length, 0.8 * width, 0.2), Look((0.03,) * 3, 0, 1, 0))
+        block("box", 0.14 * Z, (0.8 * length, 0.8 * width, 0.2), Material((0.03,) * 3, 0, 1, 0))
     )
-    lamps = look(random, 0.5)
+    lamps = material(random, 0.5)
     for y in -1, 1:
         parts.append(
             block("box", 0.3 * y * width * Y + 0.75 * waist * Z, (0.98 * length, 0.3, 0.15), lamps)
         )
         parts += [
-            _wheel(random, way, x * length * X + y * (width / 2 - 0.1) * Y, 0.66, 0.24)
+            _wheel(random, travelled, x * length * X + y * (width / 2 - 0.1) * Y, 0.66, 0.24)
             for x in (-0.3, 0.3)
         ]
     return parts
@@ -190,26 +197,29 @@ def car(random: Random, way: Array) -> list[Part]:
 
 def cart(random: Random, _: Array) -> list[Part]:
     """Whatever has no class: a trolley, another robot, a crate or a ball."""
-    size, lift = random.uniform((0.3, 0.3, 0.25), (1.4, 1.1, 1.5)), random.choice([0, 0, 0.1, 0.3])
+    size, clearance = (
+        random.uniform((0.3, 0.3, 0.25), (1.4, 1.1, 1.5)),
+        random.choice([0, 0, 0.1, 0.3]),
+    )
     mesh = str(random.choice(["box", "slab", "ball", "drum"], p=[0.55, 0.15, 0.2, 0.1]))
-    parts = [block(mesh, (lift + size[2] / 2) * Z, size, look(random, 1.5, 0.35))]
-    if lift or random.random() < 0.3:
+    parts = [block(mesh, (clearance + size[2] / 2) * Z, size, material(random, 1.5, 0.35))]
+    if clearance or random.random() < 0.3:
         parts.append(
             block(
                 "box",
-                (lift + 0.08) / 2 * Z,
-                (*size[:2] * random.uniform(0.5, 1.05), lift + 0.08),
-                look(random),
+                (clearance + 0.08) / 2 * Z,
+                (*size[:2] * random.uniform(0.5, 1.05), clearance + 0.08),
+                material(random),
             )
         )
     for _count in range(random.choice([0, 0, 1, 3])):
-        at = random.uniform(-0.4, 0.4, 3) * size + (lift + 0.8 * size[2]) * Z
+        at = random.uniform(-0.4, 0.4, 3) * size + (clearance + 0.8 * size[2]) * Z
         parts.append(
             block(
                 str(random.choice(["box", "ball"])),
                 at,
                 size * random.uniform(0.1, 0.8, 3),
-                look(random),
+                material(random),
             )
         )
     return parts

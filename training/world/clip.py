@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, pixel_grid, resize, warp
-from motion_seg_ros.core.crop import Crop
-from motion_seg_ros.core.observation import Observation
-from training.world.inputs import Inputs
+from motion_seg_ros.core.common.arrays import Array, pixel_grid, resize, warp
+from motion_seg_ros.core.types.crop import Crop
+from motion_seg_ros.core.types.inputs import InputImage, Inputs, Interval, Measurements
 from training.world.layout import KINDS, make_world
-from training.world.optics import Optics
+from training.world.occluders import ATTACHED, BLIND
+from training.world.optics import CameraOptics
+from training.world.optional_inputs import OptionalInputs
 from training.world.renderer import Renderer
-from training.world.riders import BLIND, LOAD
-from training.world.sensor import Sensor
+from training.world.sensor import ImageSensor
 from training.world.textures import Random
 from training.world.world import World
 
@@ -25,78 +25,82 @@ SHAPES = (240, 320), (208, 368), (176, 240)  # the working sizes of 4:3, of 16:9
 STAMP_JITTER = 0.15  # of a frame's time, in some clips
 # What is hardest is drilled once the plainer kinds have been learnt. From each of these seeds on,
 # the seeds get these drills in turn, and "-" is a clip like any other.
-TURNS = {
+SCENARIOS_BY_SEED = {
     0: "- - - - - - - -",
     1400: "lane - - - lane - - -",
-    3780: "lane riders clutter - lane riders clutter -",
-    4700: "lane riders halts subject lane subject halts lane",
-    5600: "lane ledge den riders lane ledge subject -",
-    6650: "heels heels heels heels heels heels heels heels",
-    6950: "gliders - lane riders gliders - ledge subject gliders - lane den "
-    "gliders - heels riders gliders - ledge halts gliders - lane clutter gliders",
+    3780: "lane occluders clutter - lane occluders clutter -",
+    4700: "lane occluders halts subject lane subject halts lane",
+    5600: "lane ledge low_camera occluders lane ledge subject -",
+    6650: "slow_lead",
+    6950: "no_gait - lane occluders no_gait - ledge subject no_gait - lane low_camera "
+    "no_gait - slow_lead occluders no_gait - ledge halts no_gait - lane clutter no_gait",
 }
 CAMERAS = {
     "lane": ["robot"],  # a bare corridor, with someone head-on or ahead
     "clutter": ["handheld", "handheld", "robot"],  # passing close by soft shapes
-    "riders": ["robot"],  # dirt on the lens, and blank walls that are no cover
+    "occluders": ["robot"],  # dirt on the lens, and blank walls that are no cover
     "halts": ["robot"],  # most movers stop early on
     "subject": ["filming"],
     "ledge": ["handheld"],  # over a table or slats, with the room far behind and below them
-    "heels": ["robot"],  # catching up with slow walkers, of whom little but the legs shows
-    "gliders": ["robot"],  # in the lane, with too little gait to go by
-    "den": ["robot"],  # from near the floor, through a wide lens, at dark furniture
+    "slow_lead": ["robot"],  # catching up with slow walkers, of whom little but the legs shows
+    "no_gait": ["robot"],  # in the lane, with too little gait to go by
+    "low_camera": ["robot"],  # from near the floor, through a wide lens, at dark furniture
 }
 LONG = 5600  # from this seed on, someone in the lane is watched for a whole stride or two
-LOAD_RANGE = 0.4  # m
+ATTACHED_RANGE = 0.4  # m
 
 
 @dataclass(frozen=True)
-class Shot:
-    seen: Observation
+class TrainingFrame:
+    inputs: Inputs
     truth: Array  # uint8: the share of each pixel that moves, 0 to 255
     things: Array  # uint8: the number of the thing that each pixel shows
-    sight: Array  # (3, H / 4, W / 4): how far it is blind, under dirt, and under a load
-    foot: Array  # (2, H / 4, W / 4): px across and down to the floor under that thing's middle
+    occlusion: Array  # (3, H / 4, W / 4): how far it is blind, under dirt, and under a load
+    foot_votes: Array  # (2, H / 4, W / 4): the offset in px to the floor under that object
 
 
-def clip(seed: int, renderer: Renderer) -> Iterator[Shot]:
+def clip(seed: int, renderer: Renderer) -> Iterator[TrainingFrame]:
     random = np.random.default_rng(seed)
     kind = str(random.choice(list(KINDS), p=list(KINDS.values())))
-    drills = TURNS[max(first for first in TURNS if first <= seed)].split()
-    drill = drills[seed % len(drills)]
-    kind = CAMERAS[drill][seed % len(CAMERAS[drill])] if drill in CAMERAS else kind
-    times = _times(random, kind, 2 if drill == "lane" and seed >= LONG else 1)
-    world, shape = make_world(random, times, kind, drill), _shape(random, kind)
-    optics, sensor = Optics(world, shape), Sensor(world, shape)
-    inputs, jitter = Inputs(world, optics.camera), STAMP_JITTER * world.chance(0.15)
+    scenarios = SCENARIOS_BY_SEED[
+        max(first for first in SCENARIOS_BY_SEED if first <= seed)
+    ].split()
+    scenario = scenarios[seed % len(scenarios)]
+    kind = CAMERAS[scenario][seed % len(CAMERAS[scenario])] if scenario in CAMERAS else kind
+    times = _times(random, kind, 2 if scenario == "lane" and seed >= LONG else 1)
+    world, shape = make_world(random, times, kind, scenario), _shape(random, kind)
+    optics, sensor = CameraOptics(world, shape), ImageSensor(world, shape)
+    optional, jitter = OptionalInputs(world, optics.camera), STAMP_JITTER * world.chance(0.15)
     renderer.load(world)
-    moves, places = _things(world)
+    moves, positions = _things(world)
     for frame, time in enumerate(world.times):
-        pinhole, (source, smear) = optics.pinhole(frame), optics.source(frame)
+        pinhole, (source, motion_blur) = optics.pinhole(frame), optics.source(frame)
         ideal = renderer.draw(frame, pinhole)
-        picture, sight = sensor.picture(optics.light(ideal, source, smear), time)
-        numbers, shown = cv2.extractChannel(ideal, 3), np.maximum(sight[BLIND], sight[LOAD]) < 0.7
-        things, depth = warp(numbers, source, cv2.INTER_NEAREST) * shown, None
-        if inputs.has_depth:
-            metres = warp(renderer.depth(pinhole), source, cv2.INTER_NEAREST)
-            depth = inputs.depth(frame, np.where(sight[LOAD] > 0.5, LOAD_RANGE, metres))
-        seen = Observation(
-            picture,
-            Crop.of(shape),
-            inputs.camera,
-            float(world.times[1] * (1 + jitter * random.uniform(-1, 1))),
-            inputs.calibrated,
-            travel=inputs.travel(frame),
-            depth=depth,
-            ground=inputs.ground,
-            detections=inputs.detections(frame, things),
+        image, occlusion = sensor.capture(optics.light(ideal, source, motion_blur), time)
+        numbers, visible = (
+            cv2.extractChannel(ideal, 3),
+            np.maximum(occlusion[BLIND], occlusion[ATTACHED]) < 0.7,
         )
-        feet = optics.pixels(places[frame], frame)[:, things[2::4, 2::4]]
-        yield Shot(
-            seen,
-            warp(cv2.LUT(numbers, moves[frame]), source) * shown,
+        things, depth = warp(numbers, source, cv2.INTER_NEAREST) * visible, None
+        if optional.has_depth:
+            metres = warp(renderer.depth(pinhole), source, cv2.INTER_NEAREST)
+            depth = optional.depth(
+                frame, np.where(occlusion[ATTACHED] > 0.5, ATTACHED_RANGE, metres)
+            )
+        dt = float(world.times[1] * (1 + jitter * random.uniform(-1, 1)))
+        inputs = Inputs(
+            InputImage(image, Crop.of(shape), optional.camera, optional.calibrated, "top", None),
+            Interval(dt, None, optional.odometry(frame)),
+            Measurements(None, optional.floor, depth, optional.detections(frame, things)),
+            sensitivity=0.5,
+            behind=False,
+        )
+        feet = optics.pixels(positions[frame], frame)[:, things[2::4, 2::4]]
+        yield TrainingFrame(
+            inputs,
+            warp(cv2.LUT(numbers, moves[frame]), source) * visible,
             things,
-            np.array([resize(one, feet.shape[1:], cv2.INTER_AREA) for one in sight]),
+            np.array([resize(layer, feet.shape[1:], cv2.INTER_AREA) for layer in occlusion]),
             feet - (4 * pixel_grid(feet.shape[1:]) + 1.5),
         )
 
@@ -116,10 +120,10 @@ def _shape(random: Random, kind: str) -> tuple[int, int]:
 
 def _things(world: World) -> tuple[Array, Array]:
     """By frame and number: 255 where it moves, and (T, 3, 256) its place on the floor."""
-    moves, places = (
+    moves, positions = (
         np.zeros((len(world.times), 256), np.uint8),
         np.zeros((len(world.times), 3, 256)),
     )
     for number, thing in enumerate(world.things, 1):
-        moves[:, number], places[:, :, number] = 255 * thing.moves, thing.pose[..., 3]
-    return moves, places
+        moves[:, number], positions[:, :, number] = 255 * thing.moves, thing.pose[..., 3]
+    return moves, positions

@@ -1,4 +1,4 @@
-"""Things that never move, and above all those that have fooled us: thin, overhanging or shiny."""
+"""Static objects, above all those that cause false positives: thin, overhanging or shiny."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from training.world.parts import Part, block, cloth, look
+from training.world.parts import Part, block, cloth, material
 from training.world.textures import Random, layer
 
 
 def crate(random: Random) -> list[Part]:
     size = random.uniform((0.2, 0.2, 0.2), (1.1, 1.1, 2.4 if random.random() < 0.5 else 1))
     mesh = str(random.choice(["box", "box", "box", "drum", "slab"]))
-    return [block(mesh, (0, 0, size[2] / 2), size, look(random, 1.5))]
+    return [block(mesh, (0, 0, size[2] / 2), size, material(random, 1.5))]
 
 
 def sofa(random: Random) -> list[Part]:
@@ -25,14 +25,14 @@ def sofa(random: Random) -> list[Part]:
     return [
         block(mesh, (0, 0, gap + z / 2), (x, y, z), cover),
         block(mesh, (0.4 * x, 0, gap + z), (0.25, y, random.uniform(0.1, 1)), cover),
-        block("box", (0, 0, gap / 2), (0.5 * x, 0.8 * y, gap + 0.01), look(random)),
+        block("box", (0, 0, gap / 2), (0.5 * x, 0.8 * y, gap + 0.01), material(random)),
     ]
 
 
 def heap(random: Random) -> list[Part]:
     """A bag, a coat or a gadget, about 1 m across, round its own middle."""
     surfaces, meshes = (
-        [cloth(random), look(random)],
+        [cloth(random), material(random)],
         ["pill", "pill", "ball", "slab", "drum", "box"],
     )
     return [
@@ -49,7 +49,7 @@ def heap(random: Random) -> list[Part]:
 def table(random: Random) -> list[Part]:
     """Or a chair or a bench."""
     x, y, z = random.uniform((0.4, 0.4, 0.35), (0.9, 1.6, 1.1))
-    top, legs, thick = look(random), look(random, plain=0.6), random.uniform(0.02, 0.07)
+    top, legs, thick = material(random), material(random, plain=0.6), random.uniform(0.02, 0.07)
     feet = itertools.product((-0.45 * x, 0.45 * x), (-0.45 * y, 0.45 * y))
     parts = [
         block("box", (*at, z / 2), (thick, thick, z), legs)
@@ -64,7 +64,11 @@ def table(random: Random) -> list[Part]:
 
 def chair(random: Random, height: float) -> list[Part]:
     """The floor shows between the bars of its back, which are nearly too fine for the camera."""
-    wood, pitch, across = look(random, plain=0.5), random.uniform(0.02, 0.08), random.random() < 0.5
+    wood, pitch, across = (
+        material(random, plain=0.5),
+        random.uniform(0.02, 0.08),
+        random.random() < 0.5,
+    )
     bar = np.array([0.015, 0.42, pitch * random.uniform(0.4, 0.8)])
     parts = [block("box", (0, 0, height - 0.45), (0.42, 0.42, 0.04), wood)]
     parts += [block("box", (0.2, y, height / 2), (0.04, 0.05, height), wood) for y in (-0.2, 0.2)]
@@ -77,16 +81,19 @@ def chair(random: Random, height: float) -> list[Part]:
 
 def shaded(parts: list[Part], shade: float) -> list[Part]:
     return [
-        replace(one, look=replace(one.look, colour=tuple(shade * np.array(one.look.colour))))
-        for one in parts
+        replace(
+            part,
+            material=replace(part.material, colour=tuple(shade * np.array(part.material.colour))),
+        )
+        for part in parts
     ]
 
 
 def shelves(random: Random) -> list[Part]:
     x, y, z = random.uniform((0.9, 0.3, 1.2), (2.2, 0.8, 2.6))
     steel, boards, thick = (
-        look(random, plain=0.6),
-        look(random, plain=0.6),
+        material(random, plain=0.6),
+        material(random, plain=0.6),
         random.uniform(0.03, 0.08),
     )
     parts = [
@@ -108,7 +115,7 @@ def _goods(random: Random, area: tuple[float, float], level: float, count: int) 
             str(mesh),
             (*random.uniform(-0.4, 0.4, 2) * area, level + size[2] / 2),
             size,
-            look(random, 0.6, 0.1),
+            material(random, 0.6, 0.1),
         )
         for mesh, size in zip(meshes, sizes, strict=True)
     ]
@@ -119,7 +126,7 @@ def slats(random: Random) -> list[Part]:
     pitch, height, wood = (
         random.uniform(0.12, 0.35),
         random.uniform(0.15, 0.8),
-        look(random, 1, 0.1),
+        material(random, 1, 0.1),
     )
     size, count = (
         (random.uniform(1, 3), pitch * random.uniform(0.5, 0.85), 0.03),
@@ -139,7 +146,7 @@ def post(random: Random) -> list[Part]:
             str(random.choice(["box", "drum"])),
             (0, 0, height / 2),
             (thick, thick, height),
-            look(random, plain=0.5),
+            material(random, plain=0.5),
         )
     ]
     if random.random() < 0.5:
@@ -148,7 +155,7 @@ def post(random: Random) -> list[Part]:
                 "box",
                 (0, random.normal(0, 0.2), height),
                 (0.05, *random.uniform(0.25, 0.9, 2)),
-                look(random),
+                material(random),
             )
         )
     return parts
@@ -157,31 +164,33 @@ def post(random: Random) -> list[Part]:
 def plant(random: Random) -> list[Part]:
     trunk, size = random.choice([0, 0.4, 2.2]), random.uniform(0.6, 1.8)
     size *= 1 + trunk / 1.5
-    green = replace(look(random, 1.5 * size, 0), layer=layer(random, "leaves", "clouds"), shine=0)
+    green = replace(
+        material(random, 1.5 * size, 0), layer=layer(random, "leaves", "clouds"), shine=0
+    )
     green = replace(green, holes=random.uniform(0.35, 0.6), ripple=0.008 * random.random() ** 3)
     stem = block(
-        "drum", (0, 0, trunk / 2 + 0.2), (0.1 + trunk / 9,) * 2 + (trunk + 0.4,), look(random)
+        "drum", (0, 0, trunk / 2 + 0.2), (0.1 + trunk / 9,) * 2 + (trunk + 0.4,), material(random)
     )
     return [stem, block("ball", (0, 0, trunk + size / 2.5), (size, size, size), green)]
 
 
 def fence(random: Random) -> list[Part]:
     length, height = random.uniform(1, 5), random.uniform(0.7, 2)
-    bars = replace(look(random, 2), layer=layer(random, "stripes", "grid"), holes=0.55)
-    rail = block("box", (0, 0, height), (0.05, length, 0.05), look(random))
+    bars = replace(material(random, 2), layer=layer(random, "stripes", "grid"), holes=0.55)
+    rail = block("box", (0, 0, height), (0.05, length, 0.05), material(random))
     return [block("card", (0, 0, height / 2), (1, length, height), bars), rail]
 
 
 def hanging(random: Random) -> list[Part]:
     """A sign or a lamp."""
     size = random.uniform((0.05, 0.3, 0.1), (0.6, 1.8, 0.7))
-    return [block("box", (0, 0, random.uniform(2.1, 3.2)), size, look(random))]
+    return [block("box", (0, 0, random.uniform(2.1, 3.2)), size, material(random))]
 
 
 def litter(random: Random) -> list[Part]:
     """A mark or a mat on the floor."""
     size = (*10 ** random.uniform(-1.2, 0.5, 2), random.uniform(0.004, 0.012))
-    return [block("box", (0, 0, 0), size, look(random))]
+    return [block("box", (0, 0, 0), size, material(random))]
 
 
 Maker = Callable[[Random], list[Part]]

@@ -6,10 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 from training.world import bodies, furniture, paths
-from training.world.cast import add_creeper, add_dawdlers, add_gliders, add_subject, populate
-from training.world.parts import Look, Part, Thing, block, colour, look, placed
+from training.world.actors import (
+    add_camouflaged,
+    add_gaitless,
+    add_slow_leads,
+    add_subject,
+    populate,
+)
+from training.world.parts import Material, Part, Thing, block, colour, material, placed
 from training.world.textures import Random, layer
 from training.world.world import World
 
@@ -19,38 +25,38 @@ WIDE_VIEWS = (98, 125)  # deg
 BELOW = 8.0  # m by which walls reach under the floor, for where that falls away
 
 
-def make_world(random: Random, times: Array, kind: str, drill: str) -> World:
+def make_world(random: Random, times: Array, kind: str, scenario: str) -> World:
     wide = random.random() < {"robot": 0.15, "handheld": 0.08, "vehicle": 0.08}.get(kind, 0)
     world = World(
         random, kind, times, np.radians(random.uniform(*(WIDE_VIEWS if wide else VIEWS[kind])))
     )
-    world.drill = drill
-    own = {
+    world.scenario = scenario
+    builders = {
         "lane": _corridor,
         "clutter": _clutter,
         "ledge": _ledge,
-        "den": _den,
-        "heels": _heels,
-        "gliders": _gliders,
+        "low_camera": _low_camera,
+        "slow_lead": _slow_lead,
+        "no_gait": _no_gait,
     }
-    if drill in own:
-        return own[drill](world)
+    if scenario in builders:
+        return builders[scenario](world)
     if kind == "filming":
         add_subject(world)
     else:
-        world.ride = _usual_ride(world)
+        world.camera_path = _default_path(world)
         world.reach = {"robot": 1.0, "vehicle": 3.0, "handheld": 0.55}[kind]
     if kind == "handheld" and world.chance(0.24):
-        return _undergrowth(world)
+        return _camouflage(world)
     if kind == "robot" and world.chance(0.09):
         start, length = random.uniform(1.2, 5), np.exp(random.uniform(-1, 2.8))
         world.ramp = start, start + length, random.choice([-1, -1, 1]) * random.uniform(0.04, 0.2)
     indoors = world.chance({"robot": 0.7, "vehicle": 0, "filming": 0.25, "handheld": 0.9}[kind])
-    _place(world, indoors)
+    _environment(world, indoors)
     _furnish(world, indoors)
     if world.chance({"robot": 0.22, "vehicle": 0, "filming": 0.05, "handheld": 0.75}[kind]):
         _close_by(world)
-    if drill == "riders" and world.chance(0.35):
+    if scenario == "occluders" and world.chance(0.35):
         _blank_wall(world)
     populate(world)
     if kind == "robot" and world.shadows and world.chance(0.65):
@@ -58,55 +64,58 @@ def make_world(random: Random, times: Array, kind: str, drill: str) -> World:
     return world
 
 
-def _usual_ride(world: World) -> paths.Ride:
+def _default_path(world: World) -> paths.CameraPath:
     """As a camera of its kind goes."""
     return getattr(paths, world.kind)(world.random, float(world.times[len(world.times) // 2]))
 
 
 def _corridor(world: World) -> World:
-    random, ride = world.random, _usual_ride(world)
-    speed, aim = random.uniform(0.3, 1.4), np.array([random.normal(0, 0.06), *ride.aim[1:]])
-    world.ride = replace(
-        ride, velocity=np.array([speed, 0, 0]), aim=aim, turning=0.2 * ride.turning
+    random, camera_path = world.random, _default_path(world)
+    speed, aim = random.uniform(0.3, 1.4), np.array([random.normal(0, 0.06), *camera_path.aim[1:]])
+    world.camera_path = replace(
+        camera_path,
+        velocity=np.array([speed, 0, 0]),
+        aim=aim,
+        angular_velocity=0.2 * camera_path.angular_velocity,
     )
-    _place(world, indoors=True)
+    _environment(world, indoors=True)
     if world.chance(0.35):
         _furnish(world, indoors=True)
     populate(world)
     return world
 
 
-def _heels(world: World) -> World:
+def _slow_lead(world: World) -> World:
     """Their feet seem sunk in the floor, as the reflections of posts do."""
-    random, ride = world.random, _usual_ride(world)
-    world.ride = replace(
-        ride,
+    random, camera_path = world.random, _default_path(world)
+    world.camera_path = replace(
+        camera_path,
         height=random.uniform(0.3, 0.9),
         velocity=np.array([random.uniform(0.4, 1.3), 0, 0]),
         aim=np.array([random.normal(0, 0.06), random.uniform(0, 0.22), 0]),
-        turning=0.2 * ride.turning,
-        waves=ride.waves[:2],
+        angular_velocity=0.2 * camera_path.angular_velocity,
+        waves=camera_path.waves[:2],
     )
-    _place(world, indoors=True)
+    _environment(world, indoors=True)
     if world.chance(0.7):
         _furnish(world, indoors=True)
-    add_dawdlers(world)
+    add_slow_leads(world)
     return _simulated(world) if world.chance(0.5) else world
 
 
-def _gliders(world: World) -> World:
+def _no_gait(world: World) -> World:
     """A long coat, a wheelchair or another robot has no gait. Only its flow at the floor tells."""
-    random, ride = world.random, _usual_ride(world)
-    world.ride = replace(
-        ride,
+    random, camera_path = world.random, _default_path(world)
+    world.camera_path = replace(
+        camera_path,
         height=random.uniform(0.3, random.choice([0.8, 0.8, 1.5])),
         velocity=np.array([random.uniform(0.4, 1.5), 0, 0]),
         aim=np.array([random.normal(0, 0.06), random.uniform(-0.03, 0.22), 0]),
-        turning=0.3 * ride.turning,
+        angular_velocity=0.3 * camera_path.angular_velocity,
     )
-    _place(world, indoors := world.chance(0.75))
+    _environment(world, indoors := world.chance(0.75))
     for _ in range(random.choice([1, 2])):
-        add_gliders(world)
+        add_gaitless(world)
     if world.chance(0.7):
         _furnish(world, indoors)
     return _simulated(world) if world.chance(0.35) else world
@@ -120,20 +129,21 @@ def _simulated(world: World) -> World:
 
 
 def _blocky(part: Part, random: Random) -> Part:
-    bold = replace(part.look, contrast=random.uniform(0.3, 0.8), mirror=0, holes=0, ripple=0)
+    bold = replace(part.material, contrast=random.uniform(0.3, 0.8), mirror=0, holes=0, ripple=0)
     bold = replace(bold, layer=layer(random, "clouds", "leaves"), metres=random.uniform(0.7, 2.5))
     return Part("card" if part.mesh == "card" else "box", part.matrix, bold)
 
 
 def _clutter(world: World) -> World:
     """Bags and coats on furniture look like people who brush past, but flow as if they stood."""
-    random, ride = world.random, _usual_ride(world)
-    way = random.choice([-1, 1]) * random.uniform(0.2, 1.3)
-    world.ride = replace(
-        ride, velocity=0.5 * ride.velocity * (world.kind == "handheld") + (way, 0, 0)
+    random, camera_path = world.random, _default_path(world)
+    speed = random.choice([-1, 1]) * random.uniform(0.2, 1.3)
+    world.camera_path = replace(
+        camera_path,
+        velocity=0.5 * camera_path.velocity * (world.kind == "handheld") + (speed, 0, 0),
     )
     world.reach = 0.55
-    _place(world, indoors=True)
+    _environment(world, indoors=True)
     if world.chance(0.25):
         _furnish(world, indoors=True)
     _close_by(world)
@@ -144,7 +154,9 @@ def _clutter(world: World) -> World:
             random.choice([-1, 1]) * (0.6 * size + random.uniform(0.15, 0.8)),
         )
         thick, shade = random.uniform(0.03, 0.5), random.choice([0.25, 1])
-        stand = block("box", (0, 0, -level / size / 2), (thick, thick, level / size), look(random))
+        stand = block(
+            "box", (0, 0, -level / size / 2), (thick, thick, level / size), material(random)
+        )
         parts = furniture.shaded(furniture.heap(random), shade)
         world.add(Thing([*parts, stand], placed(x, y, random.uniform(0, 7), level, size)))
     if world.chance(0.35):
@@ -154,17 +166,17 @@ def _clutter(world: World) -> World:
 
 def _ledge(world: World) -> World:
     """What shows past a near top, or through its gaps, lags as a subject that is followed does."""
-    random, ride = world.random, _usual_ride(world)
+    random, camera_path = world.random, _default_path(world)
     level, above = random.uniform(0.5, 1.3), random.uniform(0.3, 0.9)
     aim = np.array([0, random.uniform(0.2, 0.9), random.normal(0, 0.25)])
-    world.ride, world.reach = replace(ride, height=level + above, aim=aim), 0.9
-    _place(world, indoors=True)
+    world.camera_path, world.reach = replace(camera_path, height=level + above, aim=aim), 0.9
+    _environment(world, indoors=True)
     _furnish(world, indoors=True)
     ahead = above / np.tan(aim[1] + 0.25)
     top = furniture.slats(random) if world.chance(0.4) else furniture.table(random)
-    tall = max(one.matrix[2, 3] for one in top[:5])
-    place = random.normal((ahead, 0), 0.3)
-    world.add(Thing(top, placed(place[0], place[1], random.uniform(0, 7), level - tall)))
+    tall = max(part.matrix[2, 3] for part in top[:5])
+    position = random.normal((ahead, 0), 0.3)
+    world.add(Thing(top, placed(position[0], position[1], random.uniform(0, 7), level - tall)))
     for _ in range(random.integers(1, 6)):
         x, y = random.normal((1.3 * ahead, 0), (0.35, 0.7))
         if np.hypot(x, y) > 0.55 and world.chance(0.6):
@@ -178,40 +190,40 @@ def _ledge(world: World) -> World:
     return world
 
 
-def _den(world: World) -> World:
+def _low_camera(world: World) -> World:
     """Through a lens that is far from the guessed one, a sofa on a bright floor is like a car."""
-    random, ride = world.random, _usual_ride(world)
+    random, camera_path = world.random, _default_path(world)
     speed, spin = random.normal(0.15, 0.3), random.normal(0, 0.8) * world.chance(0.6)
-    world.ride = replace(
-        ride,
+    world.camera_path = replace(
+        camera_path,
         height=random.uniform(0.06, 0.35),
         velocity=np.array([speed, 0, 0]),
-        turning=np.array([spin, 0, 0]),
+        angular_velocity=np.array([spin, 0, 0]),
     )
     world.view, world.reach = np.radians(random.uniform(75, WIDE_VIEWS[1])), 0.5
-    _place(world, indoors=True)
+    _environment(world, indoors=True)
     for _ in range(random.integers(3, 10)):
-        maker, place = furniture.CLOSE[random.integers(len(furniture.CLOSE))], world.spot(1.3, 5)
+        maker, position = furniture.CLOSE[random.integers(len(furniture.CLOSE))], world.spot(1.3, 5)
         parts = furniture.shaded(maker(random), random.choice([0.15, 0.4, 1]))
-        world.add(Thing(parts, placed(place[0], place[1], random.uniform(0, 7))))
+        world.add(Thing(parts, placed(position[0], position[1], random.uniform(0, 7))))
     if world.chance(0.25):
         populate(world)
     return world
 
 
-def _undergrowth(world: World) -> World:
+def _camouflage(world: World) -> World:
     """A hand that hardly moves, over rich ground in which something creeps."""
-    random, ride = world.random, world.ride
+    random, camera_path = world.random, world.camera_path
     calm = 10 ** random.uniform(-1.3, -0.3)
-    world.ride = replace(
-        ride,
-        velocity=ride.velocity * calm * world.chance(0.7),
-        turning=ride.turning * calm,
-        waves=ride.waves * [[calm], [1], [1]],
+    world.camera_path = replace(
+        camera_path,
+        velocity=camera_path.velocity * calm * world.chance(0.7),
+        angular_velocity=camera_path.angular_velocity * calm,
+        waves=camera_path.waves * [[calm], [1], [1]],
         aim=np.array([0, random.uniform(0.6, 1.5), 0]),
     )
     world.sun, world.light = np.array([0.6, 0, 0.8]), (0.9, 0.3 * random.random() ** 2)
-    ground = replace(look(random, 1.2 * ride.height, 0.05), shine=0)
+    ground = replace(material(random, 1.2 * camera_path.height, 0.05), shine=0)
     patches = [
         block(
             "ball",
@@ -219,15 +231,15 @@ def _undergrowth(world: World) -> World:
             (*random.uniform(0.2, 1.5, 2), 0.004),
             surface,
         )
-        for surface in [look(random, ride.height)] * random.choice([0, 0, 3, 8])
+        for surface in [material(random, camera_path.height)] * random.choice([0, 0, 3, 8])
     ]
     world.add(Thing([block("box", (0, 0, -0.5), (400, 400, 1), ground), *patches]))
     for _ in range(random.choice([1, 1, 2])):
-        add_creeper(world, ground)
+        add_camouflaged(world, ground)
     return world
 
 
-def _place(world: World, indoors: bool) -> None:
+def _environment(world: World, indoors: bool) -> None:
     random = world.random
     if world.kind == "vehicle":
         world.walls = -random.uniform(4, 18), random.uniform(4, 18)
@@ -235,7 +247,7 @@ def _place(world: World, indoors: bool) -> None:
         width = np.exp(
             random.uniform(
                 *np.log(
-                    (1.1, random.choice([2, 2.5 if world.drill == "lane" else 8]))
+                    (1.1, random.choice([2, 2.5 if world.scenario == "lane" else 8]))
                     if indoors
                     else (2, 8)
                 )
@@ -266,8 +278,8 @@ def _place(world: World, indoors: bool) -> None:
 
 def _floor(world: World, indoors: bool) -> list[Part]:
     random, (start, end, slope) = world.random, world.ramp
-    grain = 2.5 * world.reach**0.5 * min(0.2 + 2 * world.ride.height, 1)
-    surface = replace(look(random, grain, 0.3 if world.kind == "handheld" else 0.12), shine=0)
+    grain = 2.5 * world.reach**0.5 * min(0.2 + 2 * world.camera_path.height, 1)
+    surface = replace(material(random, grain, 0.3 if world.kind == "handheld" else 0.12), shine=0)
     surface = replace(
         surface,
         contrast=surface.contrast * random.uniform(0.4, 1),
@@ -300,7 +312,7 @@ def _markings(world: World) -> list[Part]:
     """The lines of a road or a court."""
     random, parts = world.random, []
     paint, yaw = (
-        Look((random.uniform(0.6, 1),) * 3, 0, 1, 0),
+        Material((random.uniform(0.6, 1),) * 3, 0, 1, 0),
         random.uniform(0, 7) * (world.kind == "filming"),
     )
     for _ in range(
@@ -319,7 +331,7 @@ def _backdrop(world: World, end: float, indoors: bool) -> list[Part]:
     for bearing in np.arange(count) * 2 * np.pi / count:
         distance = end * (1 if indoors else random.uniform(0.8, 1.5))
         height = 12 if indoors else distance * random.uniform(0.05, 0.55)
-        surface = look(random, distance / 4, 0.3 if indoors else 0.08)
+        surface = material(random, distance / 4, 0.3 if indoors else 0.08)
         surface = replace(surface, holes=0.42 * (not indoors and world.chance(0.25)), shine=0)
         width = distance * (2.1 if indoors else 0.45)
         pose = placed(
@@ -335,7 +347,7 @@ def _walls(world: World, end: float, indoors: bool) -> list[Part]:
     below = BELOW * bool(world.ramp[2])
     for y in world.walls:
         plain, x, out = (
-            random.choice([0.7 if world.drill == "lane" else 0.1, 0.9]),
+            random.choice([0.7 if world.scenario == "lane" else 0.1, 0.9]),
             -8.0 * scale,
             np.sign(y),
         )
@@ -348,7 +360,7 @@ def _walls(world: World, end: float, indoors: bool) -> list[Part]:
                 6 if indoors else random.uniform(3, 14),
             )
             surface = replace(
-                look(random, 3 * scale**0.5, plain), mirror=glass * random.uniform(0, 0.7)
+                material(random, 3 * scale**0.5, plain), mirror=glass * random.uniform(0, 0.7)
             )
             parts.append(
                 block(
@@ -359,30 +371,33 @@ def _walls(world: World, end: float, indoors: bool) -> list[Part]:
                 )
             )
             x += length
-        door = look(random, plain=0.7)
+        door = material(random, plain=0.7)
         for x in random.uniform(
             0,
             12,
             random.integers(2, 8)
-            * (indoors and world.chance(0.9 if world.drill == "lane" else 0.6)),
+            * (indoors and world.chance(0.9 if world.scenario == "lane" else 0.6)),
         ):
             parts.append(block("box", (x, y, 1), (random.uniform(0.6, 1), 0.06, 2), door))
         for _ in range(
-            random.integers(0, 26) // random.choice([3 if world.drill == "lane" else 1, 4])
+            random.integers(0, 26) // random.choice([3 if world.scenario == "lane" else 1, 4])
         ):
             size = random.uniform((0.15, 0.03, 0.2), (1.2, 0.15 if world.chance(0.7) else 1, 2.4))
             level = size[2] / 2 + random.uniform(0, 2) * world.chance(0.5)
             parts.append(
-                block("box", (random.uniform(-1, 14) * scale, y, level), size, look(random))
+                block("box", (random.uniform(-1, 14) * scale, y, level), size, material(random))
             )
     return parts
 
 
 def _ceiling(world: World, end: float) -> list[Part]:
     random = world.random
-    height = max(random.uniform(2.5, 5.5), world.ride.height + 1)
-    parts = [block("box", (0, 0, height + 0.5), (400, 400, 1), look(random, 3, 0.6))]
-    lamp, size = Look((random.uniform(2, 6),) * 3, 0, 1, 0), (*random.uniform(0.15, 1.2, 2), 0.05)
+    height = max(random.uniform(2.5, 5.5), world.camera_path.height + 1)
+    parts = [block("box", (0, 0, height + 0.5), (400, 400, 1), material(random, 3, 0.6))]
+    lamp, size = (
+        Material((random.uniform(2, 6),) * 3, 0, 1, 0),
+        (*random.uniform(0.15, 1.2, 2), 0.05),
+    )
     for _ in range(random.choice([0, 5, 16])):
         parts.append(
             block("box", (random.uniform(0, end), random.uniform(-4, 4), height), size, lamp)
@@ -407,37 +422,45 @@ def _furnish(world: World, indoors: bool) -> None:
     for _ in range(random.integers(14 if close else 3, 32) // (8 if bare else 1)):
         maker = makers[random.integers(len(makers))]
         near = 1.1 if world.kind != "filming" or world.chance(0.1) else 2.6
-        place = world.spot(near * world.reach + 0.3, (6 if close else 14) * world.reach, 1.5)
-        in_lane = abs(place[1]) < lane and world.chance(0.88)
-        in_lane &= world.kind != "filming" or place[0] < 3.5 * world.reach
-        if maker is furniture.litter or (world.is_clear(place, 0.85) and not in_lane):
+        position = world.spot(near * world.reach + 0.3, (6 if close else 14) * world.reach, 1.5)
+        in_lane = abs(position[1]) < lane and world.chance(0.88)
+        in_lane &= world.kind != "filming" or position[0] < 3.5 * world.reach
+        if maker is furniture.litter or (world.is_clear(position, 0.85) and not in_lane):
             yaw = random.uniform(0, 7) if world.chance(0.5) else random.integers(4) * np.pi / 2
-            scale = random.uniform(0.8, 1.25) * max(np.hypot(*place) / 20, 1)
-            world.add(Thing(maker(random), placed(place[0], place[1], yaw, scale=scale)))
+            scale = random.uniform(0.8, 1.25) * max(np.hypot(*position) / 20, 1)
+            world.add(Thing(maker(random), placed(position[0], position[1], yaw, scale=scale)))
 
 
 def _close_by(world: World) -> None:
     """What the camera nearly touches, so that its parallax is far beyond the floor's."""
-    random, (eye, turn) = world.random, world.ride.at(world.ride.middle)
+    random, (camera_position, rotation) = (
+        world.random,
+        world.camera_path.at(world.camera_path.middle),
+    )
     for _ in range(random.integers(1, 5)):
         distance = random.uniform(0.4, 1.5)
-        x, y, z = eye + distance * turn @ (*random.uniform(-0.6, 0.6, 2) * world.view, 1)
+        x, y, z = camera_position + distance * rotation @ (
+            *random.uniform(-0.6, 0.6, 2) * world.view,
+            1,
+        )
         size = distance * np.exp(random.uniform(-2.4, -0.6))
         if world.chance(0.45):
             maker = furniture.CLOSE[random.integers(len(furniture.CLOSE))]
-            place = np.array([x, y]) * (1 + 0.5 / np.hypot(x, y))
-            if world.is_clear(place, 0.75):
-                world.add(Thing(maker(random), placed(place[0], place[1], random.uniform(0, 7))))
+            position = np.array([x, y]) * (1 + 0.5 / np.hypot(x, y))
+            if world.is_clear(position, 0.75):
+                world.add(
+                    Thing(maker(random), placed(position[0], position[1], random.uniform(0, 7)))
+                )
         elif z > 0 and world.is_clear(np.array([x, y]), 0.15 + size):
             thick = random.uniform(0.05, 0.6) * world.chance(0.75) + 1e-3
-            stand = block("drum", (0, 0, -z / size / 2), (thick, thick, z / size), look(random))
+            stand = block("drum", (0, 0, -z / size / 2), (thick, thick, z / size), material(random))
             pose = placed(x, y, random.uniform(0, 7), z, size)
             world.add(Thing([*furniture.heap(random), stand], pose))
 
 
 def _blank_wall(world: World) -> None:
     random = world.random
-    y, paint = random.choice([-1, 1]) * random.uniform(0.5, 1.5), look(random, plain=1)
+    y, paint = random.choice([-1, 1]) * random.uniform(0.5, 1.5), material(random, plain=1)
     paint = replace(paint, contrast=paint.contrast * random.random(), shine=0)
     world.add(Thing([block("box", (0, y, 2), (random.uniform(4, 30), 0.1, 8), paint)]))
     world.walls = (y, world.walls[1]) if y < 0 else (world.walls[0], y)
@@ -445,23 +468,30 @@ def _blank_wall(world: World) -> None:
 
 def _own_body(world: World) -> None:
     """The robot, or whoever pushes it, with the sun behind the camera: only the shadow shows."""
-    random, ride = world.random, world.ride
-    bearing, high = np.pi + ride.aim[0] + random.normal(0, 0.35), random.uniform(0.15, 0.55)
+    random, camera_path = world.random, world.camera_path
+    bearing, high = np.pi + camera_path.aim[0] + random.normal(0, 0.35), random.uniform(0.15, 0.55)
     world.sun = np.array(
         [np.cos(bearing) * np.cos(high), np.sin(bearing) * np.cos(high), np.sin(high)]
     )
-    eyes, turns = map(np.array, zip(*map(ride.at, world.times), strict=True))
-    yaw = np.arctan2(turns[:, 1, 2], turns[:, 0, 2])
+    camera_positions, rotations = map(np.array, zip(*map(camera_path.at, world.times), strict=True))
+    yaw = np.arctan2(rotations[:, 1, 2], rotations[:, 0, 2])
     if world.chance(0.5):
-        world.add(Thing(_mast(random, ride.height), placed(eyes[:, 0], eyes[:, 1], yaw)))
+        world.add(
+            Thing(
+                _mast(random, camera_path.height),
+                placed(camera_positions[:, 0], camera_positions[:, 1], yaw),
+            )
+        )
         return
-    x, y = eyes[:, 0] - 0.9 * np.cos(yaw), eyes[:, 1] - 0.9 * np.sin(yaw)
-    way = np.linalg.norm(eyes - eyes[0], axis=1)
-    world.add(Thing(bodies.person(random, way, 0.35), placed(x, y + random.normal(0, 0.3), yaw)))
+    x, y = camera_positions[:, 0] - 0.9 * np.cos(yaw), camera_positions[:, 1] - 0.9 * np.sin(yaw)
+    travelled = np.linalg.norm(camera_positions - camera_positions[0], axis=1)
+    world.add(
+        Thing(bodies.person(random, travelled, 0.35), placed(x, y + random.normal(0, 0.3), yaw))
+    )
 
 
 def _mast(random: Random, camera_height: float) -> list[Part]:
-    surface, mast = Look(colour(random), 0, 1, 0), camera_height + random.uniform(0.1, 0.9)
+    surface, mast = Material(colour(random), 0, 1, 0), camera_height + random.uniform(0.1, 0.9)
     head = str(random.choice(["box", "ball"]))
     return [
         block("box", (-0.6, 0, mast * 0.35), (0.5, random.uniform(0.3, 0.8), mast * 0.7), surface),

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 
 QUAD = np.array([0, 1, 2, 0, 2, 3])
 

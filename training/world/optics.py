@@ -7,7 +7,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, warp
+from motion_seg_ros.core.common.arrays import Array, warp
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.motion import rotation_vector
 from training.world.renderer import LARGEST, Pinhole
@@ -18,7 +18,7 @@ MARGIN = 1.05  # for what a rolling shutter brings into view
 WIDE = 1.7  # rad
 
 
-class Optics:
+class CameraOptics:
     def __init__(self, world: World, shape: tuple[int, int]) -> None:
         random, chance = world.random, world.chance
         self._world, self._dt = world, world.times[1]
@@ -27,20 +27,22 @@ class Optics:
         self._jagged = (
             world.kind == "robot"
             and not self.camera.distortion
-            and chance(0.5 if world.drill == "heels" else 0.12)
+            and chance(0.5 if world.scenario == "slow_lead" else 0.12)
         )
         self._flat = self.camera.rays[:2] / self.camera.rays[2]
-        reach = np.abs(self._flat).max(axis=(1, 2)) * MARGIN
-        finer = 1 if self._jagged else random.uniform(*OVERSAMPLED)
-        focal = min(finer * self.camera.fx, *(np.array(LARGEST) / 2 - 1) / reach)
-        width, height = (2 * np.ceil(focal * reach)).astype(int).tolist()
+        extent = np.abs(self._flat).max(axis=(1, 2)) * MARGIN
+        oversampling = 1 if self._jagged else random.uniform(*OVERSAMPLED)
+        focal = min(oversampling * self.camera.fx, *(np.array(LARGEST) / 2 - 1) / extent)
+        width, height = (2 * np.ceil(focal * extent)).astype(int).tolist()
         self._pinhole = Pinhole(width, height, float(focal))
         self._zoom = random.normal(0, 0.15) * (world.kind == "filming" and chance(0.12))
         self._readout = random.uniform(0, 0.03) * (chance(0.45) and not self._jagged)
         shutter = random.random() ** (1 if world.kind == "handheld" else 3)
         self._exposure = min(self._dt, 0.035) * shutter * (not self._jagged)
-        self._soft = random.uniform(0.2, 0.6) if self._jagged else random.uniform(0.45, 1.0)
-        self._soft *= random.uniform(1.5, 2.5) if chance(0.06) else 1  # out of focus, but no mist
+        self._blur_sigma = random.uniform(0.2, 0.6) if self._jagged else random.uniform(0.45, 1.0)
+        self._blur_sigma *= (
+            random.uniform(1.5, 2.5) if chance(0.06) else 1
+        )  # out of focus, but no mist
 
     def pinhole(self, frame: int) -> Pinhole:
         zoom = np.exp(self._zoom * self._world.times[frame])
@@ -49,7 +51,7 @@ class Optics:
     def source(self, frame: int) -> tuple[Array, Array]:
         """Where each pixel is in the ideal picture, and the px by which it is smeared there."""
         time, ideal = self._world.times[frame], self._pinhole
-        before, after = (self._world.ride.at(time + lag)[1] for lag in (-0.004, 0.004))
+        before, after = (self._world.camera_path.at(time + lag)[1] for lag in (-0.004, 0.004))
         pitch, yaw, roll = (rotation_vector(before.T @ after) / 0.008).astype(np.float32)
         x, y = self._flat
         speed = np.array([yaw * (1 + x * x) - roll * y, roll * x - pitch * (1 + y * y)])
@@ -58,20 +60,24 @@ class Optics:
         source = (self._flat + speed * (rows * np.float32(self._readout))) * ideal.focal + middle
         return source, speed * np.float32(self._exposure * ideal.focal)
 
-    def light(self, ideal: Array, source: Array, smear: Array) -> Array:
+    def light(self, ideal: Array, source: Array, motion_blur: Array) -> Array:
         """BGR, 0 to 1."""
-        ideal = cv2.GaussianBlur(ideal, (7, 7) if self._soft > 1 else (5, 5), self._soft)
-        count = int(min(1 + np.abs(smear[:, 0, 0]).max() / 2, 7))
-        shots = [warp(ideal, source + smear * ((n + 0.5) / count - 0.5)) for n in range(count)]
-        image: Array = cv2.cvtColor(shots[0], cv2.COLOR_BGRA2BGR).astype(np.float32)
-        for shot in shots[1:]:
-            cv2.accumulate(cv2.cvtColor(shot, cv2.COLOR_BGRA2BGR), image)
+        ideal = cv2.GaussianBlur(
+            ideal, (7, 7) if self._blur_sigma > 1 else (5, 5), self._blur_sigma
+        )
+        count = int(min(1 + np.abs(motion_blur[:, 0, 0]).max() / 2, 7))
+        exposures = [
+            warp(ideal, source + motion_blur * ((n + 0.5) / count - 0.5)) for n in range(count)
+        ]
+        image: Array = cv2.cvtColor(exposures[0], cv2.COLOR_BGRA2BGR).astype(np.float32)
+        for exposure in exposures[1:]:
+            cv2.accumulate(cv2.cvtColor(exposure, cv2.COLOR_BGRA2BGR), image)
         return image / np.float32(255 * count)
 
-    def pixels(self, places: Array, frame: int) -> Array:
+    def pixels(self, points: Array, frame: int) -> Array:
         """Where (3, N) places of the world are in the picture, or would be in a larger one."""
-        eye, turn = self._world.ride.at(self._world.times[frame])
-        x, y, z = turn.T @ (places - eye[:, None])
+        camera_position, rotation = self._world.camera_path.at(self._world.times[frame])
+        x, y, z = rotation.T @ (points - camera_position[:, None])
         zoom = self.pinhole(frame).focal / self._pinhole.focal
         return self.camera.project(np.array([zoom * x, zoom * y, np.maximum(z, 0.05)]))
 

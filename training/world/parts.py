@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 from training.world.textures import Random, layer
 
 
 @dataclass(frozen=True)
-class Look:
+class Material:
     colour: tuple[float, ...]  # BGR, 0 to 1
     layer: int
     metres: float  # that its pattern spans
@@ -27,7 +27,7 @@ class Look:
 class Part:
     mesh: str  # box, pill, ball, drum or card, each 1 m every way
     matrix: Array  # (3, 4) in the thing's frame, or (T, 3, 4) for each frame
-    look: Look
+    material: Material
 
 
 @dataclass
@@ -43,30 +43,32 @@ def colour(random: Random) -> tuple[float, ...]:
     return tuple(np.clip(random.uniform(0.25, 0.95) ** 1.6 * np.exp(tint), 0.02, 1))
 
 
-def look(random: Random, metres: float = 1.0, plain: float = 0.25) -> Look:
+def material(random: Random, metres: float = 1.0, plain: float = 0.25) -> Material:
     """Any surface. `plain` is the chance that it is nearly blank."""
     contrast = 10 ** random.uniform(*((-2.2, -1.2) if random.random() < plain else (-1.0, -0.1)))
     shine = random.uniform(0.05, 0.35) * (random.random() < 0.15)
-    return Look(
+    return Material(
         colour(random), layer(random), metres * 2 ** random.uniform(-1, 1.5), contrast, shine
     )
 
 
-def cloth(random: Random) -> Look:
+def cloth(random: Random) -> Material:
     if random.random() < 0.35:
-        return replace(look(random, 0.8, 0), shine=0)
+        return replace(material(random, 0.8, 0), shine=0)
     shade = np.array(colour(random)) * random.choice([0.25, 1, 1.3], p=[0.3, 0.55, 0.15])
     folds = layer(random, "clouds", "clouds", "leaves", "stripes")
-    return Look(tuple(shade), folds, random.uniform(0.6, 2.5), 10 ** random.uniform(-1.6, -0.6))
+    return Material(tuple(shade), folds, random.uniform(0.6, 2.5), 10 ** random.uniform(-1.6, -0.6))
 
 
-def block(mesh: str, centre: ArrayLike, size: ArrayLike, surface: Look) -> Part:
+def block(mesh: str, centre: ArrayLike, size: ArrayLike, surface: Material) -> Part:
     matrix = np.zeros((*np.shape(centre)[:-1], 3, 4))
     matrix[..., :3], matrix[..., 3] = np.diag(size), centre
     return Part(mesh, matrix, surface)
 
 
-def limb(mesh: str, start: Array, end: Array, girth: tuple[float, float], surface: Look) -> Part:
+def limb(
+    mesh: str, start: Array, end: Array, girth: tuple[float, float], surface: Material
+) -> Part:
     """From `start` to `end` and a little past both. `girth` is its depth and its width."""
     axis = end - start
     size = np.linalg.norm(axis, axis=-1, keepdims=True)

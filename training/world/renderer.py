@@ -10,7 +10,7 @@ from typing import Any
 import moderngl
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 from training.world import textures
 from training.world.meshes import meshes
 from training.world.world import World
@@ -40,7 +40,7 @@ class Renderer:
         shadows.filter = moderngl.LINEAR, moderngl.LINEAR
         for unit, texture in enumerate((patterns, shadows, mirrored)):
             texture.use(unit)
-        self._picture = gl.framebuffer(gl.renderbuffer(LARGEST), self._depth)
+        self._colour = gl.framebuffer(gl.renderbuffer(LARGEST), self._depth)
         self._shadows = gl.framebuffer(depth_attachment=shadows)
         self._mirrored = gl.framebuffer(mirrored, gl.depth_renderbuffer(mirrored.size))
         self._meshes = {
@@ -62,20 +62,22 @@ class Renderer:
         batches: dict[tuple[bool, bool, str], list[Array]] = {}
         for number, thing in enumerate(world.things, 1):
             for part in thing.parts:
-                row, look = np.empty((frames, 23), np.float32), part.look
+                row, material = np.empty((frames, 23), np.float32), part.material
                 matrix = thing.pose[..., :3] @ part.matrix
                 matrix[..., 3] += thing.pose[..., 3]
                 row[:, :12] = matrix.reshape(-1, 12)
                 row[:, 12:20] = (
-                    *look.colour,
+                    *material.colour,
                     number,
-                    look.layer,
-                    look.metres,
-                    look.contrast,
-                    look.shine,
+                    material.layer,
+                    material.metres,
+                    material.contrast,
+                    material.shine,
                 )
-                row[:, 20:] = look.mirror, look.ripple, look.holes
-                batches.setdefault((look.mirror > 0, look.holes > 0, part.mesh), []).append(row)
+                row[:, 20:] = material.mirror, material.ripple, material.holes
+                batches.setdefault((material.mirror > 0, material.holes > 0, part.mesh), []).append(
+                    row
+                )
         self._batches = {
             key: np.stack([rows[n] for n in np.argsort([_order(row) for row in rows])], axis=1)
             for key, rows in sorted(
@@ -86,9 +88,14 @@ class Renderer:
     def draw(self, frame: int, lens: Pinhole) -> Array:
         """(H, W, 4): BGR, and the number of the thing that each pixel shows."""
         world, size = self._world, (lens.width, lens.height)
-        eye, turn = world.ride.at(world.times[frame])
-        to_clip, to_sun = _projection(lens) @ _inverse(turn, eye), _sun_view(world)
-        values = {"to_sun": to_sun.T.ravel(), "sun": world.sun, "eye": eye, "light": world.light}
+        camera_position, rotation = world.camera_path.at(world.times[frame])
+        to_clip, to_sun = _projection(lens) @ _inverse(rotation, camera_position), _sun_view(world)
+        values = {
+            "to_sun": to_sun.T.ravel(),
+            "sun": world.sun,
+            "eye": camera_position,
+            "light": world.light,
+        }
         values |= {"time": world.times[frame], "screen": LARGEST, "kept": EVERYTHING}
         values |= {"roughness": world.roughness, "patterns": 0, "shadows": 1, "mirrored": 2}
         if world.shadows:
@@ -99,19 +106,19 @@ class Renderer:
             self._pass(
                 self._mirrored, (size[0] // 2, size[1] // 2), frame, to_clip @ flipped, beyond
             )
-        self._pass(self._picture, size, frame, to_clip, values)
-        return np.frombuffer(self._picture.read(size, 4), np.uint8).reshape(*size[::-1], 4)
+        self._pass(self._colour, size, frame, to_clip, values)
+        return np.frombuffer(self._colour.read(size, 4), np.uint8).reshape(*size[::-1], 4)
 
     def depth(self, lens: Pinhole) -> Array:
         """Of the last picture, in metres along the optical axis."""
-        raw = self._picture.read((lens.width, lens.height), 1, attachment=-1, dtype="f4")
-        share = np.frombuffer(raw, np.float32).reshape(lens.height, lens.width)
-        return NEAR * FAR / (FAR - share * (FAR - NEAR))
+        raw = self._colour.read((lens.width, lens.height), 1, attachment=-1, dtype="f4")
+        fraction = np.frombuffer(raw, np.float32).reshape(lens.height, lens.width)
+        return NEAR * FAR / (FAR - fraction * (FAR - NEAR))
 
     def _pass(
         self, target: Any, size: tuple[int, int], frame: int, to_clip: Array, values: dict[str, Any]
     ) -> None:
-        final, mirrored = target is self._picture, target is self._mirrored
+        final, mirrored = target is self._colour, target is self._mirrored
         target.viewport = (0, 0, *size)
         target.use()
         target.clear(*self._world.sky, 0, viewport=target.viewport)
@@ -147,8 +154,8 @@ def _order(row: Array) -> float:
     return float(np.hypot(row[0, 3], row[0, 7]) + np.abs(row[0, :2]).sum())
 
 
-def _inverse(turn: Array, place: Array) -> Array:
-    return np.vstack([np.c_[turn.T, -turn.T @ place], EVERYTHING])
+def _inverse(rotation: Array, position: Array) -> Array:
+    return np.vstack([np.c_[rotation.T, -rotation.T @ position], EVERYTHING])
 
 
 def _projection(lens: Pinhole) -> Array:
@@ -161,8 +168,10 @@ def _projection(lens: Pinhole) -> Array:
 
 def _sun_view(world: World) -> Array:
     """It stays put through a clip, so that the shadows of what stands do too."""
-    ahead = world.ride.at(world.ride.middle)[1][:, 2] * [1, 1, 0]
+    ahead = world.camera_path.at(world.camera_path.middle)[1][:, 2] * [1, 1, 0]
     side = np.cross(world.sun, [0, 0, 1])
     side /= np.linalg.norm(side)
-    turn, half = np.c_[side, np.cross(-world.sun, side), -world.sun], 8 * world.reach
-    return np.diag([1 / half, 1 / half, 1 / (5 * half), 1]) @ _inverse(turn, 0.75 * half * ahead)
+    rotation, half = np.c_[side, np.cross(-world.sun, side), -world.sun], 8 * world.reach
+    return np.diag([1 / half, 1 / half, 1 / (5 * half), 1]) @ _inverse(
+        rotation, 0.75 * half * ahead
+    )

@@ -5,28 +5,31 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, pixel_grid, ramp, resize
-from training.world.riders import BLIND, riders
+from motion_seg_ros.core.common.arrays import Array, pixel_grid, ramp, resize
+from training.world.occluders import BLIND, occluders
 from training.world.world import World
 
 VISIBLE = (2.0, 5.0)  # light over noise: below the first nothing shows, above the second all does
 
 
-class Sensor:
+class ImageSensor:
     def __init__(self, world: World, shape: tuple[int, int]) -> None:
         random, chance, robot = world.random, world.chance, world.kind == "robot"
-        self._random, self._riders = random, riders(world, shape)
+        self._random, self._occluders = random, occluders(world, shape)
         self._sharpen = random.uniform(0, 1) * chance(0.4)
         self._noise = 10 ** random.uniform(-0.7, 0.25) * (3 if chance(0.14) else 1)
         self._level = random.uniform(60, 165) * (0.35 if chance(0.05) else 1)
         self._gamma = random.uniform(0.7, 1.5) if chance(0.85) else random.uniform(1.5, 2.6)
         self._drift, self._bands = random.normal(0, 0.08), random.uniform(0, 0.12) * chance(0.06)
-        self._leap = random.uniform(-1.5, 1.5) * chance(0.03), random.uniform(0, world.times[-1])
+        self._exposure_jump = (
+            random.uniform(-1.5, 1.5) * chance(0.03),
+            random.uniform(0, world.times[-1]),
+        )
         self._grey, self._quality = chance(0.16), int(random.integers(65, 100)) * chance(0.6)
         self._gain, self._haze = 0.0, random.uniform(0, 0.6) * chance(0.3)
         self._beam, self._black, self._blotch = np.ones(shape, np.float32), 0.0, 0.0
         self._stripes: Array | None = None
-        if chance(0.18 if world.drill == "riders" else 0.07 if robot else 0.015):
+        if chance(0.18 if world.scenario == "occluders" else 0.07 if robot else 0.015):
             self._beam, self._noise = _beam(world, shape), 10 ** random.uniform(-0.2, 0.5)
         elif chance(0.05 if robot else 0.02):  # so dark that the gain is at its highest
             self._level, self._noise = np.exp(random.uniform(-1, 3.6)), random.uniform(2, 9)
@@ -35,24 +38,24 @@ class Sensor:
             self._stripes, self._grey = _stripes(world, shape), True
             self._haze = random.uniform(0.2, 0.7)
 
-    def picture(self, light: Array, time: float) -> tuple[Array, Array]:
+    def capture(self, light: Array, time: float) -> tuple[Array, Array]:
         """From BGR of 0 to 1. Also (3, H, W): how far each kind of rider hides each pixel."""
         image = self._exposed(light, time)
-        sight = np.zeros((3, *self._beam.shape), np.float32)
-        sight[BLIND] = 1 - ramp(self._level * self._beam / self._noise, *VISIBLE)
-        for rider in self._riders:
-            paint, alpha = rider.paint(image, time)
-            image += (paint - image) * (np.float32(rider.sheer) * alpha[..., None])
-            sight[rider.kind] = np.maximum(sight[rider.kind], alpha)
-        return self._read_out(image), sight
+        occlusion = np.zeros((3, *self._beam.shape), np.float32)
+        occlusion[BLIND] = 1 - ramp(self._level * self._beam / self._noise, *VISIBLE)
+        for occluder in self._occluders:
+            paint, alpha = occluder.paint(image, time)
+            image += (paint - image) * (np.float32(occluder.opacity) * alpha[..., None])
+            occlusion[occluder.kind] = np.maximum(occlusion[occluder.kind], alpha)
+        return self._read_out(image), occlusion
 
     def _exposed(self, light: Array, time: float) -> Array:
         image = cv2.pow(light, self._gamma)
         self._gain = self._gain or self._level / (float(image.mean()) + 0.02)
         image = image + np.float32(self._haze) * (np.float32(self._level / self._gain) - image)
-        rows, (leap, since) = np.linspace(0, 3, len(image))[:, None], self._leap
+        rows, (jump, since) = np.linspace(0, 3, len(image))[:, None], self._exposure_jump
         gain = self._gain * (1 + self._drift * np.sin(2 * time))
-        gain *= np.exp(leap * np.exp(2 * (since - time)) * (time > since))
+        gain *= np.exp(jump * np.exp(2 * (since - time)) * (time > since))
         gains = gain * (1 + self._bands * np.sin(2 * np.pi * (rows + 9 * time)))
         return image * cv2.merge([gains.astype(np.float32) * self._beam] * 3)
 
@@ -96,5 +99,5 @@ def _stripes(world: World, shape: tuple[int, int]) -> Array:
         ((rows, 1), 0.3 * random.random()),
         ((rows, columns), random.random() * 0.7),
     )
-    offsets = sum(random.normal(0, share * size, sides) for sides, share in parts)
+    offsets = sum(random.normal(0, fraction * size, sides) for sides, fraction in parts)
     return resize(np.asarray(offsets, np.float32), shape)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 
 Random = np.random.Generator
 SIDE = 256

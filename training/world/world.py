@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 from training.world import paths
 from training.world.parts import Thing
 from training.world.textures import Random
 
-MOST_THINGS = 255  # their numbers must fit a byte
+MAX_THINGS = 255  # their numbers must fit a byte
 
 
 @dataclass
@@ -20,8 +20,8 @@ class World:
     kind: str
     times: Array
     view: float  # rad, across the picture
-    drill: str = "-"  # as in clip.py
-    ride: paths.Ride = field(init=False)
+    scenario: str = "-"  # as in clip.py
+    camera_path: paths.CameraPath = field(init=False)
     things: list[Thing] = field(default_factory=list)
     walls: tuple[float, float] = (-80.0, 80.0)  # y
     reach: float = 1.0  # m: the scale of what the camera looks at
@@ -37,22 +37,24 @@ class World:
         start, end, slope = self.ramp
         if on_floor:
             thing.pose[..., 2, 3] += slope * (thing.pose[..., 0, 3].clip(start, end) - start)
-        if len(self.things) < MOST_THINGS:
+        if len(self.things) < MAX_THINGS:
             self.things.append(thing)
 
-    def chance(self, share: float) -> bool:
-        return bool(self.random.random() < share)
+    def chance(self, probability: float) -> bool:
+        return bool(self.random.random() < probability)
 
     def spot(self, near: float, far: float, spread: float = 1.0) -> Array:
         """A place in view between the walls, as likely at one distance as at twice that."""
-        axis = self.ride.at(self.ride.middle)[1][:, 2]
+        axis = self.camera_path.at(self.camera_path.middle)[1][:, 2]
         bearing = np.arctan2(axis[1], axis[0]) + self.random.uniform(-0.5, 0.5) * self.view * spread
         distance = np.exp(self.random.uniform(np.log(near), np.log(far)))
         x, y = distance * np.cos(bearing), distance * np.sin(bearing)
         low, high = self.walls[0] + 0.35, self.walls[1] - 0.35
         return np.array([x, y if low < y < high else self.random.uniform(low, high)])
 
-    def is_clear(self, place: Array, radius: float) -> bool:
+    def is_clear(self, position: Array, radius: float) -> bool:
         """Whether the camera keeps this far from a place, or from (2, T) places."""
-        eyes = self.ride.velocity[:2, None] * (self.times - self.ride.middle)
-        return bool(np.hypot(*(np.reshape(place, (2, -1)) - eyes)).min() > radius)
+        camera_positions = self.camera_path.velocity[:2, None] * (
+            self.times - self.camera_path.middle
+        )
+        return bool(np.hypot(*(np.reshape(position, (2, -1)) - camera_positions)).min() > radius)

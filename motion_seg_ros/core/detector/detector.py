@@ -8,36 +8,37 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, resize, shrink
+from motion_seg_ros.core.common.arrays import Array, resize, shrink
 from motion_seg_ros.core.detector.layouts import COCO, layout_of
 from motion_seg_ros.core.detector.onnx_file import class_names, input_shape
-from motion_seg_ros.core.frame import to_bytes, value_range
-from motion_seg_ros.core.runtimes import best_runtime
+from motion_seg_ros.core.network.runtimes import best_runtime
+from motion_seg_ros.core.preprocess.images import to_bytes, value_range
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 
 CAN_MOVE = [*range(9), *range(14, 24)]  # of COCO's classes: people, vehicles and animals
-USUAL_SIDE = 640  # px, for a file that takes any size
-MAX_SIDE, MAX_BYTES = 4096, 1 << 30
+DEFAULT_SIDE = 640  # px, for a file that takes any size
+MAX_INPUT_SIDE = 4096  # px
+MAX_BYTES = 1 << 30
 PADDING = 114  # grey level
-SAME_THING = 0.45  # overlap of two boxes
-KNOWN = "give the ONNX file of FastestDet, YOLOX, or YOLOv5 to 26"
+NMS_OVERLAP = 0.45  # overlap of two boxes
+SUPPORTED = "give the ONNX file of FastestDet, YOLOX, or YOLOv5 to 26"
 
 
 class Detector:
-    """Making one fails with the remedy, if the file is of no use. It is for one thread."""
+    """The constructor fails with a remedy if the file is of no use. It is not thread-safe."""
 
     def __init__(self, file: str, data: bytes) -> None:
         self.checksum = zlib.crc32(data)
         if not (shape := input_shape(data)):
             raise MotionSegError(
-                f"the detector {file} is not an ONNX file, or is cut short; {KNOWN}"
+                f"the detector {file} is not an ONNX file, or is cut short; {SUPPORTED}"
             )
-        if len(shape) != 4 or shape[1] not in (0, 3) or max(shape) > MAX_SIDE:
+        if len(shape) != 4 or shape[1] not in (0, 3) or max(shape) > MAX_INPUT_SIDE:
             raise MotionSegError(
-                f"the detector {file} takes {shape}, not a colour picture; {KNOWN}"
+                f"the detector {file} takes {shape}, not a colour picture; {SUPPORTED}"
             )
-        self._size = shape[2] or USUAL_SIDE, shape[3] or USUAL_SIDE
+        self._size = shape[2] or DEFAULT_SIDE, shape[3] or DEFAULT_SIDE
         self.runtime = runtime = best_runtime()
         try:
             self._run = runtime.load(data, ())
@@ -49,7 +50,9 @@ class Detector:
         known = [(n, kind) for n, out in enumerate(outputs) if (kind := layout_of(out, self._size))]
         if not known:
             shapes = ", ".join(str(list(output.shape)) for output in outputs[:4])
-            raise MotionSegError(f"the detector {file} gives {shapes}, which is no boxes; {KNOWN}")
+            raise MotionSegError(
+                f"the detector {file} gives {shapes}, which is no boxes; {SUPPORTED}"
+            )
         self._output, self.layout = known[0]
         names = class_names(data)
         self._coco = (
@@ -72,18 +75,18 @@ class Detector:
         kept = (scores > layout.threshold) & (np.isin(classes, CAN_MOVE) | (not self._coco))
         kept &= np.isfinite(boxes).all(axis=1)
         boxes = np.hstack([boxes[kept, :2] - boxes[kept, 2:] / 2, boxes[kept, 2:]])
-        best = cv2.dnn.NMSBoxes(boxes.tolist(), scores[kept].tolist(), 0, SAME_THING)
+        best = cv2.dnn.NMSBoxes(boxes.tolist(), scores[kept].tolist(), 0, NMS_OVERLAP)
         return boxes[np.ravel(best).astype(int)] / ((columns, rows) * 2)
 
 
-def detector_for(params: Params, before: Detector | None = None) -> Detector | None:
-    """The one `before` stays if the file is the same, so no change of a parameter loads it anew."""
+def detector_for(params: Params, loaded: Detector | None = None) -> Detector | None:
+    """The `loaded` one is kept if the file is the same, so other parameters do not reload it."""
     if not (params.detector and params.whole_objects):
         return None
     data = _read(Path(params.detector).expanduser())
     return (
-        before
-        if before and before.checksum == zlib.crc32(data)
+        loaded
+        if loaded and loaded.checksum == zlib.crc32(data)
         else Detector(params.detector, data)
     )
 
@@ -95,4 +98,4 @@ def _read(path: Path) -> bytes:
         reason = "is not a file under 1 GB" if path.exists() else "does not exist"
     except (OSError, ValueError) as error:
         reason = f"cannot be read ({getattr(error, 'strerror', error)})"
-    raise MotionSegError(f"the detector {path} {reason}; {KNOWN}, as the README shows")
+    raise MotionSegError(f"the detector {path} {reason}; {SUPPORTED}, as the README shows")

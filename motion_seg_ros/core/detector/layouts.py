@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, pixel_grid, sigmoid
+from motion_seg_ros.core.common.arrays import Array, pixel_grid, sigmoid
 
 Size = tuple[int, int]  # the input's rows and columns
 Candidates = tuple[Array, Array, Array]  # (N, 4) centres and sizes in input px; scores; classes
@@ -28,7 +28,7 @@ class Layout:
 
 
 def layout_of(output: Array, size: Size) -> Layout | None:
-    """From its answer to any picture."""
+    """From its output for any image."""
     if output.ndim == 4 and output.shape[1] > 5 and output.shape[2:] == _cells(size, 16):
         classes = output.shape[1] - 5
         return Layout("FastestDet", _fastest_det, classes, 0.55, rgb=False, stretched=True)

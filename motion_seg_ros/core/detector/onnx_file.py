@@ -9,8 +9,10 @@ from itertools import count
 # Field numbers of onnx.proto: from a model to its graph's input, and on to that one's dimensions.
 TO_DIMENSIONS = (7, 11, 2, 1, 2)
 METADATA = 14  # of a model: pairs of a key, 1, and a value, 2
-NUMBER, BYTES = 0, 2  # wire types
-FIXED = {1: 8, 5: 4}  # and the bytes of the others
+# Protobuf's wire types:
+NUMBER = 0
+BYTES = 2
+FIXED = {1: 8, 5: 4}  # the others, with their sizes in bytes
 
 
 def input_shape(data: bytes) -> list[int]:

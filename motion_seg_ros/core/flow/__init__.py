@@ -1,1 +1,1 @@
-"""Dense flow and point tracks, and how far each can be believed."""
+"""Dense optical flow, sparse feature tracks, and what is propagated along them."""

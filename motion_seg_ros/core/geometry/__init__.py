@@ -1,1 +1,1 @@
-"""Lenses, poses, the camera's motion and the floor."""
+"""Camera models, poses, ego-motion and the floor plane."""

@@ -1,4 +1,4 @@
-"""The lens: pixels to rays and back, in optical axes (x right, y down, z forward)."""
+"""The camera model: pixels to rays and back, in optical axes (x right, y down, z forward)."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, length, pixel_grid
+from motion_seg_ros.core.common.arrays import Array, length, pixel_grid
 from motion_seg_ros.errors import MotionSegError
 
 COEFFICIENTS = {"plumb_bob": 8, "rational_polynomial": 8, "equidistant": 4}
@@ -89,7 +89,7 @@ class Camera:
         """(3, ...) points to (2, ...) pixels."""
         if self.model == "equidistant":
             radius = length(points[:2]) + 1e-9
-            x, y = points[:2] * (self._bend(np.arctan2(radius, points[2])) / radius)
+            x, y = points[:2] * (self._fisheye_radius(np.arctan2(radius, points[2])) / radius)
         else:
             x, y = points[:2] / np.maximum(points[2], 1e-3)
             if any(self.distortion):
@@ -99,21 +99,25 @@ class Camera:
 
     def unproject(self, pixels: Array) -> Array:
         """(2, ...) pixels to (3, ...) unit rays."""
-        seen_x, seen_y = (pixels[0] - self.cx) / self.fx, (pixels[1] - self.cy) / self.fy
+        distorted_x, distorted_y = (pixels[0] - self.cx) / self.fx, (pixels[1] - self.cy) / self.fy
         if self.model == "equidistant":
-            angle = radius = np.hypot(seen_x, seen_y) + 1e-9
+            angle = radius = np.hypot(distorted_x, distorted_y) + 1e-9
             for _ in range(UNDISTORT_ROUNDS):
-                angle = np.clip(angle * radius / np.maximum(self._bend(angle), 1e-9), 1e-9, 3)
+                angle = np.clip(
+                    angle * radius / np.maximum(self._fisheye_radius(angle), 1e-9), 1e-9, 3
+                )
             sine = np.sin(angle) / radius
-            return np.array([seen_x * sine, seen_y * sine, np.cos(angle)])
-        x, y = seen_x, seen_y
+            return np.array([distorted_x * sine, distorted_y * sine, np.cos(angle)])
+        x, y = distorted_x, distorted_y
         for _ in range(UNDISTORT_ROUNDS if any(self.distortion) else 0):
             gain, shift_x, shift_y = self._distort(x, y)
-            x, y = np.clip([(seen_x - shift_x) / gain, (seen_y - shift_y) / gain], -20, 20)
+            x, y = np.clip(
+                [(distorted_x - shift_x) / gain, (distorted_y - shift_y) / gain], -20, 20
+            )
         rays = np.array([x, y, np.ones_like(x)])
         return rays / length(rays)
 
-    def _bend(self, angle: Array) -> Array:
+    def _fisheye_radius(self, angle: Array) -> Array:
         k1, k2, k3, k4 = (*self.distortion, 0, 0, 0, 0)[:4]
         a2 = angle * angle
         return angle * (1 + a2 * (k1 + a2 * (k2 + a2 * (k3 + a2 * k4))))

@@ -1,4 +1,4 @@
-"""The camera's motion since the last frame, and since one far enough back to show slow movers."""
+"""Ego-motion over two spans: since the last keyframe, and over a longer one for slow movers."""
 
 from __future__ import annotations
 
@@ -7,60 +7,66 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
-from motion_seg_ros.core.flow.tracks import Tracks
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.core.flow.features import Features
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.fit import (
-    SETTLING,
+    ANNEALING,
     TRACKING,
     Fit,
-    Hint,
     Problem,
-    likeliest_turn,
+    RotationPrior,
+    initial_rotation,
     refine,
     search,
 )
-from motion_seg_ros.core.geometry.gyro_fit import GyroFit
+from motion_seg_ros.core.geometry.gyro_calibration import GyroCalibrator
 from motion_seg_ros.core.geometry.matches import Matches
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix, rotation_vector
-from motion_seg_ros.core.geometry.travel import creeping, right_way_up, travel_or_turn
-from motion_seg_ros.core.geometry.warps import COUNT, Warps
-from motion_seg_ros.core.observation import Observation
+from motion_seg_ros.core.geometry.nuisance import PARAMETER_COUNT, NuisanceModel
+from motion_seg_ros.core.geometry.translation import (
+    resolve_depth_reversal,
+    translation_or_rotation,
+    with_slow_translation,
+)
+from motion_seg_ros.core.types.inputs import Inputs
 
-BASELINE = 0.35  # s
-SURVIVING = 0.35  # share of the tracks that must span it
-MIN_TRACKS = 8
-SEARCHED = 150  # matches
-YOUNG = 2  # frames in which everything is tried
+LONG_SPAN = 0.35  # s, at most
+MIN_SURVIVING_FRACTION = 0.35  # of the features, which must be tracked over all of it
+MIN_FEATURES = 8
+SEARCH_MATCHES = 150
+FULL_SEARCH_FRAMES = 2  # at the start, in which every region of the view is tried
 SEARCH_EVERY = 4  # frames
-LOST = 1.5  # times the last fit's errors
-PART = 0.7  # standard deviations from the middle: a part is the outer 30% of the view
-HINT_SUPPORT = 0.85  # a hint stands if its fit explains this share of what vision's own does
-DRIVEN = 0.05  # m/s by the wheels
-LONG_READOUT = 0.05  # s
+LOST_RATIO = 1.5  # of a fit's residuals to the last fit's, from which it searches at once
+OUTER_REGION = 0.7  # standard deviations from the centre: the outer 30% of the view
+PRIOR_SUPPORT = 0.85  # a gyro's prior is accepted with this fraction of vision's own support
+MIN_ODOMETRY_SPEED = 0.05  # m/s
+MAX_READOUT = 0.05  # s
 MAX_SHEAR = 0.004  # rad
-SHEAR_GAIN = 0.03  # share of the matches that shear must win, since it costs the fit precision
-SHEAR_MEMORY = 0.6  # each try
+MIN_SHEAR_GAIN = 0.03  # support that shear must add, since it costs the fit precision
+SHEAR_GAIN_DECAY = 0.6  # per trial
 
 
 @dataclass(frozen=True)
 class Span:
-    """The fit between the newest frame and one before."""
+    """The fit between the newest keyframe and an earlier one."""
 
     frames: int
     seconds: float
-    index: Array  # of the tracks that span them
+    index: Array  # of the features that were tracked over it
     fit: Fit
 
 
-class Egomotion:
-    def __init__(self, gyro: GyroFit) -> None:
+class EgoMotionEstimator:
+    def __init__(self, gyro: GyroCalibrator) -> None:
         self._gyro = gyro
         self._steps: list[tuple[float, Motion]] = []  # seconds and motion, newest first
-        self._direction = np.zeros(3)  # of the last fit that travelled, also if a turn won
-        self._shear = self._shear_gain = 0.0
-        self._scales: dict[int, float] = defaultdict(float)  # of each span's last fit
-        self._count, self._driven = 0, False
+        self._direction = np.zeros(3)  # of the last translation, also if a pure rotation won
+        self._shear = 0.0
+        self._shear_gain = 0.0
+        self._residual_scales: dict[int, float] = defaultdict(float)  # of each span's last fit
+        self._frames = 0
+        self._odometry_moves = False
 
     @property
     def intervals(self) -> list[float]:
@@ -68,161 +74,167 @@ class Egomotion:
         return [seconds for seconds, _ in self._steps]
 
     def update(
-        self, tracks: Tracks, weights: Array, camera: Camera, seen: Observation
+        self, features: Features, weights: Array, camera: Camera, inputs: Inputs
     ) -> tuple[Span, Span]:
-        """The short span and the long one. `weights` is the belief that each track is static."""
-        self._count += 1
-        self._driven = (seen.travel or 0) > DRIVEN * seen.dt
-        short = self._short(tracks, weights, camera, seen)
-        self._steps = [(seen.dt, short.fit.motion), *self._steps][: len(tracks.path) - 1]
-        self._shear = _likely_shear(self._steps)
-        frames = self._baseline(tracks)
+        """The short span and the long one. `weights` is each feature's prior of being static."""
+        self._frames += 1
+        self._odometry_moves = (inputs.interval.step_length or 0) > MIN_ODOMETRY_SPEED * inputs.dt
+        short = self._fit_short(features, weights, camera, inputs)
+        self._steps = [(inputs.dt, short.fit.motion), *self._steps][: len(features.path) - 1]
+        self._shear = _shear_bound(self._steps)
+        frames = self._long_span_frames(features)
         if frames < 2:
             return short, short
-        long = self._long(tracks, weights, camera, seen, frames)
-        return replace(short, fit=creeping(short.fit, long.fit.direction)), long
+        long = self._fit_long(features, weights, camera, inputs, frames)
+        return replace(short, fit=with_slow_translation(short.fit, long.fit.direction)), long
 
-    def glance(self, tracks: Tracks, camera: Camera, seen: Observation) -> Fit:
-        """A quick fit to static tracks, that goes on as the last step did and changes nothing."""
-        matches = _last_step(tracks, camera, seen)
-        (seconds, last), hint = self._steps[0], self._gyro.hint(seen, seen.dt)
-        rotation = hint.rotation if hint else last.rotation * (seen.dt / seconds)
-        problem = Problem.of(matches, np.ones(tracks.count), rotation, self._warps(seen, seen.dt))
-        hint = hint if last.source == "imu" else None
-        fit = refine(Fit(problem, np.zeros(COUNT), last.direction), SETTLING[1:], hint)
-        return replace(fit, source="imu" if hint else "vision")
-
-    def _short(self, tracks: Tracks, weights: Array, camera: Camera, seen: Observation) -> Span:
-        matches, hint = _last_step(tracks, camera, seen), self._gyro.hint(seen, seen.dt)
-        guesses = [hint.rotation] if hint else [motion.rotation for _, motion in self._steps[:1]]
+    def extrapolate(self, features: Features, camera: Camera, inputs: Inputs) -> Fit:
+        """A quick fit to static features, starting from the last step. It changes no state."""
+        seconds, last = self._steps[0]
+        prior = self._gyro.prior(inputs, inputs.dt)
         problem = Problem.of(
-            matches, weights, likeliest_turn(matches, weights, guesses), self._warps(seen, seen.dt)
+            _last_step(features, camera, inputs),
+            np.ones(features.count),
+            prior.rotation if prior else last.rotation * (inputs.dt / seconds),
+            self._nuisance(inputs, inputs.dt),
         )
-        rough = self._rough(problem.thinned(SEARCHED), guesses, 0, self._gyro.guess(seen, seen.dt))
-        if self._shear and (self._count <= 2 * SEARCH_EVERY or self._count % SEARCH_EVERY == 1):
-            rough = self._sheared_or_not(rough)
-        vision = refine(
-            replace(rough, problem=replace(problem, warps=rough.problem.warps)), TRACKING[1:]
-        )
-        self._gyro.learn(seen, vision)
-        return Span(
-            1, seen.dt, np.arange(len(weights)), _hinted(vision, self._gyro.hint(seen, seen.dt))
-        )
+        prior = prior if last.source == "imu" else None
+        fit = refine(Fit(problem, np.zeros(PARAMETER_COUNT), last.direction), ANNEALING[1:], prior)
+        return replace(fit, source="imu" if prior else "vision")
 
-    def _long(
-        self, tracks: Tracks, weights: Array, camera: Camera, seen: Observation, frames: int
+    def _fit_short(
+        self, features: Features, weights: Array, camera: Camera, inputs: Inputs
     ) -> Span:
-        index, steps = np.flatnonzero(tracks.since(frames)), self._steps[:frames]
-        seconds, turn = sum(dt for dt, _ in steps), np.eye(3)
+        dt = inputs.dt
+        matches = _last_step(features, camera, inputs)
+        prior = self._gyro.prior(inputs, dt)
+        guesses = [prior.rotation] if prior else [motion.rotation for _, motion in self._steps[:1]]
+        rotation = initial_rotation(matches, weights, guesses)
+        problem = Problem.of(matches, weights, rotation, self._nuisance(inputs, dt))
+        coarse = self._coarse_fit(problem, guesses, 0, self._gyro.guess(inputs, dt))
+        if self._shear and (self._frames <= 2 * SEARCH_EVERY or self._frames % SEARCH_EVERY == 1):
+            coarse = self._select_shear(coarse)
+        problem = replace(problem, nuisance=coarse.problem.nuisance)
+        vision = refine(replace(coarse, problem=problem), TRACKING[1:])
+        self._gyro.update(inputs, vision)
+        fit = _with_prior(vision, self._gyro.prior(inputs, dt))
+        return Span(1, dt, np.arange(len(weights)), fit)
+
+    def _fit_long(
+        self, features: Features, weights: Array, camera: Camera, inputs: Inputs, frames: int
+    ) -> Span:
+        index = np.flatnonzero(features.since(frames))
+        steps = self._steps[:frames]
+        seconds = sum(dt for dt, _ in steps)
+        total = np.eye(3)
         for _, motion in steps:
-            turn = rotation_matrix(motion.rotation) @ turn
-        error = tracks.error[:frames].sum(axis=0)[:, index]
-        matches = Matches.of(
-            camera, tracks.points[:, index], tracks.path[frames][:, index], error, seen.calibrated
-        )
-        problem = Problem.of(
-            matches, weights[index], rotation_vector(turn), self._warps(seen, seconds)
-        )
-        rough = self._rough(
-            problem.thinned(SEARCHED),
-            [rotation_vector(turn)],
-            SEARCH_EVERY // 2,
-            self._gyro.guess(seen, seconds),
-        )
-        hint = self._gyro.hint(seen, seconds) if steps[0][1].source == "imu" else None
-        return Span(
-            frames, seconds, index, refine(replace(rough, problem=problem), TRACKING[1:], hint)
-        )
+            total = rotation_matrix(motion.rotation) @ total
+        rotation = rotation_vector(total)
+        new, old = features.points[:, index], features.path[frames][:, index]
+        covariance = features.covariance[:frames].sum(axis=0)[:, index]
+        matches = Matches.of(camera, new, old, covariance, inputs.image.calibrated)
+        problem = Problem.of(matches, weights[index], rotation, self._nuisance(inputs, seconds))
+        gyro = self._gyro.guess(inputs, seconds)
+        coarse = self._coarse_fit(problem, [rotation], SEARCH_EVERY // 2, gyro)
+        prior = self._gyro.prior(inputs, seconds) if steps[0][1].source == "imu" else None
+        fit = refine(replace(coarse, problem=problem), TRACKING[1:], prior)
+        return Span(frames, seconds, index, fit)
 
-    def _baseline(self, tracks: Tracks) -> int:
+    def _long_span_frames(self, features: Features) -> int:
         seconds = np.cumsum(self.intervals)
-        alive = np.isfinite(tracks.path[1 : len(seconds) + 1, 0]).sum(axis=1)
-        enough = alive >= max(SURVIVING * alive[0], MIN_TRACKS)
-        return int(
-            np.count_nonzero(enough & ((seconds <= BASELINE) | (np.arange(len(seconds)) < 2)))
-        )
+        surviving = np.isfinite(features.path[1 : len(seconds) + 1, 0]).sum(axis=1)
+        enough = surviving >= max(MIN_SURVIVING_FRACTION * surviving[0], MIN_FEATURES)
+        recent = (seconds <= LONG_SPAN) | (np.arange(len(seconds)) < 2)
+        return int(np.count_nonzero(enough & recent))
 
-    def _warps(self, seen: Observation, seconds: float) -> Warps:
-        turns = self._gyro.row_turns(seen, seconds)
-        return Warps(
-            seen.calibrated,
+    def _nuisance(self, inputs: Inputs, seconds: float) -> NuisanceModel:
+        row_rotations = self._gyro.row_rotations(inputs, seconds)
+        return NuisanceModel(
+            inputs.image.calibrated,
             seconds,
-            self._shear * (self._shear_gain > SHEAR_GAIN),
-            turns,
-            self._gyro.readout_error if turns else 0,
+            self._shear if self._shear_gain > MIN_SHEAR_GAIN else 0.0,
+            row_rotations,
+            self._gyro.readout_sigma if row_rotations else 0,
         )
 
-    def _rough(self, problem: Problem, guesses: list[Array], turn: int, gyro: Hint | None) -> Fit:
-        """By vision alone, from the last direction. When its `turn` comes, it looks afresh too."""
+    def _coarse_fit(
+        self, problem: Problem, guesses: list[Array], phase: int, gyro: RotationPrior | None
+    ) -> Fit:
+        """By vision alone, on a subset of the matches, starting from the last direction.
+
+        Every SEARCH_EVERY frames it searches all directions too. The two spans do so at a different
+        `phase`, which keeps each frame's time even.
+        """
+        problem = problem.subsampled(SEARCH_MATCHES)
         fits = [
-            refine(Fit.at(problem, rotation, self._direction), SETTLING[1:])
+            refine(Fit.at(problem, rotation, self._direction), ANNEALING[1:])
             for rotation in guesses
             if self._direction.any()
         ]
-        lost = not fits or fits[0].scale > LOST * max(self._scales[turn], 0.5)
-        if lost or self._count <= YOUNG or self._count % SEARCH_EVERY == turn:
+        expected = max(self._residual_scales[phase], 0.5)
+        lost = not fits or fits[0].residual_scale > LOST_RATIO * expected
+        if lost or self._frames <= FULL_SEARCH_FRAMES or self._frames % SEARCH_EVERY == phase:
             fits += [
-                refine(search(problem, problem.weights * part), SETTLING[1:])
-                for part in self._parts(problem, lost)
+                refine(search(problem, problem.weights * region), ANNEALING[1:])
+                for region in self._search_regions(problem, lost)
             ]
-            fits = [right_way_up(max(fits, key=lambda fit: _merit(fit, gyro)))]
-        fit = travel_or_turn(fits[0], self._driven)
-        self._direction = fit.direction if fit.direction.any() else fits[0].direction
-        self._scales[turn] = fits[0].scale
+            best = resolve_depth_reversal(max(fits, key=lambda fit: _score(fit, gyro)))
+        else:
+            best = fits[0]
+        fit = translation_or_rotation(best, self._odometry_moves)
+        self._direction = fit.direction if fit.direction.any() else best.direction
+        self._residual_scales[phase] = best.residual_scale
         return fit
 
-    def _parts(self, problem: Problem, lost: bool) -> list[Array]:
-        """A big mover pulls a fit to a compromise, but some part of the view is likely free of it.
+    def _search_regions(self, problem: Problem, lost: bool) -> list[Array]:
+        """A large mover biases a fit, but some region of the view is likely free of it.
 
-        The first fits try every part. Later ones take turns, which keeps each frame's time even.
+        The first fits try every region. Later ones take them in turn.
         """
         rays = problem.matches.new[:2]
         x, y = (rays - rays.mean(axis=1, keepdims=True)) / (rays.std(axis=1, keepdims=True) + 1e-9)
         whole = np.ones(len(x), bool)
-        parts = [whole, y > PART, x < -PART, x > PART, y < -PART]
-        return (
-            parts
-            if self._count <= YOUNG
-            else [whole if lost else parts[self._count // SEARCH_EVERY % len(parts)]]
-        )
+        regions = [whole, y > OUTER_REGION, x < -OUTER_REGION, x > OUTER_REGION, y < -OUTER_REGION]
+        if self._frames <= FULL_SEARCH_FRAMES:
+            return regions
+        return [whole if lost else regions[self._frames // SEARCH_EVERY % len(regions)]]
 
-    def _sheared_or_not(self, fit: Fit) -> Fit:
-        """Try the other, and keep a record of what shear gains."""
-        warps = fit.problem.warps
-        problem = replace(
-            fit.problem, warps=replace(warps, shear=0 if warps.shear else self._shear)
-        )
-        other = refine(replace(fit, problem=problem), TRACKING)
-        plain, sheared = (other, fit) if warps.shear else (fit, other)
+    def _select_shear(self, fit: Fit) -> Fit:
+        """Fit with and without shear, and keep a running mean of what shear gains."""
+        nuisance = fit.problem.nuisance
+        toggled = replace(nuisance, shear=0 if nuisance.shear else self._shear)
+        other = refine(replace(fit, problem=replace(fit.problem, nuisance=toggled)), TRACKING)
+        plain, sheared = (other, fit) if nuisance.shear else (fit, other)
         gain = sheared.support() - plain.support()
-        self._shear_gain += (1 - SHEAR_MEMORY) * (gain - self._shear_gain)
-        return sheared if max(self._shear_gain, gain / 2) > SHEAR_GAIN else plain
+        self._shear_gain += (1 - SHEAR_GAIN_DECAY) * (gain - self._shear_gain)
+        return sheared if max(self._shear_gain, gain / 2) > MIN_SHEAR_GAIN else plain
 
 
-def _likely_shear(steps: list[tuple[float, Motion]]) -> float:
-    """Rows shear when the rate of turn changes. Unbounded, shear could explain a mover."""
+def _shear_bound(steps: list[tuple[float, Motion]]) -> float:
+    """Rows shear when the angular velocity changes. Unbounded, shear could explain a mover."""
     rates = np.array([motion.rotation / dt for dt, motion in steps])
     change = np.linalg.norm(np.diff(rates, axis=0), axis=1).mean() if len(rates) > 1 else 0
-    return float(min(LONG_READOUT * change, MAX_SHEAR))
+    return float(min(MAX_READOUT * change, MAX_SHEAR))
 
 
-def _last_step(tracks: Tracks, camera: Camera, seen: Observation) -> Matches:
-    return Matches.of(camera, tracks.points, tracks.path[1], tracks.error[0], seen.calibrated)
+def _last_step(features: Features, camera: Camera, inputs: Inputs) -> Matches:
+    new, old = features.path[:2]
+    return Matches.of(camera, new, old, features.covariance[0], inputs.image.calibrated)
 
 
-def _merit(fit: Fit, gyro: Hint | None) -> float:
+def _score(fit: Fit, gyro: RotationPrior | None) -> float:
+    """Its support, with a bounded bonus for agreeing with the gyro."""
     if gyro is None:
         return fit.support()
-    off = np.linalg.norm(fit.motion.rotation - gyro.rotation) / (3 * gyro.error)
-    return fit.support() * (1 + (1 / HINT_SUPPORT - 1) / (1 + float(off) ** 2))
+    deviation = np.linalg.norm(fit.motion.rotation - gyro.rotation) / (3 * gyro.sigma)
+    return fit.support() * (1 + (1 / PRIOR_SUPPORT - 1) / (1 + float(deviation) ** 2))
 
 
-def _hinted(vision: Fit, hint: Hint | None) -> Fit:
-    if hint is None:
+def _with_prior(vision: Fit, prior: RotationPrior | None) -> Fit:
+    """The fit under the gyro's prior, unless that costs too much support."""
+    if prior is None:
         return vision
-    hinted = refine(vision, TRACKING[1:], hint)
-    return (
-        replace(hinted, source="imu")
-        if hinted.support(2) >= HINT_SUPPORT * vision.support(2)
-        else vision
-    )
+    constrained = refine(vision, TRACKING[1:], prior)
+    if constrained.support(2) >= PRIOR_SUPPORT * vision.support(2):
+        return replace(constrained, source="imu")
+    return vision

@@ -1,6 +1,6 @@
-"""The camera's motion that most matches agree with, by the modified Bruss-Horn error.
+"""A robust fit of ego-motion to feature matches, by the modified Bruss-Horn error.
 
-Errors are in each match's own standard errors, so an edge counts only across itself.
+Residuals are whitened by each match's covariance, so an edge constrains only the flow across it.
 """
 
 from __future__ import annotations
@@ -12,23 +12,25 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, cross, dot, length, quantile, ramp
+from motion_seg_ros.core.common.arrays import Array, cross, dot, length, ramp, weighted_quantile
 from motion_seg_ros.core.geometry.matches import Matches, apply
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix, rotation_vector
-from motion_seg_ros.core.geometry.warps import COUNT, TURN, Warps
+from motion_seg_ros.core.geometry.nuisance import PARAMETER_COUNT, ROTATION, NuisanceModel
 
-# Errors at which a match counts half. A fit tightens in such steps.
-SETTLING = (30.0, 10.0, 4.0, 1.5)
+# Scales of the robust loss, in sigmas. A fit anneals through such a sequence.
+ANNEALING = (30.0, 10.0, 4.0, 1.5)
 TRACKING = (4.0, 1.5)
-SHARP = 0.7  # a compromise with a big mover fits more matches loosely, but fewer this well
-LEAST_SCALE = 0.6
-INDEPENDENT = 100  # matches: neighbours share their errors, so more are worth no more
+TIGHT_SCALE = 0.7  # a compromise with a large mover fits more matches loosely, but fewer this well
+INLIER_SIGMAS = 2
+MIN_NOISE_SCALE = 0.6
+INDEPENDENT_MATCHES = 100  # neighbours share their errors, so more add no information
 
 
 def _hemisphere(count: int) -> Array:
     """Evenly spread directions on a Fibonacci spiral. A direction's sign is tried later."""
     z = (np.arange(count) + 0.5) / count
-    angle, radius = np.arange(count) * np.pi * (3 - 5**0.5), np.sqrt(1 - z * z)
+    angle = np.arange(count) * np.pi * (3 - 5**0.5)
+    radius = np.sqrt(1 - z * z)
     return np.stack([radius * np.cos(angle), radius * np.sin(angle), z], axis=1).astype(np.float32)
 
 
@@ -37,197 +39,221 @@ DIRECTIONS = _hemisphere(24)
 
 @dataclass(frozen=True)
 class Problem:
-    """Matches with a first rotation taken out, so that what is left is linear."""
+    """Matches, linearised about an initial rotation."""
 
-    turn: Array  # that rotation's matrix
-    warps: Warps
+    rotation: Array  # its matrix
+    nuisance: NuisanceModel
     matches: Matches
     weights: Array
-    flow: Array  # (2, N) in standard errors
-    slopes: Array  # (COUNT, 2, N): the flow of a unit of each warp
-    lens: Array  # (2, 3, N): from a change of ray to standard errors
+    flow: Array  # (2, N) in sigmas
+    jacobian: Array  # (PARAMETER_COUNT, 2, N): of that flow
+    projection: Array  # (2, 3, N): from a change of ray to sigmas
 
     @classmethod
-    def of(cls, matches: Matches, weights: Array, rotation: Array, warps: Warps) -> Problem:
-        turn, new = rotation_matrix(rotation), matches.new
-        old = turn.T.astype(np.float32) @ matches.old
-        known, fields = warps.fields(new, matches.old, matches.rows, turn)
-        lens = np.einsum("abn,bcn->acn", matches.whiten, matches.to_pixels)
-        flow = apply(lens, old / np.maximum(dot(old, new), 0.1) - new - known)
-        weights = (weights * (min(INDEPENDENT, len(weights)) / (weights.sum() + 1e-9))).astype(
-            np.float32
+    def of(
+        cls, matches: Matches, weights: Array, rotation: Array, nuisance: NuisanceModel
+    ) -> Problem:
+        matrix = rotation_matrix(rotation)
+        new = matches.new
+        old = matrix.T.astype(np.float32) @ matches.old
+        known, ray_jacobian = nuisance.ray_shifts(new, matches.old, matches.rows, matrix)
+        projection = np.einsum("abn,bcn->acn", matches.whitening, matches.to_pixels)
+        flow = apply(projection, old / np.maximum(dot(old, new), 0.1) - new - known)
+        weights = weights * (min(INDEPENDENT_MATCHES, len(weights)) / (weights.sum() + 1e-9))
+        jacobian = apply(projection, ray_jacobian)
+        return cls(
+            matrix, nuisance, matches, weights.astype(np.float32), flow, jacobian, projection
         )
-        return cls(turn, warps, matches, weights, flow, apply(lens, fields), lens)
 
-    def thinned(self, count: int) -> Problem:
+    def subsampled(self, count: int) -> Problem:
         step = max(len(self.weights) // count, 1)
-        parts = (
-            np.ascontiguousarray(part[..., ::step]) for part in (self.flow, self.slopes, self.lens)
+        arrays = self.flow, self.jacobian, self.projection
+        return Problem(
+            self.rotation,
+            self.nuisance,
+            self.matches.take(slice(None, None, step)),
+            self.weights[::step] * step,
+            *(np.ascontiguousarray(array[..., ::step]) for array in arrays),
         )
-        matches = self.matches.take(slice(None, None, step))
-        return Problem(self.turn, self.warps, matches, self.weights[::step] * step, *parts)
+
+    def rotation_parameters(self, rotation: Array) -> Array:
+        """What must be added to the initial rotation to give this rotation vector."""
+        return rotation_vector(self.rotation.T @ rotation_matrix(rotation))
 
 
 @dataclass(frozen=True)
 class Fit:
     problem: Problem
-    sizes: Array  # (COUNT,) of the warps; the first three add to the problem's rotation
-    direction: Array  # zero for a camera that only turns
-    information: Array | None = None  # of the sizes, and then of the direction
+    parameters: Array  # (PARAMETER_COUNT,), as in `nuisance`
+    direction: Array  # of travel; zero for a pure rotation
+    information: Array | None = None  # matrix of the parameters, and then of the direction
     source: str = "vision"
 
     @classmethod
     def at(cls, problem: Problem, rotation: Array, direction: Array) -> Fit:
-        sizes = np.zeros(COUNT)
-        sizes[TURN] = rotation_vector(problem.turn.T @ rotation_matrix(rotation))
-        return cls(problem, sizes, direction)
+        parameters = np.zeros(PARAMETER_COUNT)
+        parameters[ROTATION] = problem.rotation_parameters(rotation)
+        return cls(problem, parameters, direction)
 
     @cached_property
     def motion(self) -> Motion:
-        return Motion(
-            rotation_vector(self.problem.turn @ rotation_matrix(self.sizes[TURN])),
-            self.direction,
-            self.source,
-        )
+        matrix = self.problem.rotation @ rotation_matrix(self.parameters[ROTATION])
+        return Motion(rotation_vector(matrix), self.direction, self.source)
 
     @cached_property
     def flow(self) -> Array:
-        """(2, N): what is left for travel to explain, in standard errors."""
-        slopes = self.problem.slopes
-        return self.problem.flow - (
-            self.sizes.astype(np.float32) @ slopes.reshape(COUNT, -1)
-        ).reshape(2, -1)
+        """(2, N): the translational flow, in sigmas."""
+        jacobian = self.problem.jacobian.reshape(PARAMETER_COUNT, -1)
+        return self.problem.flow - (self.parameters.astype(np.float32) @ jacobian).reshape(2, -1)
 
     @cached_property
     def parallax(self) -> Array:
-        """(2, N): a static point's flow is this times rho, the step over its distance."""
-        return self.direction.astype(np.float32) @ self.problem.lens
+        """(2, N): a static point's flow is this times rho, the step length over its distance."""
+        return self.direction.astype(np.float32) @ self.problem.projection
 
     @cached_property
-    def reach(self) -> Array:
+    def parallax_norm(self) -> Array:
         return length(self.parallax) + 1e-3
 
     @cached_property
     def along(self) -> Array:
-        return dot(self.flow, self.parallax) / self.reach
+        """The component of the flow along the epipolar line."""
+        return dot(self.flow, self.parallax) / self.parallax_norm
 
     @cached_property
-    def squared_errors(self) -> Array:
+    def rho(self) -> Array:
+        return self.along / self.parallax_norm
+
+    @cached_property
+    def squared_residuals(self) -> Array:
         return np.maximum(dot(self.flow, self.flow) - np.maximum(self.along, 0) ** 2, 0)
 
-    def support(self, tolerance: float = SHARP) -> float:
-        """The share of the matches that agree."""
+    @property
+    def inliers(self) -> Array:
+        return self.squared_residuals < INLIER_SIGMAS**2
+
+    def support(self, scale: float = TIGHT_SCALE) -> float:
+        """The soft fraction of inliers."""
         weights = self.problem.weights
-        return float(_agreement(self.squared_errors, tolerance) @ weights / (weights.sum() + 1e-9))
+        return float(_agreement(self.squared_residuals, scale) @ weights / (weights.sum() + 1e-9))
 
     @cached_property
-    def scale(self) -> float:
-        """How many times larger than modelled the background's errors are."""
-        typical = 0.45 if self.direction.any() else 1.39  # the medians of chi-squared
-        return (quantile(self.squared_errors, self.problem.weights, 0.5) / typical) ** 0.5
+    def residual_scale(self) -> float:
+        """How many times larger than modelled the background's residuals are."""
+        expected = 0.45 if self.direction.any() else 1.39  # the medians of chi-squared
+        median = weighted_quantile(self.squared_residuals, self.problem.weights, 0.5)
+        return (median / expected) ** 0.5
 
     @property
-    def error_scale(self) -> float:
-        """The same, for judging a match: a very good fit is partly luck."""
-        return max(self.scale, LEAST_SCALE)
+    def noise_scale(self) -> float:
+        """The same with a lower bound, for testing a match: a very good fit is partly luck."""
+        return max(self.residual_scale, MIN_NOISE_SCALE)
 
 
 @dataclass(frozen=True)
-class Hint:
+class RotationPrior:
     rotation: Array
-    error: float  # rad
+    sigma: float  # rad
 
 
-def refine(fit: Fit, tolerances: tuple[float, ...], hint: Hint | None = None) -> Fit:
-    """Gauss-Newton with a Geman-McClure loss, over the warps and the direction together."""
-    problem, travelling = fit.problem, bool(fit.direction.any())
-    precision, centre = np.zeros(COUNT + 2), np.zeros(COUNT)
-    precision[:COUNT], precision[COUNT:] = problem.warps.spread(travelling) ** -2.0, 1
-    if hint is not None:
-        precision[TURN] = hint.error**-2
-        centre[TURN] = rotation_vector(problem.turn.T @ rotation_matrix(hint.rotation))
-    for tolerance in tolerances:
-        weights = problem.weights * _agreement(fit.squared_errors, tolerance) ** 2
-        tangents = _tangents(fit.direction) if travelling else np.zeros((2, 3))
-        normal, gradient = (
-            _travel_equations(fit, weights, tangents)
-            if travelling
-            else _turn_equations(fit, weights)
-        )
-        normal.ravel()[:: COUNT + 3] += precision
-        gradient[:COUNT] += precision[:COUNT] * (centre - fit.sizes)
+def refine(fit: Fit, scales: tuple[float, ...], prior: RotationPrior | None = None) -> Fit:
+    """Gauss-Newton with a Geman-McClure loss, over the parameters and the direction together."""
+    problem = fit.problem
+    translating = bool(fit.direction.any())
+    precision = np.ones(PARAMETER_COUNT + 2)
+    precision[:PARAMETER_COUNT] = problem.nuisance.prior_sigmas(translating) ** -2.0
+    mean = np.zeros(PARAMETER_COUNT)
+    if prior is not None:
+        precision[ROTATION] = prior.sigma**-2
+        mean[ROTATION] = problem.rotation_parameters(prior.rotation)
+    for scale in scales:
+        weights = problem.weights * _agreement(fit.squared_residuals, scale) ** 2
+        if translating:
+            tangents = _tangents(fit.direction)
+            normal, gradient = _translation_equations(fit, weights, tangents)
+        else:
+            tangents = np.zeros((2, 3))
+            normal, gradient = _rotation_equations(fit, weights)
+        normal.ravel()[:: len(normal) + 1] += precision  # the diagonal
+        gradient[:PARAMETER_COUNT] += precision[:PARAMETER_COUNT] * (mean - fit.parameters)
         step = cv2.solve(normal, gradient[:, None], flags=cv2.DECOMP_CHOLESKY)[1][:, 0]
-        direction = fit.direction + np.minimum(np.maximum(step[COUNT:], -0.5), 0.5) @ tangents
-        fit = Fit(
-            problem, fit.sizes + step[:COUNT], direction / (math.hypot(*direction) or 1), normal
-        )
+        steering = np.minimum(np.maximum(step[PARAMETER_COUNT:], -0.5), 0.5)
+        direction = fit.direction + steering @ tangents
+        parameters = fit.parameters + step[:PARAMETER_COUNT]
+        fit = Fit(problem, parameters, direction / (math.hypot(*direction) or 1), normal)
     return fit
 
 
 def search(problem: Problem, weights: Array) -> Fit:
     """The best of a fixed set of directions, each with the rotation that suits it."""
-    u, v = DIRECTIONS @ problem.lens
-    reach = np.hypot(u, v) + 1e-3
-    u, v = u / reach, v / reach
-    (x, y), slopes = problem.flow, problem.slopes[TURN]
-    across_slopes = u[:, None] * slopes[:, 1] - v[:, None] * slopes[:, 0]
-    across = error = u * y - v * x
-    for tolerance in SETTLING[:3]:
-        weighted = across_slopes * (weights * _agreement(error * error, tolerance) ** 2)[:, None]
-        normal = weighted @ across_slopes.transpose(0, 2, 1) + np.eye(3)
-        turns = np.linalg.solve(normal * (1 + 1e-5 * np.eye(3)), weighted @ across[:, :, None])[
-            :, :, 0
-        ].astype(np.float32)
-        error = across - (turns[:, None] @ across_slopes)[:, 0]
-    along = u * (x - turns @ slopes[:, 0]) + v * (y - turns @ slopes[:, 1])
-    either_sign = error * error + np.minimum([along, -along], 0) ** 2
-    sign, best = divmod(int((_agreement(either_sign, SETTLING[3]) @ weights).argmax()), len(turns))
-    return Fit(
-        problem,
-        np.append(turns[best], np.zeros(COUNT - 3)),
-        DIRECTIONS[best].astype(float) * (1 - 2 * sign),
-    )
+    u, v = DIRECTIONS @ problem.projection
+    norm = np.hypot(u, v) + 1e-3
+    u, v = u / norm, v / norm
+    x, y = problem.flow
+    jacobian = problem.jacobian[ROTATION]
+    across_jacobian = u[:, None] * jacobian[:, 1] - v[:, None] * jacobian[:, 0]
+    across = residual = u * y - v * x
+    for scale in ANNEALING[:3]:
+        robust_weights = weights * _agreement(residual * residual, scale) ** 2
+        weighted = across_jacobian * robust_weights[:, None]
+        normal = weighted @ across_jacobian.transpose(0, 2, 1) + np.eye(3)
+        solution = np.linalg.solve(normal * (1 + 1e-5 * np.eye(3)), weighted @ across[:, :, None])
+        rotations = solution[:, :, 0].astype(np.float32)
+        residual = across - (rotations[:, None] @ across_jacobian)[:, 0]
+    along = u * (x - rotations @ jacobian[:, 0]) + v * (y - rotations @ jacobian[:, 1])
+    either_sign = residual * residual + np.minimum([along, -along], 0) ** 2
+    support = _agreement(either_sign, ANNEALING[3]) @ weights
+    negated, best = divmod(int(support.argmax()), len(rotations))
+    parameters = np.append(rotations[best], np.zeros(PARAMETER_COUNT - 3))
+    return Fit(problem, parameters, DIRECTIONS[best].astype(float) * (1 - 2 * negated))
 
 
-def likeliest_turn(matches: Matches, weights: Array, guesses: list[Array]) -> Array:
-    """Some matches each propose the pan and tilt that would explain them; the best liked wins."""
+def initial_rotation(matches: Matches, weights: Array, guesses: list[Array]) -> Array:
+    """One-point RANSAC: some matches each propose a pan and tilt, and the best supported wins."""
     step = max(len(weights) // 150, 1)
-    new, weights = matches.new[:, ::step], weights[::step]
+    new = matches.new[:, ::step]
+    weights = weights[::step]
     normals = cross(new, matches.old[:, ::step])
-    turns = np.vstack([*guesses, normals.T[:: max(len(weights) // 24, 1)]]).astype(np.float32)
-    off = normals[:, None] - turns.T[:, :, None] + (turns @ new) * new[:, None]
+    proposals = np.vstack([*guesses, normals.T[:: max(len(weights) // 24, 1)]]).astype(np.float32)
+    residuals = normals[:, None] - proposals.T[:, :, None] + (proposals @ new) * new[:, None]
     focal = np.abs(matches.to_pixels[0, 0]).mean()
-    return turns[(_agreement(dot(off, off) * focal**2, 1.0) @ weights).argmax()].astype(float)
+    support = _agreement(dot(residuals, residuals) * focal**2, 1.0) @ weights
+    return proposals[support.argmax()].astype(float)
 
 
-def _agreement(squared_errors: Array, tolerance: float) -> Array:
+def _agreement(squared_residuals: Array, scale: float) -> Array:
     """One minus the Geman-McClure loss. Its square is the weight in reweighted least squares."""
-    return 1 / (1 + squared_errors * np.float32(tolerance**-2))
+    return 1 / (1 + squared_residuals * np.float32(scale**-2))
 
 
-def _turn_equations(fit: Fit, weights: Array) -> tuple[Array, Array]:
-    slopes = fit.problem.slopes
-    rows, weighted = slopes.reshape(COUNT, -1), (slopes * weights).reshape(COUNT, -1).astype(float)
-    normal = np.zeros((COUNT + 2, COUNT + 2))
-    normal[:COUNT, :COUNT] = weighted @ rows.T
+def _rotation_equations(fit: Fit, weights: Array) -> tuple[Array, Array]:
+    """The normal equations of a pure rotation."""
+    jacobian = fit.problem.jacobian
+    rows = jacobian.reshape(PARAMETER_COUNT, -1)
+    weighted = (jacobian * weights).reshape(PARAMETER_COUNT, -1).astype(float)
+    normal = np.zeros((PARAMETER_COUNT + 2, PARAMETER_COUNT + 2))
+    normal[:PARAMETER_COUNT, :PARAMETER_COUNT] = weighted @ rows.T
     return normal, np.append(weighted @ fit.flow.ravel(), (0, 0))
 
 
-def _travel_equations(fit: Fit, weights: Array, tangents: Array) -> tuple[Array, Array]:
-    """Flow across the parallax is an error, and flow against it is one in full."""
-    (u, v), slopes, lens = fit.parallax / fit.reach, fit.problem.slopes, fit.problem.lens
-    # No static point is much nearer than one step, so the focus of expansion has no lever.
-    rho = ramp(fit.along / fit.reach, 0, 1)
-    steering = tangents.astype(np.float32) @ (u * lens[1] - v * lens[0]) * rho
-    rows = np.concatenate([u * slopes[:, 1] - v * slopes[:, 0], steering], dtype=float)
+def _translation_equations(fit: Fit, weights: Array, tangents: Array) -> tuple[Array, Array]:
+    """Flow across the epipolar line is a residual, and so is flow that implies negative depth."""
+    u, v = fit.parallax / fit.parallax_norm
+    jacobian = fit.problem.jacobian
+    projection = fit.problem.projection
+    # No static point is much nearer than one step, which bounds leverage at the focus of expansion.
+    rho = ramp(fit.rho, 0, 1)
+    by_direction = tangents.astype(np.float32) @ (u * projection[1] - v * projection[0]) * rho
+    rows = np.concatenate([u * jacobian[:, 1] - v * jacobian[:, 0], by_direction], dtype=float)
     weighted = rows * weights
-    normal, gradient = weighted @ rows.T, weighted @ (u * fit.flow[1] - v * fit.flow[0])
-    (back,) = (fit.along < 0).nonzero()
-    slopes = slopes.take(back, axis=2)
-    rows = (u[back] * slopes[:, 0] + v[back] * slopes[:, 1]).astype(float)
-    weighted = rows * weights[back]
-    normal[:COUNT, :COUNT] += weighted @ rows.T
-    gradient[:COUNT] += weighted @ fit.along[back]
+    normal = weighted @ rows.T
+    gradient = weighted @ (u * fit.flow[1] - v * fit.flow[0])
+    (negative,) = (fit.along < 0).nonzero()
+    jacobian = jacobian.take(negative, axis=2)
+    rows = (u[negative] * jacobian[:, 0] + v[negative] * jacobian[:, 1]).astype(float)
+    weighted = rows * weights[negative]
+    normal[:PARAMETER_COUNT, :PARAMETER_COUNT] += weighted @ rows.T
+    gradient[:PARAMETER_COUNT] += weighted @ fit.along[negative]
     return normal, gradient
 
 

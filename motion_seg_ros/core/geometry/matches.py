@@ -1,4 +1,4 @@
-"""Tracks between two frames as pairs of rays, each with its error."""
+"""Feature correspondences between two frames as pairs of rays, each with its covariance."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, cross, dot, length, pixel_grid, ranked
+from motion_seg_ros.core.common.arrays import Array, cross, dot, length, pixel_grid, quantile
 from motion_seg_ros.core.geometry.camera import Camera
 
-PIXEL_ERROR = 0.05  # px that interpolation leaves in any match
-# Share of a point's flow: in the middle of the image, and more in a corner, calibrated or not.
-LENS_ERROR = (0.006, 0.02, 0.06)
+PIXEL_SIGMA = 0.05  # px that interpolation leaves in any match
+# The lens model's error, as a fraction of a point's flow:
+LENS_SIGMA = 0.006  # at the centre of the image
+CORNER_SIGMA = {True: 0.02, False: 0.06}  # more in a corner, calibrated or not
 
 
 @dataclass(frozen=True)
@@ -23,28 +24,31 @@ class Matches:
     old: Array  # (3, N)
     rows: Array  # (2, N): from -0.5 at the top to 0.5, in the new frame and in the old
     to_pixels: Array  # (2, 3, N): from a small change of `new` to pixels
-    whiten: Array  # (2, 2, N): from pixels to standard errors
+    whitening: Array  # (2, 2, N): from pixels to sigmas
 
     @classmethod
-    def of(cls, camera: Camera, new: Array, old: Array, error: Array, calibrated: bool) -> Matches:
+    def of(
+        cls, camera: Camera, new: Array, old: Array, covariance: Array, calibrated: bool
+    ) -> Matches:
         """From (2, N) pixels, and the (3, N) covariance of the tracking between them."""
-        (new_rays, to_pixels), (old_rays, _) = rays_at(camera, new), rays_at(camera, old)
-        middle = np.array([[camera.cx], [camera.cy]], np.float32)
-        outward = dot(new - middle, new - middle) * np.float32(
+        new_rays, to_pixels = rays_at(camera, new)
+        old_rays, _ = rays_at(camera, old)
+        centre = np.array([[camera.cx], [camera.cy]], np.float32)
+        radius_squared = dot(new - centre, new - centre) * np.float32(
             4 / (camera.width**2 + camera.height**2)
         )
-        # Where a turn and the travel cancel, their errors need not.
+        # Where rotational and translational flow cancel, their errors need not.
         flow = length(new - old)
-        flow = np.maximum(flow, ranked(flow[:: 1 + len(flow) // 100]))
-        lens = (LENS_ERROR[0] + LENS_ERROR[1 if calibrated else 2] * outward) * flow
-        even = PIXEL_ERROR**2 + lens * lens
+        flow = np.maximum(flow, quantile(flow[:: 1 + len(flow) // 100]))
+        lens_sigma = (LENS_SIGMA + CORNER_SIGMA[calibrated] * radius_squared) * flow
+        isotropic = PIXEL_SIGMA**2 + lens_sigma * lens_sigma
         rows = np.array([new[1], old[1]]) / camera.height - 0.5
         return cls(
             new_rays,
             old_rays,
             rows,
             to_pixels,
-            _whitener(error[0] + even, error[1], error[2] + even),
+            _whitening_matrix(covariance[0] + isotropic, covariance[1], covariance[2] + isotropic),
         )
 
     def take(self, index: Array | slice) -> Matches:
@@ -80,8 +84,8 @@ def _table(camera: Camera) -> Array:
     return np.ascontiguousarray(np.reshape(parts, (15, -1)).T, np.float32)
 
 
-def _whitener(xx: Array, xy: Array, yy: Array) -> Array:
+def _whitening_matrix(xx: Array, xy: Array, yy: Array) -> Array:
     """The inverse of a covariance's Cholesky factor."""
     slope = xy / xx
-    first, second = 1 / np.sqrt(xx), 1 / np.sqrt(np.maximum(yy - slope * xy, PIXEL_ERROR**2))
+    first, second = 1 / np.sqrt(xx), 1 / np.sqrt(np.maximum(yy - slope * xy, PIXEL_SIGMA**2))
     return np.array([[first, np.zeros_like(first)], [-slope * second, second]], np.float32)

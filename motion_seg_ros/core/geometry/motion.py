@@ -12,8 +12,9 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, transform
+from motion_seg_ros.core.common.arrays import Array, transform
 from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.geometry.quarter_turns import QuarterTurns
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class Motion:
     rotation: Array = field(default_factory=lambda: np.zeros(3))  # the paper's (A, B, C), rad
     direction: Array = field(default_factory=lambda: np.zeros(3))  # (U, V, W), or zero
     source: str = "vision"  # of the rotation: "vision", "imu" or "none"
+
+    def rotated(self, turns: QuarterTurns) -> Motion:
+        return Motion(turns.vectors(self.rotation), turns.vectors(self.direction), self.source)
 
 
 def rotation_matrix(rotation: Array) -> Array:
@@ -32,6 +36,6 @@ def rotation_vector(matrix: Array) -> Array:
     return cv2.Rodrigues(matrix)[0].ravel()
 
 
-def turned_pixels(camera: Camera, rotation: Array, points: Array) -> Array:
+def rotated_pixels(camera: Camera, rotation: Array, points: Array) -> Array:
     """Where the old frame shows these (3, ...) points, given in the new frame's axes."""
     return camera.project(transform(rotation_matrix(rotation), points))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array
+from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.geometry.motion import rotation_matrix, rotation_vector
 
 OPTICAL_IN_BODY = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
@@ -24,7 +24,7 @@ class Pose:
 
     @classmethod
     def from_rpy(cls, position: Sequence[float], rpy: Sequence[float]) -> Pose:
-        roll, pitch, yaw = (rotation_matrix(turn) for turn in np.diag(rpy))
+        roll, pitch, yaw = (rotation_matrix(vector) for vector in np.diag(rpy))
         return cls(yaw @ pitch @ roll, np.array(position, float))
 
     @classmethod
@@ -40,15 +40,20 @@ class Pose:
         """Of an optical frame in the base frame: within 60 degrees of the rear."""
         return bool(self.rotation[0, 2] < -0.5)
 
-    def towards(self, other: Pose, share: float) -> Pose:
+    def interpolated(self, other: Pose, fraction: float) -> Pose:
         """The pose that lies this share of the way to `other`."""
-        turn = rotation_matrix(share * rotation_vector(self.rotation.T @ other.rotation))
-        return Pose(self.rotation @ turn, self.position + share * (other.position - self.position))
+        partial_rotation = rotation_matrix(
+            fraction * rotation_vector(self.rotation.T @ other.rotation)
+        )
+        return Pose(
+            self.rotation @ partial_rotation,
+            self.position + fraction * (other.position - self.position),
+        )
 
     def is_near(self, other: Pose, tolerance: float) -> bool:
         """Within `tolerance` in both metres and radians."""
-        apart = (self.position - other.position, self.rotation - other.rotation)
-        return all(np.abs(part).max() < tolerance for part in apart)
+        differences = (self.position - other.position, self.rotation - other.rotation)
+        return all(np.abs(part).max() < tolerance for part in differences)
 
     def __matmul__(self, other: Pose) -> Pose:
         return Pose(self.rotation @ other.rotation, self.rotation @ other.position + self.position)

@@ -7,29 +7,30 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, dot, pixel_grid, transform
+from motion_seg_ros.core.common.arrays import Array, dot, pixel_grid, transform
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.fit import Fit
 
 STRIDE = 12  # px between the nodes of a smooth field
-RHO = 0.02  # a step in rho over which a point's track through the lens is taken to be straight
+RHO = 0.02  # a step in rho over which the epipolar curve is taken to be straight
 
 
 def static_flow(fit: Fit, camera: Camera) -> tuple[Array, Array]:
-    """`turn` and `parallax`, each (2, H / 2, W / 2).
+    """The rotational flow and the parallax, each (2, H / 2, W / 2).
 
-    A static point was `turn + rho * parallax` away in the old frame, for some rho >= 0.
+    A static point's flow is the first plus rho times the second, for some rho >= 0.
     """
     shape = camera.height // STRIDE + 2, camera.width // STRIDE + 2
     pixels = STRIDE * pixel_grid(shape).reshape(2, -1)
-    rays, turn = _rays(camera, shape), fit.problem.turn
-    turned = transform(turn, rays)
-    rows = np.array([pixels[1], camera.project(turned)[1]]) / camera.height - 0.5
-    known, fields = fit.problem.warps.fields(rays, turned, rows, turn)
-    shift = known + np.tensordot(fit.sizes.astype(np.float32), fields, 1)
+    rays = _rays(camera, shape)
+    rotation = fit.problem.rotation
+    rotated = transform(rotation, rays)
+    rows = np.array([pixels[1], camera.project(rotated)[1]]) / camera.height - 0.5
+    known, jacobian = fit.problem.nuisance.ray_shifts(rays, rotated, rows, rotation)
+    shift = known + np.tensordot(fit.parameters.astype(np.float32), jacobian, 1)
     shifted = rays + shift - rays * dot(shift, rays)
     far, near = (
-        camera.project(transform(turn, shifted + step))
+        camera.project(transform(rotation, shifted + step))
         for step in (0, RHO * fit.direction.astype(np.float32)[:, None])
     )
     nodes = np.vstack([far - pixels, (near - far) / RHO]).T.reshape(*shape, 4).astype(np.float32)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, cross, dot
+from motion_seg_ros.core.common.arrays import Array, cross, dot
 from motion_seg_ros.core.geometry.motion import Motion
 from motion_seg_ros.core.paper.samples import Samples
 
@@ -54,15 +54,15 @@ def nested_search(samples: Samples, start: Array) -> Motion:
 
     weights = samples.weights / samples.weights.sum()
 
-    def error(turn_px: Array) -> float:
-        old = samples.derotated(turn_px / samples.focal)
+    def error(rotation_px: Array) -> float:
+        old = samples.derotated(rotation_px / samples.focal)
         direction = best_translation(samples.new, old, weights)
         pixels = modified_error(*split_flow(samples.new, old, direction)) * samples.focal
         return np.hypot(pixels, ROUNDING) @ weights
 
-    found = minimize(
+    solution = minimize(
         error, start * samples.focal, method="BFGS", options={"maxiter": 20, "gtol": 3e-4}
     )
-    rotation = found.x / samples.focal
+    rotation = solution.x / samples.focal
     direction = best_translation(samples.new, samples.derotated(rotation), weights)
     return Motion(rotation, direction)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import i0e
 
-from motion_seg_ros.core.arrays import Array, dot, length
+from motion_seg_ros.core.common.arrays import Array, dot, length
 from motion_seg_ros.core.paper.bruss_horn import best_translation
 from motion_seg_ros.core.paper.field import Field
 from motion_seg_ros.core.paper.samples import Samples
@@ -14,7 +14,7 @@ MAX_KAPPA = 1e6
 OBJECT_SAMPLES = 400
 
 # log(I0(kappa) exp(-kappa)) at even steps of log(1 + kappa). The scaled Bessel function does not
-# overflow, and a table of it is ten times quicker than calling it on every pixel.
+# overflow, and a table of it is ten times faster than calling it on every pixel.
 _STEPS = 256
 _LOG_BESSEL = np.log(i0e(np.expm1(np.arange(15 * _STEPS) / _STEPS))).astype(np.float32)
 
@@ -34,21 +34,21 @@ def background_likelihood(field: Field, kappa: Array) -> Array:
     return log_von_mises(field.along / (field.magnitude + 1e-6), kappa)
 
 
-def object_likelihood(field: Field, kappa: Array, owner: Array, weights: Array) -> Array:
-    """The angle likelihood of each pixel under the translation of the object that owns it."""
-    directions = object_translations(field, owner, weights)
-    predicted = field.parallax_for(directions.T.take(owner, axis=1))
+def object_likelihood(field: Field, kappa: Array, instances: Array, weights: Array) -> Array:
+    """The angle likelihood of each pixel under the translation of its own object."""
+    directions = object_translations(field, instances, weights)
+    predicted = field.parallax_for(directions.T.take(instances, axis=1))
     cosine = dot(field.vectors, predicted) / (field.magnitude * length(predicted) + 1e-6)
     return log_von_mises(cosine, kappa)
 
 
-def object_translations(field: Field, owner: Array, weights: Array) -> Array:
+def object_translations(field: Field, instances: Array, weights: Array) -> Array:
     """(256, 3): each object's M_j by Bruss and Horn, from its pixels weighted by its prior."""
     directions = np.zeros((256, 3), np.float32)
-    owned = np.flatnonzero(owner)
-    owners = owner.ravel()[owned]
-    for label in np.unique(owners):
-        index = owned[owners == label]
+    labelled = np.flatnonzero(instances)
+    labels = instances.ravel()[labelled]
+    for label in np.unique(labels):
+        index = labelled[labels == label]
         index = index[:: 1 + len(index) // OBJECT_SAMPLES]
         samples = Samples.at(index, field.flow.source, field.flow.frame.camera, weights)
         old = samples.derotated(field.motion.rotation)

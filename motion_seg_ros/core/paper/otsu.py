@@ -7,7 +7,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, length
+from motion_seg_ros.core.common.arrays import Array, length
 from motion_seg_ros.core.paper.belief import Belief
 from motion_seg_ros.core.paper.bruss_horn import modified_error
 from motion_seg_ros.core.paper.field import Field
@@ -18,24 +18,26 @@ MAX_ROUNDS = 15
 
 def split_errors(field: Field, params: Params) -> Belief:
     """One object a round, with that round's effectiveness as its prior."""
-    across = length(field.vectors - field.parallax * (field.along / field.reach))
+    across = length(field.vectors - field.parallax * (field.along / field.parallax_norm))
     error = modified_error(field.along, across)
     belief = Belief.empty(error.shape)
-    tracked, left = belief.tracked.copy(), field.flow.seen.copy()
+    tracked, remaining = belief.tracked.copy(), field.flow.valid.copy()
     for label in range(1, min(MAX_ROUNDS, params.max_objects) + 1):
-        threshold, effectiveness = otsu(error[left])
+        threshold, effectiveness = otsu(error[remaining])
         # Errors that RANSAC would call inliers are noise, however well they split.
-        high = left & (error > max(threshold, params.ransac_threshold / field.flow.frame.scale))
+        high = remaining & (
+            error > max(threshold, params.ransac_threshold / field.flow.frame.scale)
+        )
         if effectiveness < params.otsu_effectiveness or not high.any():
             break
         component = _worst_component(high, error)
-        belief.owner[component], tracked[component] = label, effectiveness
-        left &= ~component
+        belief.instances[component], tracked[component] = label, effectiveness
+        remaining &= ~component
     return replace(belief, tracked=tracked)
 
 
 def otsu(values: Array) -> tuple[float, float]:
-    """Otsu's threshold, and its effectiveness: the share of the variance that it explains."""
+    """Otsu's threshold, and its effectiveness: the fraction of the variance that it explains."""
     from skimage.filters import threshold_otsu  # slow to import; only the paper's profile needs it
 
     if values.size < 2 or np.ptp(values) < 1e-3:
@@ -47,6 +49,6 @@ def otsu(values: Array) -> tuple[float, float]:
 
 
 def _worst_component(high: Array, error: Array) -> Array:
-    _, blobs = cv2.connectedComponents(high.view(np.uint8))
-    mean = np.bincount(blobs[high], error[high])[1:] / np.bincount(blobs[high])[1:]
-    return blobs == 1 + mean.argmax()
+    _, components = cv2.connectedComponents(high.view(np.uint8))
+    mean = np.bincount(components[high], error[high])[1:] / np.bincount(components[high])[1:]
+    return components == 1 + mean.argmax()

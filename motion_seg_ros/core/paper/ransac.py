@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from motion_seg_ros.core.arrays import Array, cross, pixel_grid
+from motion_seg_ros.core.common.arrays import Array, cross, pixel_grid
 from motion_seg_ros.core.flow.dense import Flow
 from motion_seg_ros.core.geometry.motion import Motion
 from motion_seg_ros.core.paper.bruss_horn import (
@@ -21,7 +21,7 @@ CORNER_PATCHES = 3
 CORNER = 0.2  # of the width and of the height
 PATCH_SIDE = 20  # input pixels
 MAX_PATCHES = 2000
-JUDGES = 4000  # pixels on which each trial's outliers are counted
+SCORING_PIXELS = 4000  # pixels on which each trial's outliers are counted
 BATCH = 250  # trials at a time, which bounds the memory
 ROUNDS = 8
 
@@ -29,32 +29,34 @@ ROUNDS = 8
 def constrained_ransac(flow: Flow, params: Params) -> Motion:
     """The motion with the fewest outliers, among fits to a few random patches each."""
     frame = flow.frame
-    everything = Samples.at(np.arange(flow.seen.size), flow.source, frame.camera, flow.seen)
-    judges = Samples.at(lattice(flow.seen.shape, JUDGES), flow.source, frame.camera, flow.seen)
+    everything = Samples.at(np.arange(flow.valid.size), flow.source, frame.camera, flow.valid)
+    scoring = Samples.at(
+        lattice(flow.valid.shape, SCORING_PIXELS), flow.source, frame.camera, flow.valid
+    )
     patches = _superpixels(flow)
     moments, corners = _patch_moments(everything, patches.ravel()), _corner_patches(patches)
-    limit = params.ransac_threshold / frame.scale / judges.focal
+    limit = params.ransac_threshold / frame.scale / scoring.focal
     random = np.random.default_rng(params.seed)
 
     best_count, best_inliers, best_rotation = -1.0, np.ones(0), np.zeros(3)
     for done in range(0, params.ransac_trials, BATCH):
         chosen = _draw(random, min(BATCH, params.ransac_trials - done), corners, len(moments))
         rotations, directions = _fit_trials(moments[chosen].sum(axis=1))
-        inliers = (_errors(judges, rotations, directions) < limit) * judges.weights
+        inliers = (_errors(scoring, rotations, directions) < limit) * scoring.weights
         winner = int(inliers.sum(axis=1).argmax())
         if inliers[winner].sum() > best_count:
             best_inliers, best_rotation = inliers[winner], rotations[winner]
             best_count = best_inliers.sum()
     # The trials treat the rotation as small; the inliers settle it exactly.
-    consensus = Samples(judges.new, judges.old, best_inliers + 1e-9, judges.focal)
+    consensus = Samples(scoring.new, scoring.old, best_inliers + 1e-9, scoring.focal)
     return nested_search(consensus, best_rotation)
 
 
 def _superpixels(flow: Flow) -> Array:
     from skimage.segmentation import slic  # slow to import, and only the paper's profile needs it
 
-    picture = flow.frame.picture
-    rgb = picture[..., ::-1] if picture.ndim == 3 else np.dstack([picture] * 3)
+    image = flow.frame.image
+    rgb = image[..., ::-1] if image.ndim == 3 else np.dstack([image] * 3)
     count = int(np.clip(np.prod(flow.frame.input_shape) / PATCH_SIDE**2, 50, MAX_PATCHES))
     return slic(rgb, n_segments=count, compactness=30, start_label=0)
 
@@ -76,8 +78,8 @@ def _draw(random: np.random.Generator, trials: int, corners: list[Array], count:
 
 def _normal_terms(samples: Samples) -> Array:
     """(4, 3, N): the normal of each ray pair is (1, A, B, C) times this, for a small rotation."""
-    turned = [-cross(axis[:, None], samples.old) for axis in np.eye(3)]
-    return np.array([cross(samples.new, old) for old in (samples.old, *turned)])
+    rotated = [-cross(axis[:, None], samples.old) for axis in np.eye(3)]
+    return np.array([cross(samples.new, old) for old in (samples.old, *rotated)])
 
 
 def _patch_moments(samples: Samples, patches: Array) -> Array:
@@ -90,20 +92,20 @@ def _patch_moments(samples: Samples, patches: Array) -> Array:
 def _fit_trials(moments: Array) -> tuple[Array, Array]:
     """The nested search for T trials at once: Newton steps in rotation, the closed form inside."""
     blocks = moments.reshape(-1, 4, 3, 4, 3)
-    turn = np.tile([1.0, 0, 0, 0], (len(moments), 1))  # (1, A, B, C)
+    rotation = np.tile([1.0, 0, 0, 0], (len(moments), 1))  # (1, A, B, C)
     for round_ in range(ROUNDS + 1):
-        axes = np.linalg.eigh(np.einsum("ti,tiajb,tj->tab", turn, blocks, turn))[1]
+        axes = np.linalg.eigh(np.einsum("ti,tiajb,tj->tab", rotation, blocks, rotation))[1]
         direction = axes[:, :, 0]
         if round_ == ROUNDS:
             break
         by_rotation = np.einsum("ik,ta->tiak", np.eye(4)[:, 1:], direction)
-        by_direction = np.einsum("ti,tak->tiak", turn, axes[:, :, 1:])
+        by_direction = np.einsum("ti,tak->tiak", rotation, axes[:, :, 1:])
         jacobian = np.concatenate([by_rotation, by_direction], axis=3).reshape(-1, 12, 5)
-        point = np.einsum("ti,ta->tia", turn, direction).reshape(-1, 12, 1)
+        point = np.einsum("ti,ta->tia", rotation, direction).reshape(-1, 12, 1)
         weighted = jacobian.transpose(0, 2, 1) @ moments
         step = np.linalg.solve(weighted @ jacobian + 1e-12 * np.eye(5), weighted @ point)
-        turn[:, 1:] -= step[:, :3, 0]
-    return turn[:, 1:], direction
+        rotation[:, 1:] -= step[:, :3, 0]
+    return rotation[:, 1:], direction
 
 
 def _errors(samples: Samples, rotations: Array, directions: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from motion_seg_ros.core.arrays import Array, pixel_grid
+from motion_seg_ros.core.common.arrays import Array, pixel_grid
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.motion import rotation_matrix
 
@@ -26,7 +26,7 @@ class Samples:
         return cls(new, old, weights.ravel()[index].astype(float) + 1e-9, camera.fx)
 
     def derotated(self, rotation: Array) -> Array:
-        """The old rays as a camera that had not turned would have seen them."""
+        """The old rays as a camera that had not rotated would have seen them."""
         return rotation_matrix(rotation).T @ self.old
 
 

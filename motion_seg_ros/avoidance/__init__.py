@@ -1,0 +1,1 @@
+"""Whether a mover is in the robot's way: the scan, the forecast, the path and the speed limit."""

@@ -1,0 +1,72 @@
+"""The tracked movers of one frame as a robot needs them: a scan, a guard and a forecast."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from motion_seg_ros.avoidance.blind import blind_beams
+from motion_seg_ros.avoidance.forecast import sweep
+from motion_seg_ros.avoidance.scan import Scan, make_scan
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.core.geometry.motion import Motion
+from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.core.types.segmentation import FrameResult
+from motion_seg_ros.params import Params
+from motion_seg_ros.tracking.obstacle_tracker import BaseStep, TrackedFrame
+from motion_seg_ros.tracking.track import Mover
+
+
+@dataclass(frozen=True)
+class Obstacles:
+    movers: list[Mover]
+    scan: Scan | None = None  # None without extrinsics, and then only the movers' boxes are known
+    camera: Pose | None = None  # the optical frame in the base frame
+    floor: float = 0.0  # the floor's height there
+    yaw: float = 0.0  # rad that the base turned since the last frame
+    forecast_time: float = 0.0
+    unranged: tuple[Array, ...] = ()  # (3, N) points of each mover whose range is a guess
+    velocity: Array = field(default_factory=lambda: np.zeros(2))  # the base's own
+    guard: Scan | None = None  # the scan, with a wall where the camera is blind
+
+    @property
+    def tracked(self) -> list[Mover]:
+        """The movers that have a position."""
+        return [mover for mover in self.movers if mover.estimate]
+
+    @cached_property
+    def forecast(self) -> Array:
+        """(2, N)."""
+        guessed = (points[:2] for points in self.unranged)
+        return np.hstack([sweep(self.tracked, self.forecast_time), *guessed])
+
+
+def obstacles_of(tracked: TrackedFrame, outcome: FrameResult, params: Params) -> Obstacles:
+    base = tracked.base
+    segmentation = outcome.segmentation
+    if base is None or segmentation is None:
+        return Obstacles(tracked.movers)
+    undetected = [mover for mover in tracked.movers if mover.range_source in ("held", "predicted")]
+    camera = segmentation.frame.camera
+    scan = make_scan(tracked.detections, undetected, camera, base.extrinsics, params.scan_range)
+    blind = blind_beams(segmentation, base.camera, base.floor, scan)
+    return Obstacles(
+        tracked.movers,
+        scan.without(blind),
+        base.camera @ Pose(outcome.turns.axes.T, np.zeros(3)).inverse(),
+        base.floor,
+        base.pose.yaw,
+        params.forecast_time,
+        tuple(
+            detection.points[:, ::10] for detection in tracked.detections if not detection.source
+        ),
+        base.velocity if base.speed_known else _guessed_velocity(base, segmentation.motion),
+        scan.walled(blind),
+    )
+
+
+def _guessed_velocity(base: BaseStep, motion: Motion) -> Array:
+    """At 1 m/s, so that the predicted path at least has a direction."""
+    return (base.camera.rotation @ motion.direction)[:2]

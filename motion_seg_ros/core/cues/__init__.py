@@ -1,0 +1,1 @@
+"""The network's input maps, computed from the flow and the ego-motion."""

@@ -1,1 +1,0 @@
-"""Log-likelihood terms, each from this frame and the state."""

@@ -1,0 +1,1 @@
+"""The posterior of each connected component, and instance ids."""

@@ -1,0 +1,1 @@
+"""The learned likelihood, its memory, and the runtimes that execute it."""

@@ -1,1 +1,0 @@
-"""Birth, identity, outline and death."""

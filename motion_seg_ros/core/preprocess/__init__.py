@@ -1,0 +1,1 @@
+"""Image conversion, photometric correction, and the rejection of corrupted frames."""

@@ -1,1 +1,0 @@
-"""Movers in metres: where each is, where it is going, and the scan and the forecast of them."""

@@ -1,0 +1,1 @@
+"""Replay, evaluation, batch runs, simulation and the test harness. The node imports none of it."""

@@ -1,0 +1,203 @@
+"""A 2D lidar: the mask says which returns move, and the returns give their range."""
+
+from __future__ import annotations
+
+import statistics
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.core.types.inputs import Inputs
+from motion_seg_ros.errors import MotionSegError
+from motion_seg_ros.pipeline.sources.sensor import Feed, FrameContext, Sensor, SensorContext
+from motion_seg_ros.sensors.stamps import SECOND, frame_of, stamp_of
+from motion_seg_ros.tracking.detections import Detection, Viewpoint
+from motion_seg_ros.tracking.legs import on_returns, own_returns
+
+BUFFER = 12  # scans
+MAX_AGE = 0.22  # s: a little more than a 5 Hz lidar's revolution
+LEVEL = 0.94  # cosine of its tilt
+SIGMA = 0.06  # m, of a pedestrian's centre from their legs
+WINDOW = 12  # detections, each compared with a new scan
+MIN_AGREEING = 3
+MIN_AGREEING_FRACTION = 0.6  # of them, whose ranges differ from the camera's by one factor,
+RATIO_TOLERANCE = 1.15  # to within this factor
+MAX_CHECK_RANGE = 6.0  # m, beyond which a leg has too few beams
+HEIGHT_SAMPLES = 40
+MIN_HEIGHT_ERROR = 1.12  # factor; less is the camera's own range error
+DISAGREES = (
+    "lidar not used while it has no legs where the camera sees movers; check its frame in tf, "
+    "its direction of rotation and its clock"
+)
+HEIGHT = "the lidar puts the camera {:.2f} m above the floor, which is now used; fix its extrinsics"
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    stamp: int
+    returns: Array  # complex, in the base frame of its own time
+    ages: Array  # s by which each is older than the picture
+    position: complex  # the lidar's
+
+
+class LidarSensor(Sensor):
+    name = "lidar"
+    feeds: ClassVar = {"lidar": Feed("sensor_msgs/msg/LaserScan", 5)}
+
+    def __init__(self, context: SensorContext) -> None:
+        super().__init__(context)
+        self._buffer: deque[Any] = deque(maxlen=BUFFER)
+        self._heights: deque[float] = deque(maxlen=HEIGHT_SAMPLES)  # over the nominal one
+        self.reset()
+
+    def reset(self) -> None:
+        self._sweep: _Sweep | None = None
+        self._compared = 0  # the stamp of the last scan that was compared with vision
+        self._ratios: deque[float] = deque(maxlen=WINDOW)  # 0 where no legs were found
+
+    def add(self, feed: str, message: Any, arrival: int | None) -> None:
+        self._buffer.append(message)
+
+    def measure(self, inputs: Inputs, frame: FrameContext) -> Inputs:
+        self._sweep = None
+        if not self.enabled or not self._buffer:
+            self._set_problem("")
+            self._context.extrinsics.height_factor = 1.0
+            return inputs
+        try:
+            self._sweep = self._nearest(frame.sample.stamp)
+        except MotionSegError as error:
+            self._set_problem(f"lidar not used: {error}")
+        return inputs
+
+    def refine_ranges(self, detections: list[Detection], view: Viewpoint) -> list[Detection]:
+        sweep = self._sweep
+        if sweep is None:
+            return detections
+        returns = (sweep.returns - view.velocity * sweep.ages) * np.exp(
+            -1j * view.turning * sweep.ages
+        )
+        scale = self._scale
+        refined = [_with_legs(detection, returns, sweep, view, scale) for detection in detections]
+        if sweep.stamp != self._compared:
+            self._compared = sweep.stamp
+            self._compare_ranges(detections, refined, view.eye)
+        if not self.in_use:
+            return detections
+        return [new or old for old, new in zip(detections, refined, strict=True)]
+
+    @property
+    def in_use(self) -> bool:
+        agreeing = len(self._agreeing())
+        return self._sweep is not None and agreeing >= max(
+            MIN_AGREEING, MIN_AGREEING_FRACTION * len(self._ratios)
+        )
+
+    def diagnostics(self) -> dict[str, str]:
+        return {"lidar": "on" if self.in_use else "off"}
+
+    def check_rows(self, used: int, masks: int) -> Iterator[tuple[str, str]]:
+        yield (
+            "its lidar",
+            f"accepted in {used} of {masks} frames; that needs someone to walk past",
+        )
+
+    @property
+    def _scale(self) -> float | None:
+        """The lidar's ranges over the camera's, at the camera's corrected height."""
+        if not self.in_use:
+            return None
+        return statistics.median(self._agreeing()) / self._context.extrinsics.height_factor
+
+    def _agreeing(self) -> list[float]:
+        found = [ratio for ratio in list(self._ratios) if ratio]
+        median = statistics.median_low(found) if found else 1.0
+        return [ratio for ratio in found if 1 / RATIO_TOLERANCE < ratio / median < RATIO_TOLERANCE]
+
+    def _compare_ranges(
+        self, detections: list[Detection], refined: list[Detection | None], eye: Array
+    ) -> None:
+        factor = self._context.extrinsics.height_factor
+        for visual, with_lidar in zip(detections, refined, strict=True):
+            distance = visual.reach(eye)
+            if visual.source != "floor" or distance >= MAX_CHECK_RANGE:
+                continue
+            self._ratios.append(with_lidar.reach(eye) / distance * factor if with_lidar else 0)
+            if with_lidar and self.in_use:
+                self._heights.append(self._ratios[-1])
+        disagrees = len(self._ratios) == WINDOW and not self.in_use
+        self._set_problem(DISAGREES if disagrees else "")
+        if disagrees:
+            self._heights.clear()
+        self._correct_height()
+
+    def _correct_height(self) -> None:
+        extrinsics = self._context.extrinsics
+        factor = statistics.median(self._heights) if len(self._heights) >= MIN_AGREEING else 1.0
+        if 1 / MIN_HEIGHT_ERROR < factor < MIN_HEIGHT_ERROR:
+            factor = 1.0
+        elif floor := extrinsics.floor_plane:
+            height = floor.height * factor / extrinsics.height_factor
+            self._context.warnings.log_event(HEIGHT.format(height))
+        extrinsics.height_factor = factor
+
+    def _nearest(self, stamp: int) -> _Sweep:
+        scan = min(self._buffer, key=lambda other: abs(stamp - _middle_of(other)))
+        if (gap := abs(stamp - _middle_of(scan)) / SECOND) > MAX_AGE:
+            raise MotionSegError(
+                f"its nearest scan is stamped {gap:.2f} s from the image; check that it still "
+                "comes, and its clock"
+            )
+        ranges, pose = np.asarray(scan.ranges, float), self._pose(scan)
+        if (
+            len(self._buffer) == BUFFER
+            and np.isfinite(ranges).any()
+            and all(np.array_equal(other.ranges, ranges, equal_nan=True) for other in self._buffer)
+        ):
+            raise MotionSegError("it sends one scan under new stamps; restart its driver")
+        # Drivers say "nothing" by 0, NaN, inf, or a range beyond their own greatest.
+        beams = np.flatnonzero((ranges > max(scan.range_min, 0)) & (ranges < scan.range_max))
+        angles = scan.angle_min + scan.angle_increment * beams
+        if not np.isfinite(angles).all():
+            raise MotionSegError("its angles are not numbers")
+        x, y, _ = pose.apply(ranges[beams] * np.array([np.cos(angles), np.sin(angles), 0 * angles]))
+        ages = (stamp - stamp_of(scan)) / SECOND - _beam_time(scan) * beams
+        return _Sweep(stamp_of(scan), x + 1j * y, ages, complex(*pose.position[:2]))
+
+    def _pose(self, scan: Any) -> Pose:
+        base, frame = self._context.params.base_frame, frame_of(scan)
+        pose = self._context.extrinsics.tree.pose(frame, base, stamp_of(scan))
+        if pose is None:
+            raise MotionSegError(f"tf does not place {frame!r} in {base!r}; publish that")
+        if abs(pose.rotation[2, 2]) < LEVEL:
+            raise MotionSegError(f"tf says that {frame!r} is tilted; give a level lidar")
+        return pose
+
+
+def _beam_time(scan: Any) -> float:
+    """Some drivers put the whole revolution's time here, or nonsense."""
+    return float(scan.time_increment) if 0 < scan.time_increment * len(scan.ranges) < 0.3 else 0.0
+
+
+def _middle_of(scan: Any) -> int:
+    return stamp_of(scan) + round(_beam_time(scan) * len(scan.ranges) / 2 * SECOND)
+
+
+def _with_legs(
+    detection: Detection, returns: Array, sweep: _Sweep, view: Viewpoint, scale: float | None
+) -> Detection | None:
+    if detection.source == "depth" or len(returns) < 2:
+        return None
+    legs = own_returns(detection, returns, complex(*view.eye[:2]), scale)
+    if not legs.size:
+        return None
+    placed = on_returns(detection, legs, sweep.position, view.eye)
+    age = sweep.ages[np.argmin(abs(returns - complex(*placed.centre)))]
+    return replace(
+        placed, source="lidar", covariance=SIGMA**2 * np.eye(2), age=float(age), unaided=detection
+    )

@@ -1,0 +1,230 @@
+"""Who is in a world. Those who stand are put where those who move are."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from motion_seg_ros.core.common.arrays import Array
+from training.world import bodies, paths
+from training.world.parts import Material, Thing, block, placed
+from training.world.textures import Random
+from training.world.world import World
+
+
+def populate(world: World) -> None:
+    random, kind = world.random, world.kind
+    busy = world.chance({"robot": 0.85, "vehicle": 0.9, "filming": 0.35, "handheld": 0.25}[kind])
+    busy &= world.camera_path.height > 0.3 or world.chance(0.6)
+    if (
+        kind == "robot"
+        and world.scenario != "halts"
+        and world.chance(0.8 if world.scenario == "lane" else 0.42)
+    ):
+        _in_the_lane(world, moves=world.chance(0.8 if world.scenario == "lane" else 0.72))
+        busy = world.chance(0.2)
+    for _ in range(random.integers(2, 8) * (kind == "vehicle")):
+        _traffic(world, moves=busy and world.chance(0.6))
+    groups = random.choice([1, 1, 2, 3, 4, 6]) * busy // (1 + (kind == "vehicle"))
+    for moves in [True] * groups + [False] * random.choice([0, 0, 0, 0, 1, 1, 2]):
+        _group(world, moves)
+
+
+def _in_the_lane(world: World, moves: bool) -> None:
+    """What matters most to a robot and shows least: someone straight ahead, or brushing past."""
+    random, body = world.random, "person" if world.chance(0.85) else "cart"
+    toward, passing = world.chance(0.55), world.chance(0.1 if world.scenario == "lane" else 0.3)
+    speed = random.uniform(0.6, 1.6) if toward else random.uniform(0.3, 1.4)
+    x = np.exp(random.uniform(*np.log((0.9, 3) if passing else (1.8, 8))))
+    y = random.choice([-1, 1]) * random.uniform(0.55, 1) if passing else random.normal(0, 0.3)
+    route = paths.walk(random, world.times, np.array([x, y]), np.pi * toward, speed * moves)
+    if world.is_clear(route.position, 0.45 if body == "person" else 1):
+        world.add(_mover(random, body, route, speed, world.times))
+        if passing and world.chance(0.2):  # with a pram or a trolley
+            ahead = 0.8 * np.array([np.cos(route.heading), np.sin(route.heading)])
+            pushed = placed(
+                route.position[0] + ahead[0], route.position[1] + ahead[1], route.heading, 0, 0.7
+            )
+            world.add(Thing(bodies.cart(random, route.travelled), pushed, route.moves))
+
+
+def add_slow_leads(world: World) -> None:
+    """Up to three abreast, close ahead, who go our way more slowly. Or they stand."""
+    random, moves = world.random, world.chance(0.68)
+    speed = world.camera_path.velocity[0] * random.uniform(0.25, 1)
+    x, y = np.exp(random.uniform(*np.log((1.0, 3 if moves else 4.5)))), random.normal(0, 0.25)
+    for beside in (0, 0.65, -0.65)[: random.choice([1, 2, 3, 3])]:
+        position = np.array([x + random.normal(0, 0.25), y + beside])
+        route = paths.walk(random, world.times, position, 0, speed * moves)
+        if world.is_clear(route.position, 0.45):
+            world.add(_mover(random, "person", route, speed * random.random(), world.times))
+
+
+def add_gaitless(world: World) -> None:
+    """Up to three abreast along our lane, with little gait or none. Or they stand."""
+    random, moves, toward = world.random, world.chance(0.62), world.chance(0.5)
+    camera_speed = world.camera_path.velocity[0]
+    speed = (
+        random.uniform(0.5, 1.6) if toward else max(camera_speed * random.uniform(0.3, 0.9), 0.25)
+    )
+    x = np.exp(random.uniform(*np.log((1.8, 6) if toward else (1.1, 4))))
+    y, gait = random.normal(0, 0.45), random.uniform(0, random.choice([0.15, 0.5, 1]))
+    body = "person" if world.chance(0.85) else "cart"
+    for beside in (0, 0.65, -0.65)[: random.choice([1, 1, 2, 3]) if body == "person" else 1]:
+        position = np.array([x + random.normal(0, 0.25), y + beside])
+        route = paths.walk(random, world.times, position, np.pi * toward, speed * moves)
+        if world.is_clear(route.position, 0.45 if body == "person" else 1):
+            world.add(_mover(random, body, route, speed, world.times, gait=gait))
+
+
+def _traffic(world: World, moves: bool) -> None:
+    """A car that leads, overtakes or comes the other way; or one that is parked, mostly aside."""
+    random, camera_speed = world.random, world.camera_path.velocity[0]
+    lane = random.choice([-1, 0, 1] if moves else [-1.7, -1.2, -1.2, 0, 1.2, 1.2, 1.7])
+    toward = bool(lane) and world.chance(0.55)
+    speed = random.uniform(3, 12) if toward else max(camera_speed * random.uniform(0.6, 1.6), 2)
+    position = (
+        np.exp(random.uniform(np.log(3.5 if lane else 7), np.log(28))),
+        3 * lane + random.normal(0, 0.3),
+    )
+    route = paths.walk(random, world.times, np.array(position), np.pi * toward, speed * moves)
+    if world.is_clear(route.position, 2.4 if lane else 5):
+        world.add(_mover(random, "car", route, speed, world.times))
+
+
+def _group(world: World, moves: bool) -> None:
+    random, road = world.random, world.kind == "vehicle"
+    probabilities = [0.45, 0.3, 0, 0.25, 0] if road else [0.72, 0.03, 0.05, 0.02, 0.18]
+    body = str(random.choice(["person", "cyclist", "animal", "car", "cart"], p=probabilities))
+    speed, camera_speed = _speed(random, body), world.camera_path.velocity[0]
+    near = 0.8 if world.chance(0.2) and world.kind != "filming" else 2.2
+    position = world.spot(
+        near * world.reach + 3 * (body == "car"), 11 * world.reach, random.choice([0.35, 1.1])
+    )
+    heading = random.uniform(0, 2 * np.pi)
+    if world.kind in ("robot", "vehicle") and world.chance(0.8 if road else 0.62):
+        heading = random.choice([0, np.pi]) + random.normal(0, random.choice([0.01, 0.12]))
+        if (
+            abs(heading) < 1
+            and camera_speed > 0.4
+            and world.chance(0.5)
+            and (not road or body != "person")
+        ):
+            speed = camera_speed * random.uniform(0.8, 1.2)
+    elif camera_speed > 0.3 and not road and world.chance(0.2):  # at a constant bearing
+        x, y = np.array([camera_speed, 0]) - position / max(
+            position[0], 1
+        ) * camera_speed * random.uniform(0.7, 1.3)
+        heading, speed = np.arctan2(y, x), float(np.clip(np.hypot(x, y), 0.3, 2))
+    for member in range(random.choice([1, 1, 1, 2, 2, 3]) if body == "person" else 1):
+        beside = member * random.uniform(0.55, 0.8) * np.array([-np.sin(heading), np.cos(heading)])
+        route = paths.walk(
+            random,
+            world.times,
+            position + beside + random.normal(0, 0.1, 2),
+            heading,
+            speed * moves,
+            world.scenario == "halts" and world.chance(0.6),
+        )
+        if world.is_clear(
+            route.position, 2.4 if body == "car" else 0.55 if body == "person" else 1
+        ):
+            lively = random.random() * (world.kind == "filming")
+            world.add(_mover(random, body, route, speed, world.times, lively))
+
+
+def _speed(random: Random, body: str) -> float:
+    low, high = {"car": (1.5, 12), "cyclist": (2, 6), "person": (0.6, 1.7)}.get(body, (0.3, 1.8))
+    return float(
+        random.uniform(low, high) * (random.uniform(0.15, 0.6) if random.random() < 0.13 else 1)
+    )
+
+
+def _mover(
+    random: Random,
+    body: str,
+    route: paths.Route,
+    speed: float,
+    times: Array,
+    lively: float = 0,
+    gait: float = 1,
+) -> Thing:
+    scale, position, heading = 1.0, route.position, route.heading
+    if body == "person":
+        stands = not route.moves.any()
+        swing = min(0.17 + 0.17 * speed, 0.7) * (0.1 if stands and random.random() < 0.65 else 1)
+        parts = bodies.person(random, route.travelled, gait * swing, lively)
+        scale = random.uniform(0.88, 1.1)
+        scale *= 0.7 if random.random() < 0.05 else 1
+        if stands:  # nobody stands quite still
+            fidget = (
+                np.sin(random.uniform(1, 3) * times + random.uniform(0, 7)) * random.random() ** 2
+            )
+            position, heading = (
+                position + random.normal(0, 0.012, (2, 1)) * fidget,
+                heading + 0.08 * fidget,
+            )
+    else:
+        parts = getattr(bodies, body)(random, route.travelled)
+        scale = {"animal": random.uniform(0.35, 1.7), "cart": 2 ** random.uniform(-1.2, 0.8)}.get(
+            body, 1
+        )
+    return Thing(
+        parts, placed(position[0], position[1], heading, scale=scale), route.moves, body != "cart"
+    )
+
+
+def add_camouflaged(world: World, ground: Material) -> None:
+    """A slow lump with the ground's own pattern, which no single frame shows. Some lie still."""
+    random, (camera_position, rotation) = (
+        world.random,
+        world.camera_path.at(world.camera_path.middle),
+    )
+    ray = rotation @ (*random.normal(0, (0.17, 0.12)) * world.view, 1)
+    distance = camera_position[2] / max(-ray[2], 0.3)
+    width = distance * world.view  # of the view there
+    speed = width * np.exp(random.uniform(-4.6, -1.7)) * world.chance(0.85)
+    position = (camera_position + distance * ray)[:2]
+    route = paths.walk(random, world.times, position, random.uniform(0, 7), speed)
+    size, high = width * random.uniform(0.07, 0.25), random.choice([0.03, 0.03, 0.4])
+    lumps = [
+        block(
+            "slab" if world.chance(0.15) else "ball",
+            (*random.normal(0, 0.3 * size, 2), 0),
+            size * random.uniform(0.4, 1.3, 3) * (1, 1, high),
+            replace(ground, mirror=0),
+        )
+        for _ in range(random.integers(1, 6))
+    ]
+    world.add(
+        Thing(lumps, placed(route.position[0], route.position[1], route.heading), route.moves)
+    )
+
+
+def add_subject(world: World) -> None:
+    """Someone films one thing, which fills much of the view."""
+    random = world.random
+    body = str(
+        random.choice(["person", "cyclist", "animal", "car", "cart"], p=[0.36, 0.1, 0.2, 0.2, 0.14])
+    )
+    lively = random.random() * world.chance(0.65)
+    speed = _speed(random, body) * (1 + lively * (body != "car")) * world.chance(0.94)
+    heading = (
+        random.uniform(0, 7)
+        if world.chance(0.5)
+        else random.choice([-1, 1]) * random.normal(1.57, 0.3)
+    )
+    size = {"car": 2.8, "animal": 1.5, "cart": 1.3}.get(body, 1.8)
+    distance = size / world.view * np.exp(random.uniform(0.45, 2)) + 0.3 * speed * world.times[-1]
+    route = paths.walk(random, world.times, np.array([distance, 0]), heading, speed)
+    thing = _mover(random, body, route, speed, world.times, lively)
+    if speed and world.chance(0.12):  # it jumps or flies
+        thing.pose[:, 2, 3] = random.uniform(0.1, 1) * np.abs(
+            np.sin(route.travelled / speed * random.uniform(1, 4) + 1)
+        )
+    world.camera_path, world.reach = (
+        paths.filming(random, world.times, route, 0.8, world.view),
+        distance / 3,
+    )
+    world.add(thing)
