@@ -84,7 +84,8 @@ def _print_masks(sets: dict[tuple[str, str], list[Score]]) -> None:
         "standing",
     )
     for (half, name), scores in sets.items():
-        false_positives, mcc = _values(scores, FALSE_POSITIVES), _values(scores, "mcc")
+        false_positives = _values(scores, FALSE_POSITIVES)
+        mcc = _values(scores, "mcc")
         others = (
             mean(_values(scores, key)) for key in ("flood_frames", "no_mask_frames", "movers_found")
         )
@@ -133,9 +134,9 @@ def main() -> None:
         "--also", type=Path, nargs="+", default=[], metavar="DIR", help="more scenes"
     )
     parser.add_argument("--still", type=Path, metavar="DIR", help="other forms of the still videos")
-    parser.add_argument("--camouflage", type=Path, metavar="DIR", help="a folder for each picture")
+    parser.add_argument("--camouflage", type=Path, metavar="DIR", help="a folder for each image")
     parser.add_argument(
-        "--views", type=Path, nargs="+", default=[], metavar="DIR", help="spoilt field scenes"
+        "--views", type=Path, nargs="+", default=[], metavar="DIR", help="corrupted field scenes"
     )
     parser.add_argument("--sensitivity", type=float, nargs="+", default=[0.5], help="for its curve")
     parser.add_argument("--limits", action="store_true", help="also score the speed limit")

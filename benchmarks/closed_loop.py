@@ -1,6 +1,6 @@
 """A rendered robot drives on, unless the speed limit or a shipped collision monitor slows it.
 
-The node's own pipeline sees the rendered camera, gyro and wheels. The world waits for it, and the
+The node's own pipeline sees the rendered camera, gyro and odometry. The world waits for it, and the
 brakes come later by the latency that the live node was measured to have.
 """
 
@@ -47,7 +47,7 @@ DRIVERS = ("limit", *FILES)
 STOPPED = 0.2  # of its command
 LIDAR_GAP = 0.3  # m at which the robot's own zone stops it
 PASSED = 1.0  # m behind the robot or to its side, from which someone is out of the encounter
-SNAPSHOTS = 8  # pictures
+SNAPSHOTS = 8  # images
 
 Trial = tuple[str, str, int]  # the driver, the kind of encounter and its seed
 
@@ -55,7 +55,7 @@ Trial = tuple[str, str, int]  # the driver, the kind of encounter and its seed
 @dataclass(frozen=True)
 class Drive:
     gaps: tuple[float, float]  # m at the least, while the robot moved and while it stood
-    progress: float = 1.0  # share of the cruising speed
+    progress: float = 1.0  # fraction of the cruising speed
     stops: int = 0
     snapshots: list[Array] = field(default_factory=list)
     crawling: list[bool] = field(default_factory=list)  # the limit, while someone was in the lane
@@ -63,12 +63,15 @@ class Drive:
 
 def drive(world: Encounter, latency: float, driver: str, depth: bool = False) -> Drive:
     params = Params(use_depth=depth, top_speed=world.cruise, braking=BRAKING)
-    pipeline, robot = Pipeline(params, lambda _: None), Robot(world)
-    received, fractions, outputs = deque[tuple[float, Output]](maxlen=16), [1.0], list[Output]()
+    pipeline = Pipeline(params, lambda _: None)
+    robot = Robot(world)
+    received = deque[tuple[float, Output]](maxlen=16)
+    fractions = [1.0]
+    outputs = list[Output]()
     crawling = []
     for frame in range(world.frames):
         scene = world.scene(robot)
-        messages = Sensors(scene, wheels=True).messages(frame, render(scene, frame), depth)
+        messages = Sensors(scene, with_odometry=True).messages(frame, render(scene, frame), depth)
         (output,) = feed(pipeline, messages)
         if output.guard:
             received.append((frame / world.rate, output))
@@ -96,8 +99,9 @@ def _speed_fraction(
     if driver == "limit":
         return min(output.limit.speed / robot.cruise, 1)
     assert output.guard
-    # The monitor moves points by the way that the robot has gone since their picture.
-    (*then, yaw_then), (*now, yaw) = robot(time), robot(robot.planned)
+    # The monitor moves points by the way that the robot has gone since their image.
+    *then, yaw_then = robot(time)
+    *now, yaw = robot(robot.planned)
     received = {}
     for topic, (x, y) in (
         ("guard", output.guard.points),
@@ -116,7 +120,8 @@ def _is_near(world: Encounter, robot: Robot, now: float) -> bool:
 
 def _lidar_stops(world: Encounter, robot: Robot, hold_time: float) -> bool:
     """Someone who has stood for `hold_time` is a static obstacle, and the robot's own business."""
-    now, zone = robot.planned, TOUCH + LIDAR_GAP + robot.cruise**2 / (2 * BRAKING)
+    now = robot.planned
+    zone = TOUCH + LIDAR_GAP + robot.cruise**2 / (2 * BRAKING)
     positions = (
         walk(now) - robot.distance(now)
         for walk in world.walks
@@ -161,10 +166,8 @@ def _report(results: dict[Trial, Drive], out: Path) -> None:
         drives = [results[trial] for trial in group]
         moving, standing = np.transpose([item.gaps for item in drives])
         contacts = int(np.sum(moving < 0)), int(np.sum((standing < 0) & (moving >= 0)))
-        progress, stops = (
-            np.mean([item.progress for item in drives]),
-            sum(item.stops for item in drives),
-        )
+        progress = np.mean([item.progress for item in drives])
+        stops = sum(item.stops for item in drives)
         print_row(*key, len(drives), *contacts, moving.min(), progress, stops)
     if near := [slow for item in results.values() for slow in item.crawling]:
         print(

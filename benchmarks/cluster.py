@@ -20,7 +20,8 @@ class Cluster:
     """A real scheduler and real workers, started as a user would, that listen only on loopback."""
 
     def __init__(self, stack: ExitStack, folder: Path) -> None:
-        self._stack, self._folder = stack, folder
+        self._stack = stack
+        self._folder = folder
         note = folder / "scheduler.json"
         self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", str(note))
         deadline = time.monotonic() + 60
@@ -34,7 +35,8 @@ class Cluster:
         from distributed import Client
 
         with Client(self.address) as client:
-            before, deadline = set(client.nthreads()), time.monotonic() + 60
+            before = set(client.nthreads())
+            deadline = time.monotonic() + 60
             flags = self.address, "--nthreads", "1", "--no-nanny"
             workers = [self._start("worker", *flags, **environment) for _ in range(count)]
             while len(set(client.nthreads()) - before) < count:

@@ -23,11 +23,13 @@ IN_THE_WAY = ("crosses", "head-on", "ahead", "stops", "group", "arc")
 HARMLESS = ("passers", "alongside", "follower", "empty")
 MEETING = 3.5  # s from the start, for a robot that drives on
 LONGEST = 10.0  # s
-BRAKING, SPEEDING_UP = 1.5, 0.8  # m/s^2
+BRAKING = 1.5  # m/s^2
+SPEEDING_UP = 0.8  # m/s^2
 STANDING = 0.02  # m/s
 WIDE = 150.0  # degrees, of an equidistant lens
 TOUCH = 0.6  # m between the centres of the robot and the person
-ASIDE, PASSING_EVERY = 1.2, 1.5  # m; s, so 40 a minute
+ASIDE = 1.2  # m
+PASSING_EVERY = 1.5  # s, so 40 a minute
 REAR = camera_pose((-0.2, 0.0, 0.6), (0.0, 0.14, math.pi))
 
 Walk = Callable[[float], complex]  # from seconds to a place along the lane
@@ -57,7 +59,8 @@ class Robot:
 
     def __init__(self, world: Encounter) -> None:
         self.cruise = self.speed = world.cruise
-        self._dt, self._curvature = 1 / world.rate, world.curvature
+        self._dt = 1 / world.rate
+        self._curvature = world.curvature
         self._distances = [step * world.cruise * self._dt for step in range(-2, 2)]
 
     def __call__(self, seconds: float) -> tuple[float, float, float]:
@@ -76,7 +79,7 @@ class Robot:
         return (len(self._distances) - 3) * self._dt
 
     def advance(self, fraction: float) -> None:
-        """One frame further, toward this share of its cruising speed."""
+        """One frame further, toward this fraction of its cruising speed."""
         change = fraction * self.cruise - self.speed
         self.speed += min(max(change, -BRAKING * self._dt), SPEEDING_UP * self._dt)
         self._distances.append(self._distances[-1] + self.speed * self._dt)
@@ -85,12 +88,11 @@ class Robot:
 def encounter(kind: str, seed: int, width: int, rate: float = 15) -> Encounter:
     """`kind` is one of IN_THE_WAY or HARMLESS."""
     random = np.random.default_rng([seed, len(kind)])
-    walking_speed, side = random.uniform(0.8, 1.5), int(random.choice((-1, 1)))
+    walking_speed = random.uniform(0.8, 1.5)
+    side = int(random.choice((-1, 1)))
     cruise = walking_speed + 0.7 if kind == "ahead" else random.uniform(0.8, 1.2)
-    walks, curvature = (
-        _walks(kind, random, cruise, walking_speed, side, seed),
-        0.1 * side * (kind == "arc"),
-    )
+    walks = _walks(kind, random, cruise, walking_speed, side, seed)
+    curvature = 0.1 * side * (kind == "arc")
     boxes = hall(random, obstacles=0, length=30)
     if kind not in ("passers", "alongside"):
         boxes += _furniture(
@@ -99,10 +101,8 @@ def encounter(kind: str, seed: int, width: int, rate: float = 15) -> Encounter:
     for number, walk in enumerate(walks, 1):
         boxes += person(partial(_walked, curvature, walk), random, number)
     # Whoever crosses on a collision course, or stays beside us, is outside an ordinary lens.
-    camera, mount = (
-        _lens(width, kind in ("crosses", "alongside")),
-        REAR if kind == "follower" else MOUNT,
-    )
+    camera = _lens(width, kind in ("crosses", "alongside"))
+    mount = REAR if kind == "follower" else MOUNT
     return Encounter(seed, cruise, curvature, rate, camera, mount, boxes, walks)
 
 
@@ -114,17 +114,16 @@ def _walks(
     side: int,
     seed: int,
 ) -> list[Walk]:
-    spot, offset, jitter = (
-        cruise * MEETING,
-        1j * random.uniform(-0.25, 0.25),
-        random.uniform(-0.2, 0.2),
-    )
+    spot = cruise * MEETING
+    offset = 1j * random.uniform(-0.25, 0.25)
+    jitter = random.uniform(-0.2, 0.2)
 
     def through(position: complex, velocity: complex, until: float = math.inf) -> Walk:
         return lambda time: position + velocity * (min(time, until) - MEETING)
 
     if kind == "group":  # three abreast, who come at the robot or whom it catches up
-        speed, lags = -walking_speed if seed % 2 else 0.4 * cruise, random.normal(0, 0.25, 3)
+        speed = -walking_speed if seed % 2 else 0.4 * cruise
+        lags = random.normal(0, 0.25, 3)
         return [through(spot + lag + offset + 0.65j * n, speed) for n, lag in enumerate(lags, -1)]
     if kind == "passers":
         apart = PASSING_EVERY * (cruise + walking_speed)

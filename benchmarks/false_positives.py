@@ -19,8 +19,10 @@ from motion_seg_ros.offline.sim.scenes import make_scene, person, weaving
 from motion_seg_ros.offline.sim.world import fixed
 from motion_seg_ros.params import Params
 
-RATE, SURE = 15, 8.0  # Hz; log-odds
-EVERY, LASTING = 30, 6  # frames from one injection to the next, and of each
+RATE = 15  # Hz
+SURE = 8.0  # log-odds
+EVERY = 30  # frames from one injection to the next
+LASTING = 6  # frames of each
 REMAINING = 0.05  # of an injected region: less is the edge of some other false positive
 MARKED = 0.25  # of a person, in any frame
 
@@ -29,11 +31,14 @@ class _Injector:
     """The network, but now and then certain that a static object moves, in both of its stages."""
 
     def __init__(self, views: list[View]) -> None:
-        self._network, self._views, self._frame = load_network(), views, 0
+        self._network = load_network()
+        self._views = views
+        self._frame = 0
 
     def __call__(self, cues: Cues, memory: Memory) -> NetworkOutput:
         self._frame += 1
-        output, since = self._network(cues, memory), self._frame % EVERY
+        output = self._network(cues, memory)
+        since = self._frame % EVERY
         if not LASTING <= since < 2 * LASTING:
             return output
         region = _injected_region(self._views, self._frame).astype(np.float32)
@@ -59,7 +64,7 @@ def false_positive_lifetimes(name: str, seed: int, seconds: float = 10) -> list[
     model = LearnedModel(Params(), None, _Injector(views))
     masks = [
         output.result.mask
-        for output in run(views, wheels=True, model=model, weigh_rate=1000).outputs
+        for output in run(views, odometry=True, model=model, weigh_rate=1000).outputs
     ]
     regions = (_injected_region(views, frame) for frame in range(len(views)))
     marked = [
@@ -74,13 +79,14 @@ def false_positive_lifetimes(name: str, seed: int, seconds: float = 10) -> list[
 
 def is_standing_person_marked(seed: int, frames: int = 36) -> bool:
     """The robot drives at someone who stands in its lane, from about 4 m to 2 m."""
-    scene, random = make_scene("empty", seed, 320, 240, RATE), np.random.default_rng(seed)
+    scene = make_scene("empty", seed, 320, 240, RATE)
+    random = np.random.default_rng(seed)
     body = person(fixed(random.uniform(3.8, 4.6), random.uniform(-0.3, 0.3)), random)
     scene = replace(scene, boxes=[*scene.boxes, *body], robot=weaving(0.8))
     views = [render(scene, frame) for frame in range(frames)]
     return any(
         (output.result.mask[view.hit >= len(scene.boxes) - len(body)] > 0).mean() > MARKED
-        for output, view in zip(run(views, wheels=True).outputs, views, strict=True)
+        for output, view in zip(run(views, odometry=True).outputs, views, strict=True)
         if output.result.mask is not None
     )
 

@@ -24,7 +24,7 @@ def each(sensor: str, change: Callable[[Fields], Fields]) -> Alter:
 
 
 def pixels(change: Callable[[Array, int], Array]) -> Alter:
-    """`change` gets each picture and its number."""
+    """`change` gets each image and its number."""
     numbers = itertools.count()
 
     def changed(image: Fields) -> Fields:
@@ -101,7 +101,8 @@ def odometry(linear: Callable[[Array, float], Array] | None, jump: float = 0) ->
     """`linear` changes the twist, given the seconds since the start. None leaves only the pose."""
 
     def changed(fields: Fields) -> Fields:
-        seconds, twist = (stamp_in(fields) - START) / SECOND, fields["twist"]["twist"]
+        seconds = (stamp_in(fields) - START) / SECOND
+        twist = fields["twist"]["twist"]
         if linear is not None:
             speeds = xyz_fields(linear(np.array(list(twist["linear"].values())), seconds))
             return {**fields, "twist": {"twist": {**twist, "linear": speeds}}, "pose": {}}

@@ -13,15 +13,18 @@ from motion_seg_ros.offline.sim.render import View
 from motion_seg_ros.outputs.fields import Fields, header
 from motion_seg_ros.outputs.messages import scan_fields
 
-LEVEL, FRAME = Pose.from_rpy((0.1, 0, 0.2), (0, 0, 0)), "laser"
+LEVEL = Pose.from_rpy((0.1, 0, 0.2), (0, 0, 0))
+FRAME = "laser"
 ANGLES = -math.pi + INCREMENT * np.arange(round(math.tau / INCREMENT))
-REACH, NOISE = 7.0, 0.01  # m
+REACH = 7.0  # m
+NOISE = 0.01  # m
 
 
 def ranges_of(view: View, pose: Pose = LEVEL) -> Array:
     x, y, yaw = view.scene.robot(view.time)
     lidar = Pose.from_rpy((x, y, 0), (0, 0, yaw)) @ pose
-    rays, ranges = lidar.rotation @ [np.cos(ANGLES), np.sin(ANGLES), 0 * ANGLES] + 1e-12, []
+    rays = lidar.rotation @ [np.cos(ANGLES), np.sin(ANGLES), 0 * ANGLES] + 1e-12
+    ranges = []
     for box in view.scene.boxes:
         ends = np.array(box.centre(view.time)) + np.outer([-0.5, 0.5], box.size) - lidar.position
         near, far = np.sort(ends[:, :, None] / rays, axis=0)

@@ -8,7 +8,9 @@ from motion_seg_ros.offline.evaluation.metrics import mean
 from motion_seg_ros.offline.replay.recordings import Recording
 from motion_seg_ros.params import Params
 
-NEAR, LANE, CREEPING = 1.5, 0.6, 0.2  # m ahead; m to each side; m/s
+NEAR = 1.5  # m ahead
+LANE = 0.6  # m to each side
+CREEPING = 0.2  # m/s
 
 
 def is_in_lane(position: complex) -> bool:

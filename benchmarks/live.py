@@ -1,4 +1,4 @@
-"""How much of a camera's stream the live node answers, how soon, and in how much memory."""
+"""How much of a camera's stream the live node segments, how soon, and in how much memory."""
 
 from __future__ import annotations
 
@@ -49,10 +49,8 @@ def stream(harness: Harness, frames: list[Array], count: int, rate: float) -> No
 def reference_ms(frames: list[Array]) -> float:
     """How fast this machine is just now, by the reference timing on 640x480 frames."""
     cv2.setNumThreads(1)
-    reference, (old, new) = (
-        ReferenceTiming(),
-        (resize(to_grey(frame), (480, 640)) for frame in frames[:2]),
-    )
+    reference = ReferenceTiming()
+    old, new = (resize(to_grey(frame), (480, 640)) for frame in frames[:2])
     return float(np.median([reference.ms(new, old) for _ in range(15)]))
 
 
@@ -99,10 +97,12 @@ def main() -> None:
         harness.settle()
         peak = memory_mb("VmHWM", harness.process.pid)
         deferred = harness.health["frames_spared"]
-    (median, p95), (height, width) = np.percentile(latencies, [50, 95]), frames[0].shape[:2]
+    median, p95 = np.percentile(latencies, [50, 95])
+    height, width = frames[0].shape[:2]
     print(
         f"{width}x{height} at {args.rate:g} Hz, profile {args.profile}: "
-        f"answered {len(latencies) / args.frames:.1%} of {args.frames} frames ({deferred} keyframes deferred), "
+        f"segmented {len(latencies) / args.frames:.1%} of {args.frames} frames "
+        f"({deferred} keyframes deferred), "
         f"stamp to mask {median:.0f} ms median and {p95:.0f} ms p95, peak memory {peak:.0f} MB; "
         f"reference timing {reference_ms(frames):.0f} ms"
     )

@@ -25,14 +25,18 @@ class CollisionMonitor:
     def __init__(self, name: str, signed: bool = False) -> None:
         """Up to 1.3.11 and on Kilted, the `signed` speed chooses a zone, and not its size."""
         text = (CONFIG / f"{name}.yaml").read_text()
-        self.values, self._signed = yaml.safe_load(text)["/**"]["ros__parameters"], signed
+        self.values = yaml.safe_load(text)["/**"]["ros__parameters"]
+        self._signed = signed
         sources = (self.values[name] for name in self.values["observation_sources"])
         self.topics = [source["topic"].rpartition("/")[2] for source in sources]
 
     def fraction(
         self, received: dict[str, tuple[float, Array]], speed: float, yaw_rate: float = 0
     ) -> float:
-        """What is left of a command. `received` holds the age and the points of each topic's last."""
+        """What is left of a command.
+
+        `received` holds the age and the points of each topic's last.
+        """
         if any(
             received.get(name, (math.inf,))[0] > self.values["source_timeout"]
             for name in self.topics
@@ -47,15 +51,15 @@ class CollisionMonitor:
     ) -> float:
         if zone["action_type"] != "approach":
             return zone.get("slowdown_ratio", 0.0) if self._is_entered(zone, points, speed) else 1.0
-        step, horizon = zone["simulation_time_step"], zone["time_before_collision"]
-        position, facing = 0j, 1 + 0j
+        step = zone["simulation_time_step"]
+        horizon = zone["time_before_collision"]
+        position = 0j
+        facing = 1 + 0j
         for number in range(round(horizon / step) + 2):
             if self._is_entered(zone, (points - position) / facing, speed):
                 return max(number - 1, 0) * step / horizon
-            position, facing = (
-                position + facing * speed * step,
-                facing * cmath.exp(1j * yaw_rate * step),
-            )
+            position = position + facing * speed * step
+            facing = facing * cmath.exp(1j * yaw_rate * step)
         return 1.0
 
     def _is_entered(self, zone: dict[str, Any], points: Array, speed: float) -> bool:

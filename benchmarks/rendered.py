@@ -1,4 +1,4 @@
-"""Rendered scenes through the pipeline, with sensors that may be spoilt on the way."""
+"""Rendered scenes through the pipeline, with sensors that may be corrupted on the way."""
 
 from __future__ import annotations
 
@@ -36,15 +36,13 @@ def run(
     views: list[View],
     alter: Alter = iter,
     depth: bool = False,
-    wheels: bool = False,
+    odometry: bool = False,
     model: Model | None = None,
     **values: Any,
 ) -> Run:
     warnings: list[str] = []
-    pipeline, sensors = (
-        Pipeline(Params(**values), warnings.append, model),
-        Sensors(views[0].scene, wheels=wheels),
-    )
+    pipeline = Pipeline(Params(**values), warnings.append, model)
+    sensors = Sensors(views[0].scene, with_odometry=odometry)
     outputs: list[Output] = []
     for view in views:
         frame = round(view.time * view.scene.rate)

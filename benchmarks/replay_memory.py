@@ -24,7 +24,8 @@ def _peak(bag: Path) -> float:
 
 
 def main() -> None:
-    frames, peaks = to_and_fro("crossing", 15), []
+    frames = to_and_fro("crossing", 15)
+    peaks = []
     with tempfile.TemporaryDirectory() as folder:
         for repeats in 1, 10:
             bag = Path(folder, f"times_{repeats}")

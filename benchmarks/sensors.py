@@ -28,10 +28,10 @@ def faults() -> None:
         ("odometry", "use_odom", ODOMETRY_FAULTS),
     ):
         off: dict[str, Any] = {switch: False}
-        without = [run(views, wheels=True, **off).scores["mcc"] or 0 for views in scenes]
+        without = [run(views, odometry=True, **off).scores["mcc"] or 0 for views in scenes]
         print_row(f"change of MCC against no {sensor}", "crossing", "spin", "ahead")
         for name, fault in sensor_faults.items():
-            faulty = [run(views, fault, wheels=True).scores["mcc"] or 0 for views in scenes]
+            faulty = [run(views, fault, odometry=True).scores["mcc"] or 0 for views in scenes]
             print_row(name, *(f"{change:+.3f}" for change in np.subtract(faulty, without)))
 
 

@@ -28,7 +28,7 @@ from motion_seg_ros.offline.sim.world import MOUNT
 from motion_seg_ros.outputs.fields import Fields
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 
-RATE = 30  # Hz, of the stamps; frames are sent as fast as they are answered
+RATE = 30  # Hz, of the stamps; frames are sent as fast as they are processed
 EPISODE = 50  # frames; a round of twenty episodes is 1,000
 MAX_GROWTH = 1.05  # from the end of the first third
 MAX_SLOWING = 1.25
@@ -93,9 +93,12 @@ def _messages(sensors: Sensors, number: int) -> list[Message]:
 class Soak:
     def __init__(self, harness: Harness) -> None:
         scene = replace(make_scene("crossing", 0, 160, 120, RATE), shake=0.002)
-        sensors = Sensors(scene, imu_rate=100, wheels=True)
+        sensors = Sensors(scene, imu_rate=100, with_odometry=True)
         self._frames = [_messages(sensors, number) for number in range(EPISODE)]
-        self._harness, self._shift, self._episodes, self.ids = harness, 0, 0, set[int]()
+        self._harness = harness
+        self._shift = 0
+        self._episodes = 0
+        self.ids = set[int]()
         for topic in "image", "camera_info", "imu", "odom", "depth", "lidar", *TOPICS.values():
             harness.advertise(topic)
         self._overlays = harness.listen("overlay", stamp_of)
@@ -135,7 +138,8 @@ class Soak:
         for messages in self._frames:
             for role, fields in alter(iter(messages)):
                 self._harness.publish(TOPICS.get(role, role), restamped(fields, self._shift))
-            sent, stamp = time.monotonic(), stamp_in(messages[-1][1]) + self._shift
+            sent = time.monotonic()
+            stamp = stamp_in(messages[-1][1]) + self._shift
             self._harness.wait_for(partial(self._is_over, stamp, sent), "an output")
             latencies.append(1000 * (time.monotonic() - sent))
         self._shift += EPISODE * SECOND // RATE
@@ -158,7 +162,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=100, help="of 1,000 frames each")
     parser.add_argument("--detector", default="", metavar="FILE")
-    args, latencies, memory = parser.parse_args(), [], []
+    args = parser.parse_args()
+    latencies = []
+    memory = []
     with running_node({"detector": args.detector}) as harness:
         soak = Soak(harness)
         print_row("frames", "latency ms", "memory MB", "ids so far", "internal errors")
@@ -168,9 +174,11 @@ def main() -> None:
             costs = f"{latencies[-1]:.1f}", f"{memory[-1]:.1f}"
             print_row(1000 * done, *costs, len(soak.ids), harness.health["internal_errors"])
         harness.settle()
-        errors, log = int(harness.health["internal_errors"]), harness.log
+        errors = int(harness.health["internal_errors"])
+        log = harness.log
     settled = memory[len(memory) // 3 :]
-    growth, slowing = max(settled) / settled[0], median(latencies[-3:]) / median(latencies[:3])
+    growth = max(settled) / settled[0]
+    slowing = median(latencies[-3:]) / median(latencies[:3])
     print(f"memory x{growth:.3f} at most, latency x{slowing:.2f}, {errors} internal errors")
     if errors or growth > MAX_GROWTH or slowing > MAX_SLOWING:
         raise SystemExit(f"the soak failed\n{log[log.find('internal error') :][:3000]}")

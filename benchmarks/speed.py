@@ -73,7 +73,9 @@ def _seconds(step: Callable[[Any], object], frames: list[Any]) -> float:
 
 
 def measure(path: Path, detector: str, every: int) -> dict[str, float]:
-    frames, spent, reference = _frames(path, every), Counter[str](), ReferenceTiming()
+    frames = _frames(path, every)
+    spent = Counter[str]()
+    reference = ReferenceTiming()
     pairs = list(itertools.pairwise(to_grey(events[-1][1].decode()) for events in frames))
     runs = {
         "default": partial(_ours, Params(), False),

@@ -19,7 +19,8 @@ from motion_seg_ros.offline.replay.topics import TopicChoice
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 
-WITHIN, WIDE = 5.0, 0.5  # m: a walker who counts, and their width
+WITHIN = 5.0  # m, for a pedestrian to count
+WIDE = 0.5  # m: their width
 
 
 def print_views(folders: list[Path], params: Params) -> None:
@@ -42,10 +43,13 @@ def played(
 
 
 def _scored(recording: Recording, params: Params) -> tuple[float | None, float | None, str]:
-    warnings, stops, clear = list[str](), [], []
+    warnings = list[str]()
+    stops = []
+    clear = []
     for output, positions in played(recording, params, warnings.append):
         assert output.guard
-        returns, walkers = [1, 1j] @ output.guard.points, positions @ [1, 1j]
+        returns = [1, 1j] @ output.guard.points
+        walkers = positions @ [1, 1j]
         stops.append(is_false_stop(positions, output.guard.points))
         clear += [_is_clear(returns, walker) for walker in walkers if abs(walker) < WITHIN]
     return mean(stops), mean(clear), "; ".join(text[:60] for text in warnings)

@@ -11,7 +11,7 @@
     polygons: [MoverApproach]
     MoverApproach:
       type: circle
-      # While the node cannot tell, its guard shows a wall at 0.72 m. A smaller circle would creep
+      # While the mask is unknown, the guard shows a wall at 0.72 m. A smaller circle would creep
       # toward that, and a larger one could not turn away from it.
       radius: 0.7
       action_type: approach

@@ -58,7 +58,7 @@
     # list of 4 numbers)
     crop: [0.0, 0.0, 0.0, 0.0]
 
-    # The picture's edge that is up in the world. auto: from the mounting, else the top. (one of
+    # The image's edge that is up in the world. auto: from the extrinsics, else the top. (one of
     # auto, top, left, right, bottom)
     image_up: "auto"
 

@@ -42,10 +42,12 @@ def _shipped() -> Path:
 
 
 def _nodes(given: dict[str, str]) -> list[Node | LogInfo]:
-    source, target = given["cmd_vel_in"], given["cmd_vel_out"]
+    source = given["cmd_vel_in"]
+    target = given["cmd_vel_out"]
     if source == target:
         raise MotionSegError(f"cmd_vel_in and cmd_vel_out are both {source}; give two topics")
-    distro, stamped = os.environ.get("ROS_DISTRO", ""), is_true(given["stamped"])
+    distro = os.environ.get("ROS_DISTRO", "")
+    stamped = is_true(given["stamped"])
     if stamped and distro == "humble":
         raise MotionSegError("Humble's collision monitor takes only Twist; leave out stamped:=true")
     zones = monitor_file(Path(given["params_file"]), _shipped(), distro)

@@ -159,7 +159,7 @@ class Params:
     )
     image_up: str = _setting(
         "auto",
-        "The picture's edge that is up in the world. auto: from the mounting, else the top.",
+        "The image's edge that is up in the world. auto: from the extrinsics, else the top.",
         choices=("auto", "top", "left", "right", "bottom"),
     )
     ignore_mask: str = _param("", "Image that is non-zero on pixels to ignore, such as the robot.")
@@ -317,7 +317,8 @@ def _is_quoted(value: Any, spec: Spec) -> bool:
 @contextmanager
 def idle_parameters_reported(report: Callable[[str], None]) -> Iterator[None]:
     """Within this, each IdleParameterWarning goes to `report`, and only once."""
-    reported, show = set[str](), warnings.showwarning
+    reported = set[str]()
+    show = warnings.showwarning
 
     def route(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
         if category is not IdleParameterWarning:

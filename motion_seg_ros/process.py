@@ -10,7 +10,9 @@ import threading
 from collections.abc import Callable
 from contextvars import ContextVar
 
-TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3  # as malloc.h numbers them
+# As malloc.h numbers them:
+TRIM_THRESHOLD = -1
+MMAP_THRESHOLD = -3
 
 # Whether whoever asked for this thread's work has given up on it.
 unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
@@ -20,7 +22,7 @@ def quieten_libraries() -> None:
     # Our matrices are small, so BLAS's threads would only spin and take cores from OpenCV's.
     for name in "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
         os.environ.setdefault(name, "1")
-    # We name the cause of a bad picture ourselves, in one line.
+    # We name the cause of a bad image ourselves, in one line.
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
 

@@ -67,5 +67,5 @@ def recording(tmp_path_factory):
     from support import scene
 
     folder = tmp_path_factory.mktemp("recordings") / "crossing"
-    record(folder, Sensors(scene("crossing"), wheels=True), 8, depth=True)
+    record(folder, Sensors(scene("crossing"), with_odometry=True), 8, depth=True)
     return folder

@@ -1,4 +1,4 @@
-"""Tiny ONNX files with the real detectors' layouts. Each sees one box, if its picture is red."""
+"""Tiny ONNX files with the real detectors' layouts. Each sees one box, if its image is red."""
 
 from itertools import pairwise
 
@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 
 onnx = pytest.importorskip("onnx")
-helper, numpy_helper = onnx.helper, onnx.numpy_helper
+helper = onnx.helper
+numpy_helper = onnx.numpy_helper
 
-SIDE, CELLS, PERSON, CHAIR = 64, 84, 0, 56
+SIDE = 64
+CELLS = 84
+PERSON = 0
+CHAIR = 56
 BOX = np.array([20.0, 12.0, 16.0, 8.0])  # its centre and size in the input's pixels
 
 
@@ -48,14 +52,18 @@ def write_detector(path, layout, kind=PERSON, names=("person", *"?" * 79)):
         return write_network(path, answer, score, red=2)
     if layout == "YOLOv10 or 26":
         answer, score = np.zeros((2, 1, 30, 6))
-        answer[0, 0], score[0, 0, 4] = (*BOX[:2] - BOX[2:] / 2, *BOX[:2] + BOX[2:] / 2, 0, kind), 1
+        answer[0, 0] = (*BOX[:2] - BOX[2:] / 2, *BOX[:2] + BOX[2:] / 2, 0, kind)
+        score[0, 0, 4] = 1
         return write_network(path, answer, score, names=names)
     answer, score = np.zeros((2, 1, 3 * CELLS if layout == "YOLOv5 or 7" else CELLS, 85))
     row = 64 + 1  # the second cell of stride 16
-    answer[0, :, 0], answer[0, :, 4] = np.linspace(0, SIDE, answer.shape[1]), layout == "YOLOv6"
-    answer[0, row, :5], score[0, row, 5 + kind] = (*BOX, 1), 1
+    answer[0, :, 0] = np.linspace(0, SIDE, answer.shape[1])
+    answer[0, :, 4] = layout == "YOLOv6"
+    answer[0, row, :5] = (*BOX, 1)
+    score[0, row, 5 + kind] = 1
     if layout == "YOLOX":
-        answer[0, :, 0], answer[0, row, :4] = 0, (*BOX[:2] / 16 - (1, 0), *np.log(BOX[2:] / 16))
+        answer[0, :, 0] = 0
+        answer[0, row, :4] = (*BOX[:2] / 16 - (1, 0), *np.log(BOX[2:] / 16))
         return write_network(path, answer, score / 255, red=2)
     if layout == "YOLOv8 to 11":
         answer, score = (np.delete(one, 4, axis=2).transpose(0, 2, 1) for one in (answer, score))

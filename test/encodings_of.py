@@ -1,4 +1,4 @@
-"""A BGR picture in each encoding, built from the encodings' definitions and not by our decoder."""
+"""A BGR image in each encoding, built from the encodings' definitions and not by our decoder."""
 
 import struct
 from fractions import Fraction
@@ -46,7 +46,8 @@ def _mosaic(image, order):
 def _yuv(image, name):
     height, width = image.shape[:2]
     planes = cv2.cvtColor(image, cv2.COLOR_BGR2YUV_I420)
-    luma, (u, v) = planes[:height], planes[height:].reshape(2, height // 2, width // 2)
+    luma = planes[:height]
+    u, v = planes[height:].reshape(2, height // 2, width // 2)
     chroma = np.dstack([v, u] if name == "nv21" else [u, v]).reshape(height // 2, width)
     if name.startswith("nv"):
         return np.vstack([luma, chroma])
@@ -59,7 +60,8 @@ def video_packets(images, encoder, numbered=False, **options):
 
     codec = av.CodecContext.create(encoder, "w")
     codec.height, codec.width = images[0].shape[:2]
-    codec.pix_fmt, codec.time_base = "yuv420p", Fraction(1, 15)
+    codec.pix_fmt = "yuv420p"
+    codec.time_base = Fraction(1, 15)
     codec.options = {"crf": "12", "bf": "0", "x265-params": "log-level=none", **options}
     frames = [av.VideoFrame.from_ndarray(image, "bgr24") for image in images]
     for number, frame in enumerate(frames):
@@ -71,7 +73,8 @@ def video_packets(images, encoder, numbered=False, **options):
 
 def rvl(depth):
     """A plain, slow encoder, from the description in Wilson's paper."""
-    numbers, last = [], 0
+    numbers = []
+    last = 0
     runs = [(known, list(run)) for known, run in groupby(depth.ravel().tolist(), bool)]
     runs = [(False, [])] * runs[0][0] + runs + [(True, [])] * (not runs[-1][0])
     for (_, zeros), (_, values) in zip(runs[::2], runs[1::2], strict=True):

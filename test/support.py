@@ -24,7 +24,8 @@ from motion_seg_ros.sensors.image_samples import ImageSample
 from motion_seg_ros.sensors.stamps import SECOND
 
 ROOT = Path(__file__).resolve().parent.parent
-WIDTH, HEIGHT = 320, 240
+WIDTH = 320
+HEIGHT = 240
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="needs MOTION_SEG_DATA")
 needs_ros = pytest.mark.skipif(not find_spec("rclpy"), reason="needs rclpy")
@@ -43,7 +44,7 @@ def views(name, frames=10, start=0, seed=0, rate=15):
     return views_of(scene(name, seed, rate), frames, start)
 
 
-def pictures(name="crossing", frames=6):
+def scene_images(name="crossing", frames=6):
     return [view.image for view in views(name)[:frames]]
 
 
@@ -58,7 +59,7 @@ def score(results, shown, measure="mcc", skip=1):
     return scores([result.mask for result in results[skip:]], shown[skip:])[measure]
 
 
-def ghost_frames(results, shown):
+def false_positive_frames(results, shown):
     tally = MoverMetrics()
     for result, view in zip(results[1:], shown[1:], strict=True):
         tally.add(0, result.mask > 0, view.mask > 0)
@@ -88,7 +89,7 @@ def image_message(pixels, encoding, **changes):
     return build_message(IMAGE, {**fields, "encoding": encoding, "data": data, **changes})
 
 
-def write_pictures(folder, images, names=None):
+def write_images(folder, images, names=None):
     folder.mkdir(parents=True, exist_ok=True)
     for name, image in zip(
         names or [f"{n:03d}.png" for n in range(len(images))], images, strict=True
@@ -98,8 +99,8 @@ def write_pictures(folder, images, names=None):
 
 
 def write_sequence(folder, name="crossing", frames=6):
-    write_pictures(folder / "frames", pictures(name, frames))
-    write_pictures(folder / "masks", [view.mask for view in views(name)[:frames]])
+    write_images(folder / "frames", scene_images(name, frames))
+    write_images(folder / "masks", [view.mask for view in views(name)[:frames]])
     return folder
 
 

@@ -16,7 +16,7 @@ import pytest
 from benchmarks.cluster import cluster
 from motion_seg_ros.offline.batch.pool import Workers
 from motion_seg_ros.offline.batch.task import Task
-from support import masks_in, pictures, python, same_masks, write_pictures, write_sequence
+from support import masks_in, python, same_masks, scene_images, write_images, write_sequence
 
 needs_dask = pytest.mark.skipif(not find_spec("distributed"), reason="needs the extra 'cluster'")
 NAMES = ["crossing", "parked"]
@@ -106,7 +106,7 @@ def test_nothing_but_the_flag_needs_dask(fleet, tmp_path):
 @needs_dask
 def test_a_cluster_gives_the_local_results(cli, running, fleet, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_pictures(tmp_path, [pictures()[0] * 0], ["ignore.png"])
+    write_images(tmp_path, [scene_images()[0] * 0], ["ignore.png"])
     flags = "--set", "ignore_mask=ignore.png"
     for out, where in ("local", ()), ("spread", ("--scheduler", running.address)):
         assert cli("run", "fleet", "--out", out, *flags, *where).status == 0
@@ -117,7 +117,8 @@ def test_a_cluster_gives_the_local_results(cli, running, fleet, tmp_path, monkey
             ).status
             == 0
         )
-    local, spread = tmp_path / "local", tmp_path / "spread"
+    local = tmp_path / "local"
+    spread = tmp_path / "spread"
     assert same_runs(local, spread)
     assert (local / "tuned.yaml").read_text() == (spread / "tuned.yaml").read_text()
     scores = (
@@ -129,7 +130,8 @@ def test_a_cluster_gives_the_local_results(cli, running, fleet, tmp_path, monkey
 
 @needs_dask
 def test_a_killed_worker_loses_nothing_and_leaves_nothing_half_written(tmp_path):
-    frames, out = write_pictures(tmp_path / "in/long", pictures()[:2]), tmp_path / "out"
+    frames = write_images(tmp_path / "in/long", scene_images()[:2])
+    out = tmp_path / "out"
     for number in range(2, 80):
         (frames / f"{number:03d}.png").symlink_to(frames / f"00{number % 2}.png")
     shutil.copytree(frames, frames.with_name("other"), symlinks=True)

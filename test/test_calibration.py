@@ -17,7 +17,7 @@ from motion_seg_ros.outputs.messages import SENSOR_TYPES
 from motion_seg_ros.pipeline.intrinsics import Intrinsics
 from motion_seg_ros.pipeline.warning_log import WarningLog
 from motion_seg_ros.sensors.calibration import read_calibrations
-from support import iou, pictures, scene, stream, views, views_of
+from support import iou, scene, scene_images, stream, views, views_of
 
 HD = Camera(1280, 720, 800, 800, 639.5, 359.5, "plumb_bob", (-0.2, 0.05, 0, 0, 0))
 FILE = """\
@@ -38,7 +38,8 @@ distortion_coefficients:
 def camera_for(size, params=None, **changes):
     """The camera, its source and the warnings, for HD's CameraInfo with these changes."""
     info = build_message(SENSOR_TYPES["camera_info"], {**camera_info(header(0, ""), HD), **changes})
-    intrinsics, warnings = Intrinsics(params or Params()), []
+    intrinsics = Intrinsics(params or Params())
+    warnings = []
     return (
         intrinsics.view(size[::-1], info, WarningLog(warnings.append)).camera,
         intrinsics.source,
@@ -86,7 +87,8 @@ def test_camera_info_sent_once_is_kept():
         sent.append(True)
         return kept
 
-    sent, shown = [], views("crossing")[:4]
+    sent = []
+    shown = views("crossing")[:4]
     masks = [run(shown, alter).outputs[-1].result.probability for alter in (once, iter)]
     assert np.array_equal(*masks)
 
@@ -131,10 +133,14 @@ def test_a_bad_calibration_file_is_named(tmp_path, old, new, cause):
 
 def test_the_ignore_mask_keeps_the_robots_body_out_of_the_fit_and_the_mask(tmp_path):
     body = np.zeros((240, 320), np.uint8)
-    body[204:], body[:, :10] = 255, 255
+    body[204:] = 255
+    body[:, :10] = 255
     cv2.imwrite(str(tmp_path / "body.png"), cv2.resize(body, (640, 480), interpolation=0))
-    images = [np.where(body[..., None], pictures("parked")[0], image) for image in pictures()]
-    seconds, truth = np.arange(6) / 15, views("crossing")[5]
+    images = [
+        np.where(body[..., None], scene_images("parked")[0], image) for image in scene_images()
+    ]
+    seconds = np.arange(6) / 15
+    truth = views("crossing")[5]
     file = str(tmp_path / "body.png")
     masked = stream(images, seconds, field_of_view=73, ignore_mask=file)[0][-1].result
     assert not masked.mask[body > 0].any()
@@ -161,7 +167,8 @@ def test_only_the_chosen_camera_of_a_kalibr_chain_is_checked(tmp_path):
         ("/sky", "omni"),
         ("/rear", "/sky, /front/image"),
     ):
-        intrinsics, warnings = Intrinsics(Params(camera_file=file)), []
+        intrinsics = Intrinsics(Params(camera_file=file))
+        warnings = []
         intrinsics.select_camera(topic, WarningLog(warnings.append))
         assert [cause in text for text in warnings] == [True] * bool(cause)
         assert (intrinsics.file is None) == bool(cause)
@@ -189,7 +196,8 @@ def test_a_kalibr_files_imu_rotation_is_used_either_way_round(tmp_path, key):
     ],
 )
 def test_a_rectified_topic_beside_a_raw_calibration_is_named(topic, rectified, named):
-    intrinsics, notices = Intrinsics(Params(rectified=rectified)), WarningLog(print)
+    intrinsics = Intrinsics(Params(rectified=rectified))
+    notices = WarningLog(print)
     intrinsics.select_camera(topic, notices)
     intrinsics.view(
         HD.shape,

@@ -10,7 +10,7 @@ from benchmarks.faults import pixels
 from benchmarks.rendered import run
 from motion_seg_ros import Segmenter, Status
 from motion_seg_ros.avoidance.scan import WALL
-from support import pictures, scene, stream, views, views_of
+from support import scene, scene_images, stream, views, views_of
 
 
 def only(*roles):
@@ -34,8 +34,9 @@ def statuses(found):
 @pytest.mark.parametrize("alone", [False, True], ids=["with wheels", "alone"])
 def test_a_freeze_ends_the_scans_within_300_ms_and_names_the_camera(rate, again, alone):
     shown = views("empty", 6 + rate // 2 + 1, rate=rate)
-    freeze, kept = frozen_from(6, shown, again), only("image", "tf_static") if alone else iter
-    found = run(shown, lambda messages: freeze(kept(messages)), wheels=True)
+    freeze = frozen_from(6, shown, again)
+    kept = only("image", "tf_static") if alone else iter
+    found = run(shown, lambda messages: freeze(kept(messages)), odometry=True)
     last = max(n for n, output in enumerate(found.outputs) if output.scan)
     assert 0 <= (last - 5) / rate < 0.3
     assert set(statuses(found)[last + 1 :]) == {"frozen"}
@@ -44,17 +45,17 @@ def test_a_freeze_ends_the_scans_within_300_ms_and_names_the_camera(rate, again,
     assert np.allclose(found.outputs[-1].guard.ranges, WALL)
 
 
-def test_it_stays_frozen_after_the_robot_stops_and_recovers_with_the_picture():
+def test_it_stays_frozen_after_the_robot_stops_and_recovers_with_the_image():
     shown = views_of(replace(scene("empty"), robot=lambda t: (0.8 * min(t, 0.8), 0, 0)), 22)
     found = run(
-        shown, pixels(lambda image, n: shown[4].image if 4 < n < 19 else image), wheels=True
+        shown, pixels(lambda image, n: shown[4].image if 4 < n < 19 else image), odometry=True
     )
     assert statuses(found)[9:] == ["frozen"] * 10 + ["first_frame", "ok", "ok"]
 
 
 def test_a_camera_that_was_frozen_before_the_robot_set_off_is_named():
     shown = views("empty", 10)
-    found = run(shown, frozen_from(1, shown), wheels=True)
+    found = run(shown, frozen_from(1, shown), odometry=True)
     assert statuses(found)[-1] == "frozen"
     assert ["frozen" in warning for warning in found.warnings] == [True]
 
@@ -72,13 +73,14 @@ def test_a_robot_that_has_really_stopped_keeps_its_scans(noise, wheels, braking)
         late = np.clip(t - 0.3, 0, 0.8 / braking)
         return 0.8 * (min(t, 0.3) + late) - braking * late**2 / 2, 0, 0
 
-    found = run(views_of(replace(scene("empty"), robot=stopping, noise=noise), 22), wheels=wheels)
+    found = run(views_of(replace(scene("empty"), robot=stopping, noise=noise), 22), odometry=wheels)
     assert all(output.scan for output in found.outputs[1:])
     assert not found.warnings
 
 
 def test_the_segmenter_knows_a_freeze_too():
-    segmenter, images = Segmenter(), pictures("empty")
+    segmenter = Segmenter()
+    images = scene_images("empty")
     results = [segmenter.step(image, dt=0.1) for image in [*images, *[images[-1]] * 4]]
     assert (results[-1].status, results[-1].mask) == (Status.FROZEN, None)
 
@@ -101,7 +103,7 @@ def test_torn_frames_are_skipped_and_the_next_is_compared_with_the_last_whole_on
             else image
         )
 
-    found = run(shown, pixels(torn), wheels=True)
+    found = run(shown, pixels(torn), odometry=True)
     assert statuses(found)[4:10] == ["ok", "torn", "ok", "ok", "torn", "ok"]
     assert found.outputs[5].guard is None
     assert np.allclose(
@@ -114,8 +116,8 @@ def test_torn_frames_are_skipped_and_the_next_is_compared_with_the_last_whole_on
 @pytest.mark.parametrize(
     "flip", [np.s_[:, ::-1], np.s_[::-1, ::-1]], ids=["mirrored", "upside down"]
 )
-def test_gyro_and_wheels_together_outvote_a_flipped_picture(flip):
-    found = run(views("crossing", 14), pixels(lambda image, _: image[flip]), wheels=True)
+def test_gyro_and_odometry_together_outvote_a_flipped_image(flip):
+    found = run(views("crossing", 14), pixels(lambda image, _: image[flip]), odometry=True)
     assert ["mirrored" in warning and "IMU" not in warning for warning in found.warnings] == [True]
     assert found.outputs[-1].scan is None
     assert np.allclose(found.outputs[-1].guard.ranges, WALL)
@@ -123,16 +125,14 @@ def test_gyro_and_wheels_together_outvote_a_flipped_picture(flip):
 
 @pytest.mark.parametrize("witness", ["imu", "odom"])
 def test_one_sensor_alone_names_mirroring_as_a_cause(witness):
-    mirror, kept = (
-        pixels(lambda image, _: image[:, ::-1]),
-        only("image", "tf_static", "camera_info", witness),
-    )
-    found = run(views("crossing", 14), lambda messages: mirror(kept(messages)), wheels=True)
+    mirror = pixels(lambda image, _: image[:, ::-1])
+    kept = only("image", "tf_static", "camera_info", witness)
+    found = run(views("crossing", 14), lambda messages: mirror(kept(messages)), odometry=True)
     assert any("mirrored" in warning for warning in found.warnings)
 
 
 @pytest.mark.parametrize("pattern", ["ab", "aab"])
 def test_two_cameras_on_one_topic_are_named(pattern):
-    one, other = pictures("empty", 10), [image[::-1] for image in pictures("crossing", 10)]
+    one, other = scene_images("empty", 10), [image[::-1] for image in scene_images("crossing", 10)]
     images = [(one if name == "a" else other)[n] for n, name in enumerate((pattern * 5)[:10])]
     assert any("two views alternate" in text for text in stream(images, np.arange(10) / 30)[1])

@@ -1,6 +1,6 @@
 """`motion-seg check`."""
 
-from support import pictures, write_pictures
+from support import scene_images, write_images
 
 
 def test_a_good_bag_is_described_on_one_screen(cli, recording):
@@ -13,11 +13,11 @@ def test_a_good_bag_is_described_on_one_screen(cli, recording):
 
 
 def test_each_problem_comes_with_its_remedy(cli, tmp_path):
-    result = cli("check", write_pictures(tmp_path, pictures()))
+    result = cli("check", write_images(tmp_path, scene_images()))
     assert result.status == 0
     assert all(text in result.out for text in ("--camera", "scan         NO", "camera_position"))
 
 
 def test_it_fails_when_a_run_would_give_no_mask(cli, tmp_path):
-    result = cli("check", write_pictures(tmp_path, [image * 0 for image in pictures()]))
+    result = cli("check", write_images(tmp_path, [image * 0 for image in scene_images()]))
     assert (result.status, "6 blank" in result.out) == (1, True)

@@ -28,7 +28,7 @@ from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES
 from motion_seg_ros.sensors.images import decode_depth, decode_image
 from motion_seg_ros.sensors.stamps import SECOND
-from support import HEIGHT, WIDTH, pictures, scene, views, views_of
+from support import HEIGHT, WIDTH, scene, scene_images, views, views_of
 
 SECOND_LENS = Pose.from_rpy((0.05, 0, 0), (0, 0.01, 0))  # in the optical frame
 
@@ -100,7 +100,7 @@ FORMS = {
 def test_depth_finds_someone_who_walks_at_the_camera_and_leaves_the_furniture():
     assert clean().scores["mcc"] > 0.8
     assert not clean().warnings
-    # One far table leg, with its jagged edges, is marked: 0.0017 of the picture.
+    # One far table leg, with its jagged edges, is marked: 0.0017 of the image.
     assert run(views("furnished", 12, start=20), depth=True).scores["false_pixels"] < 0.002
 
 
@@ -127,7 +127,8 @@ def test_unregistered_depth_that_cannot_be_placed_is_refused_by_name(alter, lack
 def test_wrong_depth_is_no_worse_than_none_and_is_named(fault):
     shown = views("crossing", 14, seed=3)
     frozen = depths(lambda _: stereo_depth(shown[0]))
-    found, without = run(shown, DEPTH_FAULTS.get(fault, frozen), True), run(shown)
+    found = run(shown, DEPTH_FAULTS.get(fault, frozen), True)
+    without = run(shown)
     assert found.scores["mcc"] > without.scores["mcc"] - 0.02
     assert nearest(found) == pytest.approx(nearest(without), abs=0.3)
     assert any("depth not used" in warning for warning in found.warnings)
@@ -156,7 +157,7 @@ def test_zstd_image_transport():
 
     depth = stereo_depth(head_on()[0])
     assert np.array_equal(decode_depth(message(depth, b"16UC1")), depth)
-    assert np.array_equal(decode_image(message(pictures()[0], b"bgr8")), pictures()[0])
+    assert np.array_equal(decode_image(message(scene_images()[0], b"bgr8")), scene_images()[0])
 
 
 def test_of_two_depth_topics_the_aligned_one_is_taken(cli, tmp_path):
@@ -177,7 +178,7 @@ def test_of_two_depth_topics_the_aligned_one_is_taken(cli, tmp_path):
     assert "depth        /to_color/depth" in cli("check", tmp_path / "bag").out
 
 
-def test_good_depth_in_a_plain_corridor_is_believed_though_its_reach_ends_in_view():
+def test_good_depth_in_a_plain_corridor_is_accepted_though_its_reach_ends_in_view():
     world = scene("empty")
     walls = [Box(fixed(5, y, 2), (30, 1, 4), (1.4, 1.4, 1.4), 0.02) for y in (-1.8, 1.8)]
     doors = [

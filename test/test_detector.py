@@ -35,7 +35,7 @@ def load(file):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_each_layout_is_told_from_its_output_and_gets_its_own_kind_of_picture(
+def test_each_layout_is_told_from_its_output_and_gets_its_own_kind_of_image(
     layout, tmp_path, runtime
 ):
     detector = load(write_detector(tmp_path / "a.onnx", layout))
@@ -63,7 +63,7 @@ def test_a_file_of_no_use_gets_one_line_with_the_remedy(refusal, recording, tmp_
     write_network(tmp_path / "grey.onnx", np.zeros((1, 10)), takes=(1, 1, 28, 28))
     write_network(tmp_path / "novel.onnx", np.zeros((1, 10)), op="Novel")
     causes = {"absent": "does not exist", "text": "not an ONNX", "classifier": "[1, 1000]"}
-    for name, cause in {**causes, "grey": "colour picture", "novel": "cannot run"}.items():
+    for name, cause in {**causes, "grey": "colour image", "novel": "cannot run"}.items():
         said = refusal(
             "run", recording, "--out", tmp_path / "out", "--set", f"detector={tmp_path / name}.onnx"
         )
@@ -105,7 +105,8 @@ def test_a_live_camera_does_not_wait_for_a_slow_detector():
 
 
 def test_restarts_leave_one_job_at_most_and_a_reset_none():
-    calls, finished = [], threading.Event()
+    calls = []
+    finished = threading.Event()
     slow = SimpleNamespace(boxes=lambda _: calls.append(finished.wait(60)))
     with ThreadPoolExecutor(1) as executor:
         runner = AsyncDetector(slow, 5, executor)
@@ -120,10 +121,12 @@ def test_restarts_leave_one_job_at_most_and_a_reset_none():
 
 
 def test_before_a_plain_wall_the_detector_keeps_to_its_rate(tmp_path, monkeypatch):
-    calls, threads = [], threading.active_count()
+    calls = []
+    threads = threading.active_count()
     monkeypatch.setattr(Detector, "boxes", lambda *_: calls.append(1) or np.zeros((0, 4)))
     segmenter = Segmenter(Params(detector=write_detector(tmp_path / "a.onnx", "YOLOX")))
-    wall, random = np.tile(np.linspace(90, 130, WIDTH), (HEIGHT, 1)), np.random.default_rng(0)
+    wall = np.tile(np.linspace(90, 130, WIDTH), (HEIGHT, 1))
+    random = np.random.default_rng(0)
     for _ in range(60):
         image = (wall + random.normal(0, 1, wall.shape)).astype(np.uint8)
         assert segmenter.step(image, dt=1 / 30).mask is None
@@ -145,7 +148,7 @@ def test_a_files_boxes_reach_the_model_and_every_replay_is_the_same(cli, recordi
         Segmenter(Params(detector=str(tmp_path / "absent.onnx")))
 
 
-def test_a_late_box_is_carried_to_the_newest_frame():
+def test_a_late_box_is_propagated_to_the_newest_frame():
     start = np.mgrid[22:38:4, 42:78:4].reshape(2, -1)
     path = np.array([start + np.array([[4 * (3 - back)], [0]]) for back in range(4)], float)
     late = DetectorBoxes(np.array([[0.2, 0.4, 0.2, 0.4]]), age=0.25)
@@ -155,7 +158,8 @@ def test_a_late_box_is_carried_to_the_newest_frame():
 
 
 def among(*paths, frames=14):
-    world, random = scene("stop_go"), np.random.default_rng(4)
+    world = scene("stop_go")
+    random = np.random.default_rng(4)
     people = [box for n, path in enumerate(paths, 1) for box in person(path, random, n)]
     return views_of(
         replace(world, boxes=[*(b for b in world.boxes if not b.mover), *people]), frames
@@ -164,14 +168,16 @@ def among(*paths, frames=14):
 
 def test_motion_still_decides_and_the_mask_is_an_outline():
     shown = among(straight((4, 1.3), (0, -0.9)), fixed(3.8, -1))
-    mask, view = run(shown, with_boxes(shown)).outputs[-1].result.mask, shown[-1]
+    mask = run(shown, with_boxes(shown)).outputs[-1].result.mask
+    view = shown[-1]
     assert iou(mask, view.labels == 1) > 0.7
     assert not mask[:, WIDTH // 2 + 30 :].any()
 
 
 def test_a_cart_without_a_box_is_found_as_well():
     shown = views("crossing", 14, seed=3)
-    cart, marked = shown[-1].labels == 2, []
+    cart = shown[-1].labels == 2
+    marked = []
     for alter in iter, with_boxes(shown, movers=[1]):
         marked.append(np.mean(run(shown, alter).outputs[-1].result.mask[cart] > 0))
     assert marked[1] > max(marked[0] - 0.03, 0.8)
@@ -226,7 +232,8 @@ def test_a_bag_that_loops_gives_no_warning_of_its_boxes():
 
 def test_a_bags_topic_is_found_by_type_and_can_be_left_out(cli, refusal, tmp_path):
     shown = views("crossing")[:5]
-    sensors, alter = Sensors(shown[0].scene), with_boxes(shown)
+    sensors = Sensors(shown[0].scene)
+    alter = with_boxes(shown)
     with bag_writer(tmp_path / "bag") as write:
         for n, view in enumerate(shown):
             for role, fields in alter(sensors.messages(n, view)):

@@ -14,7 +14,7 @@ from motion_seg_ros.offline.sim.sensors import Sensors
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import IMAGE
 from motion_seg_ros.settings.param_file import read_params
-from support import pictures, scene, views, write_pictures, write_sequence
+from support import scene, scene_images, views, write_images, write_sequence
 
 TRUTH = [view.mask for view in views("crossing")[:6]]
 
@@ -54,7 +54,7 @@ def test_an_earlier_run_scores_as_a_new_one(cli, scores, recording, tmp_path):
 
 
 def test_tracks_are_scored_against_objects_csv_and_drawn_from_above(cli, scores, tmp_path):
-    record(tmp_path / "in", Sensors(scene("crossing", 3), wheels=True), 26, depth=True)
+    record(tmp_path / "in", Sensors(scene("crossing", 3), with_odometry=True), 26, depth=True)
     cli("run", tmp_path / "in", "--out", tmp_path / "run")
     new, stored = scores(tmp_path / "in", "--compare", "default", "--masks", tmp_path / "run")
     assert (new["movers_tracked"], new["false_stop_scans"]) == (1, 0)
@@ -65,20 +65,20 @@ def test_tracks_are_scored_against_objects_csv_and_drawn_from_above(cli, scores,
     assert "From above" in (tmp_path / "report/report.html").read_text()
 
 
-def test_nothing_moves_counts_ghosts_without_labels(scores, tmp_path):
+def test_nothing_moves_counts_false_positives_without_labels(scores, tmp_path):
     for name, ghosts in ("empty", 0), ("parked", 1):
-        (row,) = scores(write_pictures(tmp_path / name, pictures(name)[1:]), "--nothing-moves")
+        (row,) = scores(write_images(tmp_path / name, scene_images(name)[1:]), "--nothing-moves")
         assert row["false_object_frames"] == pytest.approx(ghosts, abs=0.25 * ghosts)
         assert (row["labelled_frames"], row["mcc"], row["no_mask_frames"]) == (4, None, 0)
 
 
-def test_boxes_are_truth_for_movers_found_and_ghosts(scores, tmp_path):
-    write_pictures(tmp_path / "in/frames", pictures()[:4])
+def test_boxes_are_truth_for_movers_found_and_false_positives(scores, tmp_path):
+    write_images(tmp_path / "in/frames", scene_images()[:4])
     (tmp_path / "in/boxes.csv").write_text(
         "frame,id,x,y,w,h\n1,7,10,10,40,40\n2,7,100,10,40,40.4\n"
     )
     mask = np.pad(np.full((30, 40), 255, np.uint8), ((10, 200), (10, 270)))
-    tool = write_pictures(tmp_path / "tool", [mask, mask, mask, mask * 0])
+    tool = write_images(tmp_path / "tool", [mask, mask, mask, mask * 0])
     (row,) = scores(tmp_path / "in", "--masks", tool)
     assert (row["movers_found"], row["false_object_frames"], row["mcc"]) == (
         0.5,
@@ -90,7 +90,7 @@ def test_boxes_are_truth_for_movers_found_and_ghosts(scores, tmp_path):
 def test_a_labelled_frame_without_a_mask_counts_as_empty_except_the_first(
     scores, sequence, tmp_path
 ):
-    tool = write_pictures(tmp_path / "tool", TRUTH[1:4], ["001.png", "002.png", "003.png"])
+    tool = write_images(tmp_path / "tool", TRUTH[1:4], ["001.png", "002.png", "003.png"])
     (row,) = scores(sequence, "--masks", tool)
     assert (row["labelled_frames"], row["precision"], row["j"]) == (5, 1, pytest.approx(0.6))
 
@@ -119,7 +119,7 @@ def test_every_form_of_truth_scores_alike(scores, sequence, tmp_path, suffix, fo
 
 
 def test_only_labelled_frames_count(scores, sequence, tmp_path):
-    sparse = write_pictures(tmp_path / "truth", TRUTH[::5], ["000.png", "005.png"])
+    sparse = write_images(tmp_path / "truth", TRUTH[::5], ["000.png", "005.png"])
     (row,) = scores(sequence, "--truth", sparse)
     assert row["labelled_frames"] == 1
     assert row["j"] > 0.7
@@ -127,7 +127,7 @@ def test_only_labelled_frames_count(scores, sequence, tmp_path):
 
 def test_truth_may_be_a_topic(scores, sequence, tmp_path):
     with bag_writer(tmp_path / "both") as write:
-        for topic, images in ("/image", pictures()), ("/truth", TRUTH):
+        for topic, images in ("/image", scene_images()), ("/truth", TRUTH):
             for n, image in enumerate(images):
                 stamp = round(n * 1e9 / 30)
                 write(topic, IMAGE, stamp, image_fields(header(stamp, "optical"), image))
@@ -135,12 +135,12 @@ def test_truth_may_be_a_topic(scores, sequence, tmp_path):
 
 
 def test_the_layouts_of_davis_and_fbms(scores, sequence, tmp_path):
-    write_pictures(tmp_path / "DAVIS/JPEGImages/480p/crossing", pictures())
-    write_pictures(tmp_path / "DAVIS/Annotations/480p/crossing", TRUTH)
+    write_images(tmp_path / "DAVIS/JPEGImages/480p/crossing", scene_images())
+    write_images(tmp_path / "DAVIS/Annotations/480p/crossing", TRUTH)
     assert scores(tmp_path / "DAVIS") == scores(sequence)
-    fbms = write_pictures(tmp_path / "FBMS/crossing", pictures())
+    fbms = write_images(tmp_path / "FBMS/crossing", scene_images())
     names = [f"crossing_{n}.pgm" for n in range(6)]
-    write_pictures(fbms / "GroundTruth", [255 - mask // 2 for mask in TRUTH], names)
+    write_images(fbms / "GroundTruth", [255 - mask // 2 for mask in TRUTH], names)
     listed = "".join(f"Frame number:\n{n}\nFile name:\n{name}\n" for n, name in enumerate(names))
     regions = "Scale of region 0:\n255\nScale of region 1:\n128\n"
     (fbms / "GroundTruth/crossingDef.dat").write_text(regions + listed)
@@ -163,7 +163,7 @@ def test_profiles_files_and_baselines_stand_side_by_side(scores, tmp_path):
 
 def test_a_broken_sequence_is_reported_and_stops_no_other(cli, sequence):
     broken = write_sequence(sequence.with_name("broken"))
-    write_pictures(broken / "masks", [mask[:100] for mask in TRUTH])
+    write_images(broken / "masks", [mask[:100] for mask in TRUTH])
     result = cli("eval", sequence.parent)
     assert result.status == 1
     assert "320x100 but the frame is 320x240" in result.err
@@ -171,7 +171,7 @@ def test_a_broken_sequence_is_reported_and_stops_no_other(cli, sequence):
 
 
 def test_bad_input_gets_one_line(refusal, sequence, tmp_path):
-    other = write_pictures(tmp_path / "other", TRUTH[:1], ["x.png"])
+    other = write_images(tmp_path / "other", TRUTH[:1], ["x.png"])
     assert "like 000.png" in refusal("eval", sequence, "--truth", other)
     assert "does not exist" in refusal("eval", tmp_path / "absent")
     assert "cannot compare" in refusal("eval", sequence, "--compare", "best")
@@ -216,10 +216,10 @@ def test_tune_tries_the_sensitivity_and_draws_its_curve(cli, sequence, tmp_path)
 
 
 def test_near_boxes_ignored_regions_and_those_who_stand(cli, tmp_path):
-    frames = write_pictures(tmp_path / "walk/frames", [pictures()[0]] * 13).parent
+    frames = write_images(tmp_path / "walk/frames", [scene_images()[0]] * 13).parent
     mask = np.zeros((240, 320), np.uint8)
     mask[100:200, 10:22] = mask[100:200, 200:240] = 255
-    write_pictures(tmp_path / "masks", [mask] * 13)
+    write_images(tmp_path / "masks", [mask] * 13)
     walkers = [
         "1,10,100,40,100,1,toward",
         "2,60,100,40,100,1,",

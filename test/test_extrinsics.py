@@ -43,7 +43,7 @@ def same_scans(a, b):
     )
 
 
-def test_the_mounting_may_be_on_tf():
+def test_the_extrinsics_may_be_on_tf():
     moved = run(
         views("crossing"), lambda all_: ((role.replace("_static", ""), it) for role, it in all_)
     )
@@ -52,7 +52,7 @@ def test_the_mounting_may_be_on_tf():
 
 
 @pytest.mark.parametrize("name", ["camera_link", "misnamed_optical"])
-def test_images_stamped_with_a_body_frame_give_the_same_scan_and_a_notice(name):
+def test_images_stamped_with_a_body_frame_give_the_same_scan_and_a_warning(name):
     shown = views("crossing")
     found = run(shown, stamped_with(name, shown[0].scene.mount @ BODY.inverse()))
     assert same_scans(found, run(shown))
@@ -90,7 +90,8 @@ def raised(height, footprint):
 @pytest.mark.parametrize("height", [0.13, 0.8])
 def test_the_floor_comes_from_base_footprint_or_base_height(height):
     shown = views("parked")
-    clean, unknown = ranges(run(shown)), run(shown, raised(height, False))
+    clean = ranges(run(shown))
+    unknown = run(shown, raised(height, False))
     assert np.allclose(ranges(run(shown, raised(height, True))), clean, atol=0.02)
     assert np.allclose(
         ranges(run(shown, raised(height, False), base_height=height)), clean, atol=0.02

@@ -97,7 +97,7 @@ def test_otsus_effectiveness_is_one_for_two_values_and_three_quarters_for_even_o
     assert otsu(np.linspace(0, 1, 5000))[1] == pytest.approx(0.75, abs=0.01)
 
 
-def test_the_renderers_flow_explains_its_pictures():
+def test_the_renderers_flow_explains_its_images():
     old, new = views("crossing")[3:5]
     source = (pixel_grid(new.depth.shape) + np.moveaxis(new.flow, 2, 0)).astype(np.float32)
     warped, plain = (cv2.absdiff(new.image, i).mean() for i in (warp(old.image, source), old.image))

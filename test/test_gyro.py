@@ -59,7 +59,7 @@ def test_a_mounted_gyro_is_used_without_a_warning():
     assert found.scores["mcc"] > without_gyro() - 0.01
 
 
-def test_the_mounting_may_come_from_parameters():
+def test_the_extrinsics_may_come_from_parameters():
     found = run(spin(), GYRO_FAULTS["no extrinsics"], **Sensors(spin()[0].scene).extrinsics())
     assert (sources(found), found.warnings) == ({"imu"}, [])
 
@@ -83,7 +83,8 @@ def test_an_imu_that_gives_only_orientation_is_used():
 
 
 def test_the_bias_is_learnt():
-    shown, pipeline = views("parked"), Pipeline(Params(), pytest.fail)
+    shown = views("parked")
+    pipeline = Pipeline(Params(), pytest.fail)
     sensors = Sensors(shown[0].scene)
     for frame, view in enumerate(shown):
         list(feed(pipeline, sensors.messages(frame, view)))
@@ -115,7 +116,7 @@ def test_a_faulty_gyro_is_no_worse_than_none_and_is_named(fault):
         assert sources(found) == {"vision"}
 
 
-def test_trust_returns_when_the_gyro_mends():
+def test_trust_returns_when_the_gyro_recovers():
     def wrong_at_first(messages):
         frames.append(None)
         return GYRO_FAULTS["degrees a second"](messages) if len(frames) < 6 else messages

@@ -20,7 +20,7 @@ from motion_seg_ros.outputs.overlay import displayable
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.sensors.image_samples import ImageSample
 from motion_seg_ros.sensors.images import decode_depth, decode_image
-from support import image_message, iou, needs_data, pictures, views
+from support import image_message, iou, needs_data, scene_images, views
 
 
 def compressed(data, name="jpeg"):
@@ -36,9 +36,9 @@ def huge_png(side):
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
-def test_every_encoding_gives_the_picture_and_the_mask(encoding):
-    decoded = [decode_image(encode(image, encoding)) for image in pictures()[:4]]
-    expected = pictures()[0] if decoded[0].ndim == 3 else to_grey(pictures()[0])
+def test_every_encoding_gives_the_image_and_the_mask(encoding):
+    decoded = [decode_image(encode(image, encoding)) for image in scene_images()[:4]]
+    expected = scene_images()[0] if decoded[0].ndim == 3 else to_grey(scene_images()[0])
     assert cv2.absdiff(decoded[0], expected).mean() < 5
     segmenter = Segmenter(Params(field_of_view=73))
     mask = [segmenter.step(image, dt=1 / 15) for image in decoded][-1].mask
@@ -53,12 +53,12 @@ def test_mono16_keeps_its_values_in_either_byte_order(order):
 
 
 def test_padded_rows_are_as_unpadded():
-    image = cv2.resize(pictures()[0], (322, 240))
+    image = cv2.resize(scene_images()[0], (322, 240))
     padded = np.pad(image[..., ::-1].reshape(240, 966), ((0, 0), (0, 2)), constant_values=255)
     assert np.array_equal(decode_image(image_message(padded, "rgb8", width=322)), image)
 
 
-GREY = to_grey(pictures()[0])
+GREY = to_grey(scene_images()[0])
 BROKEN = {
     "step 0": image_message(GREY, "mono8", step=0),
     "100 bytes": image_message(GREY, "mono8", data=np.zeros(100, np.uint8)),
@@ -78,7 +78,7 @@ def test_a_broken_frame_is_skipped_with_one_warning_and_the_next_works(cause):
     warnings = []
     pipeline = Pipeline(Params(), warnings.append)
     pipeline.wants_scan = False
-    first, second = (encode(image, "bgr8") for image in pictures()[:2])
+    first, second = (encode(image, "bgr8") for image in scene_images()[:2])
     outputs = [
         pipeline.process(ImageSample(n * 10**7, "optical", lambda m=message: decode_image(m)))
         for n, message in enumerate([first, BROKEN[cause], BROKEN[cause], second])
@@ -103,19 +103,20 @@ def test_compressed_depth_is_read_behind_its_header():
     st.binary(max_size=900) | st.just(bytes(900)),
     st.integers(0, 1),
 )
-def test_any_fields_give_a_picture_of_their_size_or_a_message(name, width, height, step, data, big):
+def test_any_fields_give_an_image_of_their_size_or_a_message(name, width, height, step, data, big):
     size = {"width": width, "height": height, "step": step, "is_bigendian": big}
     try:
         image = decode_image(image_message(GREY, name, data=np.frombuffer(data, np.uint8), **size))
     except MotionSegError as error:
-        image, message = None, str(error)
+        image = None
+        message = str(error)
     assert (
         name in message if image is None else image.shape in [(height, width), (height, width, 3)]
     )
 
 
 @given(st.integers(1, 40), st.integers(1, 9), st.integers(0, 7), st.sampled_from("<>"))
-def test_any_padding_and_byte_order_round_trips(width, height, padding, order):
+def test_any_padding_and_byte_order_around_trips(width, height, padding, order):
     values = np.random.default_rng(width).integers(0, 65536, (height, width, 3), np.uint16)
     rows = values.astype(f"{order}u2").view(np.uint8).reshape(height, -1)
     padded = np.pad(rows, ((0, 0), (0, padding)))
@@ -125,7 +126,7 @@ def test_any_padding_and_byte_order_round_trips(width, height, padding, order):
 
 @needs_data
 @pytest.mark.parametrize("name", ["raspicam", "spot_compressed", "spot_raw"])
-def test_real_drivers_bags_decode_to_pictures(name):
+def test_real_drivers_bags_decode_to_images(name):
     with ExitStack() as stack:
         bag = Bag(DATA / "formats" / f"{name}.bag", stack, pytest.fail)
         topics = [topic for topic, kind in bag.types.items() if kind.endswith("Image")]
@@ -133,5 +134,5 @@ def test_real_drivers_bags_decode_to_pictures(name):
         for topic in topics:
             image = (decode_depth if "depth" in topic else decode_image)(bag.first(topic))
             grey = to_grey(displayable(image)).astype(float)
-            # Neighbours are alike in a picture, and not in bytes that were read wrongly.
+            # Neighbours are alike in an image, and not in bytes that were read wrongly.
             assert np.corrcoef(grey[1:].ravel(), grey[:-1].ravel())[0, 1] > 0.8, topic

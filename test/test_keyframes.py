@@ -18,13 +18,14 @@ from motion_seg_ros.offline.sim.scenes import crate, weaving
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.sensors.image_samples import ImageSample
 from motion_seg_ros.sensors.stamps import SECOND
-from support import iou, pictures, scene, score, segment, views, views_of
+from support import iou, scene, scene_images, score, segment, views, views_of
 
 
 @pytest.fixture
 def keyframes(monkeypatch):
     """The seconds of each step that the model takes."""
-    seconds, step = [], LearnedModel.step
+    seconds = []
+    step = LearnedModel.step
     monkeypatch.setattr(
         LearnedModel, "step", lambda *given: seconds.append(given[3].dt) or step(*given)
     )
@@ -33,7 +34,7 @@ def keyframes(monkeypatch):
 
 def test_frames_between_get_their_own_mask_motion_and_scan(keyframes):
     shown = views_of(replace(scene("crossing", rate=30), shake=0.002), 24)
-    found = run(shown, depth=True, wheels=True)
+    found = run(shown, depth=True, odometry=True)
     assert len(keyframes) < 16
     for output, view in zip(found.outputs[8:], shown[8:], strict=True):
         assert iou(output.result.mask, view.mask) > 0.75
@@ -42,7 +43,7 @@ def test_frames_between_get_their_own_mask_motion_and_scan(keyframes):
         assert output.scan.points.size
     assert not found.warnings
     keyframes.clear()
-    every = run(shown, depth=True, wheels=True, weigh_rate=1000)
+    every = run(shown, depth=True, odometry=True, weigh_rate=1000)
     assert len(keyframes) == 23
     assert found.scores["mcc"] > every.scores["mcc"] - 0.015
 
@@ -63,7 +64,8 @@ def test_what_sets_off_in_a_quiet_scene_is_found_at_once(start, keyframes, monke
     def path(time):
         return 3.5, 1 - max(time - (start - 1) / 30, 0)
 
-    world, cart = scene("empty", rate=30), crate(path, (0.5, 0.9, 1.1), np.random.default_rng(0))
+    world = scene("empty", rate=30)
+    cart = crate(path, (0.5, 0.9, 1.1), np.random.default_rng(0))
     shown = views_of(replace(world, robot=weaving(0.4, 0), boxes=[*world.boxes, cart]), start + 1)
     *_, before, now = segment(shown)
     assert max(keyframes) == pytest.approx(0.1)
@@ -73,10 +75,8 @@ def test_what_sets_off_in_a_quiet_scene_is_found_at_once(start, keyframes, monke
 
 def test_the_nodes_second_core_changes_no_mask(monkeypatch):
     monkeypatch.setattr(cv2, "getNumThreads", lambda: 2)
-    masks, shots = (
-        [],
-        [ImageSample(n * SECOND // 15, "", one.copy) for n, one in enumerate(pictures())],
-    )
+    masks = []
+    shots = [ImageSample(n * SECOND // 15, "", one.copy) for n, one in enumerate(scene_images())]
     with ThreadPoolExecutor(1) as executor:
         for executors in Executors(), Executors(flow=executor):
             pipeline = Pipeline(Params(), print, executors=executors)
@@ -86,8 +86,9 @@ def test_the_nodes_second_core_changes_no_mask(monkeypatch):
     assert np.array_equal(*masks)
 
 
-def test_a_node_that_is_behind_weighs_less_often_but_not_below_5_hz(keyframes):
-    shown, pipeline = views("crossing", 16), Pipeline(Params(), print)
+def test_a_node_that_is_behind_takes_fewer_keyframes_but_not_below_5_hz(keyframes):
+    shown = views("crossing", 16)
+    pipeline = Pipeline(Params(), print)
     shots = (
         ImageSample(n * SECOND // 15, "", v.image.copy, behind=True) for n, v in enumerate(shown)
     )
@@ -99,8 +100,9 @@ def test_a_node_that_is_behind_weighs_less_often_but_not_below_5_hz(keyframes):
     )
 
 
-def test_fine_flow_is_made_round_the_mover_alone(monkeypatch):
-    areas, refined = [], pair.refined
+def test_fine_flow_is_made_around_the_mover_alone(monkeypatch):
+    areas = []
+    refined = pair.refined
 
     def measured(*given):
         found = refined(*given)
@@ -113,7 +115,7 @@ def test_fine_flow_is_made_round_the_mover_alone(monkeypatch):
     assert 0 < areas[-1] < 0.4
 
 
-def test_a_slow_camera_has_every_frame_weighed_while_something_moves(keyframes):
+def test_a_slow_camera_has_only_keyframes_while_something_moves(keyframes):
     run(views("crossing", rate=10))
     assert keyframes == pytest.approx([0.1] * 9)
 
@@ -121,7 +123,7 @@ def test_a_slow_camera_has_every_frame_weighed_while_something_moves(keyframes):
 @pytest.mark.parametrize(
     ("rate", "weigh_rate", "seconds"), [(10, 15, 0.2), (10, 1000, 0.1), (8, 12, 0.125)]
 )
-def test_and_else_every_second_as_long_as_that_is_5_hz(
+def test_a_quiet_scene_has_every_second_frame_as_a_keyframe_as_long_as_that_is_5_hz(
     rate, weigh_rate, seconds, keyframes, monkeypatch
 ):
     monkeypatch.setattr(posterior, "QUIET_LOGIT", 0)
@@ -132,10 +134,12 @@ def test_and_else_every_second_as_long_as_that_is_5_hz(
 
 
 @pytest.mark.parametrize("behind", [False, True])
-def test_only_a_node_that_is_behind_carries_a_large_mover_at_half_size(behind, monkeypatch):
-    settings, refined = [], propagation.refined
+def test_only_a_node_that_is_behind_propagates_a_large_mover_at_half_size(behind, monkeypatch):
+    settings = []
+    refined = propagation.refined
     monkeypatch.setattr(propagation, "refined", lambda *a: settings.append(a[0]) or refined(*a))
-    shown, pipeline = views("large", 12, rate=30), Pipeline(Params(), print)
+    shown = views("large", 12, rate=30)
+    pipeline = Pipeline(Params(), print)
     shots = (
         ImageSample(n * SECOND // 30, "", v.image.copy, behind=behind) for n, v in enumerate(shown)
     )

@@ -24,7 +24,8 @@ TURNED, HANGING = (Pose.from_rpy((0.1, 0, 0.2), rpy) for rpy in ((0, 0, 2), (mat
 @cache
 def shown():
     """Someone crosses just in front of a wall."""
-    world, random = scene("stop_go"), np.random.default_rng(4)
+    world = scene("stop_go")
+    random = np.random.default_rng(4)
     boxes = [*world.boxes[:6], Box(fixed(4.6, 0, 1), (0.2, 6, 2))]
     return views_of(replace(world, boxes=boxes + person(straight((3.8, 1), (0, -1)), random)), 24)
 
@@ -34,7 +35,8 @@ def with_lidar(pose=LEVEL, stated=None, nothing=np.inf, height=0.6, change=lambd
     camera = link(BASE, OPTICAL, replace(MOUNT, position=np.array([0.2, 0, height])))
 
     def added(messages):
-        (number, view), (*others, image) = next(coming), messages
+        number, view = next(coming)
+        *others, image = messages
         yield from others
         yield "tf_static", {"transforms": [link(BASE, "laser", stated or pose), camera]}
         if number % 2 == 0:
@@ -53,7 +55,7 @@ def errors(found):
 
 @pytest.mark.parametrize(("pose", "nothing"), [(LEVEL, np.inf), (TURNED, 0), (HANGING, np.nan)])
 def test_it_places_a_walker_and_not_the_wall_behind(pose, nothing):
-    found = run(shown(), with_lidar(pose, nothing=nothing), wheels=True)
+    found = run(shown(), with_lidar(pose, nothing=nothing), odometry=True)
     assert np.median(errors(found)) < 0.1
     assert found.outputs[-1].obstacles.movers[0].range_source == "lidar"
     assert not found.warnings
@@ -70,7 +72,7 @@ def test_it_corrects_the_cameras_height(height):
 
 @cache
 def unaided():
-    return np.median(errors(run(shown(), wheels=True)))
+    return np.median(errors(run(shown(), odometry=True)))
 
 
 @pytest.mark.parametrize(
@@ -85,13 +87,14 @@ def unaided():
     ],
 )
 def test_a_faulty_one_is_named_and_costs_nothing(fault, cause):
-    found = run(shown(), with_lidar(**fault), wheels=True)
+    found = run(shown(), with_lidar(**fault), odometry=True)
     assert any(cause in warning for warning in found.warnings), found.warnings
     assert np.median(errors(found)) <= unaided() + 0.01
 
 
 def test_replay_finds_it_by_type_and_never_takes_our_own_scan(cli, tmp_path):
-    sensors, alter = Sensors(shown()[0].scene), with_lidar()
+    sensors = Sensors(shown()[0].scene)
+    alter = with_lidar()
     with bag_writer(tmp_path / "bag") as write:
         for number, view in enumerate(shown()[:4]):
             for role, fields in alter(sensors.messages(number, view)):

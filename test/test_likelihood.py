@@ -21,14 +21,14 @@ def waves(rows, columns):
     return [np.sin(np.arange(np.prod(s)) * 0.37).reshape(s).astype(np.float32) for s in sizes]
 
 
-def test_the_file_is_small_and_was_trained_on_todays_cues():
+def test_the_file_is_small_and_was_trained_on_the_current_cues():
     names = " ".join(cue.name for cue in (*FINE, *COARSE))
     assert f"cues: {names}.".encode() in WEIGHTS.read_bytes()
     assert WEIGHTS.stat().st_size < 10**6
 
 
 @pytest.mark.parametrize("shape", [(120, 160), (16, 40)])
-def test_it_gives_the_answers_that_pytorch_gave(shape, runtime):
+def test_it_gives_the_outputs_that_pytorch_gave(shape, runtime):
     """Training writes them beside the weights."""
     assert best_runtime().name.startswith(runtime)
     run = best_runtime().load(WEIGHTS.read_bytes(), ("odds", "maps"))
@@ -46,17 +46,15 @@ def test_the_masks_are_good_in_each_runtime(runtime):
 
 def test_what_is_remembered_does_not_depend_on_the_memory():
     fine, coarse, _ = waves(48, 64)
-    network, cues, empty = (
-        load_network(),
-        SimpleNamespace(fine=fine, coarse=coarse),
-        Memory.empty((24, 32)),
-    )
+    network = load_network()
+    cues = SimpleNamespace(fine=fine, coarse=coarse)
+    empty = Memory.empty((24, 32))
     without, full = (network(cues, memory) for memory in (empty, Memory(empty.maps + 2)))
     assert np.array_equal(without.first_stage, full.first_stage)
     assert full.logits.mean() > without.logits.mean() + 0.5
 
 
-def test_the_answer_has_no_checkerboard():
+def test_the_output_has_no_checkerboard():
     fine, coarse, _ = (np.zeros_like(wave) for wave in waves(48, 64))
     cues = SimpleNamespace(fine=fine, coarse=coarse)
     middle = load_network()(cues, Memory.empty((24, 32))).logits[40:56, 56:72]
@@ -65,5 +63,5 @@ def test_the_answer_has_no_checkerboard():
         assert np.abs(np.diff(middle, 2, axis)).mean() < 0.03
 
 
-def test_a_planted_ghost_dies_within_half_a_second():
+def test_an_injected_false_positive_dies_within_half_a_second():
     assert max(false_positive_lifetimes("furnished", 1, seconds=4)) <= 0.5

@@ -18,9 +18,11 @@ from motion_seg_ros.core.types.result import Result, Status
 from motion_seg_ros.core.types.segmentation import FrameResult, Segmentation
 from motion_seg_ros.tracking.obstacle_tracker import ObstacleTracker
 
-LENS, MOUNT = Camera.from_field_of_view(320, 240, 73), camera_pose((0, 0, 0.6), (0, 0, 0))
+LENS = Camera.from_field_of_view(320, 240, 73)
+MOUNT = camera_pose((0, 0, 0.6), (0, 0, 0))
 FRAME = Frame.of(np.zeros(LENS.shape, np.uint8), LENS, None)
-AHEAD, DT = Motion(direction=np.array([0, 0, 1.0])), 1 / 15
+AHEAD = Motion(direction=np.array([0, 0, 1.0]))
+DT = 1 / 15
 
 
 def pixels(distance, heights, left=0.0):

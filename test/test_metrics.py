@@ -28,7 +28,8 @@ def test_they_agree_with_scikit_learn(seed):
     random = np.random.default_rng(seed)
     truth = random.random((3, 300 * 400)) < random.uniform(0.05, 0.6, (3, 1))
     masks = truth ^ (random.random(truth.shape) < 0.2)
-    ours, pooled = pixel_scores(list(map(Counts.of, masks, truth))), (truth.ravel(), masks.ravel())
+    ours = pixel_scores(list(map(Counts.of, masks, truth)))
+    pooled = (truth.ravel(), masks.ravel())
     assert ours["mcc"] == pytest.approx(theirs.matthews_corrcoef(*pooled))
     assert ours["f"] == pytest.approx(theirs.f1_score(*pooled))
     assert ours["precision"] == pytest.approx(theirs.precision_score(*pooled))
@@ -37,7 +38,9 @@ def test_they_agree_with_scikit_learn(seed):
 
 
 def test_direction_errors():
-    x, y, still = np.array([1.0, 0, 0]), np.array([0, 2.0, 0]), np.zeros(3)
+    x = np.array([1.0, 0, 0])
+    y = np.array([0, 2.0, 0])
+    still = np.zeros(3)
     pairs = [(x, x), (x, y), (x, -x), (still, still), (still, x)]
     assert [direction_error(*pair) for pair in pairs] == [0, 90, 180, 0, 90]
 

@@ -79,11 +79,15 @@ def test_whole_objects_beat_single_pixels():
 
 
 def test_a_mover_textured_like_its_background_is_found():
-    ground, coat, segmenter = texture(0), texture(1), Segmenter()
+    ground = texture(0)
+    coat = texture(1)
+    segmenter = Segmenter()
     for frame in range(10):
-        image, truth = ground[:, 2 * frame :][:, :WIDTH].copy(), np.zeros((HEIGHT, WIDTH))
+        image = ground[:, 2 * frame :][:, :WIDTH].copy()
+        truth = np.zeros((HEIGHT, WIDTH))
         place = np.s_[40 + 3 * frame : 120 + 3 * frame, 120:200]
-        image[place], truth[place] = coat[:80, :80], 1
+        image[place] = coat[:80, :80]
+        truth[place] = 1
         result = segmenter.step(image)
     assert iou(result.mask, truth) > 0.8
 
@@ -103,7 +107,7 @@ def test_a_slow_mover_adds_up():
     assert iou(segment(shown)[-1].mask, shown[-1].mask) > 0.7
 
 
-def test_a_clear_mover_is_born_at_once_a_faint_one_soon_and_noise_never():
+def test_a_clear_mover_is_confirmed_at_once_a_faint_one_soon_and_noise_never():
     def birth(speed):
         world = replace(scene("empty", rate=30), noise=4)
         box = crate(straight((3, 0), (0, speed)), (0.5, 1, 1.2), np.random.default_rng(0))
@@ -122,7 +126,7 @@ def test_a_turn_too_quick_for_the_flow_is_often_no_cut():
     assert all(np.allclose(result.rotation, view.rotation, atol=0.01) for result, view in pairs)
 
 
-def test_a_cut_is_cannot_tell_and_then_the_new_scene_is_segmented():
+def test_a_cut_is_unknown_and_then_the_new_scene_is_segmented():
     shown = views("crossing")
     results = segment(shown, lambda image, n: image if n >= 4 else image[::-1])
     assert results[4].status == Status.CUT
@@ -132,7 +136,9 @@ def test_a_cut_is_cannot_tell_and_then_the_new_scene_is_segmented():
 
 def test_it_recovers_after_taking_a_mover_for_the_background():
     """The mover is most of the first frame, so the first fit follows it."""
-    ground, coat, truth = texture(0, WIDTH), texture(1), np.zeros((HEIGHT, WIDTH), bool)
+    ground = texture(0, WIDTH)
+    coat = texture(1)
+    truth = np.zeros((HEIGHT, WIDTH), bool)
     truth[25:215, 30:290] = True
     rolls = [cv2.getRotationMatrix2D((159.5, 119.5), n, 1.3) for n in range(9)]
     grounds = [cv2.warpAffine(ground, roll, (WIDTH, HEIGHT)) for roll in rolls]

@@ -47,7 +47,8 @@ def test_the_files_name_our_topics_and_nothing_deprecated(monitor):
 
 
 def test_the_usual_monitor_lets_a_passer_by_cost_nothing_unless_it_turns_toward_them():
-    monitor, passer = MONITORS["forecast_monitor"], someone(1.5, 1.2)
+    monitor = MONITORS["forecast_monitor"]
+    passer = someone(1.5, 1.2)
     assert monitor.fraction(passer, 1) == monitor.fraction(passer, 1, yaw_rate=-0.6) == 1
     assert monitor.fraction(passer, 1, yaw_rate=0.6) < 0.6
 

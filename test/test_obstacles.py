@@ -29,7 +29,8 @@ def passing_crate(x, y=0.4):
 
 
 def with_walkers(*paths, frames, extra=()):
-    world, random = scene("stop_go"), np.random.default_rng(4)
+    world = scene("stop_go")
+    random = np.random.default_rng(4)
     people = [box for n, path in enumerate(paths) for box in person(path, random, n + 1)]
     return views_of(
         replace(world, boxes=[*[b for b in world.boxes if not b.mover], *extra, *people]), frames
@@ -38,18 +39,18 @@ def with_walkers(*paths, frames, extra=()):
 
 @cache
 def crossing(depth):
-    return run(views("crossing", 14, seed=3), depth=depth, wheels=True)
+    return run(views("crossing", 14, seed=3), depth=depth, odometry=True)
 
 
 @pytest.mark.parametrize(("name", "seed", "start"), [("head_on", 0, 24), ("ahead", 0, 0)])
-def test_the_mounting_alone_finds_movers_along_the_travel(name, seed, start):
+def test_the_extrinsics_alone_find_movers_along_the_travel(name, seed, start):
     shown = views(name, 24, start, seed)
-    assert iou(run(shown, wheels=True).outputs[-1].result.mask, shown[-1].mask) > 0.6
+    assert iou(run(shown, odometry=True).outputs[-1].result.mask, shown[-1].mask) > 0.6
 
 
 @pytest.mark.parametrize("start", [0, 25])
 def test_tables_and_benches_are_not_movers(start):
-    assert run(views("furnished", 20, start), wheels=True).scores["false_pixels"] == 0
+    assert run(views("furnished", 20, start), odometry=True).scores["false_pixels"] == 0
 
 
 @pytest.mark.parametrize("drop", [-0.3, 0.3])
@@ -72,7 +73,7 @@ def test_a_change_of_the_floors_level_ahead_is_no_mover(drop):
         ),
         20,
     )
-    assert run(shown, wheels=True).scores["false_pixels"] == 0
+    assert run(shown, odometry=True).scores["false_pixels"] == 0
 
 
 @pytest.mark.parametrize(("depth", "tolerance"), [(False, 0.25), (True, 0.08)])
@@ -88,7 +89,7 @@ def test_feet_below_the_image_mean_near():
     assert ranges.max() < 1.0
 
 
-def test_scan_and_clouds_are_empty_where_nothing_moves_and_absent_when_it_cannot_tell():
+def test_scan_and_clouds_are_empty_where_nothing_moves_and_absent_when_it_is_unknown():
     first, *rest = (
         dict(output_messages(o, "base", lambda _: False)) for o in run(views("empty")).outputs
     )
@@ -97,7 +98,7 @@ def test_scan_and_clouds_are_empty_where_nothing_moves_and_absent_when_it_cannot
     assert {topics[name]["width"] for topics in rest for name in ("objects", "forecast")} == {0}
 
 
-def test_without_a_mounting_there_is_no_scan_and_one_line_says_what_to_set():
+def test_without_extrinsics_there_is_no_scan_and_one_line_says_what_to_set():
     found = run(views("crossing")[:4], lambda all_: [m for m in all_ if m[0] == "image"])
     assert not any(output.scan for output in found.outputs)
     assert len(found.warnings) == 1
@@ -107,7 +108,8 @@ def test_without_a_mounting_there_is_no_scan_and_one_line_says_what_to_set():
 # Without depth, the allowance for toes puts the crate at 5.3 m, which has none, about 9% too near.
 @pytest.mark.parametrize(("depth", "metres", "speed"), [(False, 0.5, 0.4), (True, 0.15, 0.2)])
 def test_each_mover_has_a_track_with_the_id_of_its_label(depth, metres, speed):
-    view, output = views("crossing", 14, seed=3)[-1], crossing(depth).outputs[-1]
+    view = views("crossing", 14, seed=3)[-1]
+    output = crossing(depth).outputs[-1]
     fields = dict(output_messages(output, "base", lambda _: False))["objects"]
     tracks = {int(row["id"]): row for row in fields["data"].view(OBJECT)}
     assert len(tracks) == 2
@@ -154,7 +156,7 @@ def ids_on(found, shown, mover):
 
 def test_ids_survive_a_crossing():
     shown = with_walkers(straight((4, 1.2), (0, -1.1)), straight((4.9, -1.4), (0, 1.2)), frames=30)
-    found = run(shown, depth=True, wheels=True)
+    found = run(shown, depth=True, odometry=True)
     one, other = (ids_on(found, shown, mover) for mover in (1, 2))
     assert one[0] == one[-1] != other[0] == other[-1] != 0
 
@@ -162,7 +164,7 @@ def test_ids_survive_a_crossing():
 def test_an_id_survives_half_a_second_behind_something():
     pillar = Box(fixed(3, 0, 1), (0.2, 0.62, 2))
     shown = with_walkers(straight((4.2, 1.4), (0, -1.1)), frames=36, extra=[pillar])
-    ids = ids_on(run(shown, depth=True, wheels=True), shown, 1)
+    ids = ids_on(run(shown, depth=True, odometry=True), shown, 1)
     assert sum(view.labels.sum() < 100 for view in shown) >= 6
     assert ids[0] == ids[-1] != 0
 
@@ -171,8 +173,9 @@ def test_an_id_survives_half_a_second_behind_something():
 def test_someone_who_stops_leaves_the_mask_and_stays_on_the_ground_for_hold_time(hold_time):
     walk = straight((4.2, 1.2), (0, -1.1))
     shown = with_walkers(lambda t: walk(min(t, 1)), frames=42)
-    outputs = run(shown, wheels=True, hold_time=hold_time).outputs
-    standing, (_, x, y, *_) = outputs[30], movers_in(shown[30])[0]
+    outputs = run(shown, odometry=True, hold_time=hold_time).outputs
+    standing = outputs[30]
+    _, x, y, *_ = movers_in(shown[30])[0]
     assert not standing.result.mask.any()
     assert [mover.range_source for mover in standing.obstacles.movers] == ["held"] * bool(hold_time)
     assert np.count_nonzero(np.hypot(*standing.scan.points - [[x], [y]]) < 0.6) >= 4 * bool(
@@ -186,7 +189,7 @@ def test_a_doubtful_mover_and_one_that_has_walked_out_of_view_are_not_held():
     twitch = with_walkers(lambda t: (4, min(t, 0.15)), frames=16)
     leaving = with_walkers(straight((2.5, 0.6), (0, 1.4)), frames=30)
     for shown in twitch, leaving:
-        outputs = run(shown, wheels=True).outputs
+        outputs = run(shown, odometry=True).outputs
         assert any(output.obstacles.movers for output in outputs[1:])
         assert not outputs[-1].obstacles.movers
 
@@ -202,19 +205,18 @@ def test_a_mover_of_unknown_range_gets_a_cautious_one_in_the_scan_and_the_foreca
         assert 1 < np.median(np.hypot(*points)) < 2.5
 
 
-def test_a_passer_by_whose_feet_leave_the_picture_keeps_their_range_and_their_way():
+def test_a_passer_by_whose_feet_leave_the_image_keeps_their_range_and_their_way():
     world = scene("empty")
     body = person(straight((5.2, 0.85), (-1.2, 0)), np.random.default_rng(4))
     high = camera_pose((0.2, 0, 1.3), (0, 0.05, 0))
     shown = views_of(
         replace(world, boxes=[*world.boxes[:6], *body], mount=high, robot=weaving(0.5, 0)), 42
     )
-    outputs, footless = run(shown, wheels=True).outputs, 0
+    outputs = run(shown, odometry=True).outputs
+    footless = 0
     for output, view in zip(outputs[8:], shown[8:], strict=True):
-        (_, x, y, *_), returns = (
-            movers_in(view)[0],
-            output.scan.points if output.scan else np.zeros((2, 0)),
-        )
+        _, x, y, *_ = movers_in(view)[0]
+        returns = output.scan.points if output.scan else np.zeros((2, 0))
         footless += bool(view.mask[-1].any() and returns.size)
         assert np.all(np.hypot(*returns - [[x], [y]]) < 0.75)
         assert output.limit.speed > 1
@@ -223,7 +225,7 @@ def test_a_passer_by_whose_feet_leave_the_picture_keeps_their_range_and_their_wa
 
 def test_two_who_walk_side_by_side_get_a_track_each():
     shown = with_walkers(*(straight((4, y), (0.9, 0)) for y in (0.5, 1.05)), frames=9)
-    output = run(shown, wheels=True).outputs[-1]
+    output = run(shown, odometry=True).outputs[-1]
     assert cv2.connectedComponents(cv2.dilate(output.result.mask, np.ones((1, 5))))[0] == 2
     found = sorted(mover.position[1] for mover in output.obstacles.movers)
     assert found == pytest.approx(sorted(row[2] for row in movers_in(shown[-1])), abs=0.2)

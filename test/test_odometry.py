@@ -31,7 +31,8 @@ REASONS = {
 def blank_floor():
     """With nothing on it that would give its flow away."""
     world = scene("crossing")
-    walls, movers = world.boxes[1:6], [box for box in world.boxes if box.mover]
+    walls = world.boxes[1:6]
+    movers = [box for box in world.boxes if box.mover]
     signs = [Box(fixed(x, y, 1.7), (0.3, 0.8, 0.8)) for x in (3.5, 6) for y in (-1.6, 1.6)]
     return replace(world, boxes=[replace(world.boxes[0], contrast=0), *walls, *signs, *movers])
 
@@ -47,7 +48,7 @@ def velocity(found):
 )
 def test_over_a_blank_floor_a_twist_or_a_pose_gives_velocities_over_the_ground(alter):
     shown = views_of(blank_floor(), 16)
-    found = run(shown, alter, wheels=True)
+    found = run(shown, alter, odometry=True)
     assert not found.warnings
     assert np.allclose(velocity(found), movers_in(shown[-1])[0][3:5], atol=0.3)
     assert np.isnan(velocity(run(shown))).all()
@@ -56,11 +57,10 @@ def test_over_a_blank_floor_a_twist_or_a_pose_gives_velocities_over_the_ground(a
 @pytest.mark.parametrize("part", ["twist", "pose"])
 def test_odometry_of_the_optical_frame_is_transformed_whole(part):
     def of_camera(fields):
-        world, time = shown[0].scene, (stamp_in(fields) - START) / SECOND
-        pose, step = (
-            world.camera_at(time),
-            world.camera_at(time - 0.01).inverse() @ world.camera_at(time),
-        )
+        world = shown[0].scene
+        time = (stamp_in(fields) - START) / SECOND
+        pose = world.camera_at(time)
+        step = world.camera_at(time - 0.01).inverse() @ world.camera_at(time)
         parts = {
             "twist": {
                 "linear": xyz_fields(step.position / 0.01),
@@ -74,15 +74,16 @@ def test_odometry_of_the_optical_frame_is_transformed_whole(part):
         return {"header": fields["header"], "child_frame_id": OPTICAL, part: {part: parts[part]}}
 
     shown = views_of(blank_floor(), 16)
-    found = run(shown, each("odom", of_camera), wheels=True)
+    found = run(shown, each("odom", of_camera), odometry=True)
     assert not found.warnings
     assert np.allclose(velocity(found), movers_in(shown[-1])[0][3:5], atol=0.3)
 
 
 @pytest.mark.parametrize("fault", ODOMETRY_FAULTS)
-def test_faulty_wheels_are_named_and_cost_nothing(fault):
+def test_faulty_odometry_is_named_and_costs_nothing(fault):
     shown = views("crossing", 20)
-    found, without = run(shown, ODOMETRY_FAULTS[fault], wheels=True), run(shown)
+    found = run(shown, ODOMETRY_FAULTS[fault], odometry=True)
+    without = run(shown)
     assert any(REASONS[fault] in warning for warning in found.warnings)
     assert found.scores["mcc"] > without.scores["mcc"] - 0.005
     assert np.allclose(velocity(found), velocity(without), atol=0.1)

@@ -42,7 +42,8 @@ def test_a_program_that_uses_every_name():
 
 
 def test_a_callers_flow_still_replaces_dis():
-    shown, segmenter = views("crossing"), Segmenter(flow=lambda new, old: next(flows))
+    shown = views("crossing")
+    segmenter = Segmenter(flow=lambda new, old: next(flows))
     flows = (view.flow for view in shown[1:])
     assert iou([segmenter.step(view.image) for view in shown][-1].mask, shown[-1].mask) > 0.8
     assert next(flows, None) is None
@@ -113,7 +114,8 @@ def test_the_names_that_release_0_3_0_added_still_work(cli, recording, tmp_path)
     assert not cli("run", recording, "--out", tmp_path, *flags, "--set", "base_height=0.1").status
     assert "/motion_seg/guard" in (tmp_path / "bag/metadata.yaml").read_text()
     assert {"frozen", "torn"} <= set(Status)
-    shown, segmenter = views("crossing"), Segmenter(Params(detector="", detector_rate=5))
+    shown = views("crossing")
+    segmenter = Segmenter(Params(detector="", detector_rate=5))
     for view in shown:
         result = segmenter.step(view.image, dt=1 / 15, boxes=[cv2.boundingRect(view.mask)])
     assert iou(result.mask, shown[-1].mask) > 0.7

@@ -1,4 +1,4 @@
-"""What real cameras and real light do to a picture, each on a small rendered scene."""
+"""What real cameras and real light do to an image, each on a small rendered scene."""
 
 from dataclasses import replace
 
@@ -10,11 +10,22 @@ from benchmarks.rendered import run
 from motion_seg_ros import Params, Segmenter
 from motion_seg_ros.offline.evaluation.metrics import direction_error
 from motion_seg_ros.offline.sim.scenes import person
-from support import HEIGHT, WIDTH, ghost_frames, iou, scene, score, segment, stream, views, views_of
+from support import (
+    HEIGHT,
+    WIDTH,
+    false_positive_frames,
+    iou,
+    scene,
+    score,
+    segment,
+    stream,
+    views,
+    views_of,
+)
 
 
 @pytest.mark.parametrize(("focal", "k1"), [(1.1, 0.0), (0.92, 0.0), (1.0, -0.06)])
-def test_a_wrong_calibration_makes_no_ghosts(focal, k1):
+def test_a_wrong_calibration_makes_no_false_positives(focal, k1):
     def results(name):
         true = views(name, 16)[0].scene.camera
         segmenter = Segmenter(
@@ -22,7 +33,7 @@ def test_a_wrong_calibration_makes_no_ghosts(focal, k1):
         )
         return [segmenter.step(view.image, dt=1 / 15) for view in views(name, 16)]
 
-    assert ghost_frames(results("empty"), views("empty", 16)) == 0
+    assert false_positive_frames(results("empty"), views("empty", 16)) == 0
     assert score(results("crossing"), views("crossing", 16)) > 0.85
 
 
@@ -32,8 +43,8 @@ def test_a_rolling_shutter_is_modelled_with_a_gyro_and_borne_without(name):
     with_gyro, without = (
         [output.result for output in run(shown, use_imu=on).outputs] for on in (True, False)
     )
-    assert ghost_frames(with_gyro, shown) == 0
-    assert ghost_frames(without, shown) < 0.05
+    assert false_positive_frames(with_gyro, shown) == 0
+    assert false_positive_frames(without, shown) < 0.05
     assert (
         np.median(
             [
@@ -48,10 +59,11 @@ def test_a_rolling_shutter_is_modelled_with_a_gyro_and_borne_without(name):
 
 
 def test_flicker_in_bands_costs_little():
-    shown, clean = views_of(replace(scene("crossing"), flicker=0.2), 10), views("crossing")
+    shown = views_of(replace(scene("crossing"), flicker=0.2), 10)
+    clean = views("crossing")
     assert score(segment(shown), shown) > score(segment(clean), clean) - 0.05
     empty = views_of(replace(scene("empty"), flicker=0.2), 10)
-    assert ghost_frames(segment(empty), empty) == 0
+    assert false_positive_frames(segment(empty), empty) == 0
 
 
 def test_low_light_costs_little():
@@ -68,7 +80,8 @@ def test_a_zoom_is_not_motion():
             image, cv2.getRotationMatrix2D((159.5, 119.5), 0, 1.03**index), (WIDTH, HEIGHT)
         )
 
-    shown, segmenter = views("parked"), Segmenter()
+    shown = views("parked")
+    segmenter = Segmenter()
     results = [segmenter.step(zoomed(view.image, n), dt=1 / 15) for n, view in enumerate(shown)]
     assert iou(results[-1].mask, zoomed(shown[-1].mask, 9)) > 0.75
     assert not results[-1].translation.any()
@@ -98,7 +111,7 @@ def test_a_clock_and_a_dashboard_are_not_marked():
 
     shown = views("spin", 16)
     results = segment(shown, dressed)
-    assert ghost_frames(results, shown) == 0
+    assert false_positive_frames(results, shown) == 0
     assert iou(results[-1].mask, shown[-1].mask) > 0.7
 
 

@@ -15,7 +15,7 @@ from motion_seg_ros.offline.sim.sensors import BASE, START, link
 from motion_seg_ros.offline.sim.world import MOUNT
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import IMAGE
-from support import masks_in, pictures, same_masks, write_pictures
+from support import masks_in, same_masks, scene_images, write_images
 
 STAMPS = [START + n * 66_666_667 for n in range(6)]
 
@@ -23,7 +23,8 @@ STAMPS = [START + n * 66_666_667 for n in range(6)]
 def write_bag(
     path, storage="MCAP", zstd=None, part=slice(None), delay=0, topics=("/image",), stamps=STAMPS
 ):
-    ros1, store = storage == "ROS1", typestore(storage == "ROS1")
+    ros1 = storage == "ROS1"
+    store = typestore(storage == "ROS1")
     serialise = store.serialize_ros1 if ros1 else store.serialize_cdr
     if ros1:
         writer = rosbag1.Writer(path)
@@ -33,7 +34,7 @@ def write_bag(
         writer.set_compression(rosbag2.CompressionMode[zstd], rosbag2.CompressionFormat.ZSTD)
     with writer:
         connections = [writer.add_connection(topic, IMAGE, typestore=store) for topic in topics]
-        for time, stamp, image in list(zip(STAMPS, stamps, pictures(), strict=True))[part]:
+        for time, stamp, image in list(zip(STAMPS, stamps, scene_images(), strict=True))[part]:
             message = build_message(IMAGE, image_fields(header(stamp, "optical"), image), ros1)
             for connection in connections:
                 writer.write(connection, time + delay, serialise(message, IMAGE))
@@ -97,7 +98,8 @@ def test_every_form_of_bag_gives_the_same_masks(masks, tmp_path, form):
 @pytest.mark.parametrize("form", ["bare mcap", "bare db3", "ros1"])
 def test_a_bag_cut_short_gives_what_is_readable(masks, refusal, tmp_path, form):
     file = FORMS[form](tmp_path / "cut")
-    whole, data = masks(file), file.read_bytes()
+    whole = masks(file)
+    data = file.read_bytes()
     file.write_bytes(data[: len(data) * 3 // 4])
     saved = masks(file)
     assert 2 <= len(saved) < len(whole)
@@ -125,17 +127,18 @@ def test_a_bag_without_a_camera_is_named(refusal, tmp_path):
 
 def test_a_folder_is_read_in_natural_order_without_its_strays(masks, tmp_path):
     names = ["img1.png", "img2.PNG", "img9.png", "img10.png", "img11.bmp", "img100.JPG"]
-    folder = write_pictures(tmp_path / "mes vidéos", pictures(), names)
+    folder = write_images(tmp_path / "mes vidéos", scene_images(), names)
     for stray in "notes.txt", "._img1.png", "Thumbs.db":
         (folder / stray).write_text("stray")
-    found, plain = masks(folder), masks(write_pictures(tmp_path / "plain", pictures()))
+    found = masks(folder)
+    plain = masks(write_images(tmp_path / "plain", scene_images()))
     assert set(found) == {"img2", "img9", "img10", "img11", "img100"}
     assert np.array_equal(found["img11"], plain["004"])
 
 
 def test_a_videos_masks_are_numbered(masks, tmp_path):
     with video_writer(tmp_path / "a:b %d.mp4", 15) as write:
-        for image in pictures():
+        for image in scene_images():
             write(image)
     found = masks(tmp_path / "a:b %d.mp4")
     assert list(found) == [f"{n:06d}" for n in range(1, 6)]
@@ -163,7 +166,8 @@ OLD_TYPES = {
 
 
 def test_ros1s_older_types_of_tf_and_of_detections_are_read(cli, tmp_path):
-    store, path = get_typestore(Stores.ROS1_NOETIC), tmp_path / "old.bag"
+    store = get_typestore(Stores.ROS1_NOETIC)
+    path = tmp_path / "old.bag"
     for kind, text in OLD_TYPES.items():
         store.register(get_types_from_msg(text, kind))
     tf, box, one, boxes = (store.types[kind] for kind in OLD_TYPES)
@@ -172,7 +176,7 @@ def test_ros1s_older_types_of_tf_and_of_detections_are_read(cli, tmp_path):
     with rosbag1.Writer(path) as writer:
         kinds = {"/tf": tf.__msgtype__, "/detections": boxes.__msgtype__, "/image": IMAGE}
         topics = [writer.add_connection(*pair, typestore=store) for pair in kinds.items()]
-        for stamp, pixels in zip(STAMPS, pictures(), strict=True):
+        for stamp, pixels in zip(STAMPS, scene_images(), strict=True):
             image = build_message(IMAGE, image_fields(header(stamp, "eye"), pixels), True)
             found = boxes(image.header, [one(image.header, place, image)])
             for topic, message in zip(topics, (tf([mounting]), found, image), strict=True):

@@ -18,14 +18,14 @@ from motion_seg_ros import MotionSegError
 from motion_seg_ros.offline.evaluation.csv_table import FrameTable
 from motion_seg_ros.offline.replay.files import locked
 from motion_seg_ros.sensors.packing import ZSTD_HEADER, unpack_zstd
-from support import pictures, write_pictures
+from support import scene_images, write_images
 
 needs_dask = pytest.mark.skipif(not find_spec("distributed"), reason="needs the extra 'cluster'")
 
 
 @pytest.fixture
 def inputs(tmp_path):
-    return [write_pictures(tmp_path / name, pictures()[:3]) for name in ("a", "=b", "c")]
+    return [write_images(tmp_path / name, scene_images()[:3]) for name in ("a", "=b", "c")]
 
 
 def rows(path):
@@ -64,7 +64,7 @@ def test_a_users_own_files_are_kept(cli, refusal, inputs, tmp_path):
 
 
 def test_resume_notices_a_changed_file_and_a_lost_mask(cli, refusal, inputs, tmp_path):
-    write_pictures(tmp_path, [pictures()[0] * 0], ["ignore.png"])
+    write_images(tmp_path, [scene_images()[0] * 0], ["ignore.png"])
     command = (
         "run",
         inputs[0],
@@ -78,14 +78,15 @@ def test_resume_notices_a_changed_file_and_a_lost_mask(cli, refusal, inputs, tmp
     (tmp_path / "out/masks/002.png").unlink()
     assert not cli(*command).status
     assert (tmp_path / "out/masks/002.png").exists()
-    write_pictures(tmp_path, [pictures()[0] // 200], ["ignore.png"])
+    write_images(tmp_path, [scene_images()[0] // 200], ["ignore.png"])
     assert "ignore_mask changed" in refusal(*command)
 
 
 def test_a_half_copied_bag_says_so_and_is_run_again_when_it_has_grown(
     cli, recording, inputs, tmp_path
 ):
-    (whole,), copy = (recording / "bag").glob("*.db3"), tmp_path / "copy.db3"
+    (whole,) = (recording / "bag").glob("*.db3")
+    copy = tmp_path / "copy.db3"
     copy.write_bytes(whole.read_bytes()[: whole.stat().st_size * 2 // 3])
     command = "run", copy, inputs[0], "--out", tmp_path / "out", "--resume"
     cli(*command)
@@ -124,7 +125,7 @@ def test_a_zstd_image_may_unpack_to_no_more_than_its_encoding_allows():
         unpack_zstd(data, lambda _: 1)
 
 
-def test_quotes_round_a_number_are_named(refusal, inputs, tmp_path):
+def test_quotes_around_a_number_are_named(refusal, inputs, tmp_path):
     (tmp_path / "p.yaml").write_text('/**: {ros__parameters: {base_height: "0.132"}}')
     assert "quotes" in refusal("check", inputs[0], "--params", tmp_path / "p.yaml")
 
@@ -136,7 +137,7 @@ def test_a_paused_worker_is_waited_for_an_interrupt_frees_it_and_a_lost_schedule
     from distributed import Client
     from distributed.core import Status
 
-    frames = write_pictures(tmp_path / "long", pictures()[:2])
+    frames = write_images(tmp_path / "long", scene_images()[:2])
     for number in range(2, 3000):
         (frames / f"{number:04d}.png").symlink_to(frames / f"00{number % 2}.png")
 
@@ -183,6 +184,6 @@ def test_a_file_system_without_locks_gets_a_warning(cli, tmp_path, monkeypatch):
         raise OSError(errno.ENOLCK, "No locks available")
 
     monkeypatch.setattr(fcntl, "flock", refuse)
-    result = cli("run", write_pictures(tmp_path / "in", pictures()), "--out", tmp_path / "out")
+    result = cli("run", write_images(tmp_path / "in", scene_images()), "--out", tmp_path / "out")
     assert result.status == 0
     assert "cannot be locked (No locks available)" in result.err

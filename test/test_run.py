@@ -14,7 +14,7 @@ import yaml
 from rosbags.highlevel import AnyReader
 
 from motion_seg_ros.outputs.messages import TOPICS
-from support import masks_in, pictures, python, write_pictures
+from support import masks_in, python, scene_images, write_images
 
 
 def described(run):
@@ -103,7 +103,8 @@ def test_a_bad_flag_gets_one_line_and_writes_nothing(refusal, recording, tmp_pat
 
 @pytest.mark.parametrize("signals", [[signal.SIGINT], [signal.SIGTERM], [signal.SIGINT] * 2])
 def test_an_interrupted_run_leaves_whole_files(tmp_path, signals):
-    frames, out = write_pictures(tmp_path / "in", pictures()[:2]), tmp_path / "out"
+    frames = write_images(tmp_path / "in", scene_images()[:2])
+    out = tmp_path / "out"
     for number in range(2, 2000):
         (frames / f"{number:03d}.png").symlink_to(frames / f"00{number % 2}.png")
     command = [
@@ -136,7 +137,8 @@ def test_a_disk_that_takes_no_more_leaves_whole_files(tmp_path, flags):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
 
-    frames, out = write_pictures(tmp_path / "in", pictures() * 12), tmp_path / "out"
+    frames = write_images(tmp_path / "in", scene_images() * 12)
+    out = tmp_path / "out"
     arguments = "-B", "-m", "motion_seg_ros", "run", frames, "--out", out, "--profile", "fast"
     result = python(*arguments, *flags, preexec_fn=limit)
     assert result.returncode == 1

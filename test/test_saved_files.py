@@ -1,4 +1,4 @@
-"""Pictures, calibrations and tables as cameras, editors and spreadsheets save them."""
+"""Images, calibrations and tables as cameras, editors and spreadsheets save them."""
 
 import json
 import shutil
@@ -16,7 +16,7 @@ from motion_seg_ros.offline.sim.sensors import IMU_MOUNT
 from motion_seg_ros.pipeline.intrinsics import Intrinsics
 from motion_seg_ros.sensors.image_files import read_image
 from motion_seg_ros.settings.param_file import read_params
-from support import HEIGHT, WIDTH, pictures, scene, stream, views, write_pictures
+from support import HEIGHT, WIDTH, scene, scene_images, stream, views, write_images
 
 STAMPS = [1_700_000_000_000_000_000 + n * 66_666_667 for n in range(1, 4)]
 
@@ -29,20 +29,20 @@ def save_tagged(path, bgr, orientation):
 
 @pytest.mark.parametrize("orientation", range(1, 9))
 @pytest.mark.parametrize("suffix", ["jpg", "png"])
-def test_a_picture_is_read_as_viewers_show_it(tmp_path, orientation, suffix):
-    save_tagged(path := tmp_path / f"a.{suffix}", pictures()[0], orientation)
+def test_an_image_is_read_as_viewers_show_it(tmp_path, orientation, suffix):
+    save_tagged(path := tmp_path / f"a.{suffix}", scene_images()[0], orientation)
     with Image.open(path) as stored:
         shown = np.asarray(ImageOps.exif_transpose(stored))[..., ::-1]
     assert np.abs(read_image(path).astype(int) - shown).mean() < 1
 
 
-def test_the_first_releases_masks_of_turned_pictures_still_score(cli, tmp_path):
+def test_the_first_releases_masks_of_turned_images_still_score(cli, tmp_path):
     truth = [view.mask for view in views("crossing")[:3]]
-    write_pictures(tmp_path / "in/masks", truth)
-    write_pictures(tmp_path / "run/masks", [np.rot90(mask) for mask in truth])
+    write_images(tmp_path / "in/masks", truth)
+    write_images(tmp_path / "run/masks", [np.rot90(mask) for mask in truth])
     (tmp_path / "run/run.json").write_text('{"package_version": "0.1.0"}')
     (tmp_path / "in/frames").mkdir()
-    for number, image in enumerate(pictures()[:3]):
+    for number, image in enumerate(scene_images()[:3]):
         save_tagged(tmp_path / f"in/frames/{number:03d}.jpg", np.rot90(image), 6)
     cli("eval", tmp_path / "in", "--masks", tmp_path / "run", "--out", tmp_path / "report")
     assert json.loads((tmp_path / "report/scores.json").read_text())["sequences"][0]["j"] == 1
@@ -153,17 +153,21 @@ def test_an_empty_column_costs_only_its_own_measure(cli, recording, tmp_path):
 
 
 @pytest.mark.parametrize("crop", [(0.5, 0, 0.5, 1), (WIDTH, 0, WIDTH, HEIGHT)])
-def test_one_eye_of_a_stereo_pair_gives_that_eyes_mask_in_the_whole_picture(crop):
-    one, pair = Segmenter(), Segmenter(Params(crop=crop))
-    for image in pictures():
-        alone, cropped = one.step(image), pair.step(np.hstack([image[::-1], image]))
+def test_one_eye_of_a_stereo_pair_gives_that_eyes_mask_in_the_whole_image(crop):
+    one = Segmenter()
+    pair = Segmenter(Params(crop=crop))
+    for image in scene_images():
+        alone = one.step(image)
+        cropped = pair.step(np.hstack([image[::-1], image]))
     assert alone.mask.any()
     assert np.array_equal(cropped.mask, np.hstack([alone.mask * 0, alone.mask]))
     assert np.array_equal(cropped.labels > 0, cropped.mask > 0)
 
 
 def test_a_stereo_pair_and_a_crop_that_does_not_fit_are_named():
-    pair = [np.hstack([image, np.roll(image, 6, axis=1)]) for image in pictures()[:2]]
+    pair = [np.hstack([image, np.roll(image, 6, axis=1)]) for image in scene_images()[:2]]
     assert "set crop" in stream(pair, [0, 0.1])[1][0]
-    assert not stream([image[60:180] for image in pictures()[:2]], [0, 0.1])[1]
-    assert "does not fit the 320x240" in stream(pictures()[:1], [0], crop=(0, 0, 640, 480))[1][0]
+    assert not stream([image[60:180] for image in scene_images()[:2]], [0, 0.1])[1]
+    assert (
+        "does not fit the 320x240" in stream(scene_images()[:1], [0], crop=(0, 0, 640, 480))[1][0]
+    )

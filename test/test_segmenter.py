@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import motion_seg_ros
 from motion_seg_ros import Camera, MotionSegError, Params, Segmenter, Status
-from support import HEIGHT, WIDTH, iou, pictures, scene, segment, views, views_of
+from support import HEIGHT, WIDTH, iou, scene, scene_images, segment, views, views_of
 
 
 def last(images, segmenter=None):
@@ -24,14 +24,14 @@ def test_the_public_names_are_those_of_the_release():
     assert set(names) <= set(motion_seg_ros.__all__)
 
 
-def test_the_first_frame_cannot_tell():
-    result = last(pictures()[:1])
+def test_the_first_frame_is_unknown():
+    result = last(scene_images()[:1])
     assert result.status == "first_frame"
     assert result.mask is result.translation is result.labels is result.probability is None
 
 
 def test_mask_probability_and_labels_agree():
-    result = last([cv2.resize(image, (641, 479)) for image in pictures()])
+    result = last([cv2.resize(image, (641, 479)) for image in scene_images()])
     assert result.mask.shape == (479, 641)
     assert result.mask.dtype == np.uint8
     assert set(np.unique(result.mask)) == {0, 255}
@@ -40,7 +40,7 @@ def test_mask_probability_and_labels_agree():
 
 
 @pytest.mark.parametrize("level", [0, 255])
-def test_a_blank_frame_cannot_tell_and_leaves_no_false_pixels(level):
+def test_a_blank_frame_is_unknown_and_leaves_no_false_pixels(level):
     results = segment(views("empty"), lambda image, n: image * 0 + level if n == 3 else image)
     assert [result.status for result in results[2:6]] == ["ok", "blank", "first_frame", "ok"]
     assert results[3].mask is None
@@ -51,38 +51,39 @@ def test_a_blank_frame_cannot_tell_and_leaves_no_false_pixels(level):
 @pytest.mark.parametrize("profile", ["default", "fast", "paper"])
 def test_a_new_size_starts_again_and_works(size, profile):
     segmenter = Segmenter(Params(profile, ransac_trials=50 * (profile == "paper")))
-    last(pictures()[:2], segmenter)
-    first, second = (segmenter.step(cv2.resize(image, size)) for image in pictures()[2:4])
+    last(scene_images()[:2], segmenter)
+    first, second = (segmenter.step(cv2.resize(image, size)) for image in scene_images()[2:4])
     assert first.status == Status.FIRST_FRAME
     assert second.mask.shape == size[::-1]
 
 
 def test_a_buffer_that_the_caller_reuses_is_safe():
-    segmenter, buffer = Segmenter(), np.zeros((HEIGHT, WIDTH, 3), np.uint8)
-    for image in pictures():
+    segmenter = Segmenter()
+    buffer = np.zeros((HEIGHT, WIDTH, 3), np.uint8)
+    for image in scene_images():
         buffer[:] = image
         result = segmenter.step(buffer)
-    assert np.array_equal(result.mask, last(pictures()).mask)
+    assert np.array_equal(result.mask, last(scene_images()).mask)
 
 
 def test_a_reset_gives_what_a_new_segmenter_does():
     segmenter = Segmenter()
-    last(pictures("parked"), segmenter)
+    last(scene_images("parked"), segmenter)
     segmenter.reset()
-    assert np.array_equal(last(pictures(), segmenter).probability, last(pictures()).probability)
+    assert np.array_equal(
+        last(scene_images(), segmenter).probability, last(scene_images()).probability
+    )
 
 
 def test_a_parked_robot_in_a_noiseless_simulator_sees_everything_stop():
-    segmenter, images = (
-        Segmenter(),
-        [v.image for v in views_of(replace(scene("parked"), noise=0), 8)],
-    )
+    segmenter = Segmenter()
+    images = [v.image for v in views_of(replace(scene("parked"), noise=0), 8)]
     assert last(images, segmenter).mask.any()
     assert not last(images[-1:] * 16, segmenter).mask.any()
 
 
 def test_ten_bit_images_keep_their_contrast():
-    grey = [cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) for image in pictures()]
+    grey = [cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) for image in scene_images()]
     deep = [image.astype(np.uint16) * 4 + 20000 for image in grey]
     assert iou(last(deep).mask, last(grey).mask) > 0.85
 
@@ -101,19 +102,20 @@ def test_ten_bit_images_keep_their_contrast():
 )
 def test_bad_input_is_named_and_loses_nothing(arguments, cause):
     segmenter = Segmenter()
-    segmenter.step(pictures()[0])
+    segmenter.step(scene_images()[0])
     with pytest.raises(MotionSegError, match=cause):
-        segmenter.step(**{"image": pictures()[1], **arguments})
-    assert segmenter.step(pictures()[1]).status == Status.OK
+        segmenter.step(**{"image": scene_images()[1], **arguments})
+    assert segmenter.step(scene_images()[1]).status == Status.OK
 
 
 def test_a_camera_of_another_shape_is_named_with_both_sizes():
     with pytest.raises(MotionSegError, match=r"1280x720.*320x240"):
-        last(pictures(), Segmenter(camera=Camera.from_field_of_view(1280, 720, 70)))
+        last(scene_images(), Segmenter(camera=Camera.from_field_of_view(1280, 720, 70)))
 
 
 def any_frame(kind, seed):
-    random, small = np.random.default_rng(seed), cv2.resize(pictures()[seed % 6], (96, 72))
+    random = np.random.default_rng(seed)
+    small = cv2.resize(scene_images()[seed % 6], (96, 72))
     return {
         "scene": small,
         "shifted": np.roll(small, seed % 9, axis=seed % 2),

@@ -92,7 +92,7 @@ def test_the_shipped_file_changes_no_profile(profile):
     assert Params(**{**values, "profile": profile}) == Params(profile)
 
 
-def test_all_values_survive_a_round_trip(saved):
+def test_all_values_survive_a_around_trip(saved):
     params = Params("paper", base_frame="no", imu_time_offset=1e-7)
     assert Params(**read_params(saved(dump_params(params.as_dict())))) == params
 

@@ -19,7 +19,8 @@ from motion_seg_ros.offline.sim.world import MOUNT
 from motion_seg_ros.tracking.track import Mover
 from support import views
 
-DT, CLEAR = 1 / 15, Scan(-0.6, 10, np.full(140, np.inf))
+DT = 1 / 15
+CLEAR = Scan(-0.6, 10, np.full(140, np.inf))
 
 
 def walker(x, y, vx=0.0, vy=0.0):
@@ -51,7 +52,8 @@ def test_someone_who_passes_clear_costs_nothing(x, y, vx, sway):
 
 
 def test_it_can_stop_short_by_its_braking_and_sooner_for_someone_who_comes():
-    ahead, weak = limit(walker(2.6, 0, 0.7)), limit(walker(2.6, 0, 0.7), braking=0.5)
+    ahead = limit(walker(2.6, 0, 0.7))
+    weak = limit(walker(2.6, 0, 0.7), braking=0.5)
     assert limit(walker(2.6, 0, -1)) < weak < ahead
     assert 0.7 < ahead < math.sqrt(2 * 1.5 * (2.6 - 0.55))
 
@@ -61,8 +63,9 @@ def test_a_crosser_counts_only_on_the_way_in():
     assert limit(walker(2, 1.2, 0, 1.2)) == math.inf
 
 
-def test_it_goes_by_the_course_through_a_turn_and_in_reverse():
-    inside, behind = walker(1.6, 1.3), walker(-1.5, 0, 1.2)
+def test_it_goes_by_the_path_through_a_turn_and_in_reverse():
+    inside = walker(1.6, 1.3)
+    behind = walker(-1.5, 0, 1.2)
     assert limit(inside) == limit(inside, yaw_rate=-0.8) == limit(behind) == math.inf
     assert limit(inside, yaw_rate=0.8) < 1
     assert limit(behind, speed=-0.3) == LEAST
@@ -82,7 +85,7 @@ def test_no_limit_is_above_the_controllers_own_speed():
     assert limit(walker(2.6, 0), top_speed=0.5) == math.inf
 
 
-def test_when_it_cannot_tell_it_crawls():
+def test_when_it_is_unknown_it_crawls():
     outputs = run(views("empty"), pixels(lambda image, n: image * (n < 4))).outputs
     assert [outputs[n].limit.speed for n in (3, 4, -1)] == [math.inf, math.inf, CRAWL]
 
@@ -109,7 +112,7 @@ def test_motion_csv_has_it(cli, recording, tmp_path):
 
 
 @pytest.mark.parametrize(("first", "expected"), [(-0.1, CRAWL), (0.5, math.inf)])
-def test_a_blind_bearing_on_the_course_means_a_crawl(first, expected):
+def test_a_blind_bearing_on_the_path_means_a_crawl(first, expected):
     blind = CLEAR.angle_min + INCREMENT * np.arange(140) > first
     assert limit(scan=CLEAR.without(blind)) == expected
 

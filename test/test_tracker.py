@@ -1,4 +1,4 @@
-"""Tracks in metres, on sightings that are given."""
+"""Tracks in metres, on detections that are given."""
 
 from dataclasses import replace
 
@@ -13,13 +13,15 @@ from motion_seg_ros.tracking.detections import Detection
 from motion_seg_ros.tracking.legs import on_returns, own_returns
 from motion_seg_ros.tracking.tracker import Tracker
 
-DT, STILL = 1 / 15, Pose.identity()
+DT = 1 / 15
+STILL = Pose.identity()
 
 
 def sighting(x, y, pixels=4000, radius=0.22, height=1.7, top=10):
     rows = np.linspace(top, 150, pixels).astype(int)
     points = np.array([[x, x], [y - radius, y + radius], [0, height]])
-    centre, error = np.array([x, y], float), np.diag([0.15, 0.05]) ** 2
+    centre = np.array([x, y], float)
+    error = np.diag([0.15, 0.05]) ** 2
     return Detection(1, rows, rows, points, np.zeros((2, 3)), "floor", centre, radius, error, 6)
 
 
@@ -38,10 +40,12 @@ def test_a_foot_that_is_left_in_the_mask_does_not_turn_a_passer_by_our_way():
 
 @pytest.mark.parametrize(("shins", "stands"), [(0, True), (200, False)])
 def test_one_who_is_held_is_put_further_off_only_once_their_shins_have_gone(shins, stands):
-    lens, heights = Camera.from_field_of_view(320, 240, 73), np.linspace(0, 1, 40)
+    lens = Camera.from_field_of_view(320, 240, 73)
+    heights = np.linspace(0, 1, 40)
     points = np.array(np.broadcast_arrays(2, 0, heights))
     seen = replace(sighting(2, 0), points=points, colours=np.zeros((40, 1), np.uint8))
-    tracker, picture = Tracker(), np.zeros(lens.shape, np.uint8)
+    tracker = Tracker()
+    picture = np.zeros(lens.shape, np.uint8)
     for shown in [[seen]] * 3 + [[]] * 7:
         tracker.update(shown, STILL, DT, Frame.of(picture, lens, None), MOUNT, 3)
     knee = lens.project(MOUNT.inverse().apply(points))[1, 12]
@@ -68,5 +72,6 @@ def test_of_two_in_line_the_nearer_is_taken_until_the_cameras_scale_is_known(sca
 
 @pytest.mark.parametrize(("height", "expected"), [(1.7, 3.05), (0.8, 3.26)])
 def test_a_long_stride_is_a_walkers_middle_and_a_carts_side_is_not(height, expected):
-    seen, own = sighting(3, 0, radius=0.35, height=height), 3 + 1j * np.linspace(-0.35, 0.35, 25)
+    seen = sighting(3, 0, radius=0.35, height=height)
+    own = 3 + 1j * np.linspace(-0.35, 0.35, 25)
     assert on_returns(seen, own, 0j, MOUNT.position).centre[0] == pytest.approx(expected, abs=0.02)

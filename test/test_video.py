@@ -21,7 +21,7 @@ from motion_seg_ros.offline.replay.topics import TopicChoice
 from motion_seg_ros.offline.replay.video_writer import video_writer
 from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.messages import COMPRESSED, VIDEO
-from support import iou, masks_in, pictures, views, write_pictures
+from support import iou, masks_in, scene_images, views, write_images
 
 TRUTH = [view.mask for view in views("crossing")]
 STAMPS = [10**18 + n * 66_666_667 for n in range(10)]
@@ -76,14 +76,14 @@ def run(cli, tmp_path):
     ("encoder", "name", "bf"), [("libx264", "h264", "2"), ("libx265", "h265", "0")]
 )
 def test_a_video_topic_gives_each_stamp_its_own_mask(run, tmp_path, kind, encoder, name, bf):
-    packets = video_packets(pictures(frames=10), encoder, bf=bf)
+    packets = video_packets(scene_images(frames=10), encoder, bf=bf)
     _, masks, warnings = run(write_topic(tmp_path / "bag", packets, name, kind))
     assert (list(masks), warnings) == (list(map(str, STAMPS[1:])), "")
     assert iou(masks[str(STAMPS[-1])], TRUTH[-1]) > 0.75
 
 
 def test_a_stream_joined_late_starts_at_its_next_keyframe(run, tmp_path):
-    packets = video_packets(pictures(frames=10), "libx264", g="4")[1:]
+    packets = video_packets(scene_images(frames=10), "libx264", g="4")[1:]
     rows, _, warnings = run(write_topic(tmp_path / "bag", packets))
     assert [row["status"] for row in rows] == ["bad_frame"] * 3 + ["first_frame"] + ["ok"] * 5
     assert "keyframe" in warnings
@@ -91,8 +91,8 @@ def test_a_stream_joined_late_starts_at_its_next_keyframe(run, tmp_path):
 
 @pytest.mark.parametrize("kind", [COMPRESSED, VIDEO[1]])
 @pytest.mark.parametrize(("encoder", "name"), [("libx264", "h264"), ("libx265", "hevc")])
-def test_after_a_lost_packet_it_cannot_tell_until_a_keyframe(run, tmp_path, kind, encoder, name):
-    packets = video_packets(pictures(frames=10), encoder, g="7", keyint_min="7")
+def test_after_a_lost_packet_it_is_unknown_until_a_keyframe(run, tmp_path, kind, encoder, name):
+    packets = video_packets(scene_images(frames=10), encoder, g="7", keyint_min="7")
     packets[3] = None
     rows, _, warnings = run(write_topic(tmp_path / "bag", packets, name, kind))
     assert [row["status"] for row in rows[2:]] == ["ok", *["bad_frame"] * 3, *["ok"] * 3]
@@ -100,9 +100,10 @@ def test_after_a_lost_packet_it_cannot_tell_until_a_keyframe(run, tmp_path, kind
 
 
 def decoded(tmp_path, packets, *given, **more):
-    """Whether each packet that came gave a picture."""
+    """Whether each packet that came gave an image."""
     stamps = [STAMPS[0] + n * 33_333_333 for n in range(len(packets))]
-    bag, good = write_topic(tmp_path / "bag", packets, *given, stamps=stamps, **more), []
+    bag = write_topic(tmp_path / "bag", packets, *given, stamps=stamps, **more)
+    good = []
     with open_source(bag, TopicChoice(), Params(), print) as source:
         for _, (_, shot) in source.events:
             try:
@@ -113,7 +114,7 @@ def decoded(tmp_path, packets, *given, **more):
 
 
 def panning(frames):
-    return [np.roll(pictures()[0][:96, :128], n, axis=1) for n in range(frames)]
+    return [np.roll(scene_images()[0][:96, :128], n, axis=1) for n in range(frames)]
 
 
 def test_a_stream_without_keyframes_heals_at_its_recovery_point(tmp_path):
@@ -142,9 +143,11 @@ def test_a_lost_keyframe_is_noticed(tmp_path, group, lost):
     assert decoded(tmp_path, packets) == [True] * lost + [False] * (group - 1) + [True] * 3
 
 
-def test_an_open_group_of_pictures_joined_late_keeps_its_true_stamps(run, tmp_path):
+def test_an_open_group_of_images_joined_late_keeps_its_true_stamps(run, tmp_path):
     options = {"x264-params": "open-gop=1:keyint=6:min-keyint=6:bframes=2:b-adapt=0:scenecut=0"}
-    packets, order = video_packets(pictures(frames=14), "libx264", numbered=True, bf="2", **options)
+    packets, order = video_packets(
+        scene_images(frames=14), "libx264", numbered=True, bf="2", **options
+    )
     stamps = [STAMPS[0] + number * 66_666_667 for number in order]
     first = order.index(6)
     assert order[first + 1] < 6
@@ -154,14 +157,18 @@ def test_an_open_group_of_pictures_joined_late_keeps_its_true_stamps(run, tmp_pa
 
 @pytest.mark.skipif("libsvtav1" not in av.codecs_available, reason="needs an AV1 encoder")
 def test_an_av1_topic_is_decoded(run, tmp_path):
-    packets = video_packets(pictures(frames=10), "libsvtav1", **{"svtav1-params": "pred-struct=1"})
+    packets = video_packets(
+        scene_images(frames=10), "libsvtav1", **{"svtav1-params": "pred-struct=1"}
+    )
     assert len(run(write_topic(tmp_path / "bag", packets, "av1"))[1]) == 9
 
 
 @pytest.mark.parametrize("turns", [1, 2, 3])
 def test_a_rotated_video_is_read_as_players_show_it(run, tmp_path, turns):
-    path = write_video(tmp_path / "clip.mp4", [np.rot90(one, turns).copy() for one in pictures()])
-    # The track header's matrix, which says how far to turn the picture clockwise.
+    path = write_video(
+        tmp_path / "clip.mp4", [np.rot90(one, turns).copy() for one in scene_images()]
+    )
+    # The track header's matrix, which says how far to turn the image clockwise.
     cosine, sine = ((0, 1), (-1, 0), (0, -1))[turns - 1]
     data = bytearray(path.read_bytes())
     struct.pack_into(
@@ -175,7 +182,7 @@ def test_a_rotated_video_is_read_as_players_show_it(run, tmp_path, turns):
 
 
 def test_an_old_pyav_is_named_with_the_version_needed(refusal, tmp_path, monkeypatch):
-    path = write_video(tmp_path / "clip.mp4", pictures())
+    path = write_video(tmp_path / "clip.mp4", scene_images())
     monkeypatch.setattr(av, "__version__", "10.0.0")
     assert "av>=14.1" in refusal("run", path, "--out", tmp_path / "out")
 
@@ -183,7 +190,7 @@ def test_an_old_pyav_is_named_with_the_version_needed(refusal, tmp_path, monkeyp
 @pytest.mark.parametrize("name", ["h264", "theora"])
 def test_when_no_frame_decodes_the_command_fails_and_names_the_format(cli, tmp_path, name):
     bag = write_topic(tmp_path / "bag", [np.arange(99, dtype=np.uint8)] * 10, name)
-    write_pictures(tmp_path / "masks", TRUTH, [f"{stamp}.png" for stamp in STAMPS])
+    write_images(tmp_path / "masks", TRUTH, [f"{stamp}.png" for stamp in STAMPS])
     for command in ["run", bag, "--out", tmp_path / "out"], ["eval", bag], ["check", bag]:
         result = cli(*command)
         assert result.status == 1
@@ -191,7 +198,7 @@ def test_when_no_frame_decodes_the_command_fails_and_names_the_format(cli, tmp_p
 
 
 def test_without_pyav_the_remedy_is_named(cli, tmp_path, monkeypatch):
-    bag = write_topic(tmp_path / "bag", video_packets(pictures(), "libx264"))
+    bag = write_topic(tmp_path / "bag", video_packets(scene_images(), "libx264"))
     monkeypatch.setitem(sys.modules, "av", None)
     assert f"install av numpy=={np.__version__}" in cli(
         "run", bag, "--out", tmp_path / "o"
@@ -201,12 +208,12 @@ def test_without_pyav_the_remedy_is_named(cli, tmp_path, monkeypatch):
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])
 def test_each_frame_has_its_own_time(run, tmp_path, suffix):
     times = [0, 66, 133, 333, 533, 600]
-    rows, _, _ = run(write_video(tmp_path / f"clip.{suffix}", pictures(), times))
+    rows, _, _ = run(write_video(tmp_path / f"clip.{suffix}", scene_images(), times))
     assert [int(row["stamp_ns"]) for row in rows] == [time * 10**6 for time in times]
 
 
 def test_damage_is_named_and_the_frames_after_it_keep_their_numbers(run, tmp_path):
-    path = write_video(tmp_path / "clip.mp4", pictures(frames=10), g="4", bf="0")
+    path = write_video(tmp_path / "clip.mp4", scene_images(frames=10), g="4", bf="0")
     with av.open(str(path)) as container:
         start, size = [(packet.pos, packet.size) for packet in container.demux()][3]
     data = path.read_bytes()
@@ -219,7 +226,7 @@ def test_damage_is_named_and_the_frames_after_it_keep_their_numbers(run, tmp_pat
 
 @pytest.mark.parametrize("copies", [2, 3])
 def test_frames_multiplied_by_a_lossy_encoder_are_repeats(run, tmp_path, copies):
-    images = [image for image in pictures() for _ in range(copies)]
+    images = [image for image in scene_images() for _ in range(copies)]
     rows, _, _ = run(write_video(tmp_path / "clip.mp4", images, crf="23"))
     assert [row["status"] for row in rows[copies:]] == (["ok"] + ["repeated"] * (copies - 1)) * 5
     assert all(float(row["dir_z"]) > 0.9 for row in rows[2 * copies :])
@@ -227,7 +234,7 @@ def test_frames_multiplied_by_a_lossy_encoder_are_repeats(run, tmp_path, copies)
 
 def test_the_overlay_is_h264_with_its_index_first_as_browsers_need(tmp_path):
     with video_writer(tmp_path / "overlay.mp4", 15) as write:
-        for image in pictures():
+        for image in scene_images():
             write(cv2.resize(image, (321, 241)))
     data = (tmp_path / "overlay.mp4").read_bytes()
     assert data.index(b"moov") < data.index(b"mdat")

@@ -18,9 +18,11 @@ from training.plan import MEANS, STEPS, Plan
 from training.store import Clips
 from training.streams import TYPE, Batches
 
-RATE, DECAY = 1.2e-3, 0.04
+RATE = 1.2e-3
+DECAY = 0.04
 ROUND = 2500  # steps
-AVERAGED, AVERAGE_EVERY = 0.98, 32  # of the exported weights, kept once in this many steps
+AVERAGED = 0.98  # decay of the moving average of the weights,
+AVERAGE_EVERY = 32  # once in this many steps
 MATRIX = 2000  # weights: a smaller kernel is not worth Muon's time
 
 
@@ -30,8 +32,11 @@ class Trainer:
         torch.set_flush_denormal(True)
         torch.manual_seed(0)
         folder.mkdir(parents=True, exist_ok=True)
-        self._clips, self._folder, self._steps = clips, folder, steps
-        self._step, self._seconds = 0, 0.0
+        self._clips = clips
+        self._folder = folder
+        self._steps = steps
+        self._step = 0
+        self._seconds = 0.0
         self._network = Network().to(memory_format=torch.channels_last)
         self._average = AveragedModel(self._network, multi_avg_fn=get_ema_multi_avg_fn(AVERAGED))
         kernels = [p for p in self._network.parameters() if p.numel() > MATRIX]
@@ -51,7 +56,8 @@ class Trainer:
 
     def run(self) -> None:
         while self._step < self._steps:
-            batches, start = self._batches(), time.process_time()
+            batches = self._batches()
+            start = time.process_time()
             count = min(ROUND, self._steps - self._step)
             log = [self._train_step(batches) for _ in trange(count, leave=False, disable=None)]
             self._seconds += time.process_time() - start
@@ -66,7 +72,8 @@ class Trainer:
 
     def _end_cycles(self, since: int) -> None:
         """Two parts of a cycle's late rounds, to one of the mean that it started from."""
-        scale, start = self._steps / STEPS, None
+        scale = self._steps / STEPS
+        start = None
         for end, first in MEANS.items():
             path = self._folder / f"mean_{end}.onnx"
             if since < end * scale <= self._step:
@@ -79,12 +86,14 @@ class Trainer:
             start = path
 
     def _batches(self) -> Batches:
-        random, plan = np.random.default_rng(self._step), Plan.at(self._step, self._steps)
+        random = np.random.default_rng(self._step)
+        plan = Plan.at(self._step, self._steps)
         clips = self._clips.first(min(plan.clips, self._clips.count))
         return Batches(lambda: clips[plan.choose(len(clips), random)], plan, random)
 
     def _train_step(self, batches: Batches) -> list[float]:
-        self._step, batch = self._step + 1, batches.next()
+        self._step = self._step + 1
+        batch = batches.next()
         plan = Plan.at(self._step, self._steps)
         with torch.autocast("cpu", torch.bfloat16, enabled=torch.bfloat16 == TYPE):
             outputs = self._network(batch.fine, batch.coarse, batch.memory, plan.wide)

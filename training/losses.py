@@ -23,7 +23,10 @@ WEIGHTS = {
 
 
 def losses(logits: Tensor, maps: Tensor, batch: Batch, late: bool) -> dict[str, Tensor]:
-    """One for each of WEIGHTS. Dirt is too small for `occlusion` to teach, so `late` it counts too."""
+    """One for each of WEIGHTS.
+
+    Dirt is too small for `occlusion` to teach, so `late` it counts too.
+    """
     moving = avg_pool2d(batch.truth, 2).mean(1)
     first = _mask_losses(maps[:, FIRST_STAGE].flatten(1), moving.flatten(1), 16)
     flat_logits, truth = (tensor.permute(0, 2, 3, 1).flatten(1) for tensor in (logits, batch.truth))
@@ -46,7 +49,8 @@ def losses(logits: Tensor, maps: Tensor, batch: Batch, late: bool) -> dict[str, 
 def _mask_losses(logits: Tensor, truth: Tensor, area: int) -> dict[str, Tensor]:
     """Calibrated pixels, whole outlines, and no small mover missed. A pixel has this `area`."""
     errors = binary_cross_entropy_with_logits(logits, truth, reduction="none")
-    probability, size = logits.sigmoid(), area * truth.sum(1)
+    probability = logits.sigmoid()
+    size = area * truth.sum(1)
     both = area * (probability * truth).sum(1)
     overlap = (both + 30) / (area * probability.sum(1) + size - both + 30)
     return {

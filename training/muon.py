@@ -10,7 +10,8 @@ import torch
 from torch import Tensor
 
 MOMENTUM = 0.95
-NEWTON_SCHULZ, ITERATIONS = (3.4445, -4.7750, 2.0315), 5
+NEWTON_SCHULZ = (3.4445, -4.7750, 2.0315)
+ITERATIONS = 5
 ADAMS_SIZE = 0.2  # the root mean square of AdamW's steps, so that one rate serves both
 
 
@@ -42,14 +43,17 @@ class Muon(torch.optim.Optimizer):
 
 def _whiteners(matrices: list[Tensor]) -> Tensor:
     """For each matrix X, in its top left corner, a W for which W X has nearly orthonormal rows."""
-    eye, (a, b, c) = torch.eye(max(map(len, matrices))), NEWTON_SCHULZ
+    eye = torch.eye(max(map(len, matrices)))
+    a, b, c = NEWTON_SCHULZ
     gram = torch.zeros(len(matrices), *eye.shape)
     for block, matrix in zip(gram, matrices, strict=True):
         block[: len(matrix), : len(matrix)] = matrix @ matrix.T
-    gram, whiten = gram + 1e-6 * eye, eye  # rounding must leave no eigenvalue below zero
+    gram = gram + 1e-6 * eye  # rounding must leave no eigenvalue below zero
+    whiten = eye
     for _ in range(ITERATIONS):
         factor = torch.baddbmm(gram, gram, gram, beta=b, alpha=c) + a * eye
-        gram, whiten = factor @ gram @ factor, factor @ whiten
+        gram = factor @ gram @ factor
+        whiten = factor @ whiten
     return whiten
 
 

@@ -56,37 +56,29 @@ class Network(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         half, quarter, eighth, least = WIDTHS
-        self.fine, self.coarse = (
-            _layer(len(FINE), half, 1),
-            _layer(len(COARSE), quarter, 1, gain=0.7),
-        )
-        self.to_quarter, self.at_quarter = (
-            _layer(half, quarter, 2, 2, gain=0.7),
-            _layer(quarter, quarter),
-        )
-        self.to_eighth, self.at_eighth = _layer(quarter, eighth, 2, 2), _layer(eighth, eighth)
+        self.fine = _layer(len(FINE), half, 1)
+        self.coarse = _layer(len(COARSE), quarter, 1, gain=0.7)
+        self.to_quarter = _layer(half, quarter, 2, 2, gain=0.7)
+        self.at_quarter = _layer(quarter, quarter)
+        self.to_eighth = _layer(quarter, eighth, 2, 2)
+        self.at_eighth = _layer(eighth, eighth)
         self.to_least = _layer(eighth, least, 3, 2)
         # A pedestrian's head needs the evidence at their feet, across most of the image.
         self.context = nn.ModuleList(
             _layer(least, least, dilation=n, gain=0.3) for n in (1, 2, 4, 1)
         )
-        self.from_least, self.up_eighth = (
-            _layer(least, eighth, 1, gain=0.5),
-            _layer(eighth, eighth, gain=0.7),
-        )
+        self.from_least = _layer(least, eighth, 1, gain=0.5)
+        self.up_eighth = _layer(eighth, eighth, gain=0.7)
         self.from_eighth = _layer(eighth, quarter, 1, gain=0.7)
         self.maps = _layer(quarter, FOOT_VOTES.stop, 1, gain=0.1)
 
-        self.recall, self.weigh = (
-            _layer(len(LAYERS), quarter, 2, 2, gain=0.5),
-            _layer(quarter, quarter, gain=0.5),
-        )
+        self.recall = _layer(len(LAYERS), quarter, 2, 2, gain=0.5)
+        self.weigh = _layer(quarter, quarter, gain=0.5)
         self.recall_near = _layer(len(LAYERS), half, 1, gain=0.3)
-        self.up_quarter, self.from_quarter = (
-            _layer(quarter, half, gain=0.7),
-            _layer(half, half, 1, gain=0.7),
-        )
-        self.up_half, self.odds = _layer(half, half, gain=0.7), _layer(half, 4, 1, gain=0.1)
+        self.up_quarter = _layer(quarter, half, gain=0.7)
+        self.from_quarter = _layer(half, half, 1, gain=0.7)
+        self.up_half = _layer(half, half, gain=0.7)
+        self.odds = _layer(half, 4, 1, gain=0.1)
         # And what their feet did a moment ago. It adds nothing until it has been trained.
         self.recall_wide = _layer(quarter, quarter, 2, 2, gain=0.7)
         self.recall_least = _layer(least, quarter, 1, gain=0.5)

@@ -27,20 +27,23 @@ from training.world.renderer import Renderer
 LEVELS = 32  # of a stored byte, for each unit of a cue
 FOOT_LEVELS = 20
 NEW_PATTERNS = 250  # clips
-SURE, FAINT = 5.0, -1.5  # log-odds
+SURE = 5.0  # log-odds
+FAINT = -1.5  # log-odds
 
 
 class Clips:
     """A clip depends on its seed alone, so any process may render it, at any time."""
 
     def __init__(self, folder: Path, count: int) -> None:
-        self._folder, self.count = folder, count
+        self._folder = folder
+        self.count = count
         self._renderer: Renderer | None = None
         folder.mkdir(parents=True, exist_ok=True)
 
     def first(self, count: int) -> list[Path]:
         """Those of the first seeds, which are rendered if they are not there."""
-        paths, painted = [self._folder / f"{seed:06d}.clip" for seed in range(count)], None
+        paths = [self._folder / f"{seed:06d}.clip" for seed in range(count)]
+        painted = None
         for seed, path in enumerate(tqdm(paths, "clips", leave=False, disable=None, delay=1)):
             if not path.exists():
                 self._renderer = self._renderer or Renderer()
@@ -67,7 +70,8 @@ class _Recorder:
         self._false_positives[:2] = False  # the sky, and the place itself
 
     def __call__(self, cues: Cues, memory: Memory) -> NetworkOutput:
-        sample, knows = self.sample, len(self.frames) >= self._late
+        sample = self.sample
+        knows = len(self.frames) >= self._late
         self.frames.append(
             {
                 "fine": _bytes(cues.fine, LEVELS),
@@ -89,7 +93,8 @@ class _Recorder:
 
 def _record(seed: int, renderer: Renderer, path: Path) -> None:
     """The file is empty if no frame gave a mask."""
-    recorder, old = _Recorder(np.random.default_rng([seed, 1])), None
+    recorder = _Recorder(np.random.default_rng([seed, 1]))
+    old = None
     model = LearnedModel(Params(), None, recorder)
     for recorder.sample in clip(seed, renderer):
         inputs = recorder.sample.inputs
@@ -105,7 +110,8 @@ def _record(seed: int, renderer: Renderer, path: Path) -> None:
 def load(path: Path) -> dict[str, Array]:
     """Each array has a row for each frame. Cues that have since been dropped are left out."""
     arrays = dict(np.load(io.BytesIO(zstandard.decompress(path.read_bytes()))))
-    names, first = arrays.pop("names").tolist(), arrays["fine"].shape[1]
+    names = arrays.pop("names").tolist()
+    first = arrays["fine"].shape[1]
     for key, cues, offset in ("fine", FINE, 0), ("coarse", COARSE, first):
         if arrays[key].shape[1] != len(cues):
             arrays[key] = arrays[key][:, [names.index(cue.name) - offset for cue in cues]]

@@ -41,14 +41,16 @@ class Stream:
     """Some columns of one clip, frame by frame, mirrored and recoloured at random."""
 
     def __init__(self, clip: Clip, mirrored: bool, random: np.random.Generator) -> None:
-        self._clip, self._random = _cut(clip, random, mirrored), random
+        self._clip = _cut(clip, random, mirrored)
+        self._random = random
         self.shape = self._clip["coarse"].shape[2:]
         self.gains = _gains(random, mirrored)
         names = [cue.name for cue in FINE]
         self._order = [
             names.index(MIRRORED.get(name, name) if mirrored else name) for name in names
         ]
-        self._frame, self._memory = 0, Memory.empty(self.shape)
+        self._frame = 0
+        self._memory = Memory.empty(self.shape)
         if random.random() < ALREADY_FOUND and len(self._clip["dt"]) > 4:
             self._frame = 3
             self._inject(resize(self._clip["truth"][2], self.shape) > 127)
@@ -98,7 +100,8 @@ class Stream:
 
 
 def _cut(whole: Clip, random: np.random.Generator, mirrored: bool) -> Clip:
-    clip, width = dict(whole), whole["coarse"].shape[-1]
+    clip = dict(whole)
+    width = whole["coarse"].shape[-1]
     spare = max(width - COLUMNS, 0)
     left = int(np.clip(random.integers(-spare // 2, 3 * spare // 2 + 1), 0, spare))
     for key, values in clip.items():
@@ -127,7 +130,9 @@ def _gains(random: np.random.Generator, mirrored: bool) -> list[Array]:
 
 class Batches:
     def __init__(self, choose: Callable[[], Path], plan: Plan, random: np.random.Generator) -> None:
-        self._choose, self._plan, self._random = choose, plan, random
+        self._choose = choose
+        self._plan = plan
+        self._random = random
         self._mirrors: list[Clip] = []
         self._streams = [self._stream() for _ in range(STREAMS)]
         self._chosen: list[int] = []

@@ -12,8 +12,9 @@ from motion_seg_ros.core.common.arrays import CELL_CENTRES, Array, transform
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.types.segmentation import Segmentation
 
-RANGE, TALL = 2.5, 1.6  # m: someone whom the robot must soon brake for
-HIDDEN = 0.5  # share of them that is in the blind part, from which they may be missed
+RANGE = 2.5  # m to someone whom the robot must soon brake for
+TALL = 1.6  # m: their height
+HIDDEN = 0.5  # fraction of them that is in the blind part, from which they may be missed
 NARROWEST = math.radians(6)  # nobody that near fits behind less
 
 
@@ -32,7 +33,7 @@ def blind_beams(segmentation: Segmentation, camera: Pose, floor: float, scan: Sc
     bearings = np.arange(len(beams)) * INCREMENT / (NARROWEST / 3) - 0.5
     beams = np.interp(bearings, known, hidden[known] / count[known]) > HIDDEN
     wide = np.ones((round(NARROWEST / INCREMENT) | 1, 1), np.uint8)
-    # A cover's soft edge spoils the view beside it, so what is left grows by more than it lost.
+    # A cover's soft edge corrupts the view beside it, so what is left grows by more than it lost.
     return (
         cv2.dilate(cv2.erode(beams.view(np.uint8)[:, None], wide), wide, iterations=2).ravel() > 0
     )

@@ -23,7 +23,8 @@ def sweep(movers: list[Mover], seconds: float, clearance: float = 0.0) -> Array:
 
 
 def _capsule(mover: Mover, seconds: float, clearance: float) -> Array:
-    velocity, radius = complex(*mover.velocity), min(mover.radius, MAX_RADIUS)
+    velocity = complex(*mover.velocity)
+    radius = min(mover.radius, MAX_RADIUS)
     speed, heading = (0.0, 0.0) if cmath.isnan(velocity) else cmath.polar(velocity)
     way = min(speed * seconds, MAX_SWEEP)
     if clearance:

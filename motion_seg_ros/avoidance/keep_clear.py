@@ -10,7 +10,7 @@ from motion_seg_ros.avoidance.scan import WALL, Scan
 from motion_seg_ros.core.common.arrays import Array
 
 # Nobody walks through the robot, and a monitor with points under it would forbid every way out.
-CLEARANCE = WALL + 0.03  # m round the base
+CLEARANCE = WALL + 0.03  # m around the base
 
 
 def keep_clear(guard: Scan, obstacles: Obstacles | None) -> Array:

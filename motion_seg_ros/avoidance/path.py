@@ -1,4 +1,4 @@
-"""Where the robot is heading: an arc from its base, as it has gone of late."""
+"""Where the robot is heading: an arc from its base, from its recent motion."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ SETTLING = 0.4  # s, over which weaving and a gait cancel
 ROLLING = 0.08  # m/s: below it, a direction is noise
 BENDING = 1.5  # m for which a turn is taken to go on, since few last longer
 WEAVING = (0.15, 0.15)  # rad off its axis and rad/s, by which a robot that goes straight may sway
-MAX_BEND = 1.0  # 1/m
+MAX_CURVATURE = 1.0  # 1/m
 
 
 def beyond_noise(value: float, noise: float) -> float:
@@ -23,19 +23,20 @@ def beyond_noise(value: float, noise: float) -> float:
 
 
 class PredictedPath:
-    """Places are complex: x ahead, plus y to the left."""
+    """Positions are complex: x ahead, plus y to the left."""
 
     def __init__(self) -> None:
-        self._velocity, self._turning = 0j, 0.0  # m/s and rad/s
+        self._velocity = 0j  # m/s
+        self._yaw_rate = 0.0  # rad/s
         self._looking = 1 + 0j
         self._weight = 0.0
 
     def update(self, obstacles: Obstacles, dt: float) -> None:
         assert obstacles.camera is not None
         self._weight = self._weight * math.exp(-dt / SETTLING) + dt
-        share = dt / self._weight
-        self._velocity += share * (complex(*obstacles.velocity) - self._velocity)
-        self._turning += share * (obstacles.yaw / dt - self._turning)
+        gain = dt / self._weight
+        self._velocity += gain * (complex(*obstacles.velocity) - self._velocity)
+        self._yaw_rate += gain * (obstacles.yaw / dt - self._yaw_rate)
         self._looking = -1 + 0j if obstacles.camera.looks_back else 1 + 0j
 
     @property
@@ -50,15 +51,15 @@ class PredictedPath:
         axis = math.copysign(1, self._velocity.real)
         return axis * cmath.exp(1j * beyond_noise(cmath.phase(axis * self._velocity), WEAVING[0]))
 
-    def to_path_coordinates(self, places: Array) -> Array:
-        """The same places as m along the course, plus m to its left."""
-        places = places / self.heading
-        turning = beyond_noise(self._turning, WEAVING[1]) * (self.speed >= ROLLING)
-        bend = float(np.clip(turning / max(self.speed, 0.3), -MAX_BEND, MAX_BEND))
-        if abs(bend) < 1e-3:
-            return places
-        from_centre = 1 + 1j * bend * places
-        on_arc = (np.angle(from_centre) + 1j * (1 - abs(from_centre))) / bend
-        turned = cmath.exp(1j * bend * BENDING)
-        beyond = BENDING + (places - (turned - 1) / (1j * bend)) / turned
+    def to_path_coordinates(self, positions: Array) -> Array:
+        """The same positions as m along the predicted path, plus m to its left."""
+        positions = positions / self.heading
+        yaw_rate = beyond_noise(self._yaw_rate, WEAVING[1]) * (self.speed >= ROLLING)
+        curvature = float(np.clip(yaw_rate / max(self.speed, 0.3), -MAX_CURVATURE, MAX_CURVATURE))
+        if abs(curvature) < 1e-3:
+            return positions
+        from_centre = 1 + 1j * curvature * positions
+        on_arc = (np.angle(from_centre) + 1j * (1 - abs(from_centre))) / curvature
+        turned = cmath.exp(1j * curvature * BENDING)
+        beyond = BENDING + (positions - (turned - 1) / (1j * curvature)) / turned
         return np.where(on_arc.real > BENDING, beyond, on_arc)

@@ -1,4 +1,4 @@
-"""Moving obstacles as ranges round the robot's base."""
+"""Moving obstacles as ranges around the robot's base."""
 
 from __future__ import annotations
 
@@ -18,18 +18,18 @@ INCREMENT = math.radians(0.5)
 RANGE_MIN = 0.05
 NEAREST = 0.3  # m from the camera: the scan is wide enough for things this near
 WALL = 0.72  # m from the base: just outside the circle of config/forecast_monitor.yaml
-BEAM_SHARE = 0.25  # each beam takes this quantile of its ranges, so stray pixels do not count
+BEAM_QUANTILE = 0.25  # each beam takes this quantile of its ranges, so stray pixels do not count
 
 
 @dataclass(frozen=True)
 class Scan:
     angle_min: float
     range_max: float
-    ranges: Array  # metres: +inf where nothing moves, and NaN where it cannot tell
+    ranges: Array  # metres: +inf where nothing moves, and NaN where it is unknown
 
     @property
     def unknown(self) -> Array:
-        """The bearings at which it cannot tell."""
+        """The bearings that are unknown."""
         return self.angle_min + INCREMENT * np.flatnonzero(np.isnan(self.ranges))
 
     def without(self, blind: Array) -> Scan:
@@ -50,14 +50,18 @@ class Scan:
 
 
 def make_scan(
-    seen: list[Detection], unseen: list[Mover], lens: Camera, camera: Pose, range_max: float
+    detections: list[Detection],
+    undetected: list[Mover],
+    lens: Camera,
+    camera: Pose,
+    range_max: float,
 ) -> Scan:
-    """`unseen` are the movers that are held or hidden."""
+    """`undetected` are the movers that are held or hidden."""
     angle_min, count = _span(lens, camera)
     ranges = np.full(count, np.inf, np.float32)
     for points, guessed in [
-        *((one.points, not one.source) for one in seen),
-        *((_near_side(mover), False) for mover in unseen),
+        *((detection.points, not detection.source) for detection in detections),
+        *((_near_side(mover), False) for mover in undetected),
     ]:
         bearings = np.arctan2(points[1], points[0]) - angle_min
         beams = ((bearings / INCREMENT + 0.5) % (math.tau / INCREMENT)).astype(int)
@@ -85,11 +89,14 @@ def _near_side(mover: Mover) -> Array:
 def _per_beam(beams: Array, ranges: Array) -> tuple[Array, Array]:
     """Every beam that a blob spans, and its range. A near blob has fewer pixels than beams."""
     counts = np.bincount(beams)
-    hit, first = np.flatnonzero(counts), np.cumsum(counts) - counts
+    hit = np.flatnonzero(counts)
+    first = np.cumsum(counts) - counts
     # One sort orders them by beam, and within each by range.
     ordered = np.sort(beams + ranges / (scale := 2 * ranges.max() + 1)) % 1 * scale
     spanned = np.arange(hit[0], hit[-1] + 1) if np.diff(hit).max(initial=0) < 20 else hit
-    return spanned, np.interp(spanned, hit, ordered[(first + BEAM_SHARE * counts).astype(int)[hit]])
+    return spanned, np.interp(
+        spanned, hit, ordered[(first + BEAM_QUANTILE * counts).astype(int)[hit]]
+    )
 
 
 def _span(lens: Camera, camera: Pose) -> tuple[float, int]:
@@ -97,14 +104,15 @@ def _span(lens: Camera, camera: Pose) -> tuple[float, int]:
     border = camera.rotation @ _border(lens)
     points = np.hstack([border, camera.position[:, None] + NEAREST * border])
     ahead = math.atan2(camera.rotation[1, 2], camera.rotation[0, 2])
-    off = (np.arctan2(points[1], points[0]) - ahead + math.pi) % math.tau - math.pi
-    count = min(math.ceil(np.ptp(off) / INCREMENT) + 1, round(math.tau / INCREMENT))
-    return ahead + float(off.min()), count
+    offsets = (np.arctan2(points[1], points[0]) - ahead + math.pi) % math.tau - math.pi
+    count = min(math.ceil(np.ptp(offsets) / INCREMENT) + 1, round(math.tau / INCREMENT))
+    return ahead + float(offsets.min()), count
 
 
 @lru_cache(maxsize=4)
 def _border(lens: Camera) -> Array:
-    """(3, N): rays round the edge of the picture."""
-    along, ends = np.linspace(0, 1, 33), np.repeat([0, 1], 33)
-    shares = np.hstack([[np.tile(along, 2), ends], [ends, np.tile(along, 2)]])
-    return lens.unproject(shares * [[lens.width - 1], [lens.height - 1]])
+    """(3, N): rays around the edge of the image."""
+    along = np.linspace(0, 1, 33)
+    ends = np.repeat([0, 1], 33)
+    fractions = np.hstack([[np.tile(along, 2), ends], [ends, np.tile(along, 2)]])
+    return lens.unproject(fractions * [[lens.width - 1], [lens.height - 1]])

@@ -28,12 +28,14 @@ CALIBRATIONS = {
 
 
 def command(args: Namespace) -> int:
-    recording, problems = options.one_recording(args.input), list[str]()
+    recording = options.one_recording(args.input)
+    problems = list[str]()
     pipeline = Pipeline(
         recording.calibrated(Params(**options.chosen_values(args))), problems.append
     )
     view: CameraView | None = None
-    statuses, counts = Counter[str](), Counter[str]()
+    statuses = Counter[str]()
+    counts = Counter[str]()
     with open_source(
         recording.frames, options.chosen_topics(args), pipeline.params, pipeline.warnings.log_event
     ) as source:
@@ -75,7 +77,8 @@ def _topics(source: Source) -> Iterator[tuple[str, str]]:
 def _camera(pipeline: Pipeline, view: CameraView | None) -> Iterator[tuple[str, str]]:
     if view is None:
         return
-    camera, pose = view.camera, pipeline.extrinsics.nominal
+    camera = view.camera
+    pose = pipeline.extrinsics.nominal
     edges = camera.unproject(np.array([[-0.5, camera.width - 0.5], [camera.cy] * 2]))
     degrees = math.degrees(np.ptp(np.arctan2(edges[0], edges[2])))
     lens = f"{camera.width}x{camera.height}, {degrees:.0f} degrees wide, {camera.model}"
@@ -100,7 +103,7 @@ def _camera(pipeline: Pipeline, view: CameraView | None) -> Iterator[tuple[str, 
         )
         yield (
             "its error",
-            f"{deviation}; that is corrected while driving, but mend pitch and roll in tf",
+            f"{deviation}; that is corrected while driving, but fix pitch and roll in tf",
         )
 
 

@@ -32,7 +32,8 @@ FRAMES = 45
 
 
 def command(args: Namespace) -> int:
-    folder, sensors = args.out, Sensors(make_scene("crossing", seed=2), wheels=True)
+    folder = args.out
+    sensors = Sensors(make_scene("crossing", seed=2), with_odometry=True)
     values = {**sensors.extrinsics(), **options.chosen_values(args)}
     params = options.usable_params(values)
     # What the demo leaves in its own folder is always the same, so it needs no --overwrite there.

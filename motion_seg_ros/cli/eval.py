@@ -22,7 +22,8 @@ OUTPUTS = ("scores.json", "scores.csv", "report.html")
 
 
 def command(args: Namespace) -> int:
-    methods, recordings = _methods(args), options.labelled_recordings(args)
+    methods = _methods(args)
+    recordings = options.labelled_recordings(args)
     if args.out:
         check_folder(args.out, OUTPUTS, args.overwrite)
     scores = score_all(recordings, methods, options.chosen_topics(args), options.workers(args))
@@ -48,7 +49,7 @@ def write_scores(folder: Path, scores: list[Score], methods: list[Method], overw
     )
 
     report = render_report(scores, methods)
-    claim_folder(folder, OUTPUTS, overwrite)  # another command may have been quicker
+    claim_folder(folder, OUTPUTS, overwrite)  # another command may have been faster
     write_json(folder / "scores.json", as_json(scores, methods))
     write_whole(folder / "scores.csv", as_csv(scores))
     write_whole(folder / "report.html", report)

@@ -1,4 +1,4 @@
-"""From the flags that commands share to parameters, topics and recordings."""
+"""From the flags that commands fraction to parameters, topics and recordings."""
 
 from __future__ import annotations
 

@@ -34,7 +34,8 @@ Item = TypeVar("Item")
 
 
 def command(args: Namespace) -> int:
-    params, topics = options.usable_params(options.chosen_values(args)), options.chosen_topics(args)
+    params = options.usable_params(options.chosen_values(args))
+    topics = options.chosen_topics(args)
     if args.resume and args.overwrite:
         raise MotionSegError(
             "--resume keeps finished results and --overwrite replaces them; give one"

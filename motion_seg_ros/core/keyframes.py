@@ -194,7 +194,8 @@ class KeyframeScheduler:
         self, frame: Frame, inputs: Inputs
     ) -> tuple[Segmentation | Status, bool]:
         """The segmentation, and whether a keyframe that was due has been deferred."""
-        keyframe, earlier = self.history.keyframe, self.history.since_keyframe
+        keyframe = self.history.keyframe
+        earlier = self.history.since_keyframe
         total = earlier.inputs.then(inputs) if earlier else inputs
         if keyframe and keyframe.activity:
             due = self._is_due(keyframe.activity, total.dt, first=earlier is None)

@@ -45,8 +45,10 @@ def output_messages(
     output: Output, base_frame: str, wanted: Callable[[str], bool]
 ) -> Iterator[tuple[str, Fields]]:
     """Each topic's fields. `wanted` is asked about the topics that are computed on demand."""
-    result, head = output.result, header(output.stamp, output.frame_id)
-    base, obstacles = header(output.stamp, base_frame), output.obstacles
+    result = output.result
+    head = header(output.stamp, output.frame_id)
+    base = header(output.stamp, base_frame)
+    obstacles = output.obstacles
     if output.guard:
         yield from _guard_messages(base, output.guard, output.limit, output.dt)
         if wanted("keep_clear"):

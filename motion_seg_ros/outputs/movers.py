@@ -43,14 +43,16 @@ def objects_cloud(head: Fields, obstacles: Obstacles) -> Fields:
 
 def cloud_of(head: Fields, positions: Array) -> Fields:
     points = np.empty(positions.shape[1], POINT)
-    (points["x"], points["y"]), points["z"] = positions, HEIGHT
+    points["x"], points["y"] = positions
+    points["z"] = HEIGHT
     return _cloud(head, points)
 
 
 def marker_array(head: Fields, obstacles: Obstacles, limit: Limit) -> Fields:
     markers: list[Fields] = [{"header": head, "action": DELETE_ALL}]
     for mover in _placed(obstacles):
-        (x, y), floor = mover.position, obstacles.floor
+        x, y = mover.position
+        floor = obstacles.floor
         body = (2 * mover.radius, 2 * mover.radius, BODY_HEIGHT)
         markers.append(
             _marker(head, mover, "body", CYLINDER, (x, y, floor + BODY_HEIGHT / 2), body)

@@ -18,19 +18,22 @@ COLOURS = np.array(
     np.uint8,
 )
 _TINTS = COLOURS[None, np.arange(256) % len(COLOURS)] // 2
-WHITE, BLACK, RED = (255, 255, 255), (0, 0, 0), (40, 40, 255)
+WHITE = (255, 255, 255)
+BLACK = (0, 0, 0)
+RED = (40, 40, 255)
 CIRCLE = np.array([wave(np.linspace(0, 2 * np.pi, 17)) for wave in (np.cos, np.sin)])
 
 
 def displayable(image: Array) -> Array:
-    """A new 8-bit BGR picture of any input image."""
+    """A new 8-bit BGR image of any input image."""
     canvas = to_bytes(image, *value_range(image))
     return cv2.cvtColor(canvas, cv2.COLOR_GRAY2BGR) if canvas.ndim == 2 else canvas.copy()
 
 
 def draw_overlay(output: Output) -> Array:
     assert output.image is not None
-    canvas, result = displayable(output.image), output.result
+    canvas = displayable(output.image)
+    result = output.result
     if result.mask is None or result.labels is None:
         caption(canvas, f"unknown: {result.status}")
         return canvas
@@ -42,7 +45,8 @@ def draw_overlay(output: Output) -> Array:
         outlines, _ = cv2.findContours(result.mask[part], cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
         cv2.drawContours(canvas, outlines, -1, WHITE, 1 + len(canvas) // 720, offset=(x, y))
     if output.view and result.translation is not None and result.translation[2] > 0.3:
-        crop, heading = output.view.crop, output.view.camera.project(result.translation)
+        crop = output.view.crop
+        heading = output.view.camera.project(result.translation)
         x, y = (heading + np.array([crop.x, crop.y])).astype(int).tolist()
         cv2.drawMarker(canvas, (x, y), WHITE, cv2.MARKER_CROSS, 14, 2)
     if output.view and output.obstacles:
@@ -67,7 +71,8 @@ def _draw_limit(canvas: Array, output: Output) -> None:
 
 def _draw_movers(canvas: Array, obstacles: Obstacles, view: CameraView) -> None:
     """On the floor: a ring around each, its path so far, and an arrow for its next second."""
-    movers, thickness = [item for item in obstacles.movers if item.estimate], 2 + len(canvas) // 720
+    movers = [item for item in obstacles.movers if item.estimate]
+    thickness = 2 + len(canvas) // 720
     lines = _on_floor([line for mover in movers for line in _lines(mover)], obstacles, view)
     for number, mover in enumerate(movers):
         ring, trail, arrow = lines[3 * number : 3 * number + 3]
@@ -93,10 +98,8 @@ def _on_floor(lines: list[Array], obstacles: Obstacles, view: CameraView) -> lis
     x, y = np.hstack(lines)
     in_camera = obstacles.camera.inverse().apply(np.array([x, y, np.full_like(x, obstacles.floor)]))
     pixels = view.camera.project(np.nan_to_num(in_camera)).T + np.array([view.crop.x, view.crop.y])
-    pixels, ends = (
-        pixels.clip(-1e4, 1e4).astype(np.int32),
-        np.cumsum([len(item.T) for item in lines]),
-    )
+    pixels = pixels.clip(-1e4, 1e4).astype(np.int32)
+    ends = np.cumsum([len(item.T) for item in lines])
     ahead = np.logical_and.reduceat(in_camera[2] > 0.2, np.r_[0, ends[:-1]])
     return [
         item if visible else item[:0]

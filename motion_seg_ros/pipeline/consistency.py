@@ -92,8 +92,9 @@ class CameraConsistency:
             self.mirrored |= self.mirror_explains_gyro or _agree(gyro, odometry, MIN_YAW)
             if (self.mirrored or not has_gyro) and not self._floor_fault:
                 self._set_rotation_fault(MIRRORED if self.mirrored else AGAINST_ODOMETRY)
-        elif _agree(gyro, odometry, MIN_OUTVOTING_YAW):
-            if not _agree(vision, gyro, 0) and not self.mirrored:
+        elif not self.mirrored:
+            outvoted = _agree(gyro, odometry, MIN_OUTVOTING_YAW) and not _agree(vision, gyro, 0)
+            if outvoted:
                 self._set_rotation_fault(OUTVOTED)
 
     def _set_rotation_fault(self, text: str) -> None:

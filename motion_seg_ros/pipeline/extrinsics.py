@@ -51,7 +51,8 @@ class Extrinsics:
         self.missing = ""  # why the pose is unknown
         self.up_edge = "top"  # of the image
         self._warnings = warnings
-        self._frame, self._stamp = "", 0
+        self._frame = ""
+        self._stamp = 0
         self._stamped: Pose | None = None  # the image's own frame in the base frame
         self._body_votes = 0.0
         self._is_body = False
@@ -60,9 +61,11 @@ class Extrinsics:
         """Move on to the image with this header."""
         if frame != self._frame:
             self._body_votes = 0.0
-        self._frame, self._stamp = frame, stamp
+        self._frame = frame
+        self._stamp = stamp
         self._stamped = self._in_base(params)
-        was_body, self._is_body = self._is_body, self._has_body_axes(params.camera_axes)
+        was_body = self._is_body
+        self._is_body = self._has_body_axes(params.camera_axes)
         if was_body != self._is_body:
             self.tilt.reset()
         in_tf = self._stamped and (self._stamped @ BODY if self._is_body else self._stamped)
@@ -110,7 +113,7 @@ class Extrinsics:
         return pose @ BODY if pose and pose.rotation[2, 0] > pose.rotation[2, 2] else pose
 
     def _best_up_edge(self) -> str:
-        """A head that rolls, or looks straight down, must not flip the picture to and fro."""
+        """A head that rolls, or looks straight down, must not flip the image to and fro."""
         if self.nominal is None:
             return self.up_edge
         rising = {edge: -QuarterTurns.of(edge).axes[1] @ self.nominal.rotation[2] for edge in EDGES}

@@ -234,7 +234,9 @@ class Pipeline:
         return self._last_output
 
     def _gather_inputs(self, image: Array, frame: FrameContext) -> Inputs:
-        sample, view, span = frame.sample, frame.view, frame.span
+        sample = frame.sample
+        view = frame.view
+        span = frame.span
         self.extrinsics.advance(sample.frame_id, sample.stamp, self.params)
         calibrated = self.intrinsics.source != "field_of_view"
         seconds = (span[1] - span[0]) / SECOND if span else 1 / self.params.frame_rate

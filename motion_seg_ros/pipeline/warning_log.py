@@ -20,7 +20,8 @@ class WarningLog:
         self._logged: dict[str, float] = {}
 
     def report(self, subject: str, text: str) -> None:
-        before, self.active[subject] = self.active.get(subject), text
+        before = self.active.get(subject)
+        self.active[subject] = text
         if before is None or _without_numbers(before) != _without_numbers(text):
             self.log_event(text)
 

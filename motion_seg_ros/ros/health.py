@@ -43,11 +43,13 @@ class Health:
         self._counts: Counter[str] = Counter()
         self._pipeline = pipeline
         self._recent: deque[_FrameRecord] = deque(maxlen=RECENT)
-        self._internal_errors, self._guard_subscribed = 0, False
+        self._internal_errors = 0
+        self._guard_subscribed = False
 
     def record(self, output: Output, latency: float, guard_subscribed: bool) -> None:
         """`guard_subscribed` says that the guard has a subscriber."""
-        result, self._guard_subscribed = output.result, guard_subscribed
+        result = output.result
+        self._guard_subscribed = guard_subscribed
         self._counts[result.status] += 1
         self._counts["deferred"] += output.deferred
         self._recent.append(
@@ -98,7 +100,8 @@ class Health:
         )
 
     def _summary(self, state: str, problems: list[str], internal_errors: int) -> tuple[bytes, str]:
-        failed, self._internal_errors = internal_errors > self._internal_errors, internal_errors
+        failed = internal_errors > self._internal_errors
+        self._internal_errors = internal_errors
         if failed:
             return DiagnosticStatus.ERROR, "internal error; see the log"
         if state in ("waiting", "stale"):

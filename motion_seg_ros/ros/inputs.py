@@ -37,9 +37,12 @@ class Input:
     ) -> None:
         """`latched` fixes the durability."""
         self.topic: str = node.resolve_topic_name(name)
-        self._node, self._callback, self._latched = node, callback, latched
+        self._node = node
+        self._callback = callback
+        self._latched = latched
         kind, self._depth, self._subscribe_at_once = feed
-        self._kinds, self.topics = [kind], [self.topic]
+        self._kinds = [kind]
+        self.topics = [self.topic]
         if kind == IMAGE:
             self._kinds += [COMPRESSED, *filter(is_installed, VIDEO)]
             # A bag often holds only a compressed form of the topic that was asked for.
@@ -49,7 +52,8 @@ class Input:
         elif name == self.topic and name in ("/tf", "/tf_static"):
             self.topics = _from_namespace_up(node.get_namespace(), name)
         self._connection = _Connection(self.topic, kind, True, bool(latched))
-        self._name, self._subscription = name, None
+        self._name = name
+        self._subscription = None
         self._publishers: list[bytes] = []  # the publishers there are, oldest first
 
     def follow(self, reliability: str) -> str:

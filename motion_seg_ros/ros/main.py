@@ -52,7 +52,9 @@ def main(argv: list[str] | None = None) -> int:
 
 def take_param_files(argv: list[str]) -> tuple[list[str], list[Path]]:
     """We read these ourselves: rcl would exit on `[0, 0, 0.7, 0.7]`, and skip a renamed node."""
-    rest, files, arguments = [], [], iter(argv)
+    rest = []
+    files = []
+    arguments = iter(argv)
     for argument in arguments:
         if argument == "--params-file":
             files.append(Path(next(arguments, "")))

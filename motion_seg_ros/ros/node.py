@@ -63,10 +63,12 @@ class MotionSegNode(Node):
             lambda text: log.error(text, throttle_duration_sec=5),
         )
         self._pipeline = self._worker.pipeline
-        self._health, self._resources = Health(self._pipeline), self._pipeline.resources
+        self._health = Health(self._pipeline)
+        self._resources = self._pipeline.resources
         self._set_threads(self._settings.params.threads)
         self._image = Input(self, "image", Feed(IMAGE, IMAGE_QUEUE), self._on_image)
-        self._inputs, self._transforms = self._make_inputs(), self._make_transforms()
+        self._inputs = self._make_inputs()
+        self._transforms = self._make_transforms()
         self._pipeline.topic = self._image.topic
         for sensor in filter(self._is_named, self._pipeline.sensors):
             sensor.expect()
@@ -130,7 +132,8 @@ class MotionSegNode(Node):
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._worker.post(self._pipeline.reset)
-        response.success, response.message = True, "the next frame starts afresh"
+        response.success = True
+        response.message = "the next frame starts afresh"
         return response
 
     def _publish(self, output: Output) -> None:

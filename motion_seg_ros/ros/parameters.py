@@ -24,7 +24,8 @@ from motion_seg_ros.settings.param_file import is_ros_own, read_values
 class NodeParameters:
     def __init__(self, node: Node, files: list[Path], changed: Callable[[Params], None]) -> None:
         self.refused: list[str] = []  # what was wrong at start-up
-        self._node, self._changed = node, changed
+        self._node = node
+        self._changed = changed
         self._overrides: dict[str, Any] = {}  # what the user set; the rest follows the profile
         self._publishing = False
         self._published = True
@@ -88,7 +89,8 @@ class NodeParameters:
             except MotionSegError as error:
                 return SetParametersResult(successful=False, reason=str(error))
             self._overrides.update(ours)
-            self.params, self._published = params, False
+            self.params = params
+            self._published = False
         return SetParametersResult(successful=True)
 
 

@@ -38,7 +38,9 @@ class Worker:
         self.received = self.dropped = self.internal_errors = 0
         self._executors = [ThreadPoolExecutor(1, name) for name in ("flow", "detector")]
         self.pipeline = make_pipeline(Executors(*self._executors))
-        self._images, self._deliver, self._log = images, deliver, log
+        self._images = images
+        self._deliver = deliver
+        self._log = log
         self._decoding, self._segmenting, self._turnstile = (threading.Lock() for _ in range(3))
         self._inbox: deque[Callable[[], None]] = deque()
         self._messages: deque[tuple[Any, int]] = deque(maxlen=MAX_WAITING)  # and when each came
@@ -119,7 +121,8 @@ class Worker:
     def _segment(self) -> None:
         with self._wake:
             self._wake.wait_for(lambda: self._newest or self._stopping, IDLE_TIME)
-            sample, self._newest = self._newest, None
+            sample = self._newest
+            self._newest = None
         with self._segmenting:
             self._empty_inbox()
             if sample is not None:

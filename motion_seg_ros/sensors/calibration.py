@@ -65,7 +65,8 @@ def read_calibrations(path: Path, rectified: bool) -> list[Calibration]:
 def _from_ros(document: dict[str, Any], rectified: bool) -> Calibration:
     size = int(document["image_width"]), int(document["image_height"])
     d, p = (_numbers(document.get(key)) for key in ("distortion_coefficients", "projection_matrix"))
-    model, k = str(document.get("distortion_model") or ""), _numbers(document["camera_matrix"])
+    model = str(document.get("distortion_model") or "")
+    k = _numbers(document["camera_matrix"])
     return Calibration(_camera(*size, model, d, k, p, rectified))
 
 
@@ -77,7 +78,8 @@ def _from_kalibr(entry: dict[str, Any], rectified: bool) -> Calibration:
         return Calibration(None, topic, fault=fault)
     fx, fy, cx, cy = _numbers(entry["intrinsics"])
     width, height = map(int, entry["resolution"])
-    d, k = _numbers(entry.get("distortion_coeffs")), [fx, 0, cx, 0, fy, cy, 0, 0, 1]
+    d = _numbers(entry.get("distortion_coeffs"))
+    k = [fx, 0, cx, 0, fy, cy, 0, 0, 1]
     camera = _camera(width, height, KALIBR_MODELS[models[1]], d, k, [], rectified)
     # Kalibr's shift takes the camera's time to the IMU's, and ours the other way.
     offset = -float(entry.get("timeshift_cam_imu") or 0)

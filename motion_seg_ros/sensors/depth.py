@@ -16,7 +16,7 @@ MILLIMETRES_FROM = 100.0  # a median above this is not metres, and one below not
 REGISTERED_PIXELS = 320 * 240
 FAR = np.float32(1e9)
 FLOOR_RANGE = 5.0  # m within which the floor is expected to have a depth
-FLAT = 0.12  # share by which the floor's depth may depart from a plane's
+FLAT = 0.12  # fraction by which the floor's depth may depart from a plane's
 
 
 def in_metres(depth: Array) -> tuple[Array, bool]:
@@ -45,12 +45,14 @@ def register(depth: Array, depth_camera: Camera, pose: Pose, camera: Camera) -> 
     )
     x, y = np.rint(camera.project(points).clip(-1, 1e5)).astype(np.intp)
     visible = (x >= 0) & (x < camera.width) & (y >= 0) & (y < camera.height) & (points[2] > 0)
-    index, z = (y * camera.width + x)[visible], points[2, visible]
+    index = (y * camera.width + x)[visible]
+    z = points[2, visible]
     nearest = np.full(camera.shape, FAR)
     while index.size:  # where several points share a pixel, the nearest wins
         nearest.ravel()[index] = z
         nearer = z < nearest.ravel()[index]
-        index, z = index[nearer], z[nearer]
+        index = index[nearer]
+        z = z[nearer]
     cracks = cv2.morphologyEx(nearest, cv2.MORPH_OPEN, np.ones((2, 2), np.uint8)) < FAR
     nearest = np.where((nearest == FAR) & cracks, erode(nearest, 1), nearest)
     return nearest * (nearest < FAR)

@@ -54,7 +54,8 @@ class FrameTree:
     def add(self, message: Any, static: bool) -> None:
         """Take in a TFMessage."""
         for link in message.transforms:
-            position, quaternion = link.transform.translation, link.transform.rotation
+            position = link.transform.translation
+            quaternion = link.transform.rotation
             sample = (
                 position.x,
                 position.y,
@@ -66,7 +67,8 @@ class FrameTree:
             )
             if not abs(sum(sample)) < np.inf or max(map(abs, sample[3:])) < 1e-6:
                 continue
-            parent, child = link.header.frame_id.lstrip("/"), link.child_frame_id.lstrip("/")
+            parent = link.header.frame_id.lstrip("/")
+            child = link.child_frame_id.lstrip("/")
             known = self._links.pop(child, None)
             if static or known is None or known.parent != parent:
                 known = _Link(parent, static=static)
@@ -90,7 +92,8 @@ class FrameTree:
 
     def _path(self, frame: str, within: str) -> tuple[list[str], list[str]] | None:
         """The links from each frame up to where they meet. Those beyond, such as odom, may lag."""
-        up, down = self._ancestry(frame), self._ancestry(within)
+        up = self._ancestry(frame)
+        down = self._ancestry(within)
         shared = next((name for name in up if name in down), "")
         return (up[: up.index(shared)], down[: down.index(shared)]) if shared else None
 

@@ -33,7 +33,8 @@ class Gyro:
         return self._stamps[-1] if self._stamps else None
 
     def add(self, message: Any) -> None:
-        self.frame_id, stamp = message.header.frame_id, stamp_of(message)
+        self.frame_id = message.header.frame_id
+        stamp = stamp_of(message)
         rate = message.angular_velocity.x, message.angular_velocity.y, message.angular_velocity.z
         usable = message.angular_velocity_covariance[0] != -1 and math.hypot(*rate) < MAX_RATE
         # Drivers that give only orientation often leave the rates zero without saying so.
@@ -55,7 +56,8 @@ class Gyro:
                 f"its samples have a gap of {np.diff(stamps).max() / SECOND:.2f} s"
             )
         edges = stamps.clip(0, end - start)
-        middles, lengths = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / SECOND
+        middles = (edges[1:] + edges[:-1]) / 2
+        lengths = np.diff(edges) / SECOND
         rates = np.array(
             [
                 np.interp(middles, stamps, axis)
@@ -74,7 +76,8 @@ class Gyro:
         )
         times = (np.array(self._stamps[span]) - stamp) / SECOND
         rates = np.fromiter(chain.from_iterable(self._rates[span]), float).reshape(-1, 3).T
-        steps, angles = np.diff(times), np.zeros(rates.shape)
+        steps = np.diff(times)
+        angles = np.zeros(rates.shape)
         np.cumsum((rates[:, 1:] + rates[:, :-1]) * (steps / 2), axis=1, out=angles[:, 1:])
         distinct = np.append(steps > 0, True)
         return times[distinct], angles[:, distinct]
@@ -95,7 +98,8 @@ class Gyro:
         )
 
     def _add_attitude(self, stamp: int, attitude: Array) -> None:
-        before, self._attitude = self._attitude, (stamp, attitude)
+        before = self._attitude
+        self._attitude = (stamp, attitude)
         if before is not None and 0 < stamp - before[0] <= MAX_GAP:
             rate = tuple(rotation_vector(before[1].T @ attitude) * SECOND / (stamp - before[0]))
             # The rate holds over the whole interval, so it goes at both ends.

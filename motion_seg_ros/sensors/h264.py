@@ -6,14 +6,17 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-SLICE, KEYFRAME, SEQUENCE = 1, 5, 7  # kinds of unit
-RECOVERY_POINT = 6  # kind of extra information
+# NAL unit types:
+SLICE = 1
+KEYFRAME = 5
+SEQUENCE = 7
+RECOVERY_POINT = 6  # SEI payload type
 PLAIN_PROFILES = (66, 77, 88)  # whose sequence header says nothing of chroma
 HEAD = 400  # bytes of a unit that hold all that we read
 
 
 class FrameNumbers:
-    """Each picture that others refer to counts one on, in its slices' headers."""
+    """Each image that others refer to counts one on, in its slices' headers."""
 
     def __init__(self) -> None:
         self._bits = 0  # of a number; 0 before a sequence header
@@ -30,11 +33,13 @@ class FrameNumbers:
         return False
 
     def _skips(self, unit: bytes) -> bool:
-        bits, last = _Bits(unit), self._last
+        bits = _Bits(unit)
+        last = self._last
         goes_on = bits.golomb() > 0  # from a macroblock other than the first
         for _ in ("kind of slice", "parameter set"):
             bits.golomb()
-        number, referred_to = bits.take(self._bits), unit[0] >> 5 > 0
+        number = bits.take(self._bits)
+        referred_to = unit[0] >> 5 > 0
         self._last = number if referred_to else number - 1
         if unit[0] & 31 != SLICE or last is None:
             return False
@@ -62,7 +67,8 @@ class _Bits:
         self._left = "".join(f"{byte:08b}" for byte in unit[1:].replace(b"\0\0\3", b"\0\0"))
 
     def take(self, count: int) -> int:
-        taken, self._left = self._left[:count], self._left[count:]
+        taken = self._left[:count]
+        self._left = self._left[count:]
         return int(taken, 2)
 
     def golomb(self) -> int:

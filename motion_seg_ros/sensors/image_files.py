@@ -58,7 +58,7 @@ def read_image(path: Path) -> Array:
 
 
 def read_mask(path: Path) -> Array:
-    """bool: where a picture of any kind is not black, or not entry 0 of its palette."""
+    """bool: where an image of any kind is not black, or not entry 0 of its palette."""
     try:
         data = _file_bytes(path)
         with _opened(data) as header:
@@ -71,7 +71,7 @@ def read_mask(path: Path) -> Array:
 
 
 def turned_like(mask: Array, path: Path) -> Array:
-    """A mask of the stored pixels of the picture at `path`, turned as that picture is shown."""
+    """A mask of the stored pixels of the image at `path`, turned as that image is shown."""
     return _as_shown(mask, _file_bytes(path))
 
 

@@ -100,7 +100,9 @@ def _pixel_bytes(encoding: str) -> int:
 
 def _checked_family(message: Any) -> str:
     family, dtype, channels = layout(message.encoding)
-    width, height, row = message.width, message.height, message.width * channels * dtype.itemsize
+    width = message.width
+    height = message.height
+    row = message.width * channels * dtype.itemsize
     check_not_huge(width, height)
     what = f"the {width}x{height} {message.encoding} image"
     if not width or not height:
@@ -121,8 +123,11 @@ def _to_bgr(pixels: Array, family: str) -> Array:
 
 def _planar(message: Any, conversion: int | None) -> Array:
     """Colour where the chroma plane lies as usual. Otherwise the luma, which always comes first."""
-    width, height, step = message.width, message.height, message.step
-    data, rows = np.frombuffer(message.data, np.uint8), height * 3 // 2
+    width = message.width
+    height = message.height
+    step = message.step
+    data = np.frombuffer(message.data, np.uint8)
+    rows = height * 3 // 2
     if conversion is None or width % 2 or height % 2 or data.size < rows * step:
         return unpack(message)
     return cv2.cvtColor(data[: rows * step].reshape(rows, step)[:, :width], conversion)

@@ -42,7 +42,9 @@ class Odometry:
         return rejection
 
     def add(self, message: Any) -> None:
-        self.frame_id, stamp, given = message.child_frame_id, stamp_of(message), message.twist.twist
+        self.frame_id = message.child_frame_id
+        stamp = stamp_of(message)
+        given = message.twist.twist
         twist = np.concatenate([xyz(given.linear), xyz(given.angular)])
         usable = bool(np.abs(twist).max() < MAX_SPEED)
         self._has_twist |= usable and bool(twist.any())
@@ -75,14 +77,16 @@ class Odometry:
 
     def _twist_of(self, stamp: int, pose: Any) -> Array | None:
         q = pose.orientation
-        attitude, before = from_quaternion([q.x, q.y, q.z, q.w]), self._pose
+        attitude = from_quaternion([q.x, q.y, q.z, q.w])
+        before = self._pose
         now = Pose(np.eye(3) if attitude is None else attitude, xyz(pose.position))
         if not np.isfinite([*now.position, q.w]).all() or (before and stamp == before[0]):
             return None
         self._pose = stamp, now, None
         if before is None or not 0 < stamp - before[0] <= MAX_GAP:
             return None
-        step, seconds = before[1].inverse() @ now, (stamp - before[0]) / SECOND
+        step = before[1].inverse() @ now
+        seconds = (stamp - before[0]) / SECOND
         rotation = rotation_vector(step.rotation)
         twist = np.concatenate([step.position @ rotation_matrix(rotation / 2), rotation]) / seconds
         # A millimetre of noise in the pose is no jump, however fast the samples come.

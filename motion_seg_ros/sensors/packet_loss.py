@@ -1,4 +1,4 @@
-"""Which pictures of a video are spoilt by a lost packet. FFmpeg hides that, and smears them."""
+"""Which images of a video are corrupted by a lost packet. FFmpeg hides that, and smears them."""
 
 from __future__ import annotations
 
@@ -9,14 +9,15 @@ from typing import Any
 from motion_seg_ros.sensors.h264 import FrameNumbers, recovery_frames
 
 MAX_STEP = 30  # a `pts` that steps further is a time, and no count
-LATE = 1.5  # times the last interval between two pictures
+LATE = 1.5  # times the last interval between two images
 
 
 class PacketLoss:
     """Packets are known by their number, counted from 1 as they come."""
 
     def __init__(self, codec: str) -> None:
-        self._codec, self._numbers = codec, FrameNumbers()
+        self._codec = codec
+        self._numbers = FrameNumbers()
         self._counts: deque[int] = deque(maxlen=6)  # the sender's, where it has them
         self._stamps: deque[int] = deque(maxlen=3)
         self._keyframes: deque[int] = deque(maxlen=2)
@@ -34,7 +35,8 @@ class PacketLoss:
 
     def mark_damaged(self, number: int) -> None:
         """This packet is damaged, or follows a loss."""
-        self._corrupted_from, self._recovers_at = self._corrupted_from or number, None
+        self._corrupted_from = self._corrupted_from or number
+        self._recovers_at = None
 
     def is_corrupted(self, frame: Any, stamp: int) -> bool:
         """For each of PyAV's frames in turn, whose `pts` is its packet's number."""
@@ -60,8 +62,9 @@ class PacketLoss:
         return 1 < skipped <= MAX_STEP and not rest
 
     def _lacks_keyframe(self, number: int) -> bool:
-        """One was due, and a picture is missing. The slices' own count starts again at each."""
+        """One was due, and an image is missing. The slices' own count starts again at each."""
         if len(self._keyframes) < 2 or len(self._stamps) < 3:
             return False
-        (before, last), (first, second, now) = self._keyframes, self._stamps
+        before, last = self._keyframes
+        first, second, now = self._stamps
         return number == 2 * last - before and now - second > LATE * (second - first) > 0

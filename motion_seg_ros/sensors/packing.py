@@ -1,4 +1,4 @@
-"""image_transport's two packings that are not picture formats: RVL depth, and "zstd"."""
+"""image_transport's two packings that are not image formats: RVL depth, and "zstd"."""
 
 from __future__ import annotations
 
@@ -43,7 +43,8 @@ def _varints(data: bytes) -> Array:
     nibbles = np.stack([big_endian >> 4, big_endian & 15], axis=1).ravel()
     ends = np.flatnonzero(nibbles < 8)
     starts = np.concatenate([[0], ends[:-1] + 1])
-    numbers, longer = (nibbles[starts] & 7).astype(np.int32), np.flatnonzero(ends > starts)
+    numbers = (nibbles[starts] & 7).astype(np.int32)
+    longer = np.flatnonzero(ends > starts)
     for place in range(1, 10):
         numbers[longer] |= (nibbles[starts[longer] + place] & 7).astype(np.int32) << 3 * place
         longer = longer[ends[longer] > starts[longer] + place]
@@ -52,12 +53,16 @@ def _varints(data: bytes) -> Array:
 
 def _runs(numbers: Array, pixels: int) -> tuple[list[int], Array]:
     """The lengths of the runs, zeros first, and which of the numbers are pixel values."""
-    counts, is_value, at = list[int](), np.ones(len(numbers), bool), 0
+    counts = list[int]()
+    is_value = np.ones(len(numbers), bool)
+    at = 0
     while pixels > 0:
-        zeros, values = numbers.item(at), numbers.item(at + 1)
+        zeros = numbers.item(at)
+        values = numbers.item(at + 1)
         counts += zeros, values
         is_value[at : at + 2] = False
-        at, pixels = at + 2 + values, pixels - zeros - values
+        at = at + 2 + values
+        pixels = pixels - zeros - values
     if pixels or at > len(numbers):
         raise IndexError
     is_value[at:] = False

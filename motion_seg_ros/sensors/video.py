@@ -15,7 +15,7 @@ from motion_seg_ros.sensors.stamps import frame_of, stamp_of
 
 # Drivers name the codec, or else the encoder: "h264", "libx265", "hevc_nvenc;nv12;bgr8;bgr8".
 CODECS = {"h264": r"[hx]\.?264|avc", "hevc": r"[hx]\.?265|hevc", "av1": "av1", "vp9": "vp9"}
-MAX_DELAY = 16  # packets that a decoder may hold before it gives a picture
+MAX_DELAY = 16  # packets that a decoder may hold before it gives an image
 
 LOST = (
     "a packet of the {} video was lost or damaged, which corrupts its frames until the next "
@@ -54,15 +54,16 @@ class VideoStream:
         self._decoder: Any = None
         self._failure = "it needs a keyframe first"
         self._packet_loss = PacketLoss(codec)
-        self._own_stamps = False  # each packet bears its own picture's, though out of order
+        self._own_stamps = False  # each packet bears its own image's, though out of order
 
     def feed(self, message: Any) -> Iterator[VideoFrame]:
-        """In the end each packet gives one picture, whose pixels may refuse."""
+        """In the end each packet gives one image, whose pixels may refuse."""
         self._count += 1
-        stamp, data = stamp_of(message), bytes(message.data)
+        stamp = stamp_of(message)
+        data = bytes(message.data)
         self._own_stamps |= any(stamp < other for other, _ in self._waiting.values())
         self._waiting[self._count] = stamp, frame_of(message)
-        # FFMPEGPacket's `pts` counts pictures, so with B-frames it is out of order.
+        # FFMPEGPacket's `pts` counts images, so with B-frames it is out of order.
         in_order = not (self._decoder and self._decoder.has_b_frames)
         self._packet_loss.update(
             self._count, data, getattr(message, "pts", None) if in_order else None
@@ -105,7 +106,7 @@ class VideoStream:
             reordered = self._decoder.has_b_frames
             if frame.key_frame or not reordered:
                 yield from self._lost(frame.pts)
-            # Pictures leave the decoder in the order of time, however packets were stamped.
+            # Images leave the decoder in the order of time, however packets were stamped.
             earliest = frame.pts
             if reordered and not self._own_stamps:
                 earliest = min(self._waiting, key=self._waiting.__getitem__)

@@ -11,7 +11,8 @@ from motion_seg_ros.settings.param_file import is_for, sections_of
 from motion_seg_ros.settings.yaml_text import read_yaml
 
 NAME = "mover_monitor"  # Jazzy's own is collision_monitor, and its parameters must stay its own
-USUAL, WITH_ZONES = "forecast_monitor.yaml", "mover_monitor.yaml"
+USUAL = "forecast_monitor.yaml"
+WITH_ZONES = "mover_monitor.yaml"
 OURS = "motion_seg/"
 # Nav2 reads these as floats, and refuses a whole number.
 FLOATS = (

@@ -97,14 +97,15 @@ def parse_yaml(text: str, origin: str) -> Any:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise MotionSegError(f"{origin}, line {line}: {error.problem}; mend the YAML") from None
+        raise MotionSegError(f"{origin}, line {line}: {error.problem}; fix the YAML") from None
     except (yaml.YAMLError, ValueError, LookupError) as error:
         raise MotionSegError(f"{origin} cannot be read as YAML: {one_line(error)}") from None
 
 
 def _check_limits(text: str) -> None:
     """Walk the parser's events, which builds nothing and so cannot be made to blow up."""
-    values, sizes = 0, dict[str | None, int]()
+    values = 0
+    sizes = dict[str | None, int]()
     opened: list[tuple[str | None, int]] = []
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.CollectionStartEvent):

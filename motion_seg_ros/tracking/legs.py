@@ -1,4 +1,4 @@
-"""Which of a lidar's returns are a sighting's own. Places are complex, in the base frame."""
+"""Which of a lidar's returns are a detection's own. Places are complex, in the base frame."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A check on ranges from the floor: what grows in the picture comes nearer.
+"""A check on ranges from the floor: what grows in the image comes nearer.
 
 When someone stops ahead, the mask gives up their legs from the floor upward. Its lowest point then
 stays in one row, as that of a walker at the robot's own pace does. But a walker would not grow.
@@ -19,34 +19,36 @@ from motion_seg_ros.core.types.segmentation import Segmentation
 from motion_seg_ros.tracking.detections import Detection
 
 WATCHED = 0.6  # s
-CLOSED = 0.1  # share of the range that the robot must go in that time; a stride shows as less
-# Shares of what standing still would give: the least growth, and the most fall of the range.
-GROWN, FALLEN = 2 / 3, 1 / 3
-ALONE = 0.8  # share of an object's pixels, since the members of a group may swap
-MIN_PAIRS, MIN_SPAN = 4, 0.05  # of tracks on a thing, and rad from the lower to the upper
+CLOSED = 0.1  # fraction of the range that the robot must go in that time; a stride shows as less
+# fractions of what standing still would give: the least growth, and the most fall of the range.
+GROWN = 2 / 3
+FALLEN = 1 / 3
+ALONE = 0.8  # fraction of an object's pixels, since the members of a group may swap
+MIN_PAIRS = 4  # of features on an object
+MIN_SPAN = 0.05  # rad from the lower of a pair to the upper
 
 
 @dataclass
 class _Look:
     time: float
-    growth: float  # log of its size in the picture, over that at the first look
+    growth: float  # log of its size in the image, over that at the first look
     way: float  # m that the robot has gone toward it since then
     shown: float  # m of range, by its feet
-    believed: float
+    accepted: float
 
     def standing(self, then: _Look) -> float:
         """Its range, if it has stood since that look."""
-        return then.believed - (self.way - then.way)
+        return then.accepted - (self.way - then.way)
 
 
 class Looming:
     def __init__(self) -> None:
         self._clock = 0.0
-        self._looks: dict[int, deque[_Look]] = {}  # by owner, oldest first
+        self._looks: dict[int, deque[_Look]] = {}  # by instance, oldest first
 
     def checked(
         self,
-        seen: list[Detection],
+        detections: list[Detection],
         segmentation: Segmentation,
         camera: Pose,
         velocity: Array,
@@ -54,49 +56,60 @@ class Looming:
     ) -> list[Detection]:
         """Each at its own range, or where it stands. `velocity` is the robot's."""
         self._clock += dt
-        before, self._looks, areas = self._looks, {}, Counter[int]()
-        for one in seen:
-            areas[one.instance] += len(one.rows)
+        before = self._looks
+        self._looks = {}
+        areas = Counter[int]()
+        for detection in detections:
+            areas[detection.instance] += len(detection.rows)
         checked = []
-        for one in seen:
-            if one.source in ("floor", "edge") and len(one.rows) > ALONE * areas[one.instance]:
-                self._looks[one.instance] = before.get(one.instance, deque())
-                one = self._placed(
-                    one, _growth(one, segmentation, camera), camera.position, velocity
+        for detection in detections:
+            if (
+                detection.source in ("floor", "edge")
+                and len(detection.rows) > ALONE * areas[detection.instance]
+            ):
+                self._looks[detection.instance] = before.get(detection.instance, deque())
+                detection = self._placed(
+                    detection, _growth(detection, segmentation, camera), camera.position, velocity
                 )
-            checked.append(one)
+            checked.append(detection)
         return checked
 
-    def _placed(self, seen: Detection, growth: float, eye: Array, velocity: Array) -> Detection:
-        looks, sight, shown = self._looks[seen.instance], seen.centre - eye[:2], seen.reach(eye)
+    def _placed(
+        self, detection: Detection, growth: float, eye: Array, velocity: Array
+    ) -> Detection:
+        looks = self._looks[detection.instance]
+        sight = detection.centre - eye[:2]
+        shown = detection.reach(eye)
         while len(looks) > 1 and looks[1].time <= self._clock - WATCHED:
             looks.popleft()
         last = looks[-1] if looks else _Look(self._clock, 0, 0, shown, shown)
         way = float(velocity @ sight) / shown * (self._clock - last.time)
         looks.append(_Look(self._clock, last.growth + growth, last.way + way, shown, shown))
         if not _stands(looks[0], looks[-1]):
-            return seen
+            return detection
         # It has stood since the oldest look, so those between were too far off as well.
         for look in looks:
-            look.believed = min(look.believed, look.standing(looks[0]))
-        return seen.at_range(eye[:2] + sight * (looks[-1].believed / shown), eye)
+            look.accepted = min(look.accepted, look.standing(looks[0]))
+        return detection.at_range(eye[:2] + sight * (looks[-1].accepted / shown), eye)
 
 
 def _stands(then: _Look, now: _Look) -> bool:
     """Whether it has grown as a standing thing does, though its feet have come no nearer."""
-    if not 0 < now.standing(then) < min((1 - CLOSED) * then.believed, now.shown):
+    if not 0 < now.standing(then) < min((1 - CLOSED) * then.accepted, now.shown):
         return False
-    due = math.log(then.believed / now.standing(then))
-    grown, fallen = now.growth - then.growth, math.log(then.shown / now.shown)
+    due = math.log(then.accepted / now.standing(then))
+    grown = now.growth - then.growth
+    fallen = math.log(then.shown / now.shown)
     return grown > GROWN * due and fallen < FALLEN * due
 
 
-def _growth(seen: Detection, segmentation: Segmentation, camera: Pose) -> float:
+def _growth(detection: Detection, segmentation: Segmentation, camera: Pose) -> float:
     """The log of the factor by which its tracks have spread upward, which limbs change least."""
     if segmentation.feature_steps is None:
         return 0.0
     steps = segmentation.feature_steps[
-        ..., sample(segmentation.maps.instances, segmentation.feature_steps[0]) == seen.instance
+        ...,
+        sample(segmentation.maps.instances, segmentation.feature_steps[0]) == detection.instance,
     ]
     if (pairs := steps.shape[2] // 2) < MIN_PAIRS:
         return 0.0

@@ -67,7 +67,7 @@ class ObstacleTracker:
         self.reset()
 
     def reset(self) -> None:
-        self._tracker.forget()
+        self._tracker.reset()
         self._looming = Looming()
         self._extrinsics: Pose | None = None  # at the last frame
         self._tilt = np.zeros(3)  # of the base, as a rotation vector

@@ -32,7 +32,7 @@ def things(segmentation: Segmentation) -> list[Pixels]:
 
 
 def feet(pixels: Pixels, foot: Array) -> Array:
-    """(2, N): where each pixel says that its owner meets the floor. That may be out of view."""
+    """(2, N): where each pixel says that its object meets the floor. That may be out of view."""
     rows, columns = (one // CELL for one in pixels)
     return (
         foot.reshape(2, -1).take(rows * foot.shape[2] + columns, axis=1)
@@ -43,9 +43,11 @@ def feet(pixels: Pixels, foot: Array) -> Array:
 
 def _members(pixels: Pixels, foot: Array) -> list[Pixels]:
     """Of a group that is one blob: each points at feet of their own."""
-    (rows, columns), some = pixels, np.s_[:: 1 + len(pixels[0]) // VOTERS]
+    rows, columns = pixels
+    some = np.s_[:: 1 + len(pixels[0]) // VOTERS]
     x, y = feet((rows[some], columns[some]), foot)
-    height, left = max(float(quantile(y)), rows.max()) - rows.min(), columns.min()
+    height = max(float(quantile(y)), rows.max()) - rows.min()
+    left = columns.min()
 
     def slots(across: Array) -> Array:
         return (across - left + height / 2).clip(0, columns.max() - left + height).astype(np.intp)
@@ -64,11 +66,13 @@ def _members(pixels: Pixels, foot: Array) -> list[Pixels]:
 def _valleys(votes: Array) -> Array:
     """Those that are deep, with enough votes on both sides."""
     peaks = 1 + np.flatnonzero((votes[1:-1] > votes[:-2]) & (votes[1:-1] >= votes[2:]))
-    shares, valleys, start = np.cumsum(votes) / votes.sum(), [], 0
+    cumulative = np.cumsum(votes) / votes.sum()
+    valleys = []
+    start = 0
     for left, right in pairwise(peaks):
         at = int(left + votes[left:right].argmin())
         deep = votes[at] < VALLEY * min(votes[start:at].max(), votes[at:].max())
-        if deep and min(shares[at] - shares[start], 1 - shares[at]) > MEMBER:
+        if deep and min(cumulative[at] - cumulative[start], 1 - cumulative[at]) > MEMBER:
             valleys.append(start := at)
     return np.array(valleys)
 

@@ -12,20 +12,26 @@ from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.types.frame import Frame
 from motion_seg_ros.tracking.detections import Detection
 
-FIRST_SPEED = 1.0  # m/s of doubt in a new mover's velocity
+FIRST_SPEED = 1.0  # m/s: the sigma of a new mover's velocity
 PROCESS_NOISE = 0.35  # m^2/s^3: a walker's velocity wanders by about 0.6 m/s in a second
 STRAYING = 1.5  # m from where it should be, at the most
-OUTLIER = 2.5  # standard errors beyond which a sighting counts for less
-PART, AREA_KEPT = 0.5, 0.85  # shares of its pixels of late; each frame
-MISPLACED = 1.5  # standard errors
+OUTLIER = 2.5  # sigmas beyond which a detection counts for less
+PART = 0.5  # fraction of its recent area, below which a detection is only a part
+AREA_KEPT = 0.85  # decay of that area per frame
+MISPLACED = 1.5  # sigmas
 RADIUS = (0.1, 2.0)  # m
 # A mover is confirmed when it was seen this long and this surely, and went this far.
-CONFIRMED_TIME, CONFIRMED_ODDS, CONFIRMED_WAY = 0.3, 3.0, 0.25
-LEAP, SHORTER, FOOTLESS = 0.3, 0.9, 0.4  # m; share of its height; s
+CONFIRMED_TIME = 0.3
+CONFIRMED_ODDS = 3.0
+CONFIRMED_WAY = 0.25
+LEAP = 0.3  # m
+SHORTER = 0.9  # fraction of its height
+FOOTLESS = 0.4  # s
 SAME_COLOUR = 14  # grey levels
-SAME_SHARE = 0.6  # of its points, for a mover to be standing where it was last seen
+SAME_FRACTION = 0.6  # of its points, for a mover to be standing where it was last seen
 SHINS = 0.2  # of its points, the lowest
-TRAIL, TRAIL_STEP = 20, 0.15  # places, and m between them
+TRAIL = 20  # positions
+TRAIL_STEP = 0.15  # m between them
 LOOK_POINTS = 60
 EYE = np.eye(2)
 
@@ -39,8 +45,8 @@ class Mover:
     velocity: Array  # over the ground
     radius: float
     time_to_contact: float  # +inf if it will pass clear
-    range_source: str  # as in a Sighting; else "held", or "predicted" while it is hidden
-    box: tuple[int, int, int, int] | None  # x, y, width, height in the whole picture
+    range_source: str  # as in a Detection; else "held", or "predicted" while it is hidden
+    box: tuple[int, int, int, int] | None  # x, y, width, height in the whole image
     estimate: tuple[Array, Array] | None = None  # its track's state and covariance
     trail: Array | None = None  # (2, N): where it has been, oldest first
 
@@ -50,19 +56,24 @@ class Track:
     _points: Array  # (3, N) of it there
 
     def __init__(self, number: int, detection: Detection) -> None:
-        self.id, self.radius = number, float(np.clip(detection.radius, *RADIUS))
+        self.id = number
+        self.radius = float(np.clip(detection.radius, *RADIUS))
         self.state = np.r_[detection.centre, 0, 0]
         self.covariance = np.diag([0, 0, FIRST_SPEED**2, FIRST_SPEED**2])
         self.covariance[:2, :2] = detection.covariance
-        self.unseen = self.absent = 0.0  # s since a sighting; s that it has not stood there
+        self.unseen = self.absent = 0.0  # s since a detection; s that it has not stood there
         self.standing = False
-        self._start, self._sure, self._aided = detection.centre, 0.0, False
-        self._went, self._area, self.trail = False, 0.0, detection.centre[:, None]
+        self._start = detection.centre
+        self._sure = 0.0
+        self._aided = False
+        self._went = False
+        self._area = 0.0
+        self.trail = detection.centre[:, None]
         self._note(detection)
 
     @property
     def confirmed(self) -> bool:
-        """A ghost sits on something static, so it gets nowhere."""
+        """A false positive sits on something static, so it gets nowhere."""
         return self._went and self._sure >= CONFIRMED_TIME
 
     @property
@@ -85,7 +96,7 @@ class Track:
         self.unseen += dt
 
     def distance(self, detection: Detection) -> float:
-        """In standard errors, from where it would have got to, or from where it stands."""
+        """In sigmas, from where it would have got to, or from where it stands."""
         spread = self.covariance[:2, :2] + detection.covariance + (self.radius / 2) ** 2 * EYE
         innovations = [
             detection.centre - self.state[:2],
@@ -104,10 +115,10 @@ class Track:
     def can_reach(self, detection: Detection) -> bool:
         """A track that has long been unseen is so vague that it would take anyone."""
         innovation = math.dist(detection.centre.tolist(), self.whereabouts)
-        return innovation < STRAYING + detection.doubt + self.radius
+        return innovation < STRAYING + detection.sigma + self.radius
 
     def is_part(self, detection: Detection) -> bool:
-        """The mask may keep one foot alone, whose middle is not its owner's."""
+        """The mask may keep one foot alone, whose middle is not the person's."""
         return len(detection.rows) < PART * self._area
 
     def has_lost_its_feet(self, detection: Detection) -> bool:
@@ -126,20 +137,16 @@ class Track:
         shins = self._points[2] <= quantile(self._points[2], SHINS)
         return bool(self._looks_the_same(frame, camera, shins))
 
-    def update(self, detection: Detection, dt: float, doubt: float) -> None:
-        """`doubt` is a factor on the sighting's errors."""
-        innovation, covariance = (
-            detection.centre + detection.age * self.state[2:] - self.state[:2],
-            detection.covariance * doubt**2,
-        )
+    def update(self, detection: Detection, dt: float, sigma_factor: float) -> None:
+        """`sigma_factor` is a factor on the detection's errors."""
+        innovation = detection.centre + detection.age * self.state[2:] - self.state[:2]
+        covariance = detection.covariance * sigma_factor**2
         surprise = _mahalanobis(innovation, self.covariance[:2, :2] + covariance)
         covariance = covariance * max(surprise / OUTLIER, 1) ** 2
         gain = self.covariance[:, :2] @ np.linalg.inv(self.covariance[:2, :2] + covariance)
-        self.state, self.covariance = (
-            self.state + gain @ innovation,
-            self.covariance - gain @ self.covariance[:2],
-        )
-        if doubt == 1:
+        self.state = self.state + gain @ innovation
+        self.covariance = self.covariance - gain @ self.covariance[:2]
+        if sigma_factor == 1:
             self.radius += min(3 * dt, 1) * (
                 float(np.clip(detection.radius, *RADIUS)) - self.radius
             )
@@ -153,7 +160,7 @@ class Track:
     def look(self, frame: Frame, camera: Pose) -> None:
         """Out of the mask, has it stopped, or is it hidden or gone? Its colours tell.
 
-        Of someone who was last seen at the picture's side, too little is left to go by.
+        Of someone who was last seen at the image's side, too little is left to go by.
         """
         if self._leaving:
             return
@@ -173,16 +180,20 @@ class Track:
         colours = sample(frame.image, pixels[:, shown]).reshape(np.count_nonzero(shown), -1)
         # Sorted, since a pattern slides over the points as the robot comes nearer.
         now, then = (np.sort(c, axis=0) for c in (colours.astype(int), self._colours[some][shown]))
-        return bool(np.mean(np.abs(now - then).max(axis=1) < SAME_COLOUR) > SAME_SHARE)
+        return bool(np.mean(np.abs(now - then).max(axis=1) < SAME_COLOUR) > SAME_FRACTION)
 
     def _note(self, detection: Detection) -> None:
         some = np.s_[:: 1 + len(detection.colours) // LOOK_POINTS]
-        self.instance, self.place = detection.instance, self.state[:2].copy()
-        self._height, self._leaving = int(np.ptp(detection.rows)), bool(detection.side)
+        self.instance = detection.instance
+        self.place = self.state[:2].copy()
+        self._height = int(np.ptp(detection.rows))
+        self._leaving = bool(detection.side)
         self._area = max(len(detection.rows), AREA_KEPT * self._area)
-        self._points, self._colours = detection.points[:, some], detection.colours[some]
+        self._points = detection.points[:, some]
+        self._colours = detection.colours[some]
         self.unseen = self.absent = 0.0
-        self.standing, self._aided = False, self._aided or bool(detection.unaided)
+        self.standing = False
+        self._aided = self._aided or bool(detection.unaided)
 
 
 def _for_both_axes(matrix: list[list[float]], axes: Array) -> Array:
@@ -191,5 +202,6 @@ def _for_both_axes(matrix: list[list[float]], axes: Array) -> Array:
 
 
 def _mahalanobis(innovation: Array, covariance: Array) -> float:
-    (x, y), ((xx, xy), (_, yy)) = innovation.tolist(), covariance.tolist()
+    x, y = innovation.tolist()
+    (xx, xy), (_, yy) = covariance.tolist()
     return math.sqrt(abs((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)))

@@ -1,4 +1,4 @@
-"""Which sighting is which mover, from frame to frame."""
+"""Which detection is which mover, from frame to frame."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from motion_seg_ros.core.types.frame import Frame
 from motion_seg_ros.tracking.detections import Detection
 from motion_seg_ros.tracking.track import Track
 
-GATE = 4.0  # standard errors
-SAME_OWNER = 2.0  # and so many more, for what the mask has carried along as one object
+GATE = 4.0  # sigmas
+SAME_INSTANCE = 2.0  # and so many more, for what the mask has carried along as one object
 HIDDEN_TIME = 0.8  # s for which a mover out of sight is predicted
 ID_TIME = 1.5  # s for which it keeps its id, since it takes a while to be found again
-MERGED = 6.0  # times the usual error, for a sighting of two movers at once, or of part of one
+MERGED = 6.0  # times the usual error, for a detection of two movers at once, or of part of one
 APART = 0.6  # m of range by which depth tells two movers apart
 MAX_TRACKS = 128
 FURTHEST = 30.0  # m: beyond it, a foot is a pixel or two from the horizon
@@ -26,64 +26,79 @@ FURTHEST = 30.0  # m: beyond it, a foot is a pixel or two from the horizon
 class Tracker:
     def __init__(self) -> None:
         self.tracks: list[Track] = []
-        self._unranged: dict[int, int] = {}  # ids by owner, of sightings without a range
+        self._unranged: dict[int, int] = {}  # ids by instance, of detections without a range
         self._last_id = 0
 
-    def forget(self) -> None:
-        self.tracks, self._unranged = [], {}
+    def reset(self) -> None:
+        self.tracks = []
+        self._unranged = {}
 
     def update(
         self,
-        seen: list[Detection],
+        detections: list[Detection],
         step: Pose,
         dt: float,
         frame: Frame,
         camera: Pose,
         hold_time: float,
     ) -> list[int]:
-        """The id of each sighting."""
+        """The id of each detection."""
         for track in self.tracks:
             track.predict(step, dt)
-        ranged = [one for one in seen if one.source and np.hypot(*one.centre) < FURTHEST]
+        ranged = [
+            detection
+            for detection in detections
+            if detection.source and np.hypot(*detection.centre) < FURTHEST
+        ]
         matches = self._match(ranged)
         hidden = [track for track in self.tracks if track not in matches.values()]
-        for number, one in enumerate(ranged):
+        for number, detection in enumerate(ranged):
             if number in matches:
-                matches[number] = self._updated(matches[number], one, frame, camera, dt)
+                matches[number] = self._updated(matches[number], detection, frame, camera, dt)
             elif len(self.tracks) < MAX_TRACKS:
-                matches[number] = Track(self._unranged.pop(one.instance, 0) or self._new_id(), one)
+                matches[number] = Track(
+                    self._unranged.pop(detection.instance, 0) or self._new_id(), detection
+                )
                 self.tracks.append(matches[number])
         for track in hidden:
-            if not any(_overlap(one, track) for one in ranged):
+            if not any(_overlap(detection, track) for detection in ranged):
                 track.look(frame, camera)
             track.absent = 0 if track.standing else track.absent + dt
         self.tracks = [track for track in self.tracks if _lasts(track, hold_time)]
         ids = {id(ranged[number]): track.id for number, track in matches.items()}
-        return self._with_unranged(seen, [ids.get(id(one), 0) for one in seen])
+        return self._with_unranged(
+            detections, [ids.get(id(detection), 0) for detection in detections]
+        )
 
     def _updated(
-        self, track: Track, seen: Detection, frame: Frame, camera: Pose, dt: float
+        self, track: Track, detection: Detection, frame: Frame, camera: Pose, dt: float
     ) -> Track:
-        if track.was_misplaced(seen):
-            afresh = self.tracks[self.tracks.index(track)] = Track(track.id, seen)
+        if track.was_misplaced(detection):
+            afresh = self.tracks[self.tracks.index(track)] = Track(track.id, detection)
             return afresh
-        if not (track.has_lost_its_feet(seen) or track.still_stands(seen, frame, camera)):
+        if not (track.has_lost_its_feet(detection) or track.still_stands(detection, frame, camera)):
             others = (other for other in self.tracks if other is not track)
-            merged = any(_overlap(seen, one) and not _clearly_before(seen, one) for one in others)
-            doubt = MERGED if merged or track.is_part(seen) else 1
-            track.update(_carried(seen, track, camera.position), dt, doubt)
+            merged = any(
+                _overlap(detection, other) and not _clearly_before(detection, other)
+                for other in others
+            )
+            sigma_factor = MERGED if merged or track.is_part(detection) else 1
+            track.update(_carried(detection, track, camera.position), dt, sigma_factor)
         return track
 
-    def _match(self, seen: list[Detection]) -> dict[int, Track]:
+    def _match(self, detections: list[Detection]) -> dict[int, Track]:
         """The likeliest pairs first. A track's own vagueness counts against it."""
         pairs = []
         for order, track in enumerate(self.tracks):
             (xx, xy), (_, yy) = track.covariance[:2, :2].tolist()
             vagueness = math.log((xx + 0.01) * (yy + 0.01) - xy * xy) / 2 - 2 * track.confirmed
-            for number, one in enumerate(map(track.comparable, seen)):
-                bonus = SAME_OWNER * (track.instance == one.instance)
-                if track.can_reach(one) and (distance := track.distance(one)) < GATE + bonus:
-                    cost = distance**2 / 2 + vagueness - bonus - math.log(len(one.rows))
+            for number, detection in enumerate(map(track.comparable, detections)):
+                bonus = SAME_INSTANCE * (track.instance == detection.instance)
+                if (
+                    track.can_reach(detection)
+                    and (distance := track.distance(detection)) < GATE + bonus
+                ):
+                    cost = distance**2 / 2 + vagueness - bonus - math.log(len(detection.rows))
                     pairs.append((cost, order, number))
         matches: dict[int, Track] = {}
         for _, order, number in sorted(pairs):
@@ -91,15 +106,19 @@ class Tracker:
                 matches[number] = self.tracks[order]
         return matches
 
-    def _with_unranged(self, seen: list[Detection], ids: list[int]) -> list[int]:
-        before, self._unranged = self._unranged, {}
+    def _with_unranged(self, detections: list[Detection], ids: list[int]) -> list[int]:
+        before = self._unranged
+        self._unranged = {}
         known = {track.instance: track.id for track in self.tracks}
-        for one, number in zip(seen, ids, strict=True):
-            if not number and one.instance not in known:
-                known[one.instance] = self._unranged[one.instance] = before.get(
-                    one.instance
+        for detection, number in zip(detections, ids, strict=True):
+            if not number and detection.instance not in known:
+                known[detection.instance] = self._unranged[detection.instance] = before.get(
+                    detection.instance
                 ) or self._new_id(before)
-        return [number or known[one.instance] for one, number in zip(seen, ids, strict=True)]
+        return [
+            number or known[detection.instance]
+            for detection, number in zip(detections, ids, strict=True)
+        ]
 
     def _new_id(self, also: dict[int, int] | None = None) -> int:
         """Ids go round from 1 to 255, as a label must fit a byte."""
@@ -112,27 +131,36 @@ class Tracker:
         return self._last_id
 
 
-def _carried(seen: Detection, track: Track, eye: Array) -> Detection:
-    """What the picture's side cuts off a sighting, its track still knows."""
-    if seen.side and seen.radius < track.radius:  # or whoever leaves would seem to turn our way
-        x, y = (seen.centre - eye[:2]) / seen.reach(eye) * seen.side * (track.radius - seen.radius)
-        seen = replace(seen, centre=seen.centre + np.array([-y, x]), radius=track.radius)
-    return seen
+def _carried(detection: Detection, track: Track, eye: Array) -> Detection:
+    """What the image's side cuts off a detection, its track still knows."""
+    if (
+        detection.side and detection.radius < track.radius
+    ):  # or whoever leaves would seem to turn our way
+        x, y = (
+            (detection.centre - eye[:2])
+            / detection.reach(eye)
+            * detection.side
+            * (track.radius - detection.radius)
+        )
+        detection = replace(
+            detection, centre=detection.centre + np.array([-y, x]), radius=track.radius
+        )
+    return detection
 
 
-def _overlap(seen: Detection, track: Track) -> bool:
-    """Whether a sighting may hold part of another mover, or be partly hidden by it."""
-    places = seen.centre.tolist(), track.whereabouts
+def _overlap(detection: Detection, track: Track) -> bool:
+    """Whether a detection may hold part of another mover, or be partly hidden by it."""
+    places = detection.centre.tolist(), track.whereabouts
     bearings = [math.atan2(y, x) for x, y in places]
     ranges = [math.hypot(*place) for place in places]
-    reach = math.atan2(seen.radius, ranges[0]) + math.atan2(track.radius, ranges[1])
+    reach = math.atan2(detection.radius, ranges[0]) + math.atan2(track.radius, ranges[1])
     return track.confirmed and abs(math.remainder(bearings[0] - bearings[1], math.tau)) < reach
 
 
-def _clearly_before(seen: Detection, track: Track) -> bool:
+def _clearly_before(detection: Detection, track: Track) -> bool:
     return (
-        seen.source in ("depth", "lidar")
-        and math.hypot(*track.state[:2]) > math.hypot(*seen.centre) + APART
+        detection.source in ("depth", "lidar")
+        and math.hypot(*track.state[:2]) > math.hypot(*detection.centre) + APART
     )
 
 

@@ -5,13 +5,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from motion_seg_ros.offline.sim.sensors import OPTICAL, START, stamp_in
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
-from support import pictures
+from support import scene_images
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def frame(index, image=None):
-    image = pictures()[index % 6] if image is None else image
+    image = scene_images()[index % 6] if image is None else image
     return image_fields(header(START + index * SECOND // 15, OPTICAL), image)
 
 

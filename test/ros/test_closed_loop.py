@@ -30,7 +30,8 @@ def stamped(messages, stamp):
 
 def test_the_node_lets_a_robot_drive_until_someone_is_in_its_way():
     world = encounter("stops", 1, WIDTH)
-    robot, shares = Robot(world), []
+    robot = Robot(world)
+    shares = []
     sensors = Sensors(world.scene(robot))
     with running_node({**sensors.extrinsics(), "field_of_view": 73}) as rig:
         overlays, guards = connect(rig, "guard")

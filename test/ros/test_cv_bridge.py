@@ -14,7 +14,7 @@ from motion_seg_ros.offline.harness.peer import running_node
 from motion_seg_ros.outputs.messages import IMAGE
 from motion_seg_ros.ros.convert import image_unpacker, to_message
 from motion_seg_ros.sensors.images import decode_image, unpack
-from support import image_message, pictures
+from support import image_message, scene_images
 
 USABLE = image_unpacker(lambda _: None) is not unpack
 needs_bridge = pytest.mark.skipif(not USABLE, reason="needs a working cv_bridge")
@@ -30,7 +30,7 @@ def for_rclpy(message):
 def test_both_give_the_same_pixels(encoding):
     from cv_bridge import CvBridge
 
-    message = for_rclpy(encode(pictures()[0], encoding))
+    message = for_rclpy(encode(scene_images()[0], encoding))
     plain = encoding in ("mono8", "8UC1", "8UC3")
     theirs = CvBridge().imgmsg_to_cv2(message, "passthrough" if plain else "bgr8")
     assert np.array_equal(decode_image(message), theirs)
@@ -51,9 +51,9 @@ def test_both_give_the_same_deep_pixels(encoding, dtype):
 @needs_bridge
 def test_our_decoder_takes_what_cv_bridge_cannot():
     padded = image_message(
-        np.pad(pictures()[0].reshape(240, -1), ((0, 0), (0, 8))), "bgr8", width=320
+        np.pad(scene_images()[0].reshape(240, -1), ((0, 0), (0, 8))), "bgr8", width=320
     )
-    for message in map(for_rclpy, [padded, encode(pictures()[0], "yuyv")]):
+    for message in map(for_rclpy, [padded, encode(scene_images()[0], "yuyv")]):
         assert np.array_equal(
             decode_image(message, image_unpacker(pytest.fail)), decode_image(message)
         )

@@ -105,7 +105,8 @@ def test_launch_with_arguments_and_a_namespace(tmp_path):
     ) as rig:
         rig.advertise("cam/raw")
         rig.advertise("cam/camera_info", "sensor_msgs/msg/CameraInfo")
-        overlays, masks = rig.listen("overlay"), rig.listen("mask")
+        overlays = rig.listen("overlay")
+        masks = rig.listen("mask")
         rig.settle()
         for index in range(2):
             rig.publish("cam/raw", frame(index))

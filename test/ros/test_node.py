@@ -38,7 +38,8 @@ def xyz(message):
 @pytest.mark.skipif(not INSTALLED, reason="needs seg_node installed")
 def test_the_installed_node_with_the_shipped_file():
     command = [INSTALLED, "--ros-args", "--params-file", str(ROOT / "config/params.yaml")]
-    shown, sensors = views("crossing")[:6], Sensors(scene("crossing"))
+    shown = views("crossing")[:6]
+    sensors = Sensors(scene("crossing"))
     with running_node(command=command) as rig:
         rig.advertise("camera_info")
         rig.publish("camera_info", dict(sensors.messages(0, shown[0]))["camera_info"])
@@ -72,10 +73,11 @@ def test_the_node_and_replay_give_identical_masks(cli, recording, tmp_path):
     assert same_masks(live, masks_in(tmp_path / "run"))
 
 
-def test_a_node_that_is_sent_more_than_it_can_weigh_says_so():
-    """The same picture many times over would be a frozen camera, so they go to and fro."""
+def test_a_node_that_is_sent_more_than_it_can_process_says_so():
+    """The same image many times over would be a frozen camera, so they go to and fro."""
     shown = [view.image for view in views("crossing", 14)]
-    numbers, frames = itertools.count(), itertools.cycle(shown + shown[-2:0:-1])
+    numbers = itertools.count()
+    frames = itertools.cycle(shown + shown[-2:0:-1])
     with running_node({"max_gap": 5.0, "weigh_rate": 1000.0}) as rig:
         (overlays,) = connect(rig)
 
@@ -109,7 +111,7 @@ def test_a_bad_frame_a_reset_and_silence():
 
 
 def test_the_clouds_and_the_markers_hold_the_movers():
-    sensors = Sensors(scene("crossing"), wheels=True)
+    sensors = Sensors(scene("crossing"), with_odometry=True)
     with running_node({**sensors.extrinsics(), "field_of_view": 73, "colour": False}) as rig:
         rig.advertise("odom")
         overlays, *heard = connect(rig, "objects", "forecast", "markers", "labels")

@@ -25,7 +25,7 @@ from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES
 from motion_seg_ros.ros.convert import message_class, to_message
 from motion_seg_ros.sensors.images import decode_image
 from motion_seg_ros.sensors.stamps import stamp_of
-from support import ROOT, pictures, scene
+from support import ROOT, scene, scene_images
 
 
 def test_without_images_it_names_its_topic_and_those_that_exist():
@@ -43,7 +43,8 @@ def test_it_follows_a_camera_that_restarts_with_another_reliability_or_type():
         ("image/compressed", COMPRESSED, qos_profile_sensor_data, compressed),
     ]
     with running_node({}) as rig:
-        masks, index = rig.listen("mask"), 0
+        masks = rig.listen("mask")
+        index = 0
         for topic, kind, qos, form in cameras:
             rig.withdraw("image")
             rig.advertise(topic, kind, qos)
@@ -87,7 +88,8 @@ def test_the_newest_frame_wins_and_drops_are_counted():
 
 
 def test_no_sample_of_a_400_hz_imu_is_lost_while_frames_are_slow():
-    sensors, sent = Sensors(scene("crossing"), imu_rate=400), 0
+    sensors = Sensors(scene("crossing"), imu_rate=400)
+    sent = 0
     with running_node({**sensors.extrinsics(), "work_pixels": 300000}) as rig:
         rig.advertise("imu")
         (overlays,) = connect(rig)
@@ -96,7 +98,7 @@ def test_no_sample_of_a_400_hz_imu_is_lost_while_frames_are_slow():
                 rig.publish("imu", sample)
                 sent += 1
                 time.sleep(1 / 400)
-            rig.publish("image", frame(index, cv2.resize(pictures()[index % 6], (640, 480))))
+            rig.publish("image", frame(index, cv2.resize(scene_images()[index % 6], (640, 480))))
         assert sent >= 800
         assert int(reported(rig, "imu_samples", str(sent))["frames_received"]) > len(overlays) / 2
 
@@ -135,14 +137,14 @@ def test_every_packet_of_a_video_topic_is_decoded_though_frames_are_dropped():
         rig.advertise("image/compressed", COMPRESSED, QoSProfile(depth=20))
         overlays = rig.listen("overlay")
         rig.settle()
-        for index, packet in enumerate(video_packets(pictures(frames=10), "libx264")):
+        for index, packet in enumerate(video_packets(scene_images(frames=10), "libx264")):
             top = frame(index)["header"]
             rig.publish("image/compressed", {"header": top, "format": "h264", "data": packet})
         rig.wait_for(lambda: overlays and stamp_of(overlays[-1]) == stamp_in(frame(9)), "the last")
         rig.settle()
         assert (rig.health["frames_received"], rig.health["frames_bad"]) == ("10", "0")
         assert int(rig.health["frames_dropped"]) == 10 - len(overlays) > 0
-    assert np.median(cv2.absdiff(decode_image(overlays[-1]), pictures(frames=10)[-1])) < 4
+    assert np.median(cv2.absdiff(decode_image(overlays[-1]), scene_images(frames=10)[-1])) < 4
 
 
 def test_the_detections_topic_is_heard_and_a_file_wins_over_it(tmp_path):

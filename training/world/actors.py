@@ -14,7 +14,8 @@ from training.world.world import World
 
 
 def populate(world: World) -> None:
-    random, kind = world.random, world.kind
+    random = world.random
+    kind = world.kind
     busy = world.chance({"robot": 0.85, "vehicle": 0.9, "filming": 0.35, "handheld": 0.25}[kind])
     busy &= world.camera_path.height > 0.3 or world.chance(0.6)
     if (
@@ -33,8 +34,10 @@ def populate(world: World) -> None:
 
 def _in_the_lane(world: World, moves: bool) -> None:
     """What matters most to a robot and shows least: someone straight ahead, or brushing past."""
-    random, body = world.random, "person" if world.chance(0.85) else "cart"
-    toward, passing = world.chance(0.55), world.chance(0.1 if world.scenario == "lane" else 0.3)
+    random = world.random
+    body = "person" if world.chance(0.85) else "cart"
+    toward = world.chance(0.55)
+    passing = world.chance(0.1 if world.scenario == "lane" else 0.3)
     speed = random.uniform(0.6, 1.6) if toward else random.uniform(0.3, 1.4)
     x = np.exp(random.uniform(*np.log((0.9, 3) if passing else (1.8, 8))))
     y = random.choice([-1, 1]) * random.uniform(0.55, 1) if passing else random.normal(0, 0.3)
@@ -51,7 +54,8 @@ def _in_the_lane(world: World, moves: bool) -> None:
 
 def add_slow_leads(world: World) -> None:
     """Up to three abreast, close ahead, who go our way more slowly. Or they stand."""
-    random, moves = world.random, world.chance(0.68)
+    random = world.random
+    moves = world.chance(0.68)
     speed = world.camera_path.velocity[0] * random.uniform(0.25, 1)
     x, y = np.exp(random.uniform(*np.log((1.0, 3 if moves else 4.5)))), random.normal(0, 0.25)
     for beside in (0, 0.65, -0.65)[: random.choice([1, 2, 3, 3])]:
@@ -63,13 +67,16 @@ def add_slow_leads(world: World) -> None:
 
 def add_gaitless(world: World) -> None:
     """Up to three abreast along our lane, with little gait or none. Or they stand."""
-    random, moves, toward = world.random, world.chance(0.62), world.chance(0.5)
+    random = world.random
+    moves = world.chance(0.62)
+    toward = world.chance(0.5)
     camera_speed = world.camera_path.velocity[0]
     speed = (
         random.uniform(0.5, 1.6) if toward else max(camera_speed * random.uniform(0.3, 0.9), 0.25)
     )
     x = np.exp(random.uniform(*np.log((1.8, 6) if toward else (1.1, 4))))
-    y, gait = random.normal(0, 0.45), random.uniform(0, random.choice([0.15, 0.5, 1]))
+    y = random.normal(0, 0.45)
+    gait = random.uniform(0, random.choice([0.15, 0.5, 1]))
     body = "person" if world.chance(0.85) else "cart"
     for beside in (0, 0.65, -0.65)[: random.choice([1, 1, 2, 3]) if body == "person" else 1]:
         position = np.array([x + random.normal(0, 0.25), y + beside])
@@ -80,7 +87,8 @@ def add_gaitless(world: World) -> None:
 
 def _traffic(world: World, moves: bool) -> None:
     """A car that leads, overtakes or comes the other way; or one that is parked, mostly aside."""
-    random, camera_speed = world.random, world.camera_path.velocity[0]
+    random = world.random
+    camera_speed = world.camera_path.velocity[0]
     lane = random.choice([-1, 0, 1] if moves else [-1.7, -1.2, -1.2, 0, 1.2, 1.2, 1.7])
     toward = bool(lane) and world.chance(0.55)
     speed = random.uniform(3, 12) if toward else max(camera_speed * random.uniform(0.6, 1.6), 2)
@@ -94,10 +102,12 @@ def _traffic(world: World, moves: bool) -> None:
 
 
 def _group(world: World, moves: bool) -> None:
-    random, road = world.random, world.kind == "vehicle"
+    random = world.random
+    road = world.kind == "vehicle"
     probabilities = [0.45, 0.3, 0, 0.25, 0] if road else [0.72, 0.03, 0.05, 0.02, 0.18]
     body = str(random.choice(["person", "cyclist", "animal", "car", "cart"], p=probabilities))
-    speed, camera_speed = _speed(random, body), world.camera_path.velocity[0]
+    speed = _speed(random, body)
+    camera_speed = world.camera_path.velocity[0]
     near = 0.8 if world.chance(0.2) and world.kind != "filming" else 2.2
     position = world.spot(
         near * world.reach + 3 * (body == "car"), 11 * world.reach, random.choice([0.35, 1.1])
@@ -116,7 +126,8 @@ def _group(world: World, moves: bool) -> None:
         x, y = np.array([camera_speed, 0]) - position / max(
             position[0], 1
         ) * camera_speed * random.uniform(0.7, 1.3)
-        heading, speed = np.arctan2(y, x), float(np.clip(np.hypot(x, y), 0.3, 2))
+        heading = np.arctan2(y, x)
+        speed = float(np.clip(np.hypot(x, y), 0.3, 2))
     for member in range(random.choice([1, 1, 1, 2, 2, 3]) if body == "person" else 1):
         beside = member * random.uniform(0.55, 0.8) * np.array([-np.sin(heading), np.cos(heading)])
         route = paths.walk(
@@ -150,7 +161,9 @@ def _mover(
     lively: float = 0,
     gait: float = 1,
 ) -> Thing:
-    scale, position, heading = 1.0, route.position, route.heading
+    scale = 1.0
+    position = route.position
+    heading = route.heading
     if body == "person":
         stands = not route.moves.any()
         swing = min(0.17 + 0.17 * speed, 0.7) * (0.1 if stands and random.random() < 0.65 else 1)
@@ -161,10 +174,8 @@ def _mover(
             fidget = (
                 np.sin(random.uniform(1, 3) * times + random.uniform(0, 7)) * random.random() ** 2
             )
-            position, heading = (
-                position + random.normal(0, 0.012, (2, 1)) * fidget,
-                heading + 0.08 * fidget,
-            )
+            position = position + random.normal(0, 0.012, (2, 1)) * fidget
+            heading = heading + 0.08 * fidget
     else:
         parts = getattr(bodies, body)(random, route.travelled)
         scale = {"animal": random.uniform(0.35, 1.7), "cart": 2 ** random.uniform(-1.2, 0.8)}.get(
@@ -177,17 +188,16 @@ def _mover(
 
 def add_camouflaged(world: World, ground: Material) -> None:
     """A slow lump with the ground's own pattern, which no single frame shows. Some lie still."""
-    random, (camera_position, rotation) = (
-        world.random,
-        world.camera_path.at(world.camera_path.middle),
-    )
+    random = world.random
+    camera_position, rotation = world.camera_path.at(world.camera_path.middle)
     ray = rotation @ (*random.normal(0, (0.17, 0.12)) * world.view, 1)
     distance = camera_position[2] / max(-ray[2], 0.3)
     width = distance * world.view  # of the view there
     speed = width * np.exp(random.uniform(-4.6, -1.7)) * world.chance(0.85)
     position = (camera_position + distance * ray)[:2]
     route = paths.walk(random, world.times, position, random.uniform(0, 7), speed)
-    size, high = width * random.uniform(0.07, 0.25), random.choice([0.03, 0.03, 0.4])
+    size = width * random.uniform(0.07, 0.25)
+    high = random.choice([0.03, 0.03, 0.4])
     lumps = [
         block(
             "slab" if world.chance(0.15) else "ball",
@@ -223,8 +233,6 @@ def add_subject(world: World) -> None:
         thing.pose[:, 2, 3] = random.uniform(0.1, 1) * np.abs(
             np.sin(route.travelled / speed * random.uniform(1, 4) + 1)
         )
-    world.camera_path, world.reach = (
-        paths.filming(random, world.times, route, 0.8, world.view),
-        distance / 3,
-    )
+    world.camera_path = paths.filming(random, world.times, route, 0.8, world.view)
+    world.reach = distance / 3
     world.add(thing)

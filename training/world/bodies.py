@@ -14,7 +14,8 @@ from training.world.parts import Material, Part, block, cloth, colour, limb, mat
 from training.world.textures import Random, layer
 
 X, Y, Z = np.eye(3)
-THIGH, SHIN = 0.44, 0.43  # m, of someone 1.72 m tall
+THIGH = 0.44  # m, of someone 1.72 m tall
+SHIN = 0.43  # m, of someone 1.72 m tall
 
 
 def _hanging(angle: Array) -> Array:
@@ -33,11 +34,9 @@ def person(random: Random, travelled: Array, swing: float, lively: float = 0.0) 
     phase = random.uniform(0, 7) + 2 * np.pi * travelled / stride
     stiff = random.random() < 0.33  # a dummy, which neither bobs nor bends its knees
     mesh = "box" if stiff and random.random() < 0.35 else "pill"
-    top, low, shoes, skin, fat = (
-        *(cloth(random) for _ in range(3)),
-        _skin(random),
-        random.uniform(0.85, 1.35),
-    )
+    top, low, shoes = (cloth(random) for _ in range(3))
+    skin = _skin(random)
+    fat = random.uniform(0.85, 1.35)
     low = top if random.random() < 0.15 else low
     legs = []
     for leg_phase in phase, phase + np.pi:
@@ -53,9 +52,11 @@ def person(random: Random, travelled: Array, swing: float, lively: float = 0.0) 
         skin if random.random() < probability else fabric
         for probability, fabric in ((0.15, low), (0.3, top))
     )
-    spread, arms = random.uniform(0.07, 0.12), random.uniform(0, 1.1) + lively
+    spread = random.uniform(0.07, 0.12)
+    arms = random.uniform(0, 1.1) + lively
     for side, (knee, ankle) in zip((-1, 1), legs, strict=True):
-        hip, shoulder = pelvis + side * spread * Y, neck + side * 0.2 * fat * Y - 0.09 * Z
+        hip = pelvis + side * spread * Y
+        shoulder = neck + side * 0.2 * fat * Y - 0.09 * Z
         angle = side * arms * swing * np.sin(phase) + lively * random.normal(0, 0.8)
         elbow = (
             shoulder + 0.28 * _hanging(angle) + side * (0.04 + 0.2 * lively * random.random()) * Y
@@ -81,7 +82,8 @@ def _trunk(
 ) -> list[Part]:
     top, low, skin = looks
     top = replace(top, ripple=random.uniform(0, 0.012))
-    hem, head = random.choice([0.1, 0, -0.3], p=[0.55, 0.3, 0.15]), neck + 0.14 * Z + 0.02 * X
+    hem = random.choice([0.1, 0, -0.3], p=[0.55, 0.3, 0.15])
+    head = neck + 0.14 * Z + 0.02 * X
     parts = [
         limb(mesh, pelvis + hem * Z, neck - 0.08 * Z, (0.25 * fat, 0.39 * fat), top),
         block(mesh, pelvis, (0.23 * fat, 0.35 * fat, 0.28), low),
@@ -125,12 +127,11 @@ def _wheel(random: Random, travelled: Array, at: Array, size: float, width: floa
 
 def animal(random: Random, travelled: Array) -> list[Part]:
     """About 1 m high."""
-    fur, half, girth = (
-        replace(cloth(random), ripple=0.006),
-        random.uniform(0.3, 0.6),
-        random.uniform(0.3, 0.6),
-    )
-    swing, height = random.uniform(0.2, 0.6), random.uniform(0.4, 0.8)
+    fur = replace(cloth(random), ripple=0.006)
+    half = random.uniform(0.3, 0.6)
+    girth = random.uniform(0.3, 0.6)
+    swing = random.uniform(0.2, 0.6)
+    height = random.uniform(0.4, 0.8)
     phase = random.uniform(0, 7) + 2 * np.pi * travelled / (4 * height * np.sin(swing))
     back = np.outer(height + 0.015 * np.sin(2 * phase), Z)
     head = (
@@ -150,7 +151,8 @@ def animal(random: Random, travelled: Array) -> list[Part]:
     ]
     thick = (girth * random.uniform(0.15, 0.45),) * 2
     for number, (x, y) in enumerate([(1, 1), (-1, -1), (1, -1), (-1, 1)]):
-        hip, leg_phase = back + 0.8 * half * x * X + girth / 4 * y * Y, phase + number * np.pi / 2
+        hip = back + 0.8 * half * x * X + girth / 4 * y * Y
+        leg_phase = phase + number * np.pi / 2
         knee = hip + 0.55 * height * _hanging(swing * np.sin(leg_phase))
         foot = knee + 0.45 * height * _hanging(
             swing * (np.sin(leg_phase) - np.maximum(np.cos(leg_phase), 0))
@@ -167,7 +169,8 @@ def car(random: Random, travelled: Array) -> list[Part]:
     glass = Material(
         (random.uniform(0.04, 0.3),) * 3, layer(random, "panels"), 4, 0.4, random.uniform(0.05, 0.4)
     )
-    waist, cabin = 0.58 * height, length * (0.97 if large else random.uniform(0.5, 0.72))
+    waist = 0.58 * height
+    cabin = length * (0.97 if large else random.uniform(0.5, 0.72))
     back = (cabin - length) * random.uniform(0.1, 0.4) * X
     parts = [
         block("slab", (waist + 0.2) / 2 * Z, (length, width, waist - 0.2), paint),
@@ -197,10 +200,8 @@ def car(random: Random, travelled: Array) -> list[Part]:
 
 def cart(random: Random, _: Array) -> list[Part]:
     """Whatever has no class: a trolley, another robot, a crate or a ball."""
-    size, clearance = (
-        random.uniform((0.3, 0.3, 0.25), (1.4, 1.1, 1.5)),
-        random.choice([0, 0, 0.1, 0.3]),
-    )
+    size = random.uniform((0.3, 0.3, 0.25), (1.4, 1.1, 1.5))
+    clearance = random.choice([0, 0, 0.1, 0.3])
     mesh = str(random.choice(["box", "slab", "ball", "drum"], p=[0.55, 0.15, 0.2, 0.1]))
     parts = [block(mesh, (clearance + size[2] / 2) * Z, size, material(random, 1.5, 0.35))]
     if clearance or random.random() < 0.3:

@@ -20,11 +20,19 @@ from training.world.sensor import ImageSensor
 from training.world.textures import Random
 from training.world.world import World
 
-RATES = {5: 0.05, 8: 0.09, 10: 0.22, 15: 0.45, 20: 0.07, 30: 0.11, 60: 0.01}  # Hz, and their shares
+RATES = {
+    5: 0.05,
+    8: 0.09,
+    10: 0.22,
+    15: 0.45,
+    20: 0.07,
+    30: 0.11,
+    60: 0.01,
+}  # Hz, and their fractions
 SHAPES = (240, 320), (208, 368), (176, 240)  # the working sizes of 4:3, of 16:9 and of `fast`
 STAMP_JITTER = 0.15  # of a frame's time, in some clips
-# What is hardest is drilled once the plainer kinds have been learnt. From each of these seeds on,
-# the seeds get these drills in turn, and "-" is a clip like any other.
+# What is hardest is trained once the plainer kinds have been learnt. From each of these seeds on,
+# the seeds get these scenarios in turn, and "-" is a clip like any other.
 SCENARIOS_BY_SEED = {
     0: "- - - - - - - -",
     1400: "lane - - - lane - - -",
@@ -53,7 +61,7 @@ ATTACHED_RANGE = 0.4  # m
 @dataclass(frozen=True)
 class TrainingFrame:
     inputs: Inputs
-    truth: Array  # uint8: the share of each pixel that moves, 0 to 255
+    truth: Array  # uint8: the fraction of each pixel that moves, 0 to 255
     things: Array  # uint8: the number of the thing that each pixel shows
     occlusion: Array  # (3, H / 4, W / 4): how far it is blind, under dirt, and under a load
     foot_votes: Array  # (2, H / 4, W / 4): the offset in px to the floor under that object
@@ -68,20 +76,23 @@ def clip(seed: int, renderer: Renderer) -> Iterator[TrainingFrame]:
     scenario = scenarios[seed % len(scenarios)]
     kind = CAMERAS[scenario][seed % len(CAMERAS[scenario])] if scenario in CAMERAS else kind
     times = _times(random, kind, 2 if scenario == "lane" and seed >= LONG else 1)
-    world, shape = make_world(random, times, kind, scenario), _shape(random, kind)
-    optics, sensor = CameraOptics(world, shape), ImageSensor(world, shape)
-    optional, jitter = OptionalInputs(world, optics.camera), STAMP_JITTER * world.chance(0.15)
+    world = make_world(random, times, kind, scenario)
+    shape = _shape(random, kind)
+    optics = CameraOptics(world, shape)
+    sensor = ImageSensor(world, shape)
+    optional = OptionalInputs(world, optics.camera)
+    jitter = STAMP_JITTER * world.chance(0.15)
     renderer.load(world)
     moves, positions = _things(world)
     for frame, time in enumerate(world.times):
-        pinhole, (source, motion_blur) = optics.pinhole(frame), optics.source(frame)
+        pinhole = optics.pinhole(frame)
+        source, motion_blur = optics.source(frame)
         ideal = renderer.draw(frame, pinhole)
         image, occlusion = sensor.capture(optics.light(ideal, source, motion_blur), time)
-        numbers, visible = (
-            cv2.extractChannel(ideal, 3),
-            np.maximum(occlusion[BLIND], occlusion[ATTACHED]) < 0.7,
-        )
-        things, depth = warp(numbers, source, cv2.INTER_NEAREST) * visible, None
+        numbers = cv2.extractChannel(ideal, 3)
+        visible = np.maximum(occlusion[BLIND], occlusion[ATTACHED]) < 0.7
+        things = warp(numbers, source, cv2.INTER_NEAREST) * visible
+        depth = None
         if optional.has_depth:
             metres = warp(renderer.depth(pinhole), source, cv2.INTER_NEAREST)
             depth = optional.depth(
@@ -120,10 +131,9 @@ def _shape(random: Random, kind: str) -> tuple[int, int]:
 
 def _things(world: World) -> tuple[Array, Array]:
     """By frame and number: 255 where it moves, and (T, 3, 256) its place on the floor."""
-    moves, positions = (
-        np.zeros((len(world.times), 256), np.uint8),
-        np.zeros((len(world.times), 3, 256)),
-    )
+    moves = np.zeros((len(world.times), 256), np.uint8)
+    positions = np.zeros((len(world.times), 3, 256))
     for number, thing in enumerate(world.things, 1):
-        moves[:, number], positions[:, :, number] = 255 * thing.moves, thing.pose[..., 3]
+        moves[:, number] = 255 * thing.moves
+        positions[:, :, number] = thing.pose[..., 3]
     return moves, positions

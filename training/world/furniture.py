@@ -21,7 +21,8 @@ def crate(random: Random) -> list[Part]:
 def sofa(random: Random) -> list[Part]:
     """Or a bed or a counter: long, often plain, and with a gap beneath."""
     x, y, z, gap = random.uniform((0.6, 1.2, 0.3, 0), (1.2, 2.6, 0.6, 0.2))
-    mesh, cover = str(random.choice(["box", "slab"])), cloth(random)
+    mesh = str(random.choice(["box", "slab"]))
+    cover = cloth(random)
     return [
         block(mesh, (0, 0, gap + z / 2), (x, y, z), cover),
         block(mesh, (0.4 * x, 0, gap + z), (0.25, y, random.uniform(0.1, 1)), cover),
@@ -30,11 +31,9 @@ def sofa(random: Random) -> list[Part]:
 
 
 def heap(random: Random) -> list[Part]:
-    """A bag, a coat or a gadget, about 1 m across, round its own middle."""
-    surfaces, meshes = (
-        [cloth(random), material(random)],
-        ["pill", "pill", "ball", "slab", "drum", "box"],
-    )
+    """A bag, a coat or a gadget, about 1 m across, around its own middle."""
+    surfaces = [cloth(random), material(random)]
+    meshes = ["pill", "pill", "ball", "slab", "drum", "box"]
     return [
         block(
             str(random.choice(meshes)),
@@ -49,7 +48,9 @@ def heap(random: Random) -> list[Part]:
 def table(random: Random) -> list[Part]:
     """Or a chair or a bench."""
     x, y, z = random.uniform((0.4, 0.4, 0.35), (0.9, 1.6, 1.1))
-    top, legs, thick = material(random), material(random, plain=0.6), random.uniform(0.02, 0.07)
+    top = material(random)
+    legs = material(random, plain=0.6)
+    thick = random.uniform(0.02, 0.07)
     feet = itertools.product((-0.45 * x, 0.45 * x), (-0.45 * y, 0.45 * y))
     parts = [
         block("box", (*at, z / 2), (thick, thick, z), legs)
@@ -64,11 +65,9 @@ def table(random: Random) -> list[Part]:
 
 def chair(random: Random, height: float) -> list[Part]:
     """The floor shows between the bars of its back, which are nearly too fine for the camera."""
-    wood, pitch, across = (
-        material(random, plain=0.5),
-        random.uniform(0.02, 0.08),
-        random.random() < 0.5,
-    )
+    wood = material(random, plain=0.5)
+    pitch = random.uniform(0.02, 0.08)
+    across = random.random() < 0.5
     bar = np.array([0.015, 0.42, pitch * random.uniform(0.4, 0.8)])
     parts = [block("box", (0, 0, height - 0.45), (0.42, 0.42, 0.04), wood)]
     parts += [block("box", (0.2, y, height / 2), (0.04, 0.05, height), wood) for y in (-0.2, 0.2)]
@@ -91,11 +90,9 @@ def shaded(parts: list[Part], shade: float) -> list[Part]:
 
 def shelves(random: Random) -> list[Part]:
     x, y, z = random.uniform((0.9, 0.3, 1.2), (2.2, 0.8, 2.6))
-    steel, boards, thick = (
-        material(random, plain=0.6),
-        material(random, plain=0.6),
-        random.uniform(0.03, 0.08),
-    )
+    steel = material(random, plain=0.6)
+    boards = material(random, plain=0.6)
+    thick = random.uniform(0.03, 0.08)
     parts = [
         block("box", (a * x / 2, b * y / 2, z / 2), (thick, thick, z), steel)
         for a in (-1, 1)
@@ -123,15 +120,11 @@ def _goods(random: Random, area: tuple[float, float], level: float, count: int) 
 
 def slats(random: Random) -> list[Part]:
     """A pallet or a bench. What shows through its gaps lies behind the plane of the scene."""
-    pitch, height, wood = (
-        random.uniform(0.12, 0.35),
-        random.uniform(0.15, 0.8),
-        material(random, 1, 0.1),
-    )
-    size, count = (
-        (random.uniform(1, 3), pitch * random.uniform(0.5, 0.85), 0.03),
-        random.integers(4, 12),
-    )
+    pitch = random.uniform(0.12, 0.35)
+    height = random.uniform(0.15, 0.8)
+    wood = material(random, 1, 0.1)
+    size = (random.uniform(1, 3), pitch * random.uniform(0.5, 0.85), 0.03)
+    count = random.integers(4, 12)
     parts = [block("box", (0, (n - count / 2) * pitch, height), size, wood) for n in range(count)]
     beam = (0.1, count * pitch, height * random.uniform(0.3, 1))
     return parts + [
@@ -140,7 +133,8 @@ def slats(random: Random) -> list[Part]:
 
 
 def post(random: Random) -> list[Part]:
-    thick, height = 10 ** random.uniform(-1.5, -0.3), random.uniform(0.8, 4)
+    thick = 10 ** random.uniform(-1.5, -0.3)
+    height = random.uniform(0.8, 4)
     parts = [
         block(
             str(random.choice(["box", "drum"])),
@@ -162,7 +156,8 @@ def post(random: Random) -> list[Part]:
 
 
 def plant(random: Random) -> list[Part]:
-    trunk, size = random.choice([0, 0.4, 2.2]), random.uniform(0.6, 1.8)
+    trunk = random.choice([0, 0.4, 2.2])
+    size = random.uniform(0.6, 1.8)
     size *= 1 + trunk / 1.5
     green = replace(
         material(random, 1.5 * size, 0), layer=layer(random, "leaves", "clouds"), shine=0
@@ -175,7 +170,8 @@ def plant(random: Random) -> list[Part]:
 
 
 def fence(random: Random) -> list[Part]:
-    length, height = random.uniform(1, 5), random.uniform(0.7, 2)
+    length = random.uniform(1, 5)
+    height = random.uniform(0.7, 2)
     bars = replace(material(random, 2), layer=layer(random, "stripes", "grid"), holes=0.55)
     rail = block("box", (0, 0, height), (0.05, length, 0.05), material(random))
     return [block("card", (0, 0, height / 2), (1, length, height), bars), rail]

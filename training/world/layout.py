@@ -49,7 +49,8 @@ def make_world(random: Random, times: Array, kind: str, scenario: str) -> World:
     if kind == "handheld" and world.chance(0.24):
         return _camouflage(world)
     if kind == "robot" and world.chance(0.09):
-        start, length = random.uniform(1.2, 5), np.exp(random.uniform(-1, 2.8))
+        start = random.uniform(1.2, 5)
+        length = np.exp(random.uniform(-1, 2.8))
         world.ramp = start, start + length, random.choice([-1, -1, 1]) * random.uniform(0.04, 0.2)
     indoors = world.chance({"robot": 0.7, "vehicle": 0, "filming": 0.25, "handheld": 0.9}[kind])
     _environment(world, indoors)
@@ -70,8 +71,10 @@ def _default_path(world: World) -> paths.CameraPath:
 
 
 def _corridor(world: World) -> World:
-    random, camera_path = world.random, _default_path(world)
-    speed, aim = random.uniform(0.3, 1.4), np.array([random.normal(0, 0.06), *camera_path.aim[1:]])
+    random = world.random
+    camera_path = _default_path(world)
+    speed = random.uniform(0.3, 1.4)
+    aim = np.array([random.normal(0, 0.06), *camera_path.aim[1:]])
     world.camera_path = replace(
         camera_path,
         velocity=np.array([speed, 0, 0]),
@@ -87,7 +90,8 @@ def _corridor(world: World) -> World:
 
 def _slow_lead(world: World) -> World:
     """Their feet seem sunk in the floor, as the reflections of posts do."""
-    random, camera_path = world.random, _default_path(world)
+    random = world.random
+    camera_path = _default_path(world)
     world.camera_path = replace(
         camera_path,
         height=random.uniform(0.3, 0.9),
@@ -105,7 +109,8 @@ def _slow_lead(world: World) -> World:
 
 def _no_gait(world: World) -> World:
     """A long coat, a wheelchair or another robot has no gait. Only its flow at the floor tells."""
-    random, camera_path = world.random, _default_path(world)
+    random = world.random
+    camera_path = _default_path(world)
     world.camera_path = replace(
         camera_path,
         height=random.uniform(0.3, random.choice([0.8, 0.8, 1.5])),
@@ -136,7 +141,8 @@ def _blocky(part: Part, random: Random) -> Part:
 
 def _clutter(world: World) -> World:
     """Bags and coats on furniture look like people who brush past, but flow as if they stood."""
-    random, camera_path = world.random, _default_path(world)
+    random = world.random
+    camera_path = _default_path(world)
     speed = random.choice([-1, 1]) * random.uniform(0.2, 1.3)
     world.camera_path = replace(
         camera_path,
@@ -148,12 +154,14 @@ def _clutter(world: World) -> World:
         _furnish(world, indoors=True)
     _close_by(world)
     for _ in range(random.integers(3, 9)):
-        size, level = random.uniform(0.3, 0.9), random.uniform(0.2, 1.2)
+        size = random.uniform(0.3, 0.9)
+        level = random.uniform(0.2, 1.2)
         x, y = (
             random.uniform(0, 2.5),
             random.choice([-1, 1]) * (0.6 * size + random.uniform(0.15, 0.8)),
         )
-        thick, shade = random.uniform(0.03, 0.5), random.choice([0.25, 1])
+        thick = random.uniform(0.03, 0.5)
+        shade = random.choice([0.25, 1])
         stand = block(
             "box", (0, 0, -level / size / 2), (thick, thick, level / size), material(random)
         )
@@ -166,10 +174,13 @@ def _clutter(world: World) -> World:
 
 def _ledge(world: World) -> World:
     """What shows past a near top, or through its gaps, lags as a subject that is followed does."""
-    random, camera_path = world.random, _default_path(world)
-    level, above = random.uniform(0.5, 1.3), random.uniform(0.3, 0.9)
+    random = world.random
+    camera_path = _default_path(world)
+    level = random.uniform(0.5, 1.3)
+    above = random.uniform(0.3, 0.9)
     aim = np.array([0, random.uniform(0.2, 0.9), random.normal(0, 0.25)])
-    world.camera_path, world.reach = replace(camera_path, height=level + above, aim=aim), 0.9
+    world.camera_path = replace(camera_path, height=level + above, aim=aim)
+    world.reach = 0.9
     _environment(world, indoors=True)
     _furnish(world, indoors=True)
     ahead = above / np.tan(aim[1] + 0.25)
@@ -192,18 +203,22 @@ def _ledge(world: World) -> World:
 
 def _low_camera(world: World) -> World:
     """Through a lens that is far from the guessed one, a sofa on a bright floor is like a car."""
-    random, camera_path = world.random, _default_path(world)
-    speed, spin = random.normal(0.15, 0.3), random.normal(0, 0.8) * world.chance(0.6)
+    random = world.random
+    camera_path = _default_path(world)
+    speed = random.normal(0.15, 0.3)
+    spin = random.normal(0, 0.8) * world.chance(0.6)
     world.camera_path = replace(
         camera_path,
         height=random.uniform(0.06, 0.35),
         velocity=np.array([speed, 0, 0]),
         angular_velocity=np.array([spin, 0, 0]),
     )
-    world.view, world.reach = np.radians(random.uniform(75, WIDE_VIEWS[1])), 0.5
+    world.view = np.radians(random.uniform(75, WIDE_VIEWS[1]))
+    world.reach = 0.5
     _environment(world, indoors=True)
     for _ in range(random.integers(3, 10)):
-        maker, position = furniture.CLOSE[random.integers(len(furniture.CLOSE))], world.spot(1.3, 5)
+        maker = furniture.CLOSE[random.integers(len(furniture.CLOSE))]
+        position = world.spot(1.3, 5)
         parts = furniture.shaded(maker(random), random.choice([0.15, 0.4, 1]))
         world.add(Thing(parts, placed(position[0], position[1], random.uniform(0, 7))))
     if world.chance(0.25):
@@ -213,7 +228,8 @@ def _low_camera(world: World) -> World:
 
 def _camouflage(world: World) -> World:
     """A hand that hardly moves, over rich ground in which something creeps."""
-    random, camera_path = world.random, world.camera_path
+    random = world.random
+    camera_path = world.camera_path
     calm = 10 ** random.uniform(-1.3, -0.3)
     world.camera_path = replace(
         camera_path,
@@ -222,7 +238,8 @@ def _camouflage(world: World) -> World:
         waves=camera_path.waves * [[calm], [1], [1]],
         aim=np.array([0, random.uniform(0.6, 1.5), 0]),
     )
-    world.sun, world.light = np.array([0.6, 0, 0.8]), (0.9, 0.3 * random.random() ** 2)
+    world.sun = np.array([0.6, 0, 0.8])
+    world.light = (0.9, 0.3 * random.random() ** 2)
     ground = replace(material(random, 1.2 * camera_path.height, 0.05), shine=0)
     patches = [
         block(
@@ -254,7 +271,8 @@ def _environment(world: World, indoors: bool) -> None:
             )
         )
         world.walls = -width * random.uniform(0.8, 1.3), width * random.uniform(0.8, 1.3)
-    bearing, high = random.uniform(0, 2 * np.pi), random.uniform(0.25, 1.3)
+    bearing = random.uniform(0, 2 * np.pi)
+    high = random.uniform(0.25, 1.3)
     world.sun = np.array(
         [np.cos(bearing) * np.cos(high), np.sin(bearing) * np.cos(high), np.sin(high)]
     )
@@ -277,7 +295,8 @@ def _environment(world: World, indoors: bool) -> None:
 
 
 def _floor(world: World, indoors: bool) -> list[Part]:
-    random, (start, end, slope) = world.random, world.ramp
+    random = world.random
+    start, end, slope = world.ramp
     grain = 2.5 * world.reach**0.5 * min(0.2 + 2 * world.camera_path.height, 1)
     surface = replace(material(random, grain, 0.3 if world.kind == "handheld" else 0.12), shine=0)
     surface = replace(
@@ -286,7 +305,8 @@ def _floor(world: World, indoors: bool) -> list[Part]:
         colour=tuple(0.15 + 0.75 * np.array(surface.colour)),
     )
     if slope:
-        rise, slant = slope * (end - start), np.eye(3, 4)
+        rise = slope * (end - start)
+        slant = np.eye(3, 4)
         slant[[0, 1, 2, 2, 0, 2], [0, 1, 0, 2, 3, 3]] = (
             end - start,
             400,
@@ -310,11 +330,10 @@ def _floor(world: World, indoors: bool) -> list[Part]:
 
 def _markings(world: World) -> list[Part]:
     """The lines of a road or a court."""
-    random, parts = world.random, []
-    paint, yaw = (
-        Material((random.uniform(0.6, 1),) * 3, 0, 1, 0),
-        random.uniform(0, 7) * (world.kind == "filming"),
-    )
+    random = world.random
+    parts = []
+    paint = Material((random.uniform(0.6, 1),) * 3, 0, 1, 0)
+    yaw = random.uniform(0, 7) * (world.kind == "filming")
     for _ in range(
         random.integers(3, 14)
         * world.chance((0.5 if world.reach > 1 else 0.12) * (not world.ramp[2]))
@@ -326,7 +345,9 @@ def _markings(world: World) -> list[Part]:
 
 
 def _backdrop(world: World, end: float, indoors: bool) -> list[Part]:
-    random, parts, count = world.random, [], 4 if indoors else 22
+    random = world.random
+    parts = []
+    count = 4 if indoors else 22
     below = BELOW * bool(world.ramp[2])
     for bearing in np.arange(count) * 2 * np.pi / count:
         distance = end * (1 if indoors else random.uniform(0.8, 1.5))
@@ -342,23 +363,21 @@ def _backdrop(world: World, end: float, indoors: bool) -> list[Part]:
 
 
 def _walls(world: World, end: float, indoors: bool) -> list[Part]:
-    """With doors, pictures and shop windows."""
-    random, parts, scale = world.random, [], max(world.reach, 1)
+    """With doors, images and shop windows."""
+    random = world.random
+    parts = []
+    scale = max(world.reach, 1)
     below = BELOW * bool(world.ramp[2])
     for y in world.walls:
-        plain, x, out = (
-            random.choice([0.7 if world.scenario == "lane" else 0.1, 0.9]),
-            -8.0 * scale,
-            np.sign(y),
-        )
+        plain = random.choice([0.7 if world.scenario == "lane" else 0.1, 0.9])
+        x = -8.0 * scale
+        out = np.sign(y)
         glass = world.mirror is None and world.chance(0.15)
         if glass:
             world.mirror = np.array([0, -out, 0, abs(y)])
         while x < end:
-            length, height = (
-                scale * np.exp(random.uniform(0.5, 2.8)),
-                6 if indoors else random.uniform(3, 14),
-            )
+            length = scale * np.exp(random.uniform(0.5, 2.8))
+            height = 6 if indoors else random.uniform(3, 14)
             surface = replace(
                 material(random, 3 * scale**0.5, plain), mirror=glass * random.uniform(0, 0.7)
             )
@@ -394,10 +413,8 @@ def _ceiling(world: World, end: float) -> list[Part]:
     random = world.random
     height = max(random.uniform(2.5, 5.5), world.camera_path.height + 1)
     parts = [block("box", (0, 0, height + 0.5), (400, 400, 1), material(random, 3, 0.6))]
-    lamp, size = (
-        Material((random.uniform(2, 6),) * 3, 0, 1, 0),
-        (*random.uniform(0.15, 1.2, 2), 0.05),
-    )
+    lamp = Material((random.uniform(2, 6),) * 3, 0, 1, 0)
+    size = (*random.uniform(0.15, 1.2, 2), 0.05)
     for _ in range(random.choice([0, 5, 16])):
         parts.append(
             block("box", (random.uniform(0, end), random.uniform(-4, 4), height), size, lamp)
@@ -406,15 +423,15 @@ def _ceiling(world: World, end: float) -> list[Part]:
 
 
 def _furnish(world: World, indoors: bool) -> None:
-    random, close = world.random, world.kind == "handheld"
+    random = world.random
+    close = world.kind == "handheld"
     makers = furniture.INDOORS if indoors else furniture.OUTDOORS
     if world.kind == "robot" and world.chance(0.22):  # an aisle
-        maker, gap = (
-            furniture.IN_AISLES[random.integers(len(furniture.IN_AISLES))],
-            random.uniform(0.9, 2),
-        )
+        maker = furniture.IN_AISLES[random.integers(len(furniture.IN_AISLES))]
+        gap = random.uniform(0.9, 2)
         for side in -1, 1:
-            parts, y = maker(random), side * random.uniform(0.85, 1.6)
+            parts = maker(random)
+            y = side * random.uniform(0.85, 1.6)
             for x in np.arange(random.uniform(-1, 1), 9, gap):
                 world.add(Thing(parts if world.chance(0.6) else maker(random), placed(x, y, 0)))
     lane = random.uniform(0.7, 2.2) * world.reach * (world.kind != "handheld")
@@ -433,10 +450,8 @@ def _furnish(world: World, indoors: bool) -> None:
 
 def _close_by(world: World) -> None:
     """What the camera nearly touches, so that its parallax is far beyond the floor's."""
-    random, (camera_position, rotation) = (
-        world.random,
-        world.camera_path.at(world.camera_path.middle),
-    )
+    random = world.random
+    camera_position, rotation = world.camera_path.at(world.camera_path.middle)
     for _ in range(random.integers(1, 5)):
         distance = random.uniform(0.4, 1.5)
         x, y, z = camera_position + distance * rotation @ (
@@ -460,7 +475,8 @@ def _close_by(world: World) -> None:
 
 def _blank_wall(world: World) -> None:
     random = world.random
-    y, paint = random.choice([-1, 1]) * random.uniform(0.5, 1.5), material(random, plain=1)
+    y = random.choice([-1, 1]) * random.uniform(0.5, 1.5)
+    paint = material(random, plain=1)
     paint = replace(paint, contrast=paint.contrast * random.random(), shine=0)
     world.add(Thing([block("box", (0, y, 2), (random.uniform(4, 30), 0.1, 8), paint)]))
     world.walls = (y, world.walls[1]) if y < 0 else (world.walls[0], y)
@@ -468,8 +484,10 @@ def _blank_wall(world: World) -> None:
 
 def _own_body(world: World) -> None:
     """The robot, or whoever pushes it, with the sun behind the camera: only the shadow shows."""
-    random, camera_path = world.random, world.camera_path
-    bearing, high = np.pi + camera_path.aim[0] + random.normal(0, 0.35), random.uniform(0.15, 0.55)
+    random = world.random
+    camera_path = world.camera_path
+    bearing = np.pi + camera_path.aim[0] + random.normal(0, 0.35)
+    high = random.uniform(0.15, 0.55)
     world.sun = np.array(
         [np.cos(bearing) * np.cos(high), np.sin(bearing) * np.cos(high), np.sin(high)]
     )
@@ -491,7 +509,8 @@ def _own_body(world: World) -> None:
 
 
 def _mast(random: Random, camera_height: float) -> list[Part]:
-    surface, mast = Material(colour(random), 0, 1, 0), camera_height + random.uniform(0.1, 0.9)
+    surface = Material(colour(random), 0, 1, 0)
+    mast = camera_height + random.uniform(0.1, 0.9)
     head = str(random.choice(["box", "ball"]))
     return [
         block("box", (-0.6, 0, mast * 0.35), (0.5, random.uniform(0.3, 0.8), mast * 0.7), surface),

@@ -27,9 +27,12 @@ def meshes() -> dict[str, tuple[Array, Array]]:
 
 
 def _faces(faces: list[tuple[int, int, float]]) -> tuple[Array, Array]:
-    vertices, axes = [], np.eye(3)
+    vertices = []
+    axes = np.eye(3)
     for axis, sign, offset in faces:
-        normal, first, second = sign * axes[axis], sign * axes[axis - 2], axes[axis - 1]
+        normal = sign * axes[axis]
+        first = sign * axes[axis - 2]
+        second = axes[axis - 1]
         across, down = (axes[n] for n in range(3) if n != axis)
         for a, b in (-1, -1), (1, -1), (1, 1), (-1, 1):
             at = offset * normal + (a * first + b * second) / 2
@@ -41,9 +44,12 @@ def _turned(
     profile: list[tuple[float, float]], sides: int, squareness: float = 1
 ) -> tuple[Array, Array]:
     """A profile of heights and radii, turned about z."""
-    (z, radius), angle = np.transpose(profile)[:, :, None], np.linspace(0, 2 * np.pi, sides + 1)
+    z, radius = np.transpose(profile)[:, :, None]
+    angle = np.linspace(0, 2 * np.pi, sides + 1)
     x, y = (np.sign(c) * np.abs(c) ** squareness for c in (np.cos(angle), np.sin(angle)))
-    rise, widening, zero = np.gradient(z, axis=0), np.gradient(radius, axis=0), 0 * z * angle
+    rise = np.gradient(z, axis=0)
+    widening = np.gradient(radius, axis=0)
+    zero = 0 * z * angle
     # On the ends the pattern runs inward, so that it does not smear.
     inward = np.sign(z) * (0.5 - radius) / 2 + zero
     columns = [radius * x, radius * y, z + zero, rise * x, rise * y, zero - widening]

@@ -20,8 +20,8 @@ Shape = tuple[int, int]
 @dataclass(frozen=True)
 class Occluder:
     kind: int
-    paint: Callable[[Array, float], tuple[Array, Array]]  # of a picture and a time: BGR and alpha
-    opacity: float = 1.0  # share of the light that it replaces where its alpha is 1
+    paint: Callable[[Array, float], tuple[Array, Array]]  # of an image and a time: BGR and alpha
+    opacity: float = 1.0  # fraction of the light that it replaces where its alpha is 1
 
 
 def occluders(world: World, shape: Shape) -> list[Occluder]:
@@ -48,7 +48,7 @@ def _blurred(image: Array, sigma: float) -> Array:
 
 
 def _region(random: Random, shape: Shape) -> Array:
-    """A side, a corner or a patch of the picture, with a soft edge."""
+    """A side, a corner or a patch of the image, with a soft edge."""
     x, y = pixel_grid(shape) / np.array(shape[::-1])[:, None, None] - 0.5
     if random.random() < 0.7:
         angle = (
@@ -56,7 +56,8 @@ def _region(random: Random, shape: Shape) -> Array:
         )
         beyond = x * np.cos(angle) + y * np.sin(angle) - random.uniform(-0.25, 0.3)
     else:
-        (a, b), (wide, high) = random.normal(0, 0.25, 2), random.uniform(0.15, 0.6, 2)
+        a, b = random.normal(0, 0.25, 2)
+        wide, high = random.uniform(0.15, 0.6, 2)
         beyond = 0.3 * (1 - np.hypot((x - a) / wide, (y - b) / (1.4 * high)))
     ragged = resize(random.normal(0, 0.1 * random.random() ** 2, (5, 6)), shape, cv2.INTER_CUBIC)
     return _blurred(beyond + ragged > 0, random.uniform(2, 14))
@@ -64,7 +65,8 @@ def _region(random: Random, shape: Shape) -> Array:
 
 def _cover(random: Random, shape: Shape) -> Occluder:
     """Tape, a leaf or mud. It is too near to be sharp, and is mostly lit from behind."""
-    alpha, tint = _region(random, shape), np.exp(random.normal(0, random.choice([0.1, 0.5]), 3))
+    alpha = _region(random, shape)
+    tint = np.exp(random.normal(0, random.choice([0.1, 0.5]), 3))
     mottle = resize(random.normal(1, 0.3 * random.random() ** 2, (4, 5)), shape, cv2.INTER_CUBIC)
     colour = (mottle[..., None] * tint * (5 + 190 * random.random() ** 2.5)).astype(np.float32)
     return Occluder(BLIND, lambda _image, _time: (colour, alpha))
@@ -72,7 +74,8 @@ def _cover(random: Random, shape: Shape) -> Occluder:
 
 def _mist(random: Random, shape: Shape) -> Occluder:
     alpha = _region(random, shape) if random.random() < 0.5 else np.ones(shape, np.float32)
-    sigma, veil = np.exp(random.uniform(1.2, 2.7)), random.uniform(0.1, 0.75)
+    sigma = np.exp(random.uniform(1.2, 2.7))
+    veil = random.uniform(0.1, 0.75)
     glow = random.uniform(0.9, 1.4)
 
     def paint(image: Array, _time: float) -> tuple[Array, Array]:
@@ -85,13 +88,15 @@ def _drops(random: Random, shape: Shape) -> Occluder:
     """Each is a small lens with a dark rim, or else a speck of mud. Some run down."""
     count = int(np.exp(random.uniform(0.7, 3.4)))
     radii = np.exp(random.uniform(1.5, 3.2 - 0.2 * np.log(count))) * random.uniform(0.5, 1.5, count)
-    centres, tall = random.uniform(0, shape[::-1], (count, 2)), random.uniform(0.9, 1.5)
+    centres = random.uniform(0, shape[::-1], (count, 2))
+    tall = random.uniform(0.9, 1.5)
     speeds = random.uniform(5, 70, count) * (random.random(count) < random.choice([0, 0.4]))
     power, soft, rim, edge = random.uniform((-4, 0.7, 0, 0.1), (-0.5, 4, 0.5, 0.6))
     mud = random.uniform(20, 120, 3).astype(np.float32) if random.random() < 0.15 else None
 
     def paint(image: Array, time: float) -> tuple[Array, Array]:
-        source, away = pixel_grid(shape).copy(), np.full(shape, 9, np.float32)
+        source = pixel_grid(shape).copy()
+        away = np.full(shape, 9, np.float32)
         for (x, y), radius, speed in zip(centres, radii, speeds, strict=True):
             centre = np.array([x, y + speed * time], np.float32)[:, None, None]
             left, top = np.maximum(centre.ravel() - 2 * radius, 0).astype(int)
@@ -111,13 +116,15 @@ def _drops(random: Random, shape: Shape) -> Occluder:
 
 def _thread(random: Random, shape: Shape) -> Occluder:
     """A hair, a web or a blade of grass, out of focus, in the wind."""
-    angle, (x, y) = random.normal(0, random.choice([0.4, 2])), pixel_grid(shape)
+    angle = random.normal(0, random.choice([0.4, 2]))
+    x, y = pixel_grid(shape)
     x, y = x - random.uniform(0.1, 0.9) * shape[1], y - random.uniform(0.3, 0.7) * shape[0]
     across, along = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
     across = across + random.normal(0, 0.002) * along**2
     bow = np.cos(along * random.uniform(0.004, 0.02) + random.normal(0, 0.6))
     sway, rate, phase = random.uniform((0, 3, 0), (14, 18, 7))
-    width, colour = np.exp(random.uniform(0, 1.8)), np.float32(random.choice([15, 90, 200, 250]))
+    width = np.exp(random.uniform(0, 1.8))
+    colour = np.float32(random.choice([15, 90, 200, 250]))
 
     def paint(_image: Array, time: float) -> tuple[Array, Array]:
         offset = (across + sway * bow * np.sin(rate * time + phase)) / width
@@ -148,7 +155,8 @@ def _attached_part(random: Random, shape: Shape) -> Occluder:
         _write(random, skin, at, random.choice([20.0, 230.0]))
     layers = _blurred(np.dstack([skin, outline]), random.uniform(0.4, 1.8))
     rock = random.normal(0, 2.5, 2) * (random.random() < 0.4)
-    rate, rise = random.uniform(5, 30), random.uniform(0, 15) * (random.random() < 0.1)
+    rate = random.uniform(5, 30)
+    rise = random.uniform(0, 15) * (random.random() < 0.1)
 
     def paint(_image: Array, time: float) -> tuple[Array, Array]:
         shift = rock * np.sin(rate * time) + (0, rise * time)
@@ -173,7 +181,9 @@ def _text(random: Random, shape: Shape) -> Occluder:
 
 def _write(random: Random, image: Array, at: list[int], grey: float) -> None:
     """OpenCV writes only on bytes."""
-    ink, letters = np.zeros(image.shape[:2], np.uint8), random.integers(48, 91, 14)
-    size, thick = random.uniform(0.3, 0.6), int(random.integers(1, 3))
+    ink = np.zeros(image.shape[:2], np.uint8)
+    letters = random.integers(48, 91, 14)
+    size = random.uniform(0.3, 0.6)
+    thick = int(random.integers(1, 3))
     cv2.putText(ink, "".join(map(chr, letters)), at, 0, size, (255,), thick)
     image[ink > 127] = grey

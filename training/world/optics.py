@@ -1,4 +1,4 @@
-"""From the renderer's ideal picture to the light behind a real lens and shutter."""
+"""From the renderer's ideal image to the light behind a real lens and shutter."""
 
 from __future__ import annotations
 
@@ -20,8 +20,10 @@ WIDE = 1.7  # rad
 
 class CameraOptics:
     def __init__(self, world: World, shape: tuple[int, int]) -> None:
-        random, chance = world.random, world.chance
-        self._world, self._dt = world, world.times[1]
+        random = world.random
+        chance = world.chance
+        self._world = world
+        self._dt = world.times[1]
         self.camera = _lens(world, shape)
         # A simulator without anti-aliasing, whose edges jump from pixel to pixel.
         self._jagged = (
@@ -49,8 +51,9 @@ class CameraOptics:
         return replace(self._pinhole, focal=self._pinhole.focal * zoom)
 
     def source(self, frame: int) -> tuple[Array, Array]:
-        """Where each pixel is in the ideal picture, and the px by which it is smeared there."""
-        time, ideal = self._world.times[frame], self._pinhole
+        """Where each pixel is in the ideal image, and the px by which it is smeared there."""
+        time = self._world.times[frame]
+        ideal = self._pinhole
         before, after = (self._world.camera_path.at(time + lag)[1] for lag in (-0.004, 0.004))
         pitch, yaw, roll = (rotation_vector(before.T @ after) / 0.008).astype(np.float32)
         x, y = self._flat
@@ -75,7 +78,7 @@ class CameraOptics:
         return image / np.float32(255 * count)
 
     def pixels(self, points: Array, frame: int) -> Array:
-        """Where (3, N) places of the world are in the picture, or would be in a larger one."""
+        """Where (3, N) places of the world are in the image, or would be in a larger one."""
         camera_position, rotation = self._world.camera_path.at(self._world.times[frame])
         x, y, z = rotation.T @ (points - camera_position[:, None])
         zoom = self.pinhole(frame).focal / self._pinhole.focal
@@ -86,9 +89,10 @@ def _lens(world: World, shape: tuple[int, int]) -> Camera:
     random = world.random
     camera = Camera.from_field_of_view(shape[1], shape[0], np.degrees(world.view))
     if world.view > WIDE and world.chance(0.65):
-        focal, bend = shape[1] / world.view, random.uniform(0, 0.25) * world.chance(0.6)
+        focal = shape[1] / world.view
+        bend = random.uniform(0, 0.25) * world.chance(0.6)
         return replace(camera, fx=focal, fy=focal, model="equidistant", distortion=(bend,))
-    if world.view < 1.3 and world.chance(0.1):  # a crop of a larger picture
+    if world.view < 1.3 and world.chance(0.1):  # a crop of a larger image
         x, y = random.uniform(-0.25, 0.25, 2) * shape[::-1]
         return replace(camera, cx=camera.cx + x, cy=camera.cy + y)
     k1 = random.uniform(-0.2, 0.03) * world.chance(0.25) * (world.view < 1.4)

@@ -1,4 +1,4 @@
-"""The optional inputs of a clip, each left out or spoilt at random."""
+"""The optional inputs of a clip, each left out or corrupted at random."""
 
 from __future__ import annotations
 
@@ -16,8 +16,11 @@ from training.world.world import World
 
 class OptionalInputs:
     def __init__(self, world: World, camera: Camera) -> None:
-        random, chance, wheeled = world.random, world.chance, world.kind in ("robot", "vehicle")
-        self._world, self._random = world, random
+        random = world.random
+        chance = world.chance
+        wheeled = world.kind in ("robot", "vehicle")
+        self._world = world
+        self._random = random
         default = 0.72 if wheeled else 0.35 if world.kind == "handheld" else 0.08
         probability = {"lane": 0.92, "slow_lead": 0.95, "no_gait": 0.95, "low_camera": 0.3}.get(
             world.scenario, default
@@ -31,11 +34,10 @@ class OptionalInputs:
             self.floor is not None and chance(0.7 if world.scenario == "lane" else 0.5)
         )
         self.has_depth = self.calibrated and world.kind in ("robot", "handheld") and chance(0.6)
-        self._depth_noise, self._depth_range = (
-            10 ** random.uniform(-3.2, -2.3),
-            random.uniform(4, 12),
-        )
-        self._depth_every, self._depth_holes = random.choice([1, 1, 1, 2]), chance(0.6)
+        self._depth_noise = 10 ** random.uniform(-3.2, -2.3)
+        self._depth_range = random.uniform(4, 12)
+        self._depth_every = random.choice([1, 1, 1, 2])
+        self._depth_holes = chance(0.6)
         self._detector = (
             SimulatedDetector(world) if chance(0.8 if world.kind == "vehicle" else 0.6) else None
         )
@@ -70,8 +72,10 @@ class OptionalInputs:
     def _miscalibrated(self, camera: Camera) -> Camera:
         if not self.calibrated:
             return Camera.from_field_of_view(camera.width, camera.height, 63.25)
-        random, error = self._random, self._random.choice([0.005, 0.02, 0.06], p=[0.5, 0.35, 0.15])
-        focal, (x, y) = camera.fx * (1 + random.normal(0, error)), random.normal(0, 60 * error, 2)
+        random = self._random
+        error = self._random.choice([0.005, 0.02, 0.06], p=[0.5, 0.35, 0.15])
+        focal = camera.fx * (1 + random.normal(0, error))
+        x, y = random.normal(0, 60 * error, 2)
         k1, *rest = camera.distortion or (0.0,)
         distortion = (
             (k1 + random.normal(0, error / 2), *rest) if error > 0.01 else camera.distortion
@@ -81,7 +85,8 @@ class OptionalInputs:
         )
 
     def _nominal_floor(self) -> NominalFloor:
-        camera_path, random = self._world.camera_path, self._random
+        camera_path = self._world.camera_path
+        random = self._random
         error = rotation_matrix(random.normal(0, random.choice([0.003, 0.03], p=[0.6, 0.4]), 3))
         return NominalFloor(
             error @ -camera_path.at(camera_path.middle)[1][2],
@@ -94,10 +99,12 @@ class SimulatedDetector:
 
     def __init__(self, world: World) -> None:
         random = self._random = world.random
-        self._dt, self._pending = world.times[1], dict[int, Array]()
+        self._dt = world.times[1]
+        self._pending = dict[int, Array]()
         self._every = max(round(1 / random.uniform(3.5, 15) / self._dt), 1)
         self._late = round(random.uniform(0, 0.2) / self._dt) * world.chance(0.4)
-        self._smallest, self._loose = random.uniform(0.05, 0.2), random.uniform(0.02, 0.08)
+        self._smallest = random.uniform(0.05, 0.2)
+        self._loose = random.uniform(0.02, 0.08)
         chances = [(0.9, 0.93) if thing.has_class else (0.07, 0.5) for thing in world.things]
         self._chance = {
             n: per_frame for n, (ever, per_frame) in enumerate(chances, 1) if world.chance(ever)
@@ -110,7 +117,9 @@ class SimulatedDetector:
         return None if boxes is None else DetectorBoxes(boxes, self._late * self._dt)
 
     def _boxes(self, things: Array) -> Array:
-        random, boxes, area = self._random, [], np.bincount(things.ravel(), minlength=256)
+        random = self._random
+        boxes = []
+        area = np.bincount(things.ravel(), minlength=256)
         for number, chance in self._chance.items():
             if 30 < area[number] < things.size / 2 and random.random() < chance:
                 x, y, w, h = cv2.boundingRect((things == number).view(np.uint8))

@@ -18,7 +18,7 @@ class Material:
     metres: float  # that its pattern spans
     contrast: float
     shine: float = 0.0  # highlights that slide with the view
-    mirror: float = 0.0  # share of its light that comes from the world's mirror plane
+    mirror: float = 0.0  # fraction of its light that comes from the world's mirror plane
     ripple: float = 0.0  # m by which its pattern wanders, as on cloth or water
     holes: float = 0.0  # above 0 it is cut out by its pattern, as a bush or a fence is
 
@@ -62,7 +62,8 @@ def cloth(random: Random) -> Material:
 
 def block(mesh: str, centre: ArrayLike, size: ArrayLike, surface: Material) -> Part:
     matrix = np.zeros((*np.shape(centre)[:-1], 3, 4))
-    matrix[..., :3], matrix[..., 3] = np.diag(size), centre
+    matrix[..., :3] = np.diag(size)
+    matrix[..., 3] = centre
     return Part(mesh, matrix, surface)
 
 

@@ -50,12 +50,13 @@ class CameraPath:
     aim: Array  # yaw, pitch and roll, at the middle
     angular_velocity: Array  # their rates
     waves: Array  # (N, 3, 6): size, rad/s and phase of a sway in x, y, z, yaw, pitch and roll
-    braking: float = 0.0  # share of the speed lost in a second
+    braking: float = 0.0  # fraction of the speed lost in a second
     target: tuple[Array, Array] | None = None  # times and (3, T) places that it looks at
 
     def at(self, time: float) -> tuple[Array, Array]:
         """The optical frame's position and rotation."""
-        since, (sizes, rates, phases) = time - self.middle, self.waves.transpose(1, 0, 2)
+        since = time - self.middle
+        sizes, rates, phases = self.waves.transpose(1, 0, 2)
         sway = (sizes * np.sin(rates * time + phases)).sum(axis=0)
         if self.braking * since > 1:
             since = 1 / self.braking
@@ -78,10 +79,8 @@ def _wave(random: Random, shift: float, angle: float, rates: tuple[float, float]
 
 def _gait(random: Random) -> Array:
     """Of someone who carries the camera, or of a robot on legs."""
-    size, rate = (
-        random.uniform(0.2, 1),
-        random.uniform(10, 14) * random.choice([1, 2], p=[0.7, 0.3]),
-    )
+    size = random.uniform(0.2, 1)
+    rate = random.uniform(10, 14) * random.choice([1, 2], p=[0.7, 0.3])
     nod = 10 ** random.uniform(-2.7, -1.4)
     sizes = np.array([0.008 * size, 0.02 * size, 0.02 * size * 12 / rate, nod / 2, nod, nod])
     return np.array([sizes, rate * np.array([1, 0.5, 1, 0.5, 1, 0.5]), random.uniform(0, 7, 6)])
@@ -123,10 +122,8 @@ def vehicle(random: Random, middle: float) -> CameraPath:
     waves = np.array([_wave(random, 0.004, 10 ** random.uniform(-3.5, -2.4), (4, 20))]) * [
         [[bool(speed)], [1], [1]]
     ]
-    aim, angular_velocity = (
-        random.normal(0, 0.03, 3),
-        np.array([random.normal(0, 0.06) * bool(speed), 0, 0]),
-    )
+    aim = random.normal(0, 0.03, 3)
+    angular_velocity = np.array([random.normal(0, 0.06) * bool(speed), 0, 0])
     return CameraPath(
         middle, random.uniform(1.1, 1.8), np.array([speed, 0, 0]), aim, angular_velocity, waves
     )
@@ -138,10 +135,8 @@ def handheld(random: Random, middle: float) -> CameraPath:
         _wave(random, 0.05, 10 ** random.uniform(-2, -0.9), (1.5, 6)),
         _wave(random, 0.001, 0.005, (10, 30)),
     ]
-    aim, angular_velocity = (
-        np.array([0, random.uniform(0, 0.9), random.normal(0, 0.1)]),
-        random.normal(0, (0.4, 0.12, 0.1)),
-    )
+    aim = np.array([0, random.uniform(0, 0.9), random.normal(0, 0.1)])
+    angular_velocity = random.normal(0, (0.4, 0.12, 0.1))
     velocity = random.normal(0, (0.3, 0.35, 0.12)) * random.choice(
         [0.15, 1, 2], p=[0.15, 0.6, 0.25]
     )
@@ -152,7 +147,8 @@ def handheld(random: Random, middle: float) -> CameraPath:
 
 def filming(random: Random, times: Array, subject: Route, level: float, view: float) -> CameraPath:
     """It keeps a subject of height 2 `level` more or less in its `view`, which is in rad."""
-    velocity, style = np.zeros(3), random.random()
+    velocity = np.zeros(3)
+    style = random.random()
     subject_velocity = (subject.position[:, -1] - subject.position[:, 0]) / times[-1]
     if style < 0.2:
         velocity[:2] = subject_velocity * random.uniform(0.4, 1.1) + random.normal(0, 0.15, 2)
@@ -169,7 +165,8 @@ def filming(random: Random, times: Array, subject: Route, level: float, view: fl
         ),
     ]
     waves += [_gait(random) * [[0.5], [1], [1]]] * bool(style < 0.3)
-    distance, middle = np.hypot(*subject.position[:, 0]), subject.position[:, len(times) // 2, None]
+    distance = np.hypot(*subject.position[:, 0])
+    middle = subject.position[:, len(times) // 2, None]
     height = (
         random.uniform(0.8, 1.9)
         if random.random() < 0.65

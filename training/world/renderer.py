@@ -17,7 +17,8 @@ from training.world.world import World
 
 LARGEST = (1024, 768)  # px
 SHADOW_SIDE = 640  # px
-NEAR, FAR = 0.05, 600.0  # m
+NEAR = 0.05  # m
+FAR = 600.0  # m
 EVERYTHING = (0, 0, 0, 1)
 VERTEX = "3f 3f 3f 3f", "position", "normal", "across", "down"
 INSTANCE = "4f 4f 4f 4f 4f 3f /i", "row_x", "row_y", "row_z", "tint", "pattern", "effects"
@@ -35,7 +36,8 @@ class Renderer:
         gl = self._gl = moderngl.create_standalone_context(backend="egl")
         layers = len(textures.KINDS) * textures.EACH
         patterns = self._patterns = gl.texture_array((textures.SIDE, textures.SIDE, layers), 4)
-        self._depth, shadows = gl.depth_texture(LARGEST), gl.depth_texture((SHADOW_SIDE,) * 2)
+        self._depth = gl.depth_texture(LARGEST)
+        shadows = gl.depth_texture((SHADOW_SIDE,) * 2)
         mirrored = gl.texture((LARGEST[0] // 2, LARGEST[1] // 2), 4)
         shadows.filter = moderngl.LINEAR, moderngl.LINEAR
         for unit, texture in enumerate((patterns, shadows, mirrored)):
@@ -48,7 +50,8 @@ class Renderer:
             for name, (vertices, indices) in meshes().items()
         }
         self._instances = gl.buffer(reserve=1 << 20)
-        self._program, self._array = cache(self._compile), cache(self._bind)
+        self._program = cache(self._compile)
+        self._array = cache(self._bind)
         gl.enable(moderngl.DEPTH_TEST | moderngl.CULL_FACE)
 
     def paint(self, seed: int) -> None:
@@ -58,11 +61,13 @@ class Renderer:
 
     def load(self, world: World) -> None:
         """Parts are drawn in batches that share a mesh and a shader, the nearest first."""
-        self._world, frames = world, len(world.times)
+        self._world = world
+        frames = len(world.times)
         batches: dict[tuple[bool, bool, str], list[Array]] = {}
         for number, thing in enumerate(world.things, 1):
             for part in thing.parts:
-                row, material = np.empty((frames, 23), np.float32), part.material
+                row = np.empty((frames, 23), np.float32)
+                material = part.material
                 matrix = thing.pose[..., :3] @ part.matrix
                 matrix[..., 3] += thing.pose[..., 3]
                 row[:, :12] = matrix.reshape(-1, 12)
@@ -87,9 +92,11 @@ class Renderer:
 
     def draw(self, frame: int, lens: Pinhole) -> Array:
         """(H, W, 4): BGR, and the number of the thing that each pixel shows."""
-        world, size = self._world, (lens.width, lens.height)
+        world = self._world
+        size = (lens.width, lens.height)
         camera_position, rotation = world.camera_path.at(world.times[frame])
-        to_clip, to_sun = _projection(lens) @ _inverse(rotation, camera_position), _sun_view(world)
+        to_clip = _projection(lens) @ _inverse(rotation, camera_position)
+        to_sun = _sun_view(world)
         values = {
             "to_sun": to_sun.T.ravel(),
             "sun": world.sun,
@@ -110,7 +117,7 @@ class Renderer:
         return np.frombuffer(self._colour.read(size, 4), np.uint8).reshape(*size[::-1], 4)
 
     def depth(self, lens: Pinhole) -> Array:
-        """Of the last picture, in metres along the optical axis."""
+        """Of the last image, in metres along the optical axis."""
         raw = self._colour.read((lens.width, lens.height), 1, attachment=-1, dtype="f4")
         fraction = np.frombuffer(raw, np.float32).reshape(lens.height, lens.width)
         return NEAR * FAR / (FAR - fraction * (FAR - NEAR))
@@ -118,7 +125,8 @@ class Renderer:
     def _pass(
         self, target: Any, size: tuple[int, int], frame: int, to_clip: Array, values: dict[str, Any]
     ) -> None:
-        final, mirrored = target is self._colour, target is self._mirrored
+        final = target is self._colour
+        mirrored = target is self._mirrored
         target.viewport = (0, 0, *size)
         target.use()
         target.clear(*self._world.sky, 0, viewport=target.viewport)
@@ -162,7 +170,8 @@ def _projection(lens: Pinhole) -> Array:
     matrix = np.diag(
         [2 * lens.focal / lens.width, 2 * lens.focal / lens.height, (FAR + NEAR) / (FAR - NEAR), 0]
     )
-    matrix[2, 3], matrix[3, 2] = -2 * FAR * NEAR / (FAR - NEAR), 1
+    matrix[2, 3] = -2 * FAR * NEAR / (FAR - NEAR)
+    matrix[3, 2] = 1
     return matrix
 
 
@@ -171,7 +180,8 @@ def _sun_view(world: World) -> Array:
     ahead = world.camera_path.at(world.camera_path.middle)[1][:, 2] * [1, 1, 0]
     side = np.cross(world.sun, [0, 0, 1])
     side /= np.linalg.norm(side)
-    rotation, half = np.c_[side, np.cross(-world.sun, side), -world.sun], 8 * world.reach
+    rotation = np.c_[side, np.cross(-world.sun, side), -world.sun]
+    half = 8 * world.reach
     return np.diag([1 / half, 1 / half, 1 / (5 * half), 1]) @ _inverse(
         rotation, 0.75 * half * ahead
     )

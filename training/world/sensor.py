@@ -14,32 +14,44 @@ VISIBLE = (2.0, 5.0)  # light over noise: below the first nothing shows, above t
 
 class ImageSensor:
     def __init__(self, world: World, shape: tuple[int, int]) -> None:
-        random, chance, robot = world.random, world.chance, world.kind == "robot"
-        self._random, self._occluders = random, occluders(world, shape)
+        random = world.random
+        chance = world.chance
+        robot = world.kind == "robot"
+        self._random = random
+        self._occluders = occluders(world, shape)
         self._sharpen = random.uniform(0, 1) * chance(0.4)
         self._noise = 10 ** random.uniform(-0.7, 0.25) * (3 if chance(0.14) else 1)
         self._level = random.uniform(60, 165) * (0.35 if chance(0.05) else 1)
         self._gamma = random.uniform(0.7, 1.5) if chance(0.85) else random.uniform(1.5, 2.6)
-        self._drift, self._bands = random.normal(0, 0.08), random.uniform(0, 0.12) * chance(0.06)
+        self._drift = random.normal(0, 0.08)
+        self._bands = random.uniform(0, 0.12) * chance(0.06)
         self._exposure_jump = (
             random.uniform(-1.5, 1.5) * chance(0.03),
             random.uniform(0, world.times[-1]),
         )
-        self._grey, self._quality = chance(0.16), int(random.integers(65, 100)) * chance(0.6)
-        self._gain, self._haze = 0.0, random.uniform(0, 0.6) * chance(0.3)
-        self._beam, self._black, self._blotch = np.ones(shape, np.float32), 0.0, 0.0
+        self._grey = chance(0.16)
+        self._quality = int(random.integers(65, 100)) * chance(0.6)
+        self._gain = 0.0
+        self._haze = random.uniform(0, 0.6) * chance(0.3)
+        self._beam = np.ones(shape, np.float32)
+        self._black = 0.0
+        self._blotch = 0.0
         self._stripes: Array | None = None
         if chance(0.18 if world.scenario == "occluders" else 0.07 if robot else 0.015):
-            self._beam, self._noise = _beam(world, shape), 10 ** random.uniform(-0.2, 0.5)
+            self._beam = _beam(world, shape)
+            self._noise = 10 ** random.uniform(-0.2, 0.5)
         elif chance(0.05 if robot else 0.02):  # so dark that the gain is at its highest
-            self._level, self._noise = np.exp(random.uniform(-1, 3.6)), random.uniform(2, 9)
-            self._black, self._blotch = random.uniform(0, 30), random.uniform(0, 1.3)
+            self._level = np.exp(random.uniform(-1, 3.6))
+            self._noise = random.uniform(2, 9)
+            self._black = random.uniform(0, 30)
+            self._blotch = random.uniform(0, 1.3)
         elif chance(0.045 if robot else 0.01):
-            self._stripes, self._grey = _stripes(world, shape), True
+            self._stripes = _stripes(world, shape)
+            self._grey = True
             self._haze = random.uniform(0.2, 0.7)
 
     def capture(self, light: Array, time: float) -> tuple[Array, Array]:
-        """From BGR of 0 to 1. Also (3, H, W): how far each kind of rider hides each pixel."""
+        """From BGR of 0 to 1. Also (3, H, W): how far each kind of occluder hides each pixel."""
         image = self._exposed(light, time)
         occlusion = np.zeros((3, *self._beam.shape), np.float32)
         occlusion[BLIND] = 1 - ramp(self._level * self._beam / self._noise, *VISIBLE)
@@ -53,7 +65,8 @@ class ImageSensor:
         image = cv2.pow(light, self._gamma)
         self._gain = self._gain or self._level / (float(image.mean()) + 0.02)
         image = image + np.float32(self._haze) * (np.float32(self._level / self._gain) - image)
-        rows, (jump, since) = np.linspace(0, 3, len(image))[:, None], self._exposure_jump
+        rows = np.linspace(0, 3, len(image))[:, None]
+        jump, since = self._exposure_jump
         gain = self._gain * (1 + self._drift * np.sin(2 * time))
         gain *= np.exp(jump * np.exp(2 * (since - time)) * (time > since))
         gains = gain * (1 + self._bands * np.sin(2 * np.pi * (rows + 9 * time)))
@@ -80,9 +93,11 @@ class ImageSensor:
 
 
 def _beam(world: World, shape: tuple[int, int]) -> Array:
-    """The share of the light at each pixel, at night with the robot's own lamps."""
-    random, (x, y) = world.random, pixel_grid(shape) / shape[1]
-    beam, rim = np.zeros(shape), np.exp(random.uniform(-5, -2.3))
+    """The fraction of the light at each pixel, at night with the robot's own lamps."""
+    random = world.random
+    x, y = pixel_grid(shape) / shape[1]
+    beam = np.zeros(shape)
+    rim = np.exp(random.uniform(-5, -2.3))
     for _ in range(random.choice([1, 1, 1, 2])):
         across, down = random.normal((0.5, 0.58 * shape[0] / shape[1]), (0.08, 0.07))
         away = np.hypot(x - across, (y - down) * random.uniform(0.9, 1.5))
@@ -92,7 +107,8 @@ def _beam(world: World, shape: tuple[int, int]) -> Array:
 
 def _stripes(world: World, shape: tuple[int, int]) -> Array:
     """A thermal sensor's fixed offsets, of each column, row and pixel."""
-    random, size = world.random, np.exp(world.random.uniform(0, 2))
+    random = world.random
+    size = np.exp(world.random.uniform(0, 2))
     rows, columns = (int(side * random.choice([0.7, 1, 1])) for side in shape)
     parts = (
         ((1, columns), 1),

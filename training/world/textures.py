@@ -59,8 +59,9 @@ def _clouds(random: Random) -> Array:
 
 
 def _leaves(random: Random, square: bool = False) -> Array:
-    """Overlapping shapes of every size, which have the statistics of natural pictures."""
-    image, count = np.zeros((SIDE, SIDE, 3), np.float32), int(10 ** random.uniform(1.2, 3))
+    """Overlapping shapes of every size, which have the statistics of natural images."""
+    image = np.zeros((SIDE, SIDE, 3), np.float32)
+    count = int(10 ** random.uniform(1.2, 3))
     sizes = np.sort(random.uniform(1.5, 7) / random.uniform(0.004, 1, count) ** 0.6)[::-1]
     for size, colour in zip(np.minimum(sizes, 60), _palette(random, count).tolist(), strict=True):
         x, y = random.integers(-10, SIDE, 2).tolist()

@@ -19,14 +19,14 @@ class World:
     random: Random
     kind: str
     times: Array
-    view: float  # rad, across the picture
+    view: float  # rad, across the image
     scenario: str = "-"  # as in clip.py
     camera_path: paths.CameraPath = field(init=False)
     things: list[Thing] = field(default_factory=list)
     walls: tuple[float, float] = (-80.0, 80.0)  # y
     reach: float = 1.0  # m: the scale of what the camera looks at
     mirror: Array | None = None  # the plane n . p + d = 0 that reflects
-    roughness: float = 0.0  # of that mirror, as a share of the picture
+    roughness: float = 0.0  # of that mirror, as a fraction of the image
     sun: Array = field(init=False)  # toward it
     light: tuple[float, float] = (0.7, 0.4)  # from all round, and from the sun
     shadows: bool = False

@@ -28,7 +28,12 @@ class CueBuilder:
         self._flow_sums = None
 
     def update(
-        self, scene: SceneGeometry, pair: FramePair, ranges: Ranges | None, boxes: Array, inputs: Inputs
+        self,
+        scene: SceneGeometry,
+        pair: FramePair,
+        ranges: Ranges | None,
+        boxes: Array,
+        inputs: Inputs,
     ) -> Cues:
         """`boxes` is (N, 4): left, top, right and bottom in working pixels."""
         camera = pair.flow.frame.camera

@@ -19,13 +19,16 @@ class AsyncDetector:
     """It runs at most one job at a time."""
 
     def __init__(self, detector: Detector, rate: float, executor: Executor | None = None) -> None:
-        self._detector, self._period, self._executor = detector, 1 / rate, executor
+        self._detector = detector
+        self._period = 1 / rate
+        self._executor = executor
         self._job: Future[Array] | None = None
         self.reset()
 
     def reset(self) -> None:
         cancel_and_wait(self._job)
-        self._job, self._pending = None, False
+        self._job = None
+        self._pending = False
         self.latency = 0.0  # s that the last boxes took
         self._age = 0.0  # s since the last job was submitted
         self._due: float | None = None  # s until the next
@@ -41,11 +44,12 @@ class AsyncDetector:
             return None
         if not wait([self._job], MAX_WAIT).done:
             return None
-        self._pending, self.latency = False, self._age
+        self._pending = False
+        self.latency = self._age
         return DetectorBoxes(self._job.result(), self._age)
 
     def submit(self, image: Array, dt: float) -> None:
-        """Start on this picture, if it is time. Call it for every frame."""
+        """Start on this image, if it is time. Call it for every frame."""
         self._due = 0.0 if self._due is None else self._due - dt
         if self._due >= dt / 2 or self._pending or (self._job and not self._job.done()):
             return
@@ -54,4 +58,6 @@ class AsyncDetector:
         else:
             self._job = Future()
             self._job.set_result(self._detector.boxes(np.ascontiguousarray(image)))
-        self._pending, self._age, self._due = True, 0.0, max(self._due, -dt / 2) + self._period
+        self._pending = True
+        self._age = 0.0
+        self._due = max(self._due, -dt / 2) + self._period

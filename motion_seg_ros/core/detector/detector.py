@@ -1,4 +1,4 @@
-"""A detector's file, and the boxes that it finds in a picture."""
+"""A detector's file, and the boxes that it finds in an image."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Detector:
             )
         if len(shape) != 4 or shape[1] not in (0, 3) or max(shape) > MAX_INPUT_SIDE:
             raise MotionSegError(
-                f"the detector {file} takes {shape}, not a colour picture; {SUPPORTED}"
+                f"the detector {file} takes {shape}, not a colour image; {SUPPORTED}"
             )
         self._size = shape[2] or DEFAULT_SIDE, shape[3] or DEFAULT_SIDE
         self.runtime = runtime = best_runtime()
@@ -60,8 +60,9 @@ class Detector:
         )
 
     def boxes(self, image: Array) -> Array:
-        """(N, 4): x, y, width and height as shares of the picture."""
-        layout, (rows, columns) = self.layout, self._size
+        """(N, 4): x, y, width and height as fractions of the image."""
+        layout = self.layout
+        rows, columns = self._size
         if not layout.stretched:
             scale = min(rows / image.shape[0], columns / image.shape[1])
             rows, columns = (max(int(side * scale), 1) for side in image.shape[:2])

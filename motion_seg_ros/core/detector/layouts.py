@@ -1,4 +1,4 @@
-"""The detectors that we know: how each wants its picture, and how its output holds boxes."""
+"""The detectors that we know: how each wants its image, and how its output holds boxes."""
 
 from __future__ import annotations
 
@@ -34,7 +34,8 @@ def layout_of(output: Array, size: Size) -> Layout | None:
         return Layout("FastestDet", _fastest_det, classes, 0.55, rgb=False, stretched=True)
     if output.ndim != 3 or min(output.shape[1:]) < 5:
         return None
-    (rows, columns), counts = output.shape[1:], [_count(size, strides) for strides in STRIDES]
+    rows, columns = output.shape[1:]
+    counts = [_count(size, strides) for strides in STRIDES]
     if columns in counts and _are_scores(output[0, 4:]):
         return Layout("YOLOv8 to 11", _by_columns, rows - 4)
     if columns > 5 and _are_scores(output[0, :, 4:]):

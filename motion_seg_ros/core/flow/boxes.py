@@ -31,7 +31,8 @@ class Boxes:
 
     def merged(self, fresh: Boxes) -> Boxes:
         kept = ~(_overlaps(self.edges, fresh.edges) > REPLACING_OVERLAP).any(axis=1)
-        edges, ages = np.vstack([fresh.edges, self.edges[kept]]), np.r_[fresh.ages, self.ages[kept]]
+        edges = np.vstack([fresh.edges, self.edges[kept]])
+        ages = np.r_[fresh.ages, self.ages[kept]]
         return Boxes(edges[:MAX_BOXES], ages[:MAX_BOXES])
 
     def cover(self, points: Array) -> Array:
@@ -66,7 +67,8 @@ def within(box: Array, points: Array) -> Array:
 
 def _moved(box: Array, old: Array, new: Array) -> Array:
     index = np.flatnonzero(within(box, old))
-    centre, half = (box[:2] + box[2:]) / 2, (box[2:] - box[:2]) / 2
+    centre = (box[:2] + box[2:]) / 2
+    half = (box[2:] - box[:2]) / 2
     if not index.size:  # a textureless object has features only on its outline
         index = np.argsort(length((old - centre[:, None]) / half[:, None]))[:MIN_SCALE_FEATURES]
     if not index.size:

@@ -47,7 +47,7 @@ class Flow:
     """A pair of frames, and where each pixel of the new one was in the old one."""
 
     frame: Frame
-    new_grey: Array  # the two pictures as they were compared
+    new_grey: Array  # the two images as they were compared
     old_grey: Array
     source: Array  # (2, H, W) positions in the old frame
 
@@ -65,7 +65,8 @@ def dis_flow(setting: str) -> FlowFunction:
 
 def windows(marked: Array, shape: tuple[int, ...]) -> list[Window]:
     """Windows side by side in an image of this shape, around what a uint8 map of any size marks."""
-    cell, result = shape[0] // len(marked), []
+    cell = shape[0] // len(marked)
+    result = []
     for run in column_runs(marked, WINDOW_GAP // cell):
         _, top, width, height = cv2.boundingRect(marked[:, run])
         rows = _side(cell * top, cell * height, shape[0])

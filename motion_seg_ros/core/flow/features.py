@@ -76,14 +76,16 @@ class StructureTensor:
 
 def track_features(features: Features, flow: Flow, texture: StructureTensor) -> Features:
     """The features that reach the new frame. Dense flow initialises Lucas-Kanade."""
-    old, guess = features.points, features.points
+    old = features.points
+    guess = features.points
     if not old.size:
         return Features(np.zeros((2, 2, 0), np.float32), np.zeros((2, 3, 0), np.float32))
     for _ in range(3):  # the flow runs backwards
         guess = guess + old - np.array([sample(part, guess) for part in flow.source])
     new, found, photometric_error = _lucas_kanade(flow.old_grey, flow.new_grey, old, guess)
     back, found_back, _ = _lucas_kanade(flow.new_grey, flow.old_grey, new, old)
-    round_trip, tensor = back - old, texture.at(new)
+    round_trip = back - old
+    tensor = texture.at(new)
     limits = np.array(flow.new_grey.shape[::-1])[:, None] - 1 - MARGIN
     kept = (
         found
@@ -126,10 +128,8 @@ def replenish(features: Features, texture: StructureTensor, usable: Array) -> Fe
     points = points[:, strength > 0]
     path = np.full((len(features.path), 2, points.shape[1]), np.nan, np.float32)
     path[0] = points
-    covariance, features = (
-        np.zeros((len(path), 3, points.shape[1]), np.float32),
-        features.where(kept),
-    )
+    covariance = np.zeros((len(path), 3, points.shape[1]), np.float32)
+    features = features.where(kept)
     return Features(np.dstack([features.path, path]), np.dstack([features.covariance, covariance]))
 
 

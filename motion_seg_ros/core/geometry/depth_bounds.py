@@ -44,11 +44,14 @@ NO_PARALLAX = DepthBounds(np.zeros(3), 0, 0)
 
 
 def depth_bounds(depths: InverseDepths, floor: Floor | None) -> DepthBounds:
-    rho, weights, rays = depths.rho, depths.weights, depths.rays
-    plane, margin = floor.plane if floor else _farthest_plane(rays, rho, weights), 0.0
+    rho = depths.rho
+    weights = depths.weights
+    rays = depths.rays
+    plane = floor.plane if floor else _farthest_plane(rays, rho, weights)
+    margin = 0.0
     if floor is None:  # where little of the scene lies on it, it is no real surface
         margin = SPREAD_FACTOR * weighted_quantile(np.abs(rho - plane @ rays), weights, 0.5)
-    # What stands at the bottom of the picture is no nearer than the ground there.
+    # What stands at the bottom of the image is no nearer than the ground there.
     bottom = depths.points[1] >= weighted_quantile(depths.points[1], depths.static_probability, 0.8)
     near = max(
         weighted_quantile(rho, weights * bottom, NEAR_QUANTILE),
@@ -60,7 +63,8 @@ def depth_bounds(depths: InverseDepths, floor: Floor | None) -> DepthBounds:
 
 def _farthest_plane(rays: Array, rho: Array, weights: Array) -> Array:
     """Quantile regression: n such that FAR_QUANTILE of the points lie behind the plane."""
-    reweighted, rays = weights, rays.astype(float)
+    reweighted = weights
+    rays = rays.astype(float)
     moments = np.concatenate([(rays[:, None] * rays).reshape(9, -1), rays * rho])
     for _ in range(ITERATIONS):
         sums = (moments @ reweighted).reshape(4, 3)

@@ -114,7 +114,9 @@ def _modal_scale(depths: InverseDepths, down: Array) -> float:
 def _fitted(depths: InverseDepths, start: Array, tilt_sigma: float) -> Array | None:
     size = np.linalg.norm(start)
     low = start @ depths.rays > MIN_DEPRESSION * size
-    rays, rho, sigma = depths.rays[:, low].astype(float), depths.rho[low], depths.sigma[low]
+    rays = depths.rays[:, low].astype(float)
+    rho = depths.rho[low]
+    sigma = depths.sigma[low]
     tolerance = np.hypot(sigma, FLOOR_TOLERANCE * (start @ rays))
     across = np.eye(3) - np.outer(start, start) / size**2
     prior = across / (tilt_sigma * size) ** 2 + np.eye(3) / size**2

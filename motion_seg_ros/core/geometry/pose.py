@@ -41,7 +41,7 @@ class Pose:
         return bool(self.rotation[0, 2] < -0.5)
 
     def interpolated(self, other: Pose, fraction: float) -> Pose:
-        """The pose that lies this share of the way to `other`."""
+        """The pose that lies this fraction of the way to `other`."""
         partial_rotation = rotation_matrix(
             fraction * rotation_vector(self.rotation.T @ other.rotation)
         )
@@ -73,7 +73,8 @@ def camera_pose(position: Sequence[float], rpy: Sequence[float]) -> Pose:
 
 def from_quaternion(xyzw: Sequence[float]) -> Array | None:
     """The rotation matrix, or None for a quaternion that is zero or not finite."""
-    axis, size = np.array(xyzw[:3], float), np.linalg.norm(xyzw)
+    axis = np.array(xyzw[:3], float)
+    size = np.linalg.norm(xyzw)
     if not 1e-6 < size < np.inf:
         return None
     sine = np.linalg.norm(axis)

@@ -45,7 +45,8 @@ class EgoMotion:
         if not (self.short.fit.direction.any() and self.long.fit.direction.any()):
             return 0.0
         index = self.long.index
-        short, long = self.short_depths, self.long_depths
+        short = self.short_depths
+        long = self.long_depths
         rho = short.rho[index]
         weights = long.static_probability * short.static_probability[index]
         weights = weights / (short.sigma[index] + 0.1 * np.abs(rho)) ** 2

@@ -34,7 +34,8 @@ def static_flow(fit: Fit, camera: Camera) -> tuple[Array, Array]:
         for step in (0, RHO * fit.direction.astype(np.float32)[:, None])
     )
     nodes = np.vstack([far - pixels, (near - far) / RHO]).T.reshape(*shape, 4).astype(np.float32)
-    to_nodes, size = np.eye(2, 3) * 2 / STRIDE, (camera.width // 2, camera.height // 2)
+    to_nodes = np.eye(2, 3) * 2 / STRIDE
+    size = (camera.width // 2, camera.height // 2)
     dense = cv2.warpAffine(nodes, to_nodes, size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
     parts = np.array(cv2.split(dense))
     return parts[:2], parts[2:]

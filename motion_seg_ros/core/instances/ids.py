@@ -21,7 +21,8 @@ class InstanceIds:
 
     def __init__(self, max_count: int) -> None:
         self.active: list[int] = []
-        self._max_count, self._next = max_count, 1
+        self._max_count = max_count
+        self._next = 1
 
     def adopt(self, instances: Array) -> None:
         """Take over the instances of a first frame."""
@@ -44,7 +45,8 @@ class InstanceIds:
     def inherited(self, components: Array, propagated: Array) -> Array:
         """Pixels keep their `propagated` id, and new pixels get their component's."""
         index = np.flatnonzero(components > 0)
-        component, former = components.ravel()[index], propagated.ravel()[index]
+        component = components.ravel()[index]
+        former = propagated.ravel()[index]
         area = np.bincount(component)
         inherited_ids = np.zeros(len(area), np.uint8)
         inherited_ids[component[former > 0]] = former[former > 0]
@@ -56,7 +58,8 @@ class InstanceIds:
     def merged(self, instances: Array, flow: Array) -> Array:
         """Touching instances take the older one's id if their (2, H, W) flows are alike."""
         index = np.flatnonzero(instances > 0)
-        labels, neighbours = instances.ravel()[index], dilate(instances, 2).ravel()[index]
+        labels = instances.ravel()[index]
+        neighbours = dilate(instances, 2).ravel()[index]
         pairs = np.unique((labels.astype(int) * 256 + neighbours)[labels != neighbours])
         if not pairs.size:
             return instances
@@ -64,7 +67,8 @@ class InstanceIds:
         mean = np.array([np.bincount(labels, part.ravel()[index]) / area for part in flow]).T
         target = np.arange(256, dtype=np.uint8)
         for a, b in zip(*np.divmod(pairs, 256), strict=True):
-            gap, speed = math.dist(mean[a], mean[b]), math.hypot(*mean[a]) + math.hypot(*mean[b])
+            gap = math.dist(mean[a], mean[b])
+            speed = math.hypot(*mean[a]) + math.hypot(*mean[b])
             if gap < MERGE_DIFFERENCE * speed:
                 older, younger = sorted((target[a], target[b]), key=self.active.index)
                 target[target == younger] = older

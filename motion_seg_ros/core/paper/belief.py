@@ -45,7 +45,8 @@ class Belief:
 def propagate_belief(belief: Belief, flow: Flow) -> Belief:
     """The last posterior moved along the flow and blurred."""
     sigma = PRIOR_SIGMA / flow.frame.scale
-    tracked, new = warp(belief.tracked, flow.source), warp(belief.new, flow.source)
+    tracked = warp(belief.tracked, flow.source)
+    new = warp(belief.new, flow.source)
     instances = warp(belief.instances, flow.source, cv2.INTER_NEAREST)
     tracked[~flow.valid | _disoccluded(flow)] = UNCOVERED
     instances += dilate(instances, int(3 * sigma) + 1) * (instances == 0)

@@ -86,7 +86,8 @@ class PaperModel(Model):
 
     def _likelihoods(self, field: Field, prior: Belief) -> tuple[Array, Array]:
         """Of each pixel's object and of a new motion, as log ratios against the background."""
-        flow, params = field.flow, self._params
+        flow = field.flow
+        params = self._params
         # The paper's r is in input pixels.
         kappa = concentration(
             field.magnitude / (1 / flow.frame.scale), params.kappa_a, params.kappa_b

@@ -21,7 +21,8 @@ def split_errors(field: Field, params: Params) -> Belief:
     across = length(field.vectors - field.parallax * (field.along / field.parallax_norm))
     error = modified_error(field.along, across)
     belief = Belief.empty(error.shape)
-    tracked, remaining = belief.tracked.copy(), field.flow.valid.copy()
+    tracked = belief.tracked.copy()
+    remaining = field.flow.valid.copy()
     for label in range(1, min(MAX_ROUNDS, params.max_objects) + 1):
         threshold, effectiveness = otsu(error[remaining])
         # Errors that RANSAC would call inliers are noise, however well they split.
@@ -31,7 +32,8 @@ def split_errors(field: Field, params: Params) -> Belief:
         if effectiveness < params.otsu_effectiveness or not high.any():
             break
         component = _worst_component(high, error)
-        belief.instances[component], tracked[component] = label, effectiveness
+        belief.instances[component] = label
+        tracked[component] = effectiveness
         remaining &= ~component
     return replace(belief, tracked=tracked)
 

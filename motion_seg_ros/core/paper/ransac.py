@@ -34,18 +34,22 @@ def constrained_ransac(flow: Flow, params: Params) -> Motion:
         lattice(flow.valid.shape, SCORING_PIXELS), flow.source, frame.camera, flow.valid
     )
     patches = _superpixels(flow)
-    moments, corners = _patch_moments(everything, patches.ravel()), _corner_patches(patches)
+    moments = _patch_moments(everything, patches.ravel())
+    corners = _corner_patches(patches)
     limit = params.ransac_threshold / frame.scale / scoring.focal
     random = np.random.default_rng(params.seed)
 
-    best_count, best_inliers, best_rotation = -1.0, np.ones(0), np.zeros(3)
+    best_count = -1.0
+    best_inliers = np.ones(0)
+    best_rotation = np.zeros(3)
     for done in range(0, params.ransac_trials, BATCH):
         chosen = _draw(random, min(BATCH, params.ransac_trials - done), corners, len(moments))
         rotations, directions = _fit_trials(moments[chosen].sum(axis=1))
         inliers = (_errors(scoring, rotations, directions) < limit) * scoring.weights
         winner = int(inliers.sum(axis=1).argmax())
         if inliers[winner].sum() > best_count:
-            best_inliers, best_rotation = inliers[winner], rotations[winner]
+            best_inliers = inliers[winner]
+            best_rotation = rotations[winner]
             best_count = best_inliers.sum()
     # The trials treat the rotation as small; the inliers settle it exactly.
     consensus = Samples(scoring.new, scoring.old, best_inliers + 1e-9, scoring.focal)

@@ -21,18 +21,18 @@ MAX_BRIGHTENING = 4.0  # factor
 
 
 def match_exposure(new: Array, old: Array) -> tuple[Array, Array]:
-    """The two grey pictures, equally bright."""
+    """The two grey images, equally bright."""
     ratios = (new[::8, ::8] + 1.0) / (old[::8, ::8] + 1.0)
     gain = min(max(float(quantile(ratios.ravel())), 1 / MAX_GAIN), MAX_GAIN)
     if abs(gain - 1) < 0.05:  # more likely the scene's change than the camera's
         return new, old
-    # Brightening the darker picture makes the two saturate alike, too.
+    # Brightening the darker image makes the two saturate alike, too.
     brighter = cv2.convertScaleAbs(new, alpha=max(1 / gain, 1))
     return brighter, cv2.convertScaleAbs(old, alpha=max(gain, 1))
 
 
 def has_light_jumped(new: Array, old: Array) -> bool:
-    """Whether the brightness has changed suddenly, judged at the top, which a tear leaves intact."""
+    """Whether the brightness has jumped. It compares the top, which a tear leaves intact."""
     now, before = (float(grey[: len(grey) // 4 : 4, ::4].mean()) + 1 for grey in (new, old))
     return not 1 / LIGHT_JUMP < now / before < LIGHT_JUMP
 
@@ -60,7 +60,8 @@ def is_striped(image: Array) -> bool:
     """A thermal sensor gives each column an offset of its own, from top to bottom."""
     if _has_colour(image):
         return False
-    grey, third = np.atleast_3d(image)[..., 0], len(image) // 3
+    grey = np.atleast_3d(image)[..., 0]
+    third = len(image) // 3
     top, bottom = (
         _column_offsets(part, 3).clip(-4 * STRIPE_OFFSET, 4 * STRIPE_OFFSET)
         for part in (grey[:third], grey[-third:])

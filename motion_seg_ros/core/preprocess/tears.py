@@ -32,13 +32,15 @@ class TearDetector:
 
     def is_torn(self, frame: Frame, old: Frame, dt: float) -> bool:
         """`old` is the last intact frame, `dt` seconds ago."""
-        new, before = frame.grey, old.grey_like(frame)
+        new = frame.grey
+        before = old.grey_like(frame)
         changes = _row_means(cv2.absdiff(new, before))
         row = _shifted(frame.full_rows, old.full_rows)
         if not (row or has_light_jumped(new, before)):  # saturated rows are blank, and stay so
             row = _filled(new, before) or _stale(changes, self._changes, _row_means(new) > GLARE)
         if row != self._row:
-            self._row, self._began = row, dt
+            self._row = row
+            self._began = dt
         if row and dt - self._began < MAX_TIME:
             return True
         self._changes = changes
@@ -50,7 +52,7 @@ def _row_means(image: Array) -> Array:
 
 
 def _shifted(new: Array, old: Array) -> int:
-    """The row below which the picture has moved sideways, or 0."""
+    """The row below which the image has moved sideways, or 0."""
     detail = cv2.subtract(new, cv2.blur(new, (9, 1)), dtype=cv2.CV_32F)
     power = np.einsum("ij,ij->i", detail, detail) + new.shape[1] / 4
     scale = np.sqrt(power[:-1] * power[1:])
@@ -60,7 +62,8 @@ def _shifted(new: Array, old: Array) -> int:
     above, below = np.fft.rfft(detail[np.array([rows - 1, rows])])
     fits = np.fft.irfft(above * below.conj(), new.shape[1]) / scale[rows - 1, None]
     shifted = fits[:, MIN_SHIFT : 1 - MIN_SHIFT]
-    best, usual = shifted.max(axis=1), drops[rows - 3] + fits[:, 0]
+    best = shifted.max(axis=1)
+    usual = drops[rows - 3] + fits[:, 0]
     for number in np.flatnonzero(
         best > np.maximum(fits[:, 0] + MIN_CORRELATION_GAIN, RESTORED_FRACTION * usual)
     )[:2]:
@@ -71,7 +74,8 @@ def _shifted(new: Array, old: Array) -> int:
 
 def _is_new(new: Array, old: Array, row: int, shift: int) -> bool:
     """A chequered floor has such seams too, but so had the last frame."""
-    band, side = new[row - BAND : row + BAND], min(SEARCH[1], new.shape[1] // 4)
+    band = new[row - BAND : row + BAND]
+    side = min(SEARCH[1], new.shape[1] // 4)
     undone = np.vstack([band[:BAND], np.roll(band[BAND:], shift, axis=1)])
     near = old[max(row - BAND - SEARCH[0], 0) : row + BAND + SEARCH[0]]
     uncorrected, corrected = (
@@ -93,7 +97,8 @@ def _stale(changes: Array, before: Array | None, saturated: Array) -> int:
     """How many rows at the top or the bottom are the old ones, though they moved until now."""
     if before is None:
         return 0
-    stale, changing = (changes < STALE * before) & ~saturated, changes > 2 * STALE * before
+    stale = (changes < STALE * before) & ~saturated
+    changing = changes > 2 * STALE * before
     for order in np.s_[:], np.s_[::-1]:
         count = int(np.argmin(stale[order]))
         moved = count > MIN_PART * len(stale) and np.median(before[order][:count]) > CONTRAST

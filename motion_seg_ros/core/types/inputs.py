@@ -129,7 +129,10 @@ class Measurements:
         return Measurements(later.gyro, later.floor, later.depth or depth, later.boxes or boxes)
 
     def rotated(self, turns: QuarterTurns) -> Measurements:
-        gyro, floor, depth, boxes = self.gyro, self.floor, self.depth, self.boxes
+        gyro = self.gyro
+        floor = self.floor
+        depth = self.depth
+        boxes = self.boxes
         return Measurements(
             gyro and GyroTrace(gyro.times, turns.vectors(gyro.angles), gyro.sampled),
             floor and NominalFloor(turns.vectors(floor.down), floor.height),

@@ -43,7 +43,8 @@ def failed(name: str, reason: str) -> Outcome:
 
 def run_into(job: Job, folder: Path, scratch: Path, replace: bool) -> Outcome:
     """It writes under `scratch` and then moves the result, so a kill leaves nothing half done."""
-    name, warnings = job.recording.name, list[str]()
+    name = job.recording.name
+    warnings = list[str]()
     try:
         with tempfile.TemporaryDirectory(dir=scratch, ignore_cleanup_errors=True) as temporary:
             (written := Path(temporary, "run")).mkdir()

@@ -35,10 +35,8 @@ def row(outcome: Outcome) -> list[Any]:
     if not description:
         return [outcome.name, outcome.state, "", "", "", outcome.error]
     counts = description["counts"]["frames"], masks_made(description)
-    median_ms, problem = (
-        description["timing"]["median_ms"],
-        CUT_SHORT if description["input_cut_short"] else "",
-    )
+    median_ms = description["timing"]["median_ms"]
+    problem = CUT_SHORT if description["input_cut_short"] else ""
     return [outcome.name, outcome.state, *counts, round(median_ms, 1), problem]
 
 

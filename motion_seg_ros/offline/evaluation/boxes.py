@@ -10,8 +10,9 @@ import numpy as np
 
 from motion_seg_ros.core.common.arrays import Array, Window
 
-COLUMNS, OPTIONAL = ("id", "x", "y", "w", "h"), ("visibility", "way=standing")
-NEAR = 0.25  # of the picture's height: an adult within about 7 m
+COLUMNS = ("id", "x", "y", "w", "h")
+OPTIONAL = ("visibility", "way=standing")
+NEAR = 0.25  # of the image's height: an adult within about 7 m
 VISIBLE = 0.7
 MARKED = 0.25  # of a box, since a person fills under half of one
 
@@ -20,7 +21,7 @@ MARKED = 0.25  # of a box, since a person fills under half of one
 class LabelledBox:
     id: float
     window: Window
-    height: float  # px, with what lies outside the picture
+    height: float  # px, with what lies outside the image
     hidden: bool
     standing: bool
 

@@ -45,7 +45,8 @@ class FrameTable:
 
         `optional` columns follow the others. One written `name=word` is 1 where it holds that word.
         """
-        self._path, self._warn = path, warn
+        self._path = path
+        self._warn = warn
         self._values, self._rows = _read(path, columns, optional)
         self._stamps = sorted(int(key) for key in self._rows if _is_long_stamp(key))
         self._matched: set[str] = set()
@@ -105,13 +106,12 @@ def _read(
     path: Path, columns: Sequence[str], optional: Sequence[str]
 ) -> tuple[Array, dict[str, array[int]]]:
     """The numbers, and which of their rows belong to each frame."""
-    text, named = (
-        read_text(path, MAX_BYTES),
-        [name.partition("=") for name in (*columns, *optional)],
-    )
+    text = read_text(path, MAX_BYTES)
+    named = [name.partition("=") for name in (*columns, *optional)]
     # A file with decimal points uses its commas for thousands.
     commas = not re.search(r"\d\.(\d\d?|\d{4,})\b|(?<![\d.])0\.\d", text)
-    values, rows = array("d"), defaultdict[str, "array[int]"](lambda: array("l"))
+    values = array("d")
+    rows = defaultdict[str, "array[int]"](lambda: array("l"))
     for number, (line, key, cells) in enumerate(_cells(path, text, columns, [n[0] for n in named])):
         rows[_key(key)].append(number)
         for cell, (name, _, word) in zip(cells, named, strict=True):
@@ -142,14 +142,15 @@ def _cells(
             f"{path} has no column {missing[0]}; it needs frame or stamp_ns, "
             f"and {', '.join(needed)}"
         )
-    indices, above = [names.index(n) if n in names else len(names) for n in (key, *columns)], ""
+    indices = [names.index(n) if n in names else len(names) for n in (key, *columns)]
+    above = ""
     rows = csv.reader(
         chain(top[start + 1 :], lines), delimiter=_delimiter(top[start]), skipinitialspace=True
     )
     try:
         for line, row in enumerate(rows, start + 2):
             if any(cell.strip() for cell in row[len(names) :]):
-                raise MotionSegError(f"{path}, line {line} has more cells than the header; mend it")
+                raise MotionSegError(f"{path}, line {line} has more cells than the header; fix it")
             frame, *cells = (row[index] if index < len(row) else "" for index in indices)
             if not frame.strip() and cells[0].strip() and not (above and needed[0] == "id"):
                 raise MotionSegError(f"{path}, line {line} has no {key}; fill it in")

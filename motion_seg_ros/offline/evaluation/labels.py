@@ -30,7 +30,8 @@ class Labels:
     def __init__(
         self, origin: str, files: dict[str, Path], read: Callable[[Path], Array] = read_mask
     ) -> None:
-        self.origin, self._read = origin, read
+        self.origin = origin
+        self._read = read
         keys = Counter(map(frame_key, files))
         self.files = {
             **{frame_key(n): file for n, file in files.items() if keys[frame_key(n)] == 1},
@@ -69,14 +70,13 @@ def from_folder(folder: Path, frames: Path) -> Labels:
 
 def from_topic(bag: Bag, topic: str, scratch: Path) -> Labels:
     """Spooled to files, so that truth recorded long after its frame costs no memory."""
-    unique, files = UniqueNames(), {}
+    unique = UniqueNames()
+    files = {}
     for _, message in bag.messages([find_truth(bag, topic)]):
         if message is None:
             raise MotionSegError(f"a label on {topic} cannot be read; record the truth again")
-        name, lossy = (
-            unique(str(stamp_of(message))),
-            re.search("jpe?g", getattr(message, "format", "")),
-        )
+        name = unique(str(stamp_of(message)))
+        lossy = re.search("jpe?g", getattr(message, "format", ""))
         files[name] = scratch / f"{name}.png"
         write_png(files[name], as_mask(decode_image(message), 127 if lossy else 0).view(np.uint8))
     return Labels(topic, files)

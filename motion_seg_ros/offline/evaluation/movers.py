@@ -16,7 +16,7 @@ MIN_AREA = 0.001  # of the image: a smaller region is not an object
 NEAR_AREA = 1500 / (640 * 480)  # from which a mover is near enough to matter to a robot
 SETTLED = 0.5  # s from the start
 FOUND = 0.5  # of a mover must be in the mask
-LARGE_FALSE_POSITIVE = 0.05  # of a picture in which nothing moves
+LARGE_FALSE_POSITIVE = 0.05  # of an image in which nothing moves
 MIN_OVERLAP = 0.1  # a region of the mask with less of itself on the truth is a false positive
 
 
@@ -101,7 +101,8 @@ class MoverMetrics:
     def _record(
         self, number: float, index: int, covered: Array, pixels: int, seconds: float
     ) -> None:
-        mover, found = self._movers.setdefault(number, _Mover(index)), bool(covered.mean() >= FOUND)
+        mover = self._movers.setdefault(number, _Mover(index))
+        found = bool(covered.mean() >= FOUND)
         self._detected.append(found)
         if covered.size > NEAR_AREA * pixels and seconds >= SETTLED:
             self._near.append(found)

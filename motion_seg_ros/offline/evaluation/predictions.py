@@ -38,16 +38,18 @@ class Prediction:
     tracks: Array | None  # rows of TRACK; None from a tool that has none
     obstacles: Obstacles | None = None
     seconds: float | None = None
-    camera: Camera | None = None  # of the whole picture, if that is upright
+    camera: Camera | None = None  # of the whole image, if that is upright
 
 
 def computed(
     params: Params, baseline: tuple[str, float] | None, source: Source, warn: Callable[[str], None]
 ) -> Iterator[Prediction]:
     pipeline = Pipeline(params, warn, Baseline(*baseline) if baseline else None)
-    pipeline.wants_scan, decoded = False, False
+    pipeline.wants_scan = False
+    decoded = False
     for name, output in play(source, pipeline):
-        result, obstacles = output.result, output.obstacles or Obstacles([])
+        result = output.result
+        obstacles = output.obstacles or Obstacles([])
         motion = (
             None if result.translation is None else np.array([result.translation, result.rotation])
         )
@@ -80,7 +82,9 @@ def stored(root: Path, recording: Recording, source: Source) -> Iterator[Predict
         FrameTable(run / file, columns, lambda _: None) if (run / file).is_file() else None
         for file, columns in (("motion.csv", MOTION), ("objects.csv", TRACK))
     )
-    unique, first, matched = UniqueNames(), None, False
+    unique = UniqueNames()
+    first = None
+    matched = False
     for stem, sample in (item for role, item in source.events if role == "image"):
         try:
             image = sample.decode()
@@ -88,7 +92,8 @@ def stored(root: Path, recording: Recording, source: Source) -> Iterator[Predict
             image = None
         name = unique(stem)
         mask = None if image is None else masks.get(name, image.shape)
-        first, matched = first or name, matched or mask is not None
+        first = first or name
+        matched = matched or mask is not None
         yield Prediction(
             name,
             sample.stamp,
@@ -121,7 +126,7 @@ def _masks_of(run: Path, recording: Recording, source: Source) -> labels.Labels:
 
 
 def _ignored_exif(run: Path) -> bool:
-    """Release 0.1.0 laid its masks on a picture's stored pixels."""
+    """Release 0.1.0 laid its masks on an image's stored pixels."""
     try:
         return json.loads((run / "run.json").read_bytes())["package_version"] == "0.1.0"
     except (OSError, ValueError, LookupError, TypeError):

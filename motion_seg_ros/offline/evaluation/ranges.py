@@ -1,6 +1,7 @@
-"""The scan and the tracks against boxes of people, whose height in the picture gives their range.
+"""The scan and the tracks against boxes of people, whose height in the image gives their range.
 
-That is good to about a tenth, for upright adults. Positions are complex: x ahead, plus y to the left.
+That is good to about a tenth, for upright adults. Positions are complex: x ahead, plus y to the
+left.
 """
 
 from __future__ import annotations
@@ -49,11 +50,13 @@ class RangeMetrics:
         self._scans += 1
         if self._scans <= SETTLING:
             return
-        returns, free = scan[0] + 1j * scan[1], list(tracks[0] + 1j * tracks[1])
+        returns = scan[0] + 1j * scan[1]
+        free = list(tracks[0] + 1j * tracks[1])
         self._last |= {row[0]: (seconds, _position(row, camera)) for row in (*movers, *others)}
         self._values["phantom_scans"].append(self._false_returns(seconds, returns) >= RETURNS)
         for row in sorted(movers, key=lambda row: -row[4]):
-            position, cut = _position(row, camera), row[2] + row[4] > camera.height - 2
+            position = _position(row, camera)
+            cut = row[2] + row[4] > camera.height - 2
             if abs(position) <= MAX_RANGE and not row[5] < (CUT_VISIBLE if cut else VISIBLE):
                 self._values[KEYS[bool(cut)]].append(_is_ranged(position, returns))
                 self._values["people_tracked"].append(_takes_track(position, free))

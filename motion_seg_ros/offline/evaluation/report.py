@@ -70,7 +70,8 @@ def _table(table: list[list[str]], sequences: list[str]) -> str:
     for row, (name, *_) in zip(rows[:split], table[1:], strict=False):
         row[0] = f'<a href="#s{sequences.index(name)}">{row[0]}</a>'
     lines = [_row(row, "td") for row in rows]
-    body, foot = "\n".join(lines[:split]), "\n".join(lines[split:])
+    body = "\n".join(lines[:split])
+    foot = "\n".join(lines[split:])
     return (
         f'<div class="wide"><table><thead>{_row(head, "th")}</thead><tbody>{body}</tbody>'
         f"<tfoot>{foot}</tfoot></table></div>"
@@ -143,7 +144,7 @@ def _chart(scores: list[Score]) -> bytes:
 
 
 def _from_above(score: Score) -> bytes:
-    """Each mover where it was and where its track had it, round the robot at the origin."""
+    """Each mover where it was and where its track had it, around the robot at the origin."""
     figure = Figure(figsize=(4, 3), layout="tight")
     axes = figure.add_subplot(
         xlabel="left, m", ylabel="ahead, m", aspect="equal", adjustable="datalim"

@@ -57,7 +57,8 @@ class Score:
 def score(recording: Recording, method: Method, topics: TopicChoice) -> Score:
     """Bad input is reported in the score, so that it stops no other recording."""
     result = Score(recording.name, method.name)
-    warn, params = WarningLog(result.warnings.append).log_event, recording.calibrated(method.params)
+    warn = WarningLog(result.warnings.append).log_event
+    params = recording.calibrated(method.params)
     try:
         with (
             open_source(recording.frames, topics, params, warn) as source,
@@ -88,7 +89,8 @@ class _Scorer:
         masks: labels.Labels | None,
         warn: Callable[[str], None],
     ) -> None:
-        self._result, self._masks = result, masks
+        self._result = result
+        self._masks = masks
         boxed = None if masks or recording.nothing_moves else recording.boxes
         self._tables = [
             FrameTable(path, columns, warn, may_be_empty, optional) if path else None
@@ -105,11 +107,9 @@ class _Scorer:
         self._errors: list[tuple[float, float]] = []
         self._masked: list[bool] = []
         self._ms: list[float] = []
-        self._movers, self._tracks, self._ranges = (
-            MoverMetrics(),
-            tracks.TrackMetrics(),
-            RangeMetrics(),
-        )
+        self._movers = MoverMetrics()
+        self._tracks = tracks.TrackMetrics()
+        self._ranges = RangeMetrics()
 
     def add(self, prediction: Prediction) -> None:
         true = predictions.motion_of(prediction.name, self._motion)
@@ -179,10 +179,8 @@ class _Scorer:
         ignored: list[boxes.LabelledBox],
         seconds: float,
     ) -> None:
-        shape, index = (
-            None if prediction.image is None else prediction.image.shape[:2],
-            len(self._masked),
-        )
+        shape = None if prediction.image is None else prediction.image.shape[:2]
+        index = len(self._masked)
         truth = None
         if self._masks:
             truth = self._masks.get(prediction.name, shape)

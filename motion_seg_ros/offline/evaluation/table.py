@@ -68,7 +68,10 @@ def means(scores: list[Score]) -> dict[str, Scores]:
 
 
 def trade_off(scores: Scores) -> tuple[float | None, float | None]:
-    """Frames with a false positive, and movers found. A person fills too little of a box to count as found."""
+    """Frames with a false positive, and movers found.
+
+    A person fills too little of a box to count as found.
+    """
     boxes = scores["near_boxes_found"]
     return scores["false_object_frames"], scores["movers_found"] if boxes is None else boxes
 

@@ -22,12 +22,13 @@ from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.outputs.overlay import displayable
 from motion_seg_ros.params import Params
 
-STEP, REFERENCE = "step", "reference"
+STEP = "step"
+REFERENCE = "reference"
 
 
 @dataclass(frozen=True)
 class Timing:
-    stages: dict[str, list[float]]  # ms for each frame after the first result; also STEP, YARDSTICK
+    stages: dict[str, list[float]]  # ms for each frame after the first result; also STEP, REFERENCE
     first_ms: float  # from making the segmenter to its first mask
     peak_mb: float
 
@@ -66,10 +67,13 @@ def memory_mb(field: str, process: int | str = "self") -> float:
 
 def _measure(files: list[Path], params: Params, threads: int) -> Timing:
     cv2.setNumThreads(threads)
-    first, waiting, segmenter = 0.0, True, Segmenter(params)
+    first = 0.0
+    waiting = True
+    segmenter = Segmenter(params)
     for file in files:
         elapsed, masked = _timed_step(segmenter, np.load(file))
-        first, waiting = first + elapsed * waiting, waiting and not masked
+        first = first + elapsed * waiting
+        waiting = waiting and not masked
     peak = memory_mb("VmHWM")  # before the reference adds its own
     return Timing(_beside_reference(files, Segmenter(params)), first, peak)
 
@@ -77,7 +81,9 @@ def _measure(files: list[Path], params: Params, threads: int) -> Timing:
 def _beside_reference(files: list[Path], segmenter: Segmenter) -> dict[str, list[float]]:
     """The two take turns, so that a busy machine slows both alike."""
     reference = ReferenceTiming()
-    stages, old, started = defaultdict(list), None, False
+    stages = defaultdict(list)
+    old = None
+    started = False
     for file in files:
         image = np.load(file)
         grey = to_grey(displayable(image))
@@ -91,7 +97,8 @@ def _beside_reference(files: list[Path], segmenter: Segmenter) -> dict[str, list
             }
             for stage, ms in {**laps, **rest}.items():
                 stages[stage].append(ms)
-        old, started = grey, started or masked
+        old = grey
+        started = started or masked
     if not stages:
         raise MotionSegError("fewer than two frames gave a mask; time a longer recording")
     return dict(stages)

@@ -79,7 +79,8 @@ class TrackMetrics:
     def scores(self) -> Scores:
         for start in range(len(self._waiting)):
             self._add_forecast(self._waiting[start:])
-        self._waiting, values = [], self._values
+        self._waiting = []
+        values = self._values
         points = sum(values["points"])
         return {
             **{key: mean(values[key]) for key in FRACTIONS},
@@ -91,7 +92,8 @@ class TrackMetrics:
     def _add_tracks(self, truth: Array, counted: Array, tracks: Array) -> None:
         pairs = _paired(truth[:, 1:3], tracks[:, 1:3])
         for row in np.flatnonzero(counted & (np.hypot(*truth[:, 1:3].T) < TRACKED_WITHIN)).tolist():
-            true, found = truth[row], tracks[pairs[row]] if row in pairs else np.full(5, np.nan)
+            true = truth[row]
+            found = tracks[pairs[row]] if row in pairs else np.full(5, np.nan)
             self._values["movers_tracked"].append(row in pairs)
             self._values["position_error_m"].append(math.dist(true[1:3], found[1:3]))
             self._values["velocity_error_m_s"].append(math.dist(true[3:5], found[3:5]))
@@ -109,7 +111,8 @@ class TrackMetrics:
 
     def _add_forecast(self, frames: list[_ForecastFrame]) -> None:
         """For the first of `frames`; the others are its future."""
-        now, paths = frames[0], _paths(frames)
+        now = frames[0]
+        paths = _paths(frames)
         assert now.forecast is not None
         later = round(FORECAST_AHEAD / TICK)
         if frames[-1].seconds - now.seconds >= FORECAST_AHEAD - 1e-3:
@@ -154,7 +157,8 @@ def _distances(these: Array, those: Array) -> Array:
 
 def _paired(truth: Array, tracks: Array) -> dict[int, int]:
     """One to one, the nearest first."""
-    distances, pairs = _distances(truth, tracks), dict[int, int]()
+    distances = _distances(truth, tracks)
+    pairs = dict[int, int]()
     for row, column in zip(
         *np.unravel_index(np.argsort(distances, axis=None), distances.shape), strict=True
     ):

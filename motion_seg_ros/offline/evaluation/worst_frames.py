@@ -1,4 +1,4 @@
-"""The frame with the most wrong pixels in each part of a sequence, as a small picture."""
+"""The frame with the most wrong pixels in each part of a sequence, as a small image."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ from motion_seg_ros.outputs.overlay import displayable
 KEPT = 3
 STRETCHES = 24  # at the most. The length is not known ahead, so they double when they run out
 PIXELS = 400 * 300
-HIT, MISS, FALSE = (115, 158, 0), (233, 150, 40), (0, 70, 235)  # BGR
+HIT = (115, 158, 0)  # BGR
+MISS = (233, 150, 40)  # BGR
+FALSE = (0, 70, 235)  # BGR
 IGNORED = (200, 200, 200)
 
 
@@ -46,10 +48,8 @@ class WorstFrames:
     _length: int = 1  # frames in a stretch
 
     def offer(self, index: int, counts: Counts, scored: ScoredFrame) -> None:
-        wrong, rival = (
-            counts.false_positives + counts.false_negatives,
-            self._worst.get(index // self._length),
-        )
+        wrong = counts.false_positives + counts.false_negatives
+        rival = self._worst.get(index // self._length)
         if rival is None or wrong > rival.wrong:
             frame = WorstFrame(index, scored.name, wrong, counts.iou, _annotated(scored))
             self._worst[index // self._length] = frame
@@ -68,7 +68,9 @@ class WorstFrames:
 
 
 def _annotated(scored: ScoredFrame) -> bytes:
-    image, mask, truth = scored.image, scored.mask, scored.truth
+    image = scored.image
+    mask = scored.mask
+    truth = scored.truth
     grey = (
         np.zeros(mask.shape, np.uint8)
         if image is None

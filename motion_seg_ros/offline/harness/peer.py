@@ -49,7 +49,9 @@ class Harness:
     """Topic names are relative to the harness's namespace, which is the node's too."""
 
     def __init__(self, peer: Node, process: subprocess.Popen[bytes], log: Path) -> None:
-        self.peer, self.process, self._log = peer, process, log
+        self.peer = peer
+        self.process = process
+        self._log = log
         self.publishers: dict[str, Any] = {}
         self.health: dict[str, Any] = {}  # the node's latest diagnostics
         peer.create_subscription(
@@ -166,7 +168,8 @@ def running_node(
 
 @contextmanager
 def _spinning_peer(namespace: str) -> Iterator[Node]:
-    context, stop = rclpy.Context(), threading.Event()
+    context = rclpy.Context()
+    stop = threading.Event()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     peer = Node("harness", namespace=namespace, context=context, start_parameter_services=False)
     executor = SingleThreadedExecutor(context=context)

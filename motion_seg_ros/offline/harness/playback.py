@@ -22,7 +22,9 @@ def play_to_node(
     """
     for topic, kind in kinds.items():
         harness.advertise(topic, kind)
-    overlays, masks, first = harness.listen("overlay"), harness.listen("mask"), True
+    overlays = harness.listen("overlay")
+    masks = harness.listen("mask")
+    first = True
     for topic, message in messages:
         if topic == "image" and first:
             harness.settle()

@@ -71,7 +71,8 @@ def typestore(ros1: bool = False) -> Typestore:
 class Bag:
     def __init__(self, path: Path, stack: ExitStack, warn: Callable[[str], None]) -> None:
         """Its files stay open until `stack` closes."""
-        self.path, self._warn = path, warn
+        self.path = path
+        self._warn = warn
         self._ros1 = path.is_file() and path.name.lower().endswith(ROS1_FILES)
         self.types: dict[str, str] = {}
         self._own_stores: dict[str, Typestore] = {}
@@ -103,7 +104,8 @@ class Bag:
         return next(self.messages([topic]), (topic, None))[1]
 
     def _deserialise(self, record: Record) -> Any:
-        store, data = self._own_stores.get(record.topic) or typestore(self._ros1), record.data
+        store = self._own_stores.get(record.topic) or typestore(self._ros1)
+        data = record.data
         try:
             if self._ros1:
                 return store.deserialize_ros1(data, RENAMED.get(record.type, record.type))
@@ -136,7 +138,8 @@ class Bag:
             )
             found = [(c.topic, c.msgtype, c.msgcount) for c in reader.connections if c.msgcount]
         except Exception:  # as in `messages`
-            reader, (counts, whole) = plain, survey(plain)
+            reader = plain
+            counts, whole = survey(plain)
             found = [(topic, kind, count) for (topic, kind), count in counts.items()]
             if not whole and (found or file != self.path):
                 self.cut_short = True

@@ -66,7 +66,8 @@ def bag_writer(path: Path) -> Iterator[Write]:
     """The bag is closed whole, whatever ends the block, or else removed."""
     with plain_link(path.parent) as parent:
         # Humble has no MCAP by default, and cannot parse the QoS list of version 9.
-        writer, connections = Writer(parent / path.name, version=8), {}
+        writer = Writer(parent / path.name, version=8)
+        connections = {}
 
         def write(topic: str, kind: str, time: int, fields: Fields) -> None:
             if topic not in connections:

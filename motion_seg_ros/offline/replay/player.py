@@ -17,7 +17,8 @@ MAX_WAITING = 12  # frames that wait for other sensors' messages that were recor
 
 def play(source: Source, pipeline: Pipeline) -> Iterator[tuple[str, Output]]:
     """Each frame's unique name and its output."""
-    unique, waiting = UniqueNames(), deque[tuple[str, ImageSample]]()
+    unique = UniqueNames()
+    waiting = deque[tuple[str, ImageSample]]()
     awaited = {"tf", *(sensor.name for sensor in pipeline.sensors if sensor.delays_start)} & set(
         source.topics
     )

@@ -127,7 +127,7 @@ def _search(folder: Path, depth: int) -> list[Recording]:
     folders = [entry for entry in entries if entry.is_dir() and entry.name not in NOT_INPUT]
     files = [e for e in entries if e.is_file() and (bag_files(e) or e.suffix.lower() in VIDEOS)]
     images = images_in(folder)
-    # A few pictures beside sequences are previews; a video beside many pictures is a stray.
+    # A few images beside sequences are previews; a video beside many images is a stray.
     if len(images) <= max(2, len(folders) + len(files)):
         nested = [recording for entry in folders for recording in _search(entry, depth + 1)]
         if files or nested:

@@ -31,7 +31,8 @@ Frames = Iterable[tuple[str, Output]]  # each with its name
 
 FORMAT_VERSION = 1
 OUTPUTS = ("run.json", "masks", "motion.csv", "objects.csv", "overlay.mp4", "bag")
-DIRECTION, ROTATION = ("dir_x", "dir_y", "dir_z"), ("rot_x", "rot_y", "rot_z")
+DIRECTION = ("dir_x", "dir_y", "dir_z")
+ROTATION = ("rot_x", "rot_y", "rot_z")
 COLUMNS = (
     "frame",
     "stamp_ns",
@@ -112,7 +113,10 @@ def no_mask_reason(description: dict[str, Any], cause: str | None) -> str:
 
 class _RunFolder:
     def __init__(self, folder: Path, job: Job, source: Source, pipeline: Pipeline) -> None:
-        self._folder, self._job, self._source, self._pipeline = folder, job, source, pipeline
+        self._folder = folder
+        self._job = job
+        self._source = source
+        self._pipeline = pipeline
         self._counts: Counter[str] = Counter()
         self._seconds: list[float] = []
         self._contents = job.contents()  # before reading, since a copy may still be growing
@@ -131,7 +135,8 @@ class _RunFolder:
         return self._describe(complete=True)
 
     def _write_frames(self, outputs: Frames, video: bool, bag: bool) -> None:
-        folder, base_frame = self._folder, self._pipeline.params.base_frame
+        folder = self._folder
+        base_frame = self._pipeline.params.base_frame
         (folder / "masks").mkdir()
         table = CsvWriter(folder / "motion.csv", COLUMNS)
         objects = CsvWriter(folder / "objects.csv", OBJECT_COLUMNS)
@@ -189,9 +194,11 @@ def _cells(mover: Mover) -> list[Any]:
 
 
 def _row(name: str, output: Output) -> list[Any]:
-    result, speed = output.result, output.limit.speed
+    result = output.result
+    speed = output.limit.speed
     limit = round(speed, 3) if speed < np.inf else ""
-    motion, fraction = [""] * 6, None
+    motion = [""] * 6
+    fraction = None
     if result.mask is not None and result.translation is not None and result.rotation is not None:
         motion = np.round([*result.translation, *result.rotation], 8).tolist()
         fraction = round(np.count_nonzero(result.mask) / result.mask.size, 6)

@@ -22,7 +22,7 @@ from motion_seg_ros.sensors.image_samples import ImageSample, ImageStream
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 
 Event = tuple[str, Any]  # a sensor and (its message, when it came), or "image" and (name, Shot)
-OPTICAL = "camera"  # the frame id of pictures that come without one
+OPTICAL = "camera"  # the frame id of images that come without one
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,8 @@ def _from_bag(
     bag: Bag, topics: dict[str, str], params: Params, warn: Callable[[str], None]
 ) -> Source:
     rate = topic_rate(bag, topics["image"]) or params.frame_rate
-    events, count = _events(bag, topics, warn), bag.counts[topics["image"]]
+    events = _events(bag, topics, warn)
+    count = bag.counts[topics["image"]]
     return Source(events, count, rate, topics, bag, lambda: bag.cut_short)
 
 

@@ -65,7 +65,8 @@ def choose_topics(
 
 
 def _sensor(bag: Bag, sensor: type[Sensor], wanted: str, warn: Callable[[str], None]) -> str | None:
-    name, topics = sensor.name, _inputs(bag, _of_type(bag, SENSOR_TYPES[sensor.name]))
+    name = sensor.name
+    topics = _inputs(bag, _of_type(bag, SENSOR_TYPES[sensor.name]))
     if wanted or len(topics) < 2 or not sensor.any_will_do:
         return _pick(bag, name, wanted, topics)
     chosen = min(topics, key=lambda topic: (not topic.endswith((f"/{name}", "/scan")), len(topic)))
@@ -145,7 +146,7 @@ def _calibration(bag: Bag, image: str, warn: Callable[[str], None]) -> str | Non
 
 
 def _is_depth(bag: Bag, topic: str) -> bool:
-    """Thermal cameras use 16UC1 too, but then there is seldom another picture in the bag."""
+    """Thermal cameras use 16UC1 too, but then there is seldom another image in the bag."""
     message = bag.first(topic)
     kind = str(getattr(message, "encoding", None) or getattr(message, "format", ""))
     if kind == "zstd":

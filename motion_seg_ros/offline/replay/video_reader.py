@@ -25,12 +25,14 @@ class VideoFile:
 
     def __init__(self, path: Path, assumed_rate: float, warn: Callable[[str], None]) -> None:
         check_pyav(av.__version__)
-        self._path, self._warn = path, warn
+        self._path = path
+        self._warn = warn
         with ExitStack() as stack:
             stream = self._open(stack)
             check_not_huge(stream.codec_context.width, stream.codec_context.height)
             packets = [(p.pts, p.is_discard) for p in _packets(stream)]
-            self._tick, stated = stream.time_base, float(stream.guessed_rate or 0)
+            self._tick = stream.time_base
+            stated = float(stream.guessed_rate or 0)
             self.cut_short = len(packets) < stream.frames
             if self.cut_short:
                 warn(f"{path} is cut short: it holds {len(packets)} of its {stream.frames} frames")
@@ -42,7 +44,8 @@ class VideoFile:
         self.rate = rate if 0.1 <= rate <= 1000 else assumed_rate
 
     def frames(self) -> Iterator[NumberedFrame]:
-        numbers, due = {pts: number for number, pts in enumerate(self._times)}, 0
+        numbers = {pts: number for number, pts in enumerate(self._times)}
+        due = 0
         with ExitStack() as stack:
             stream = self._open(stack)
             for frame in _decoded(stream):
@@ -87,7 +90,7 @@ class VideoFile:
     def _damaged(self, number: int) -> None:
         self._warn(
             f"{self._path} is damaged at frame {number} ({self._stamp(number) / SECOND:.2f} s); "
-            "reading on, though pictures may be smeared up to the next keyframe"
+            "reading on, though images may be smeared up to the next keyframe"
         )
 
 
@@ -105,5 +108,5 @@ def _decoded(stream: Any) -> Iterator[Any]:
 
 
 def _upright(frame: Any) -> Array:
-    """Phones store the picture as the sensor lay, with a tag that says how to turn it."""
+    """Phones store the image as the sensor lay, with a tag that says how to turn it."""
     return np.rot90(frame.to_ndarray(format="bgr24"), round(frame.rotation / 90))

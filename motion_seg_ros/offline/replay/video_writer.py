@@ -22,7 +22,7 @@ ENCODERS = {"libx264": {"crf": "20", "preset": "veryfast"}, "libvpx-vp9": {"dead
 
 @contextmanager
 def video_writer(path: Path, rate: float) -> Iterator[Callable[[Array], None]]:
-    """Every picture is scaled to the size of the first."""
+    """Every image is scaled to the size of the first."""
     check_pyav(av.__version__)
     with plain_link(path.parent) as folder:
         partial = folder / ".partial.mp4"
@@ -41,7 +41,8 @@ def video_writer(path: Path, rate: float) -> Iterator[Callable[[Array], None]]:
 
 class _Encoder:
     def __init__(self, path: Path, rate: float) -> None:
-        self._path, self._rate = path, Fraction(min(max(rate, 1), 240)).limit_denominator(1001)
+        self._path = path
+        self._rate = Fraction(min(max(rate, 1), 240)).limit_denominator(1001)
         self._stream: Any = None
 
     def write(self, image: Array) -> None:

@@ -33,7 +33,8 @@ def record(folder: Path, sensors: Sensors, frames: int, depth: bool = False) -> 
     objects = CsvWriter(folder / "objects.csv", ("stamp_ns", *TRACK, "pixels"))
     with bag_writer(folder / "bag") as write:
         for frame in range(frames):
-            view, stamp = render(sensors.scene, frame), sensors.stamp(frame)
+            view = render(sensors.scene, frame)
+            stamp = sensors.stamp(frame)
             write_png(folder / "masks" / f"{stamp}.png", view.mask)
             truth.add([stamp, *view.direction.tolist(), *view.rotation.tolist()])
             for row in movers_in(view):
@@ -49,7 +50,8 @@ def record(folder: Path, sensors: Sensors, frames: int, depth: bool = False) -> 
 
 def movers_in(view: View) -> list[list[float]]:
     """Each mover's id, its centre and velocity in the base frame, and its pixels in view."""
-    scene, rows = view.scene, []
+    scene = view.scene
+    rows = []
     x, y, yaw = scene.robot(view.time)
     to_base = Pose.from_rpy((x, y, 0), (0, 0, yaw)).inverse()
     for number in sorted({box.mover for box in scene.boxes} - {0}):

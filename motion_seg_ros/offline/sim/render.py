@@ -20,7 +20,8 @@ FACE_LIGHT = np.array([0.95, 0.8, 1.05], np.float32)
 _GRID = np.array(list(itertools.product(np.linspace(-0.5, 0.5, 9), repeat=3)))
 EDGES = _GRID[(np.abs(_GRID) == 0.5).sum(axis=1) >= 2]  # points along those of a unit box
 WALL = 20.0  # m
-NEAR, LARGE = 0.3, 2.5  # m: such a box may cover any pixel
+NEAR = 0.3  # m: a box this near, or
+LARGE = 2.5  # m: this large, may cover any pixel
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,8 @@ class View:
     @cached_property
     def image(self) -> Array:
         """BGR."""
-        boxes, (x, y, z) = self.scene.boxes, self._on_box
+        boxes = self.scene.boxes
+        x, y, z = self._on_box
         scale = self._of_box([TEXELS_PER_METRE / box.grain for box in boxes])
         texels = np.array([np.where(self.face == 0, y, x), np.where(self.face == 2, y, z)]) * scale
         slant = np.abs(np.take_along_axis(self.rays, self.face[None], axis=0)[0]) + 0.01
@@ -56,7 +58,8 @@ class View:
 
     @property
     def _light(self) -> Array:
-        scene, rows = self.scene, np.linspace(0, 3, len(self.hit), dtype=np.float32)[:, None]
+        scene = self.scene
+        rows = np.linspace(0, 3, len(self.hit), dtype=np.float32)[:, None]
         light = 1 + np.float32(scene.flicker) * np.sin(
             2 * np.pi * (rows + self.time * scene.rate / 3)
         )
@@ -89,7 +92,8 @@ class View:
     def flow(self) -> Array:
         """(H, W, 2): each pixel's offset to where it was in the frame before."""
         before = self.time - 1 / self.scene.rate
-        pose, camera = self.scene.camera_at(before), self.scene.camera
+        pose = self.scene.camera_at(before)
+        camera = self.scene.camera
         points = self._on_box + self._centres(before, pose)
         source = camera.project(transform(pose.rotation.T, points))
         return np.moveaxis(source - pixel_grid(camera.shape), 0, -1)
@@ -124,13 +128,15 @@ class View:
 
 def render(scene: Scene, frame: int) -> View:
     time = frame / scene.rate
-    pose, shape = scene.camera_at(time), scene.camera.shape
+    pose = scene.camera_at(time)
+    shape = scene.camera.shape
     rays = transform(pose.rotation, scene.camera.rays)
     if scene.readout:
         rays = _rolling_shutter(scene, time, rays)
     inverse_rays = 1 / np.where(np.abs(rays) < 1e-7, np.float32(1e-7), rays)
     distance = np.full(shape, 1e3, np.float32)
-    hit, face = np.zeros(shape, np.intp), np.zeros(shape, np.intp)
+    hit = np.zeros(shape, np.intp)
+    face = np.zeros(shape, np.intp)
     for index, box in enumerate(scene.boxes):
         window = _window(scene, box, time, pose)
         if box.shade or not distance[window].size:
@@ -150,10 +156,8 @@ def _enter(inverse_rays: Array, centre: Array, size: Array) -> tuple[Array, Arra
     if size.max() >= WALL:  # the hall's other walls hide its edges, so it is a plane
         axis = int(size.argmin())
         return inverse_rays[axis] * (centre[axis] - np.sign(centre[axis]) * size[axis] / 2), axis
-    middle, half = (
-        inverse_rays * centre[:, None, None],
-        np.abs(inverse_rays) * (size / 2)[:, None, None],
-    )
+    middle = inverse_rays * centre[:, None, None]
+    half = np.abs(inverse_rays) * (size / 2)[:, None, None]
     entries = middle - half
     entry = entries.max(axis=0)
     axes = np.maximum(entries[1] == entry, 2 * (entries[2] == entry))
@@ -162,7 +166,8 @@ def _enter(inverse_rays: Array, centre: Array, size: Array) -> tuple[Array, Arra
 
 def _rolling_shutter(scene: Scene, time: float, rays: Array) -> Array:
     """Each row's rays, as the camera was turned when that row was read."""
-    moments, rows = np.linspace(-0.5, 0.5, 9), np.linspace(-0.5, 0.5, rays.shape[1])
+    moments = np.linspace(-0.5, 0.5, 9)
+    rows = np.linspace(-0.5, 0.5, rays.shape[1])
     middle = scene.camera_at(time).rotation
     rotations = [
         rotation_vector(scene.camera_at(time + scene.readout * at).rotation @ middle.T)
@@ -176,7 +181,8 @@ def _rolling_shutter(scene: Scene, time: float, rays: Array) -> Array:
 
 def _window(scene: Scene, box: Box, time: float, pose: Pose) -> tuple[slice, slice]:
     """The rows and columns that a box can cover."""
-    camera, centre = scene.camera, np.array(box.centre(time))
+    camera = scene.camera
+    centre = np.array(box.centre(time))
     if (np.abs(centre - pose.position) < np.array(box.size) / 2 + NEAR).all() or max(
         box.size
     ) > LARGE:

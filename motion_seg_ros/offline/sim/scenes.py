@@ -51,7 +51,8 @@ def person(path: Path, random: Random, mover: int = 1) -> list[Box]:
 
         return centre
 
-    trousers, shirt = _colour(random), _colour(random)
+    trousers = _colour(random)
+    shirt = _colour(random)
     return [
         Box(part(0.42, 0.12), (0.16, 0.16, 0.84), trousers, 0.7, mover=mover),
         Box(part(0.42, -0.12), (0.16, 0.16, 0.84), trousers, 0.7, mover=mover),

@@ -19,7 +19,9 @@ from motion_seg_ros.sensors.stamps import SECOND
 Message = tuple[str, Fields]  # "image" or a sensor, and its fields
 TYPES = {"image": IMAGE, **SENSOR_TYPES}
 START = 1_700_000_000 * SECOND
-OPTICAL, IMU, BASE = "camera_optical", "imu_link", "base_link"
+OPTICAL = "camera_optical"
+IMU = "imu_link"
+BASE = "base_link"
 IMU_MOUNT = Pose.from_rpy((0.0, 0.0, 0.2), (0.0, 0.0, np.pi / 2))
 GYRO_BIAS = np.array([0.004, -0.006, 0.008])  # rad/s
 GYRO_NOISE = 0.003
@@ -33,7 +35,7 @@ class Sensors:
     scene: Scene
     start: int = START
     imu_rate: int = 200
-    wheels: bool = False
+    with_odometry: bool = False
 
     def stamp(self, frame: int) -> int:
         return self.start + round(frame * SECOND / self.scene.rate)
@@ -44,7 +46,7 @@ class Sensors:
         if frame == 0:
             yield "tf_static", self.transforms()
         yield from (("imu", sample) for sample in self.imu_until(frame))
-        if self.wheels:
+        if self.with_odometry:
             yield "odom", self.odometry(frame)
         yield "camera_info", camera_info(head, self.scene.camera)
         if depth:
@@ -67,7 +69,8 @@ class Sensors:
 
     def odometry(self, frame: int) -> Fields:
         time = frame / self.scene.rate
-        (x, y, yaw), (ahead, left, yaw_rate) = self.scene.robot(time), self.scene.twist(time)
+        x, y, yaw = self.scene.robot(time)
+        ahead, left, yaw_rate = self.scene.twist(time)
         facing = xyz_fields((0, 0, np.sin(yaw / 2), np.cos(yaw / 2)))
         pose = {"position": xyz_fields(ODOMETRY_SCALE * np.array([x, y, 0])), "orientation": facing}
         twist = {

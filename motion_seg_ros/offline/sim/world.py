@@ -27,7 +27,7 @@ class Box:
     contrast: float = 1.0  # 0 is a blank wall
     grain: float = 1.0  # larger is a coarser texture
     mover: int = 0  # the id of the mover that it is part of
-    shade: float = 0.0  # above 0, it is a shadow that takes this share of the floor's light
+    shade: float = 0.0  # above 0, it is a shadow that takes this fraction of the floor's light
 
     def moves_at(self, time: float, dt: float) -> bool:
         return bool(self.mover) and not np.allclose(
@@ -46,7 +46,7 @@ class Scene:
     seed: int = 0
     shake: float = 0.0  # rad of vibration
     readout: float = 0.0  # s, of a rolling shutter
-    flicker: float = 0.0  # share of the light, in bands that roll
+    flicker: float = 0.0  # fraction of the light, in bands that roll
 
     def camera_at(self, time: float) -> Pose:
         """The optical frame in the world."""

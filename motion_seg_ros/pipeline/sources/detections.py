@@ -1,4 +1,4 @@
-"""Boxes from the robot's own detector: each message once, with its age, while they are plausible."""
+"""Boxes from the robot's own detector: each message once, with its age, while plausible."""
 
 from __future__ import annotations
 
@@ -78,7 +78,8 @@ class DetectionSensor(Sensor):
         if self._buffer and stamp < self._buffer[-1][0] - SECOND:
             self._buffer.clear()
         self._buffer.append((stamp, boxes[np.isfinite(boxes).all(axis=1)]))
-        self._expected, self._last_arrival = True, None
+        self._expected = True
+        self._last_arrival = None
 
     def measure(self, inputs: Inputs, frame: FrameContext) -> Inputs:
         return inputs.with_measurements(boxes=self._at(frame.sample.stamp, inputs.image.crop))
@@ -160,7 +161,8 @@ class DetectionSensor(Sensor):
         if len(self._covered) < WINDOW:
             return
         covered = np.mean(self._covered, axis=0)
-        ours, best = covered[0], covered.max()
+        ours = covered[0]
+        best = covered.max()
         far_better = best > MISMATCH_RATIO * ours or 1 - ours > MISMATCH_RATIO * (1 - best)
         if far_better and best > max(ours + MISMATCH_MARGIN, 0.5):
             name = list(_geometries(shape))[covered.argmax()]
@@ -175,11 +177,13 @@ def _centre_and_size(box: Any) -> tuple[float, ...]:
 @lru_cache(maxsize=2)
 def _geometries(shape: tuple[int, int]) -> dict[str, Array]:
     """The images that a detector may have been given, ours first: scale and shift from ours."""
-    size, geometries = np.array(shape[::-1]), {"": np.array([(1, 1), (0, 0)])}
+    size = np.array(shape[::-1])
+    geometries = {"": np.array([(1, 1), (0, 0)])}
     for scale in SCALES:
         geometries[f"at {scale:.2g} times their size"] = np.array([(1 / scale,) * 2, (0, 0)])
     for side in SQUARES:
-        fitted, name = np.full(2, side / size.max()), f"in a network's {side}x{side} input"
+        fitted = np.full(2, side / size.max())
+        name = f"in a network's {side}x{side} input"
         geometries[f"{name}, padded"] = np.array([fitted, (side - fitted * size) / 2])
         geometries[f"{name}, stretched"] = np.array([side / size, (0, 0)])
     return geometries

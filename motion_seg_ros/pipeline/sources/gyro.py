@@ -45,7 +45,8 @@ class GyroSensor(Sensor):
 
     def awaited(self, stamp: int) -> bool:
         """The IMU is running, but has not yet reached the end of this frame."""
-        newest, end = self._gyro.newest, self._end(stamp - self._offset)
+        newest = self._gyro.newest
+        end = self._end(stamp - self._offset)
         return self.enabled and newest is not None and 0 < end - newest < SECOND
 
     def measure(self, inputs: Inputs, frame: FrameContext) -> Inputs:
@@ -66,7 +67,8 @@ class GyroSensor(Sensor):
         }
 
     def check_rows(self, used: int, masks: int) -> Iterator[tuple[str, str]]:
-        use, state = f"used in {used} of {masks} frames", self._context.gyro
+        use = f"used in {used} of {masks} frames"
+        state = self._context.gyro
         if self._axes is not None:
             offset = self._offset / 1e6 + state.offset * 1e3
             use += (
@@ -93,7 +95,7 @@ class GyroSensor(Sensor):
         start, stamp = (end - self._offset for end in span)
         try:
             self._axes = self._to_optical(self._gyro.frame_id)
-            # A clock that is known to be behind has no samples yet at the picture's own stamp.
+            # A clock that is known to be behind has no samples yet at the image's own stamp.
             lag = round(max(self._context.gyro.offset, 0) * SECOND)
             # One that may be behind gives its samples for calibration, but no rotation.
             missing = min(stamp - lag - (self._gyro.newest or 0), round(OFFSETS[-1] * SECOND) - lag)
@@ -127,10 +129,8 @@ class GyroSensor(Sensor):
         return stamp + round(self._context.gyro.lookahead * SECOND)
 
     def _to_optical(self, imu: str) -> Array:
-        given, file = (
-            from_quaternion(self._context.params.imu_orientation),
-            self._context.resources.intrinsics.file,
-        )
+        given = from_quaternion(self._context.params.imu_orientation)
+        file = self._context.resources.intrinsics.file
         if given is not None:
             return given
         if file is not None and file.imu_rotation is not None:

@@ -41,7 +41,7 @@ HEIGHT = "the lidar puts the camera {:.2f} m above the floor, which is now used;
 class _Sweep:
     stamp: int
     returns: Array  # complex, in the base frame of its own time
-    ages: Array  # s by which each is older than the picture
+    ages: Array  # s by which each is older than the image
     position: complex  # the lidar's
 
 
@@ -153,7 +153,8 @@ class LidarSensor(Sensor):
                 f"its nearest scan is stamped {gap:.2f} s from the image; check that it still "
                 "comes, and its clock"
             )
-        ranges, pose = np.asarray(scan.ranges, float), self._pose(scan)
+        ranges = np.asarray(scan.ranges, float)
+        pose = self._pose(scan)
         if (
             len(self._buffer) == BUFFER
             and np.isfinite(ranges).any()
@@ -170,7 +171,8 @@ class LidarSensor(Sensor):
         return _Sweep(stamp_of(scan), x + 1j * y, ages, complex(*pose.position[:2]))
 
     def _pose(self, scan: Any) -> Pose:
-        base, frame = self._context.params.base_frame, frame_of(scan)
+        base = self._context.params.base_frame
+        frame = frame_of(scan)
         pose = self._context.extrinsics.tree.pose(frame, base, stamp_of(scan))
         if pose is None:
             raise MotionSegError(f"tf does not place {frame!r} in {base!r}; publish that")
