@@ -61,8 +61,10 @@ class Drive:
     crawling: list[bool] = field(default_factory=list)  # the limit, while someone was in the lane
 
 
-def drive(world: Encounter, latency: float, driver: str, depth: bool = False) -> Drive:
-    params = Params(use_depth=depth, top_speed=world.cruise, braking=BRAKING)
+def drive(
+    world: Encounter, latency: float, driver: str, depth: bool = False, weights: str = ""
+) -> Drive:
+    params = Params(use_depth=depth, top_speed=world.cruise, braking=BRAKING, weights=weights)
     pipeline = Pipeline(params, lambda _: None)
     robot = Robot(world)
     received = deque[tuple[float, Output]](maxlen=16)

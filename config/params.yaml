@@ -20,6 +20,9 @@
     # 5.0 to 1000.0, Hz)
     # weigh_rate: 15.0
 
+    # ONNX file of the likelihood network; empty for the shipped one. (text)
+    weights: ""
+
     # a in the concentration kappa = a r^b. (a number from 0.01 to 100.0)
     # kappa_a: 1.0
 

@@ -86,8 +86,8 @@ RETIRED = (
     "edges",
     "recovery",
 )
-FILES = ("camera_file", "ignore_mask", "detector")
-OURS_ONLY = ("detector", "weigh_rate", "sensitivity")
+FILES = ("camera_file", "ignore_mask", "detector", "weights")
+OURS_ONLY = ("detector", "weigh_rate", "sensitivity", "weights")
 PAPERS_ONLY = ("ransac_trials", "ransac_threshold", "otsu_effectiveness", "seed")
 
 PROFILES: dict[str, dict[str, Any]] = {
@@ -129,6 +129,7 @@ class Params:
         (5.0, 1000.0),
         "Hz",
     )
+    weights: str = _param("", "ONNX file of the likelihood network; empty for the shipped one.")
     kappa_a: float = _param(1.0, "a in the concentration kappa = a r^b.", (0.01, 100.0))
     kappa_b: float = _param(2.0, "b in kappa = a r^b; 0 makes kappa constant.", (0.0, 3.0))
     ransac_trials: int = _param(

@@ -69,3 +69,11 @@ def recording(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recordings") / "crossing"
     record(folder, Sensors(scene("crossing"), with_odometry=True), 8, depth=True)
     return folder
+
+
+@pytest.fixture(scope="session")
+def red_weights(tmp_path_factory):
+    """A file for the `weights` parameter. It marks whatever is red."""
+    from stand_ins import write_red_weights
+
+    return write_red_weights(tmp_path_factory.mktemp("weights") / "red.onnx")

@@ -17,7 +17,7 @@ from torch import Tensor, nn
 from torch.nn.functional import interpolate, relu
 
 from motion_seg_ros.core.cues.maps import COARSE, FINE
-from motion_seg_ros.core.network.likelihood import FOOT_VOTES
+from motion_seg_ros.core.network.likelihood import DESCRIPTION, FOOT_VOTES
 from motion_seg_ros.core.network.memory import LAYERS
 
 WIDTHS = (16, 32, 48, 56)  # at a half, a quarter, an eighth and a sixteenth of the working size
@@ -132,7 +132,7 @@ def export(network: Network, path: Path) -> None:
     for value in (*model.graph.input, *model.graph.output):
         for side in value.type.tensor_type.shape.dim[2:]:
             side.Clear()  # any size; OpenCV 4.5.4 fails on the named sizes that PyTorch would write
-    model.doc_string = "cues: " + " ".join(cue.name for cue in (*FINE, *COARSE)) + "."
+    model.doc_string = DESCRIPTION
     onnx.save(model, draft)
     draft.replace(path)
     path.with_suffix(".json").write_text(json.dumps(_reference_outputs(network)) + "\n")

@@ -23,6 +23,7 @@ from motion_seg_ros.core.geometry.inter_keyframe import remaining_motion
 from motion_seg_ros.core.geometry.motion import Motion
 from motion_seg_ros.core.geometry.quarter_turns import QuarterTurns
 from motion_seg_ros.core.model import LearnedModel
+from motion_seg_ros.core.network.likelihood import Likelihood
 from motion_seg_ros.core.paper.model import PaperModel
 from motion_seg_ros.core.preprocess.photometric import match_exposure
 from motion_seg_ros.core.preprocess.preprocessor import Preprocessor
@@ -99,8 +100,9 @@ class KeyframeScheduler:
         model: Model | None = None,
         detector: Detector | None = None,
         executors: Executors = NO_EXECUTORS,
+        likelihood: Likelihood | None = None,
     ) -> None:
-        self.model = model or _model_for(params, flow, executors)
+        self.model = model or _model_for(params, flow, likelihood, executors)
         self.stopwatch = Stopwatch()
         self.detector: AsyncDetector | None = None
         if detector:
@@ -254,9 +256,11 @@ class KeyframeScheduler:
             self.detector.submit(self._turns.image(cropped), inputs.dt)
 
 
-def _model_for(params: Params, flow: FlowFunction | None, executors: Executors) -> Model:
+def _model_for(
+    params: Params, flow: FlowFunction | None, likelihood: Likelihood | None, executors: Executors
+) -> Model:
     if params.whole_objects:
-        return LearnedModel(params, flow, executor=executors.flow)
+        return LearnedModel(params, flow, likelihood, executors.flow)
     return PaperModel(params, flow)
 
 

@@ -99,7 +99,7 @@ class LearnedModel(Model):
         self._params = params
         self._gyro = GyroCalibrator()
         self._flow = FlowEstimator(params.flow, flow, executor)
-        self._likelihood = likelihood or load_network()
+        self._likelihood = likelihood or load_network(params.weights)
 
     @property
     def gyro(self) -> GyroState:

@@ -177,6 +177,7 @@ class Pipeline:
             model=model,
             detector=self.resources.detector,
             executors=self._executors,
+            likelihood=self.resources.network,
         )
 
     def _decode_and_segment(self, sample: ImageSample) -> Output:

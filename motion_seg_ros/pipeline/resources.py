@@ -1,10 +1,11 @@
-"""The files that the parameters name: the ignore mask, the detector and the calibration."""
+"""The files that the parameters name: the ignore mask, the two networks and the calibration."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
 from motion_seg_ros.core.detector.detector import Detector, detector_for
+from motion_seg_ros.core.network.likelihood import LikelihoodNetwork, load_network
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.intrinsics import Intrinsics
@@ -15,9 +16,12 @@ class Resources:
     """The constructor reads them, and fails with a clear message if it cannot."""
 
     def __init__(self, params: Params, before: Resources | None = None) -> None:
-        """The detector of those `before` is kept, if its file is the same."""
+        """A network of those `before` is kept, if its file is the same."""
         self.ignore = read_mask(Path(params.ignore_mask)) if params.ignore_mask else None
         if self.ignore is not None and self.ignore.all():
             raise MotionSegError(f"{params.ignore_mask} hides everything; paint what to keep black")
         self.detector: Detector | None = detector_for(params, before.detector if before else None)
+        self.network: LikelihoodNetwork | None = None
+        if params.whole_objects:
+            self.network = load_network(params.weights, before.network if before else None)
         self.intrinsics = Intrinsics(params)

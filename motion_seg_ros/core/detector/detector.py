@@ -10,7 +10,7 @@ import numpy as np
 
 from motion_seg_ros.core.common.arrays import Array, resize, shrink
 from motion_seg_ros.core.detector.layouts import COCO, layout_of
-from motion_seg_ros.core.detector.onnx_file import class_names, input_shape
+from motion_seg_ros.core.network.onnx_file import class_names, input_shape, read_model
 from motion_seg_ros.core.network.runtimes import best_runtime
 from motion_seg_ros.core.preprocess.images import to_bytes, value_range
 from motion_seg_ros.errors import MotionSegError
@@ -19,7 +19,6 @@ from motion_seg_ros.params import Params
 CAN_MOVE = [*range(9), *range(14, 24)]  # of COCO's classes: people, vehicles and animals
 DEFAULT_SIDE = 640  # px, for a file that takes any size
 MAX_INPUT_SIDE = 4096  # px
-MAX_BYTES = 1 << 30
 PADDING = 114  # grey level
 NMS_OVERLAP = 0.45  # overlap of two boxes
 SUPPORTED = "give the ONNX file of FastestDet, YOLOX, or YOLOv5 to 26"
@@ -84,19 +83,9 @@ def detector_for(params: Params, loaded: Detector | None = None) -> Detector | N
     """The `loaded` one is kept if the file is the same, so other parameters do not reload it."""
     if not (params.detector and params.whole_objects):
         return None
-    data = _read(Path(params.detector).expanduser())
+    data = read_model(Path(params.detector), "the detector", f"{SUPPORTED}, as the README shows")
     return (
         loaded
         if loaded and loaded.checksum == zlib.crc32(data)
         else Detector(params.detector, data)
     )
-
-
-def _read(path: Path) -> bytes:
-    try:
-        if path.is_file() and path.stat().st_size < MAX_BYTES:
-            return path.read_bytes()
-        reason = "is not a file under 1 GB" if path.exists() else "does not exist"
-    except (OSError, ValueError) as error:
-        reason = f"cannot be read ({getattr(error, 'strerror', error)})"
-    raise MotionSegError(f"the detector {path} {reason}; {SUPPORTED}, as the README shows")

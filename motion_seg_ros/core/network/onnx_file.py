@@ -1,18 +1,43 @@
-"""The size of an ONNX file's input and the names of its classes, which OpenCV does not tell."""
+"""Reads an ONNX file, and those of its fields that OpenCV does not tell."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
 from itertools import count
+from pathlib import Path
 
+from motion_seg_ros.errors import MotionSegError
+
+MAX_BYTES = 1 << 30
 # Field numbers of onnx.proto: from a model to its graph's input, and on to that one's dimensions.
 TO_DIMENSIONS = (7, 11, 2, 1, 2)
+DOC_STRING = 6  # of a model
 METADATA = 14  # of a model: pairs of a key, 1, and a value, 2
 # Protobuf's wire types:
 NUMBER = 0
 BYTES = 2
 FIXED = {1: 8, 5: 4}  # the others, with their sizes in bytes
+
+
+def read_model(path: Path, role: str, remedy: str) -> bytes:
+    """`role` and `remedy` are for the message, if it cannot be read."""
+    try:
+        path = path.expanduser()
+        if path.is_file() and path.stat().st_size < MAX_BYTES:
+            return path.read_bytes()
+        reason = "is not a file under 1 GB" if path.exists() else "does not exist"
+    except (OSError, ValueError, RuntimeError) as error:
+        reason = f"cannot be read ({getattr(error, 'strerror', error)})"
+    raise MotionSegError(f"{role} {path} {reason}; {remedy}")
+
+
+def description(data: bytes) -> str:
+    """The model's doc string. Empty if it has none, or for a file of another kind."""
+    try:
+        return bytes(next(_parts(memoryview(data), DOC_STRING))).decode(errors="replace")
+    except (StopIteration, LookupError):
+        return ""
 
 
 def input_shape(data: bytes) -> list[int]:
