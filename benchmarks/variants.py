@@ -49,6 +49,6 @@ def _altered(name: str, scratch: Path, label: str, change: Callable[[Array], Arr
     folder = scratch / f"{recording.name}_{label}"
     folder.mkdir()
     with open_source(recording.frames, TopicChoice(), Params(), print) as source:
-        for stem, shot in (item for role, item in source.events if role == "image"):
-            write_png(folder / f"{stem}.png", change(shot.decode()))
+        for stem, sample in (item for role, item in source.events if role == "image"):
+            write_png(folder / f"{stem}.png", change(sample.decode()))
     return replace(recording, name=folder.name, frames=folder)

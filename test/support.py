@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,7 +17,7 @@ from motion_seg_ros import Params, Segmenter
 from motion_seg_ros.offline.evaluation.movers import MoverMetrics
 from motion_seg_ros.offline.replay.bag_writer import build_message
 from motion_seg_ros.offline.sim.render import render
-from motion_seg_ros.offline.sim.scenes import make_scene
+from motion_seg_ros.offline.sim.scenes import make_scene, person
 from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import IMAGE
 from motion_seg_ros.pipeline.pipeline import Pipeline
@@ -44,24 +45,33 @@ def views(name, frames=10, start=0, seed=0, rate=15):
     return views_of(scene(name, seed, rate), frames, start)
 
 
+def with_walkers(*paths, frames, extra=(), seed=0):
+    """Views of the hall, with a pedestrian on each path and nothing else that moves."""
+    world = scene("stop_go", seed)
+    random = np.random.default_rng(4 + seed)
+    people = [box for n, path in enumerate(paths, 1) for box in person(path, random, n)]
+    static = [box for box in world.boxes if not box.mover]
+    return views_of(replace(world, boxes=[*static, *extra, *people]), frames)
+
+
 def scene_images(name="crossing", frames=6):
     return [view.image for view in views(name)[:frames]]
 
 
-def segment(shown, alter=lambda image, index: image, **values):
+def segment(clip, alter=lambda image, index: image, **values):
     """The result of each view, the first included."""
-    world = shown[0].scene
+    world = clip[0].scene
     segmenter = Segmenter(Params(**values), world.camera)
-    return [segmenter.step(alter(v.image, n), dt=1 / world.rate) for n, v in enumerate(shown)]
+    return [segmenter.step(alter(v.image, n), dt=1 / world.rate) for n, v in enumerate(clip)]
 
 
-def score(results, shown, measure="mcc", skip=1):
-    return scores([result.mask for result in results[skip:]], shown[skip:])[measure]
+def score(results, clip, measure="mcc", skip=1):
+    return scores([result.mask for result in results[skip:]], clip[skip:])[measure]
 
 
-def false_positive_frames(results, shown):
+def false_positive_frames(results, clip):
     tally = MoverMetrics()
-    for result, view in zip(results[1:], shown[1:], strict=True):
+    for result, view in zip(results[1:], clip[1:], strict=True):
         tally.add(0, result.mask > 0, view.mask > 0)
     return tally.scores()["false_object_frames"]
 
@@ -75,9 +85,9 @@ def stream(images, seconds, **values):
     warnings = []
     pipeline = Pipeline(Params(**values), warnings.append)
     pipeline.wants_scan = False
-    shots = zip(images, seconds, strict=True)
+    samples = zip(images, seconds, strict=True)
     outputs = [
-        pipeline.process(ImageSample(round(t * SECOND), "optical", i.copy)) for i, t in shots
+        pipeline.process(ImageSample(round(t * SECOND), "optical", i.copy)) for i, t in samples
     ]
     return outputs, warnings
 

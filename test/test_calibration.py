@@ -88,17 +88,17 @@ def test_camera_info_sent_once_is_kept():
         return kept
 
     sent = []
-    shown = views("crossing")[:4]
-    masks = [run(shown, alter).outputs[-1].result.probability for alter in (once, iter)]
+    clip = views("crossing")[:4]
+    masks = [run(clip, alter).outputs[-1].result.probability for alter in (once, iter)]
     assert np.array_equal(*masks)
 
 
 def test_a_turning_fisheye_sees_no_mover_and_its_true_turn():
     lens = Camera(320, 240, 110, 110, 159.5, 119.5, "equidistant", (0.02, -0.01, 0, 0))
-    shown = views_of(replace(scene("empty"), camera=lens, robot=lambda t: (0, 0, 0.8 * t)), 8)
-    found = run(shown, use_imu=False)
-    assert found.scores["false_pixels"] < 0.001
-    assert np.allclose(found.outputs[-1].result.rotation, shown[-1].rotation, atol=1e-3)
+    clip = views_of(replace(scene("empty"), camera=lens, robot=lambda t: (0, 0, 0.8 * t)), 8)
+    outcome = run(clip, use_imu=False)
+    assert outcome.scores["false_pixels"] < 0.001
+    assert np.allclose(outcome.outputs[-1].result.rotation, clip[-1].rotation, atol=1e-3)
 
 
 def test_a_mask_lies_on_the_raw_image_of_a_distorting_lens():
@@ -181,10 +181,10 @@ def test_a_kalibr_files_imu_rotation_is_used_either_way_round(tmp_path, key):
     file = chain(
         tmp_path, {key: np.vstack([np.c_[pose.rotation, pose.position], [0, 0, 0, 1]]).tolist()}
     )
-    found = run(
+    outcome = run(
         views("spin"), lambda all_: (m for m in all_ if m[0] != "tf_static"), camera_file=file
     )
-    assert found.outputs[-1].result.rotation_source == "imu"
+    assert outcome.outputs[-1].result.rotation_source == "imu"
 
 
 @pytest.mark.parametrize(
@@ -197,11 +197,11 @@ def test_a_kalibr_files_imu_rotation_is_used_either_way_round(tmp_path, key):
 )
 def test_a_rectified_topic_beside_a_raw_calibration_is_named(topic, rectified, named):
     intrinsics = Intrinsics(Params(rectified=rectified))
-    notices = WarningLog(print)
-    intrinsics.select_camera(topic, notices)
+    warning_log = WarningLog(print)
+    intrinsics.select_camera(topic, warning_log)
     intrinsics.view(
         HD.shape,
         build_message(SENSOR_TYPES["camera_info"], camera_info(header(0, ""), HD)),
-        notices,
+        warning_log,
     )
-    assert ("rectified" in notices.active) == named
+    assert ("rectified" in warning_log.active) == named

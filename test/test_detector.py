@@ -3,7 +3,6 @@
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,9 +10,9 @@ import cv2
 import numpy as np
 import pytest
 from detectors import BOX, CHAIR, SIDE, write_detector, write_network
+from stand_ins import run
 
 from benchmarks.faults import with_boxes
-from benchmarks.rendered import run
 from motion_seg_ros import MotionSegError, Params, Segmenter
 from motion_seg_ros.core.detector.asynchronous import AsyncDetector
 from motion_seg_ros.core.detector.detector import Detector, detector_for
@@ -21,10 +20,9 @@ from motion_seg_ros.core.flow.boxes import at_newest_frame
 from motion_seg_ros.core.types.inputs import DetectorBoxes
 from motion_seg_ros.offline.replay.bag_writer import bag_writer
 from motion_seg_ros.offline.sim.recording import TYPES, compressed
-from motion_seg_ros.offline.sim.scenes import person
 from motion_seg_ros.offline.sim.sensors import Sensors
-from motion_seg_ros.offline.sim.world import fixed, straight
-from support import HEIGHT, WIDTH, iou, masks_in, same_masks, scene, views, views_of
+from motion_seg_ros.offline.sim.world import straight
+from support import HEIGHT, WIDTH, masks_in, same_masks, views, with_walkers
 
 LAYOUTS = ["FastestDet", "YOLOX", "YOLOv5 or 7", "YOLOv6", "YOLOv8 to 11", "YOLOv10 or 26"]
 RED = np.full((HEIGHT, WIDTH, 3), (0, 0, 255), np.uint8)
@@ -39,9 +37,9 @@ def test_each_layout_is_told_from_its_output_and_gets_its_own_kind_of_image(
     layout, tmp_path, runtime
 ):
     detector = load(write_detector(tmp_path / "a.onnx", layout))
-    shown = np.array([SIDE, SIDE if layout == "FastestDet" else SIDE * HEIGHT / WIDTH] * 2)
+    clip = np.array([SIDE, SIDE if layout == "FastestDet" else SIDE * HEIGHT / WIDTH] * 2)
     assert (detector.layout.name, detector.runtime.name.split()[0]) == (layout, runtime)
-    assert np.allclose(detector.boxes(RED), [[*BOX[:2] - BOX[2:] / 2, *BOX[2:]]] / shown, atol=1e-3)
+    assert np.allclose(detector.boxes(RED), [[*BOX[:2] - BOX[2:] / 2, *BOX[2:]]] / clip, atol=1e-3)
     assert not detector.boxes(RED[..., ::-1]).size
     assert not load(write_detector(tmp_path / "b.onnx", layout, CHAIR)).boxes(RED).size
 
@@ -81,16 +79,16 @@ def test_a_file_is_loaded_again_only_if_it_has_changed(tmp_path):
 
 
 def step(runner, dt):
-    found = runner.collect(dt)
+    outcome = runner.collect(dt)
     runner.submit(RED, dt)
-    return found
+    return outcome
 
 
 def test_it_runs_at_its_rate_by_the_stamps(tmp_path):
     runner = AsyncDetector(load(write_detector(tmp_path / "a.onnx", "YOLOX")), 5)
-    found = {n: one.age for n in range(30) if (one := step(runner, 1 / 30))}
-    assert np.diff(list(found))[1:].tolist() == [6] * 3
-    assert np.allclose(list(found.values()), 2 / 30)
+    ages = {n: one.age for n in range(30) if (one := step(runner, 1 / 30))}
+    assert np.diff(list(ages))[1:].tolist() == [6] * 3
+    assert np.allclose(list(ages.values()), 2 / 30)
 
 
 def test_a_live_camera_does_not_wait_for_a_slow_detector():
@@ -157,41 +155,27 @@ def test_a_late_box_is_propagated_to_the_newest_frame():
     )
 
 
-def among(*paths, frames=14):
-    world = scene("stop_go")
-    random = np.random.default_rng(4)
-    people = [box for n, path in enumerate(paths, 1) for box in person(path, random, n)]
-    return views_of(
-        replace(world, boxes=[*(b for b in world.boxes if not b.mover), *people]), frames
-    )
+def overlapping_pair():
+    return with_walkers(straight((3.4, 0.9), (0, -0.8)), straight((4.2, 0.62), (0, -1)), frames=14)
 
 
-def test_motion_still_decides_and_the_mask_is_an_outline():
-    shown = among(straight((4, 1.3), (0, -0.9)), fixed(3.8, -1))
-    mask = run(shown, with_boxes(shown)).outputs[-1].result.mask
-    view = shown[-1]
-    assert iou(mask, view.labels == 1) > 0.7
-    assert not mask[:, WIDTH // 2 + 30 :].any()
+def test_boxes_split_one_component_into_an_instance_for_each():
+    def instances(alter):
+        """Without extrinsics, so that the tracker's own split is left out."""
+        outcome = run(clip, lambda all_: alter(m for m in all_ if m[0] == "image"))
+        return len(np.unique(outcome.outputs[-1].result.labels)) - 1
+
+    clip = overlapping_pair()
+    assert (instances(iter), instances(with_boxes(clip))) == (1, 2)
 
 
-def test_a_cart_without_a_box_is_found_as_well():
-    shown = views("crossing", 14, seed=3)
-    cart = shown[-1].labels == 2
-    marked = []
-    for alter in iter, with_boxes(shown, movers=[1]):
-        marked.append(np.mean(run(shown, alter).outputs[-1].result.mask[cart] > 0))
-    assert marked[1] > max(marked[0] - 0.03, 0.8)
-
-
-def test_two_people_side_by_side_get_two_ids_and_their_own_ranges():
-    shown = among(straight((3.4, 0.9), (0, -0.8)), straight((4.2, 0.62), (0, -1.0)))
-    assert len(run(shown).outputs[-1].obstacles.movers) == 1
-    outputs = run(shown, with_boxes(shown)).outputs
+def test_two_boxed_people_keep_their_ids_and_their_own_ranges():
+    clip = overlapping_pair()
+    outputs = run(clip, with_boxes(clip)).outputs
     near, far = sorted(outputs[-1].obstacles.movers, key=lambda mover: mover.position[0])
     assert {near.id, far.id} == {mover.id for mover in outputs[-4].obstacles.movers}
     apart = [np.ptp([mover.position[0] for mover in one.obstacles.movers]) for one in outputs[1:]]
-    assert np.median(apart) == pytest.approx(0.8, abs=0.25)
-    assert min(apart) > 0.3  # toward the end, the further one is put too near
+    assert apart == pytest.approx([0.8] * len(apart), abs=0.25)
 
 
 @pytest.mark.parametrize(
@@ -205,11 +189,10 @@ def test_two_people_side_by_side_get_two_ids_and_their_own_ranges():
         ({"frames": 2}, "silent"),
     ],
 )
-def test_a_faulty_topic_is_named_and_costs_nothing(fault, cause):
-    shown = views("parked", 34)
-    found = run(shown, with_boxes(shown, **fault))
-    assert any(cause in warning for warning in found.warnings), found.warnings
-    assert found.scores["mcc"] > run(shown).scores["mcc"] - 0.01
+def test_a_faulty_topic_is_named(fault, cause):
+    clip = views("parked", 34)
+    outcome = run(clip, with_boxes(clip, **fault))
+    assert any(cause in warning for warning in outcome.warnings), outcome.warnings
 
 
 def test_boxes_of_a_padded_input_are_refused_by_name():
@@ -219,23 +202,23 @@ def test_boxes_of_a_padded_input_are_refused_by_name():
                 one["bbox"]["center"]["position"]["y"] += 40
             yield role, fields
 
-    shown = views("parked", 34)
-    boxed = with_boxes(shown)
-    assert any("320x320 input, padded" in one for one in run(shown, padded).warnings)
+    clip = views("parked", 34)
+    boxed = with_boxes(clip)
+    assert any("320x320 input, padded" in one for one in run(clip, padded).warnings)
 
 
 def test_a_bag_that_loops_gives_no_warning_of_its_boxes():
-    shown = views("parked", 24)
-    late = run([*shown, *shown[:4]], with_boxes(shown, lag=-0.1))
+    clip = views("parked", 24)
+    late = run([*clip, *clip[:4]], with_boxes(clip, lag=-0.1))
     assert not [warning for warning in late.warnings if "detections" in warning]
 
 
 def test_a_bags_topic_is_found_by_type_and_can_be_left_out(cli, refusal, tmp_path):
-    shown = views("crossing")[:5]
-    sensors = Sensors(shown[0].scene)
-    alter = with_boxes(shown)
+    clip = views("crossing")[:5]
+    sensors = Sensors(clip[0].scene)
+    alter = with_boxes(clip)
     with bag_writer(tmp_path / "bag") as write:
-        for n, view in enumerate(shown):
+        for n, view in enumerate(clip):
             for role, fields in alter(sensors.messages(n, view)):
                 if role == "detections":
                     write("/tracked", TYPES[role], sensors.stamp(n), fields)

@@ -66,9 +66,11 @@ def test_tracks_are_scored_against_objects_csv_and_drawn_from_above(cli, scores,
 
 
 def test_nothing_moves_counts_false_positives_without_labels(scores, tmp_path):
-    for name, ghosts in ("empty", 0), ("parked", 1):
+    for name, false_positives in ("empty", 0), ("parked", 1):
         (row,) = scores(write_images(tmp_path / name, scene_images(name)[1:]), "--nothing-moves")
-        assert row["false_object_frames"] == pytest.approx(ghosts, abs=0.25 * ghosts)
+        assert row["false_object_frames"] == pytest.approx(
+            false_positives, abs=0.25 * false_positives
+        )
         assert (row["labelled_frames"], row["mcc"], row["no_mask_frames"]) == (4, None, 0)
 
 
@@ -96,9 +98,9 @@ def test_a_labelled_frame_without_a_mask_counts_as_empty_except_the_first(
 
 
 def _palette(mask):
-    picture = Image.fromarray(mask // 255).convert("P")
-    picture.putpalette([0, 0, 0, 128, 0, 0])
-    return picture
+    image = Image.fromarray(mask // 255).convert("P")
+    image.putpalette([0, 0, 0, 128, 0, 0])
+    return image
 
 
 @pytest.mark.parametrize(

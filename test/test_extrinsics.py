@@ -1,4 +1,4 @@
-"""Where the camera is, from tf in the forms that robots and simulators publish."""
+"""The camera extrinsics, from tf in the forms that robots and simulators publish."""
 
 import re
 from dataclasses import replace
@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
+from stand_ins import run
 
 from benchmarks.faults import each
-from benchmarks.rendered import run
 from motion_seg_ros import MotionSegError
 from motion_seg_ros.core.geometry.motion import rotation_matrix
 from motion_seg_ros.core.geometry.pose import Pose, camera_pose
@@ -53,10 +53,10 @@ def test_the_extrinsics_may_be_on_tf():
 
 @pytest.mark.parametrize("name", ["camera_link", "misnamed_optical"])
 def test_images_stamped_with_a_body_frame_give_the_same_scan_and_a_warning(name):
-    shown = views("crossing")
-    found = run(shown, stamped_with(name, shown[0].scene.mount @ BODY.inverse()))
-    assert same_scans(found, run(shown))
-    assert any("body frame" in warning for warning in found.warnings)
+    clip = views("crossing")
+    outcome = run(clip, stamped_with(name, clip[0].scene.mount @ BODY.inverse()))
+    assert same_scans(outcome, run(clip))
+    assert any("body frame" in warning for warning in outcome.warnings)
 
 
 @pytest.mark.parametrize(
@@ -66,12 +66,12 @@ def test_a_camera_that_truly_looks_up_is_not_turned(name, axes):
     mount = camera_pose((0.2, 0, 0.6), (0, -1.3, 0))
     world = scene("empty")
     world = replace(world, mount=mount, boxes=[replace(box, contrast=1) for box in world.boxes])
-    shown = views_of(world, 10)
-    assert same_scans(run(shown, stamped_with(name, mount), camera_axes=axes), run(shown))
+    clip = views_of(world, 10)
+    assert same_scans(run(clip, stamped_with(name, mount), camera_axes=axes), run(clip))
 
 
-def ranges(found):
-    return np.array([np.median(np.hypot(*output.scan.points)) for output in found.outputs[-4:]])
+def ranges(outcome):
+    return np.array([np.median(np.hypot(*output.scan.points)) for output in outcome.outputs[-4:]])
 
 
 def raised(height, footprint):
@@ -89,12 +89,12 @@ def raised(height, footprint):
 
 @pytest.mark.parametrize("height", [0.13, 0.8])
 def test_the_floor_comes_from_base_footprint_or_base_height(height):
-    shown = views("parked")
-    clean = ranges(run(shown))
-    unknown = run(shown, raised(height, False))
-    assert np.allclose(ranges(run(shown, raised(height, True))), clean, atol=0.02)
+    clip = views("parked")
+    clean = ranges(run(clip))
+    unknown = run(clip, raised(height, False))
+    assert np.allclose(ranges(run(clip, raised(height, True))), clean, atol=0.02)
     assert np.allclose(
-        ranges(run(shown, raised(height, False), base_height=height)), clean, atol=0.02
+        ranges(run(clip, raised(height, False), base_height=height)), clean, atol=0.02
     )
     assert (ranges(unknown) < clean - 0.5).all()
     assert any("below the floor" in text for text in unknown.warnings) == (height > 0.6)
@@ -102,10 +102,10 @@ def test_the_floor_comes_from_base_footprint_or_base_height(height):
 
 @pytest.mark.parametrize("degrees", [(3, 0, 0), (-5, 0, 0), (2, 0, 4)])
 def test_an_error_of_pitch_and_roll_is_learnt_within_a_second(degrees):
-    shown = views("stop_go", 15)
+    clip = views("stop_go", 15)
     wrong = Pose(MOUNT.rotation @ rotation_matrix(np.radians(degrees)), MOUNT.position)
     assert np.allclose(
-        ranges(run(shown, stamped_with(OPTICAL, wrong))), ranges(run(shown)), atol=0.15
+        ranges(run(clip, stamped_with(OPTICAL, wrong))), ranges(run(clip)), atol=0.15
     )
 
 

@@ -1,14 +1,14 @@
-"""The rotation hint: it helps when it is right, and costs nothing when it is wrong."""
+"""The gyro is used when it is right, and named and left out when it is wrong."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from stand_ins import run
 
 from benchmarks.faults import GYRO_FAULTS, biased, clock_off, each
-from benchmarks.rendered import feed, run
+from benchmarks.rendered import feed
 from motion_seg_ros import Params
 from motion_seg_ros.offline.replay.bag_writer import build_message
 from motion_seg_ros.offline.sim.sensors import GYRO_BIAS, IMU_MOUNT, START, Sensors, imu, stamp_in
@@ -35,13 +35,8 @@ def spin():
     return views("spin", 14)
 
 
-@cache
-def without_gyro():
-    return run(spin(), use_imu=False).scores["mcc"]
-
-
-def sources(found):
-    return {output.result.rotation_source for output in found.outputs[-4:]}
+def sources(outcome):
+    return {output.result.rotation_source for output in outcome.outputs[-4:]}
 
 
 def test_integration_is_exact_for_large_turns_about_changing_axes():
@@ -54,14 +49,13 @@ def test_integration_is_exact_for_large_turns_about_changing_axes():
 
 
 def test_a_mounted_gyro_is_used_without_a_warning():
-    found = run(spin())
-    assert (sources(found), found.warnings) == ({"imu"}, [])
-    assert found.scores["mcc"] > without_gyro() - 0.01
+    outcome = run(spin())
+    assert (sources(outcome), outcome.warnings) == ({"imu"}, [])
 
 
 def test_the_extrinsics_may_come_from_parameters():
-    found = run(spin(), GYRO_FAULTS["no extrinsics"], **Sensors(spin()[0].scene).extrinsics())
-    assert (sources(found), found.warnings) == ({"imu"}, [])
+    outcome = run(spin(), GYRO_FAULTS["no extrinsics"], **Sensors(spin()[0].scene).extrinsics())
+    assert (sources(outcome), outcome.warnings) == ({"imu"}, [])
 
 
 def test_the_offset_is_added_to_the_imus_stamps():
@@ -78,15 +72,15 @@ def test_an_imu_that_gives_only_orientation_is_used():
         }
         return {**sample, **known, "angular_velocity": xyz_fields((0, 0, 0))}
 
-    found = run(spin(), each("imu", as_orientation))
-    assert (sources(found), found.warnings) == ({"imu"}, [])
+    outcome = run(spin(), each("imu", as_orientation))
+    assert (sources(outcome), outcome.warnings) == ({"imu"}, [])
 
 
 def test_the_bias_is_learnt():
-    shown = views("parked")
+    clip = views("parked")
     pipeline = Pipeline(Params(), pytest.fail)
-    sensors = Sensors(shown[0].scene)
-    for frame, view in enumerate(shown):
+    sensors = Sensors(clip[0].scene)
+    for frame, view in enumerate(clip):
         list(feed(pipeline, sensors.messages(frame, view)))
     expected = sensors.scene.mount.rotation.T @ IMU_MOUNT.rotation @ GYRO_BIAS
     assert np.allclose(
@@ -98,22 +92,22 @@ def test_the_bias_is_learnt():
 
 @pytest.mark.parametrize("alter", [biased(0.09), biased(0.15), clock_off(-0.045), clock_off(0.005)])
 def test_a_large_bias_and_a_clock_offset_are_learnt_within_a_second(alter):
-    shown = views_of(replace(scene("crossing", rate=30), shake=0.003), 40)
-    results = [output.result for output in run(shown, alter).outputs[30:]]
+    clip = views_of(replace(scene("crossing", rate=30), shake=0.003), 40)
+    results = [output.result for output in run(clip, alter).outputs[30:]]
     assert {result.rotation_source for result in results} == {"imu"}
     errors = [
-        np.linalg.norm(r.rotation - v.rotation) for r, v in zip(results, shown[30:], strict=True)
+        np.linalg.norm(r.rotation - v.rotation) for r, v in zip(results, clip[30:], strict=True)
     ]
     assert np.degrees(np.median(errors)) < 0.02
 
 
 @pytest.mark.parametrize("fault", GYRO_FAULTS)
-def test_a_faulty_gyro_is_no_worse_than_none_and_is_named(fault):
-    found = run(spin(), GYRO_FAULTS[fault])
-    assert found.scores["mcc"] > without_gyro() - 0.03
-    assert any(REASONS.get(fault, "IMU") in warning for warning in found.warnings)
+def test_a_faulty_gyro_is_named_and_leaves_the_rotation_right(fault):
+    outcome = run(spin(), GYRO_FAULTS[fault])
+    assert np.allclose(outcome.outputs[-1].result.rotation, spin()[-1].rotation, atol=1e-3)
+    assert any(REASONS.get(fault, "IMU") in warning for warning in outcome.warnings)
     if fault in REASONS:
-        assert sources(found) == {"vision"}
+        assert sources(outcome) == {"vision"}
 
 
 def test_trust_returns_when_the_gyro_recovers():
@@ -122,15 +116,15 @@ def test_trust_returns_when_the_gyro_recovers():
         return GYRO_FAULTS["degrees a second"](messages) if len(frames) < 6 else messages
 
     frames = []
-    found = run(views("spin", 24), wrong_at_first)
-    assert found.outputs[8].result.rotation_source == "vision"
-    assert sources(found) == {"imu"}
+    outcome = run(views("spin", 24), wrong_at_first)
+    assert outcome.outputs[8].result.rotation_source == "vision"
+    assert sources(outcome) == {"imu"}
 
 
 @pytest.mark.parametrize(("name", "start"), [("fast_turn", 5), ("filled", 24)])
 def test_a_fast_turn_and_a_mover_that_fills_the_view(name, start):
-    shown = views(name, start + 6)
-    result = run(shown).outputs[-1].result
+    clip = views(name, start + 6)
+    result = run(clip).outputs[-1].result
     assert result.rotation_source == "imu"
-    assert np.allclose(result.rotation, shown[-1].rotation, atol=2e-3)
-    assert np.mean(result.mask != shown[-1].mask) < 0.03
+    assert np.allclose(result.rotation, clip[-1].rotation, atol=2e-3)
+    assert np.mean(result.mask != clip[-1].mask) < 0.03

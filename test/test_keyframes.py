@@ -1,4 +1,4 @@
-"""At a high rate only some frames are weighed, but each gets its own answer."""
+"""At a high rate the model runs only on keyframes, but each frame gets its own result."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor
@@ -7,8 +7,8 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+from stand_ins import run
 
-from benchmarks.rendered import run
 from motion_seg_ros import Params
 from motion_seg_ros.core.common.executors import Executors
 from motion_seg_ros.core.flow import pair, propagation
@@ -33,25 +33,25 @@ def keyframes(monkeypatch):
 
 
 def test_frames_between_get_their_own_mask_motion_and_scan(keyframes):
-    shown = views_of(replace(scene("crossing", rate=30), shake=0.002), 24)
-    found = run(shown, depth=True, odometry=True)
+    clip = views_of(replace(scene("crossing", rate=30), shake=0.002), 24)
+    outcome = run(clip, depth=True, odometry=True)
     assert len(keyframes) < 16
-    for output, view in zip(found.outputs[8:], shown[8:], strict=True):
+    for output, view in zip(outcome.outputs[8:], clip[8:], strict=True):
         assert iou(output.result.mask, view.mask) > 0.75
         assert np.allclose(output.result.rotation, view.rotation, atol=5e-4)
         assert output.result.translation @ view.direction > 0.99
         assert output.scan.points.size
-    assert not found.warnings
+    assert not outcome.warnings
     keyframes.clear()
-    every = run(shown, depth=True, odometry=True, weigh_rate=1000)
+    every = run(clip, depth=True, odometry=True, weigh_rate=1000)
     assert len(keyframes) == 23
-    assert found.scores["mcc"] > every.scores["mcc"] - 0.015
+    assert outcome.scores["mcc"] > every.scores["mcc"] - 0.015
 
 
 def test_the_direction_is_each_frames_own_while_the_robot_sways(keyframes):
     world = scene("empty", rate=30)
-    shown = views_of(replace(world, robot=lambda t: (t, 0.012 * math.sin(15 * t), 0)), 24)
-    pairs = zip(segment(shown)[4:], shown[4:], strict=True)
+    clip = views_of(replace(world, robot=lambda t: (t, 0.012 * math.sin(15 * t), 0)), 24)
+    pairs = zip(segment(clip)[4:], clip[4:], strict=True)
     errors = [math.acos(min(result.translation @ view.direction, 1)) for result, view in pairs]
     assert len(keyframes) < 16
     assert np.mean(errors) < math.radians(0.8)
@@ -66,38 +66,36 @@ def test_what_sets_off_in_a_quiet_scene_is_found_at_once(start, keyframes, monke
 
     world = scene("empty", rate=30)
     cart = crate(path, (0.5, 0.9, 1.1), np.random.default_rng(0))
-    shown = views_of(replace(world, robot=weaving(0.4, 0), boxes=[*world.boxes, cart]), start + 1)
-    *_, before, now = segment(shown)
+    clip = views_of(replace(world, robot=weaving(0.4, 0), boxes=[*world.boxes, cart]), start + 1)
+    *_, before, now = segment(clip)
     assert max(keyframes) == pytest.approx(0.1)
     assert not before.mask.any()
-    assert iou(now.mask, shown[-1].mask) > 0.5
+    assert iou(now.mask, clip[-1].mask) > 0.5
 
 
 def test_the_nodes_second_core_changes_no_mask(monkeypatch):
     monkeypatch.setattr(cv2, "getNumThreads", lambda: 2)
     masks = []
-    shots = [ImageSample(n * SECOND // 15, "", one.copy) for n, one in enumerate(scene_images())]
+    samples = [ImageSample(n * SECOND // 15, "", one.copy) for n, one in enumerate(scene_images())]
     with ThreadPoolExecutor(1) as executor:
         for executors in Executors(), Executors(flow=executor):
             pipeline = Pipeline(Params(), print, executors=executors)
-            masks.append([pipeline.process(shot) for shot in shots][-1].result.mask)
+            masks.append([pipeline.process(sample) for sample in samples][-1].result.mask)
         assert executor._threads
     assert masks[0].any()
     assert np.array_equal(*masks)
 
 
 def test_a_node_that_is_behind_takes_fewer_keyframes_but_not_below_5_hz(keyframes):
-    shown = views("crossing", 16)
+    clip = views("crossing", 16)
     pipeline = Pipeline(Params(), print)
-    shots = (
-        ImageSample(n * SECOND // 15, "", v.image.copy, behind=True) for n, v in enumerate(shown)
+    samples = (
+        ImageSample(n * SECOND // 15, "", v.image.copy, behind=True) for n, v in enumerate(clip)
     )
-    outputs = [pipeline.process(shot) for shot in shots]
+    outputs = [pipeline.process(sample) for sample in samples]
     assert keyframes[3:] == pytest.approx([0.2] * 4)
     assert sum(output.deferred for output in outputs) == 8
-    assert all(
-        iou(o.result.mask, v.mask) > 0.6 for o, v in zip(outputs[4:], shown[4:], strict=True)
-    )
+    assert all(iou(o.result.mask, v.mask) > 0.6 for o, v in zip(outputs[4:], clip[4:], strict=True))
 
 
 def test_fine_flow_is_made_around_the_mover_alone(monkeypatch):
@@ -105,9 +103,9 @@ def test_fine_flow_is_made_around_the_mover_alone(monkeypatch):
     refined = pair.refined
 
     def measured(*given):
-        found = refined(*given)
-        areas.append(found[0].size / given[1].size)
-        return found
+        outcome = refined(*given)
+        areas.append(outcome[0].size / given[1].size)
+        return outcome
 
     monkeypatch.setattr(pair, "refined", measured)
     assert score(segment(views("crossing")), views("crossing"), skip=5) > 0.85
@@ -138,11 +136,11 @@ def test_only_a_node_that_is_behind_propagates_a_large_mover_at_half_size(behind
     settings = []
     refined = propagation.refined
     monkeypatch.setattr(propagation, "refined", lambda *a: settings.append(a[0]) or refined(*a))
-    shown = views("large", 12, rate=30)
+    clip = views("large", 12, rate=30)
     pipeline = Pipeline(Params(), print)
-    shots = (
-        ImageSample(n * SECOND // 30, "", v.image.copy, behind=behind) for n, v in enumerate(shown)
+    samples = (
+        ImageSample(n * SECOND // 30, "", v.image.copy, behind=behind) for n, v in enumerate(clip)
     )
-    *_, last = (pipeline.process(shot) for shot in shots)
+    *_, last = (pipeline.process(sample) for sample in samples)
     assert set(settings) == {"half_size" if behind else "window"}
-    assert iou(last.result.mask, shown[-1].mask) > 0.8
+    assert iou(last.result.mask, clip[-1].mask) > 0.8

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 import pytest
+from stand_ins import run
 
 from benchmarks.lidar import LEVEL, REACH, ranges_of, sweep
-from benchmarks.rendered import run
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.offline.replay.bag_writer import bag_writer
 from motion_seg_ros.offline.sim.recording import movers_in
@@ -22,7 +22,7 @@ TURNED, HANGING = (Pose.from_rpy((0.1, 0, 0.2), rpy) for rpy in ((0, 0, 2), (mat
 
 
 @cache
-def shown():
+def clip():
     """Someone crosses just in front of a wall."""
     world = scene("stop_go")
     random = np.random.default_rng(4)
@@ -31,7 +31,7 @@ def shown():
 
 
 def with_lidar(pose=LEVEL, stated=None, nothing=np.inf, height=0.6, change=lambda r: r, lag=0):
-    coming = iter(enumerate(shown()))
+    coming = iter(enumerate(clip()))
     camera = link(BASE, OPTICAL, replace(MOUNT, position=np.array([0.2, 0, height])))
 
     def added(messages):
@@ -48,31 +48,33 @@ def with_lidar(pose=LEVEL, stated=None, nothing=np.inf, height=0.6, change=lambd
     return added
 
 
-def errors(found):
-    pairs = zip(found.outputs[12:], shown()[12:], strict=True)
+def errors(outcome):
+    pairs = zip(outcome.outputs[12:], clip()[12:], strict=True)
     return [math.dist(o.obstacles.movers[0].position, movers_in(v)[0][1:3]) for o, v in pairs]
 
 
 @pytest.mark.parametrize(("pose", "nothing"), [(LEVEL, np.inf), (TURNED, 0), (HANGING, np.nan)])
 def test_it_places_a_walker_and_not_the_wall_behind(pose, nothing):
-    found = run(shown(), with_lidar(pose, nothing=nothing), odometry=True)
-    assert np.median(errors(found)) < 0.1
-    assert found.outputs[-1].obstacles.movers[0].range_source == "lidar"
-    assert not found.warnings
+    outcome = run(clip(), with_lidar(pose, nothing=nothing), odometry=True)
+    assert np.median(errors(outcome)) < 0.1
+    assert outcome.outputs[-1].obstacles.movers[0].range_source == "lidar"
+    assert not outcome.warnings
 
 
 @pytest.mark.parametrize("height", [0.4, 0.8])
 def test_it_corrects_the_cameras_height(height):
-    without, found = (run(shown(), with_lidar(height=height), use_lidar=on) for on in (False, True))
+    without, outcome = (
+        run(clip(), with_lidar(height=height), use_lidar=on) for on in (False, True)
+    )
     assert np.median(errors(without)) > 0.7
-    assert np.median(errors(found)) < 0.12
-    assert height - found.outputs[-1].obstacles.floor == pytest.approx(0.6, abs=0.07)
-    assert any("fix its extrinsics" in warning for warning in found.warnings)
+    assert np.median(errors(outcome)) < 0.12
+    assert height - outcome.outputs[-1].obstacles.floor == pytest.approx(0.6, abs=0.07)
+    assert any("fix its extrinsics" in warning for warning in outcome.warnings)
 
 
 @cache
 def unaided():
-    return np.median(errors(run(shown(), odometry=True)))
+    return np.median(errors(run(clip(), odometry=True)))
 
 
 @pytest.mark.parametrize(
@@ -87,16 +89,16 @@ def unaided():
     ],
 )
 def test_a_faulty_one_is_named_and_costs_nothing(fault, cause):
-    found = run(shown(), with_lidar(**fault), odometry=True)
-    assert any(cause in warning for warning in found.warnings), found.warnings
-    assert np.median(errors(found)) <= unaided() + 0.01
+    outcome = run(clip(), with_lidar(**fault), odometry=True)
+    assert any(cause in warning for warning in outcome.warnings), outcome.warnings
+    assert np.median(errors(outcome)) <= unaided() + 0.01
 
 
 def test_replay_finds_it_by_type_and_never_takes_our_own_scan(cli, tmp_path):
-    sensors = Sensors(shown()[0].scene)
+    sensors = Sensors(clip()[0].scene)
     alter = with_lidar()
     with bag_writer(tmp_path / "bag") as write:
-        for number, view in enumerate(shown()[:4]):
+        for number, view in enumerate(clip()[:4]):
             for role, fields in alter(sensors.messages(number, view)):
                 write(f"/{role}", TYPES[role], sensors.stamp(number), fields)
                 for topic in ("/s/scan", "/s/guard") * (role == "lidar"):

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import yaml
+from stand_ins import with_red_movers
 
 from benchmarks.closed_loop import DRIVERS, MONITORS, drive, unaided
 from benchmarks.encounters import LONGEST, encounter
@@ -35,9 +36,9 @@ def test_facing_a_plain_wall_it_may_turn_and_reverse_but_not_go_on(monitor):
     outputs, _ = stream([np.full((HEIGHT, WIDTH), 128, np.uint8)] * 6, np.arange(6) / 15)
     assert not any(output.scan for output in outputs)
     assert dict(output_messages(outputs[-1], "base", lambda _: True))["keep_clear"]["width"] > 90
-    heard = dict.fromkeys(("guard", "keep_clear"), (0.05, [1, 1j] @ outputs[-1].guard.points))
-    assert monitor.fraction(heard, 0.3) == 0
-    assert min(monitor.fraction(heard, speed) for speed in (0, -0.3)) >= 0.5
+    received = dict.fromkeys(("guard", "keep_clear"), (0.05, [1, 1j] @ outputs[-1].guard.points))
+    assert monitor.fraction(received, 0.3) == 0
+    assert min(monitor.fraction(received, speed) for speed in (0, -0.3)) >= 0.5
 
 
 @each_monitor
@@ -99,9 +100,9 @@ def test_a_wrong_params_file_is_named(tmp_path, change, cause):
 
 
 @pytest.mark.parametrize("driver", DRIVERS)
-def test_each_driver_stops_a_robot_that_would_collide_but_only_for_the_person(driver):
-    world = encounter("stops", 1, WIDTH, rate=10)
-    outcome = drive(world, 0.05, driver)
+def test_each_driver_stops_a_robot_that_would_collide_but_only_for_the_person(driver, red_weights):
+    world = with_red_movers(encounter("stops", 1, WIDTH, rate=10))
+    outcome = drive(world, 0.05, driver, weights=red_weights)
     assert unaided(world).gaps[0] < 0 < outcome.gaps[0]
     assert outcome.progress * world.cruise * LONGEST > 1.5
 

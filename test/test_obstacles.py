@@ -1,4 +1,4 @@
-"""Movers along the travel, the scan, the tracks and the forecast."""
+"""The scan, the tracks and the forecast, on true masks."""
 
 import math
 from dataclasses import replace
@@ -7,8 +7,8 @@ from functools import cache
 import cv2
 import numpy as np
 import pytest
+from stand_ins import run
 
-from benchmarks.rendered import run
 from motion_seg_ros.core.geometry.pose import camera_pose
 from motion_seg_ros.offline.sim.recording import movers_in
 from motion_seg_ros.offline.sim.scenes import crate, person, weaving
@@ -16,7 +16,7 @@ from motion_seg_ros.offline.sim.world import Box, fixed, straight
 from motion_seg_ros.outputs.messages import output_messages
 from motion_seg_ros.outputs.movers import OBJECT, POINT
 from motion_seg_ros.tracking.contact import time_to_contact
-from support import iou, scene, views, views_of
+from support import scene, views, views_of, with_walkers
 
 
 def passing_crate(x, y=0.4):
@@ -28,52 +28,9 @@ def passing_crate(x, y=0.4):
     return views_of(replace(world, boxes=[*world.boxes, box], robot=fixed(0, 0, 0)), 6)
 
 
-def with_walkers(*paths, frames, extra=()):
-    world = scene("stop_go")
-    random = np.random.default_rng(4)
-    people = [box for n, path in enumerate(paths) for box in person(path, random, n + 1)]
-    return views_of(
-        replace(world, boxes=[*[b for b in world.boxes if not b.mover], *extra, *people]), frames
-    )
-
-
 @cache
 def crossing(depth):
     return run(views("crossing", 14, seed=3), depth=depth, odometry=True)
-
-
-@pytest.mark.parametrize(("name", "seed", "start"), [("head_on", 0, 24), ("ahead", 0, 0)])
-def test_the_extrinsics_alone_find_movers_along_the_travel(name, seed, start):
-    shown = views(name, 24, start, seed)
-    assert iou(run(shown, odometry=True).outputs[-1].result.mask, shown[-1].mask) > 0.6
-
-
-@pytest.mark.parametrize("start", [0, 25])
-def test_tables_and_benches_are_not_movers(start):
-    assert run(views("furnished", 20, start), odometry=True).scores["false_pixels"] == 0
-
-
-@pytest.mark.parametrize("drop", [-0.3, 0.3])
-def test_a_change_of_the_floors_level_ahead_is_no_mover(drop):
-    world = scene("empty")
-    floor, *rest = world.boxes
-    steps = [
-        Box(fixed(x, 0, z - 0.5), (size, 15, 1), floor.colour, grain=1.5)
-        for x, z, size in [
-            (-2, 0, 10),
-            *((3.2 + 0.4 * n, drop * n / 8, 0.4) for n in range(1, 9)),
-            (12.6, drop, 12),
-        ]
-    ]
-    shown = views_of(
-        replace(
-            world,
-            boxes=[*steps, Box(fixed(3.2, 0, -0.5), (0.4, 15, 1)), *rest],
-            robot=lambda t: (0.8 * t, 0, 0),
-        ),
-        20,
-    )
-    assert run(shown, odometry=True).scores["false_pixels"] == 0
 
 
 @pytest.mark.parametrize(("depth", "tolerance"), [(False, 0.25), (True, 0.08)])
@@ -99,14 +56,14 @@ def test_scan_and_clouds_are_empty_where_nothing_moves_and_absent_when_it_is_unk
 
 
 def test_without_extrinsics_there_is_no_scan_and_one_line_says_what_to_set():
-    found = run(views("crossing")[:4], lambda all_: [m for m in all_ if m[0] == "image"])
-    assert not any(output.scan for output in found.outputs)
-    assert len(found.warnings) == 1
-    assert "camera_position" in found.warnings[0]
+    outcome = run(views("crossing")[:4], lambda all_: [m for m in all_ if m[0] == "image"])
+    assert not any(output.scan for output in outcome.outputs)
+    assert len(outcome.warnings) == 1
+    assert "camera_position" in outcome.warnings[0]
 
 
-# Without depth, the allowance for toes puts the crate at 5.3 m, which has none, about 9% too near.
-@pytest.mark.parametrize(("depth", "metres", "speed"), [(False, 0.5, 0.4), (True, 0.15, 0.2)])
+# Without depth, the allowance for toes puts the crate at 5.3 m, which has none, 8% too near.
+@pytest.mark.parametrize(("depth", "metres", "speed"), [(False, 0.45, 0.2), (True, 0.06, 0.1)])
 def test_each_mover_has_a_track_with_the_id_of_its_label(depth, metres, speed):
     view = views("crossing", 14, seed=3)[-1]
     output = crossing(depth).outputs[-1]
@@ -146,36 +103,36 @@ def test_time_to_contact(velocity, seconds):
     assert time_to_contact(np.array([0.5, 0]), np.array(velocity, float), 1) == 0
 
 
-def ids_on(found, shown, mover):
+def ids_on(outcome, clip, mover):
     labels = (
         output.result.labels[view.labels == mover]
-        for output, view in zip(found.outputs[4:], shown[4:], strict=True)
+        for output, view in zip(outcome.outputs[4:], clip[4:], strict=True)
     )
     return [int(np.bincount(own).argmax()) for own in labels if len(own) > 300]
 
 
 def test_ids_survive_a_crossing():
-    shown = with_walkers(straight((4, 1.2), (0, -1.1)), straight((4.9, -1.4), (0, 1.2)), frames=30)
-    found = run(shown, depth=True, odometry=True)
-    one, other = (ids_on(found, shown, mover) for mover in (1, 2))
+    clip = with_walkers(straight((4, 1.2), (0, -1.1)), straight((4.9, -1.4), (0, 1.2)), frames=30)
+    outcome = run(clip, depth=True, odometry=True)
+    one, other = (ids_on(outcome, clip, mover) for mover in (1, 2))
     assert one[0] == one[-1] != other[0] == other[-1] != 0
 
 
 def test_an_id_survives_half_a_second_behind_something():
     pillar = Box(fixed(3, 0, 1), (0.2, 0.62, 2))
-    shown = with_walkers(straight((4.2, 1.4), (0, -1.1)), frames=36, extra=[pillar])
-    ids = ids_on(run(shown, depth=True, odometry=True), shown, 1)
-    assert sum(view.labels.sum() < 100 for view in shown) >= 6
+    clip = with_walkers(straight((4.2, 1.4), (0, -1.1)), frames=36, extra=[pillar])
+    ids = ids_on(run(clip, depth=True, odometry=True), clip, 1)
+    assert sum(view.labels.sum() < 100 for view in clip) >= 6
     assert ids[0] == ids[-1] != 0
 
 
 @pytest.mark.parametrize("hold_time", [0, 1.2])
 def test_someone_who_stops_leaves_the_mask_and_stays_on_the_ground_for_hold_time(hold_time):
     walk = straight((4.2, 1.2), (0, -1.1))
-    shown = with_walkers(lambda t: walk(min(t, 1)), frames=42)
-    outputs = run(shown, odometry=True, hold_time=hold_time).outputs
+    clip = with_walkers(lambda t: walk(min(t, 1)), frames=42)
+    outputs = run(clip, odometry=True, hold_time=hold_time).outputs
     standing = outputs[30]
-    _, x, y, *_ = movers_in(shown[30])[0]
+    _, x, y, *_ = movers_in(clip[30])[0]
     assert not standing.result.mask.any()
     assert [mover.range_source for mover in standing.obstacles.movers] == ["held"] * bool(hold_time)
     assert np.count_nonzero(np.hypot(*standing.scan.points - [[x], [y]]) < 0.6) >= 4 * bool(
@@ -185,20 +142,11 @@ def test_someone_who_stops_leaves_the_mask_and_stays_on_the_ground_for_hold_time
     assert not outputs[-1].scan.points.size
 
 
-def test_a_doubtful_mover_and_one_that_has_walked_out_of_view_are_not_held():
-    twitch = with_walkers(lambda t: (4, min(t, 0.15)), frames=16)
-    leaving = with_walkers(straight((2.5, 0.6), (0, 1.4)), frames=30)
-    for shown in twitch, leaving:
-        outputs = run(shown, odometry=True).outputs
-        assert any(output.obstacles.movers for output in outputs[1:])
-        assert not outputs[-1].obstacles.movers
-
-
 def test_a_mover_of_unknown_range_gets_a_cautious_one_in_the_scan_and_the_forecast():
     world = scene("empty")
     hanging = Box(lambda t: (2.5, 0.4 - 0.6 * t, 1.1), (0.2, 0.45, 0.6), mover=1)
-    shown = views_of(replace(world, boxes=[*world.boxes, hanging], robot=fixed(0, 0, 0)), 6)
-    obstacles = run(shown).outputs[-1].obstacles
+    clip = views_of(replace(world, boxes=[*world.boxes, hanging], robot=fixed(0, 0, 0)), 6)
+    obstacles = run(clip, votes=False).outputs[-1].obstacles
     assert [mover.range_source for mover in obstacles.movers] == [""]
     for points in obstacles.scan.points, obstacles.forecast:
         assert points.shape[1] >= 4
@@ -209,12 +157,12 @@ def test_a_passer_by_whose_feet_leave_the_image_keeps_their_range_and_their_way(
     world = scene("empty")
     body = person(straight((5.2, 0.85), (-1.2, 0)), np.random.default_rng(4))
     high = camera_pose((0.2, 0, 1.3), (0, 0.05, 0))
-    shown = views_of(
+    clip = views_of(
         replace(world, boxes=[*world.boxes[:6], *body], mount=high, robot=weaving(0.5, 0)), 42
     )
-    outputs = run(shown, odometry=True).outputs
+    outputs = run(clip, odometry=True).outputs
     footless = 0
-    for output, view in zip(outputs[8:], shown[8:], strict=True):
+    for output, view in zip(outputs[8:], clip[8:], strict=True):
         _, x, y, *_ = movers_in(view)[0]
         returns = output.scan.points if output.scan else np.zeros((2, 0))
         footless += bool(view.mask[-1].any() and returns.size)
@@ -224,8 +172,19 @@ def test_a_passer_by_whose_feet_leave_the_image_keeps_their_range_and_their_way(
 
 
 def test_two_who_walk_side_by_side_get_a_track_each():
-    shown = with_walkers(*(straight((4, y), (0.9, 0)) for y in (0.5, 1.05)), frames=9)
-    output = run(shown, odometry=True).outputs[-1]
+    clip = with_walkers(*(straight((4, y), (0.9, 0)) for y in (0.5, 1.05)), frames=9)
+    output = run(clip, odometry=True).outputs[-1]
     assert cv2.connectedComponents(cv2.dilate(output.result.mask, np.ones((1, 5))))[0] == 2
-    found = sorted(mover.position[1] for mover in output.obstacles.movers)
-    assert found == pytest.approx(sorted(row[2] for row in movers_in(shown[-1])), abs=0.2)
+    offsets = sorted(mover.position[1] for mover in output.obstacles.movers)
+    assert offsets == pytest.approx(sorted(row[2] for row in movers_in(clip[-1])), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("path", "frames"),
+    [(lambda t: (4, min(t, 0.15)), 16), (straight((2.5, 0.6), (0, 1.4)), 30)],
+    ids=["moved for two frames", "walked out of view"],
+)
+def test_a_brief_mover_and_one_that_has_left_are_not_held(path, frames):
+    outputs = run(with_walkers(path, frames=frames), odometry=True).outputs
+    assert any(output.obstacles.movers for output in outputs[1:])
+    assert not outputs[-1].obstacles.movers

@@ -13,44 +13,44 @@ from motion_seg_ros.offline.sim.scenes import crate, hall
 from motion_seg_ros.offline.sim.world import straight
 from support import iou, needs_data, scene, score, segment, views, views_of
 
-TRAVEL = {"forward": (0.8, 0), "backward": (-0.8, 0), "sideways": (0, 0.8)}
+TRANSLATION = {"forward": (0.8, 0), "backward": (-0.8, 0), "sideways": (0, 0.8)}
 
 
-def with_exact_flow(shown, **values):
-    flows = (view.flow for view in shown[1:])
+def with_exact_flow(clip, **values):
+    flows = (view.flow for view in clip[1:])
     params = Params("paper", **{"ransac_trials": 500, **values})
-    segmenter = Segmenter(params, shown[0].scene.camera, flow=lambda new, old: next(flows))
-    return [segmenter.step(view.image) for view in shown]
+    segmenter = Segmenter(params, clip[0].scene.camera, flow=lambda new, old: next(flows))
+    return [segmenter.step(view.image) for view in clip]
 
 
-def turning_past_crates(travel, paths):
+def turning_past_crates(translation, paths):
     random = np.random.default_rng(3)
     boxes = hall(random) + [crate(p, (0.6, 0.8, 1.2), random, n + 1) for n, p in enumerate(paths)]
-    vx, vy = TRAVEL[travel]
+    vx, vy = TRANSLATION[translation]
     return replace(scene("empty"), boxes=boxes, robot=lambda t: (vx * t, vy * t, 0.1 * t))
 
 
-@pytest.mark.parametrize("travel", TRAVEL)
-def test_exact_flow_gives_the_movers_and_the_signed_direction(travel):
+@pytest.mark.parametrize("travel", TRANSLATION)
+def test_exact_flow_gives_the_movers_and_the_signed_direction(translation):
     # Each moves against the background's flow, since the angle cannot see what moves along it.
     paths = [
-        straight((4, 0.9), (0.3, 1.8 if travel == "sideways" else -1)),
+        straight((4, 0.9), (0.3, 1.8 if translation == "sideways" else -1)),
         straight((5, -1.6), (0.5, 1.4)),
     ]
-    shown = views_of(turning_past_crates(travel, paths), 8)
-    results = with_exact_flow(shown)
-    assert score(results, shown) >= 0.9
-    for result, view in zip(results[1:], shown[1:], strict=True):
+    clip = views_of(turning_past_crates(translation, paths), 8)
+    results = with_exact_flow(clip)
+    assert score(results, clip) >= 0.9
+    for result, view in zip(results[1:], clip[1:], strict=True):
         assert direction_error(result.translation, view.direction) < 1
         assert np.allclose(result.rotation, view.rotation, atol=5e-4)
 
 
 def test_an_object_that_enters_late_is_found():
-    shown = views_of(turning_past_crates("forward", [straight((3, 3.3), (0, -2.5))]), 16)
-    results = with_exact_flow(shown)
-    assert not shown[2].mask.any()
+    clip = views_of(turning_past_crates("forward", [straight((3, 3.3), (0, -2.5))]), 16)
+    results = with_exact_flow(clip)
+    assert not clip[2].mask.any()
     assert not results[2].mask.any()
-    assert iou(results[-1].mask, shown[-1].mask) > 0.8
+    assert iou(results[-1].mask, clip[-1].mask) > 0.8
 
 
 @needs_data

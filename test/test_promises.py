@@ -1,4 +1,4 @@
-"""Programs that were written against releases 0.1.0, 0.2.0 and 0.3.0 keep working."""
+"""Programs that were written against any earlier release keep working."""
 
 import csv
 import json
@@ -42,10 +42,10 @@ def test_a_program_that_uses_every_name():
 
 
 def test_a_callers_flow_still_replaces_dis():
-    shown = views("crossing")
+    clip = views("crossing")
     segmenter = Segmenter(flow=lambda new, old: next(flows))
-    flows = (view.flow for view in shown[1:])
-    assert iou([segmenter.step(view.image) for view in shown][-1].mask, shown[-1].mask) > 0.8
+    flows = (view.flow for view in clip[1:])
+    assert iou([segmenter.step(view.image) for view in clip][-1].mask, clip[-1].mask) > 0.8
     assert next(flows, None) is None
 
 
@@ -114,8 +114,8 @@ def test_the_names_that_release_0_3_0_added_still_work(cli, recording, tmp_path)
     assert not cli("run", recording, "--out", tmp_path, *flags, "--set", "base_height=0.1").status
     assert "/motion_seg/guard" in (tmp_path / "bag/metadata.yaml").read_text()
     assert {"frozen", "torn"} <= set(Status)
-    shown = views("crossing")
+    clip = views("crossing")
     segmenter = Segmenter(Params(detector="", detector_rate=5))
-    for view in shown:
+    for view in clip:
         result = segmenter.step(view.image, dt=1 / 15, boxes=[cv2.boundingRect(view.mask)])
-    assert iou(result.mask, shown[-1].mask) > 0.7
+    assert iou(result.mask, clip[-1].mask) > 0.7

@@ -171,7 +171,7 @@ def test_ros1s_older_types_of_tf_and_of_detections_are_read(cli, tmp_path):
     for kind, text in OLD_TYPES.items():
         store.register(get_types_from_msg(text, kind))
     tf, box, one, boxes = (store.types[kind] for kind in OLD_TYPES)
-    mounting = build_message("geometry_msgs/msg/TransformStamped", link(BASE, "eye", MOUNT), True)
+    extrinsics = build_message("geometry_msgs/msg/TransformStamped", link(BASE, "eye", MOUNT), True)
     place = box(store.types["geometry_msgs/msg/Pose2D"](100.0, 100.0, 0.0), 40.0, 90.0)
     with rosbag1.Writer(path) as writer:
         kinds = {"/tf": tf.__msgtype__, "/detections": boxes.__msgtype__, "/image": IMAGE}
@@ -179,7 +179,7 @@ def test_ros1s_older_types_of_tf_and_of_detections_are_read(cli, tmp_path):
         for stamp, pixels in zip(STAMPS, scene_images(), strict=True):
             image = build_message(IMAGE, image_fields(header(stamp, "eye"), pixels), True)
             found = boxes(image.header, [one(image.header, place, image)])
-            for topic, message in zip(topics, (tf([mounting]), found, image), strict=True):
+            for topic, message in zip(topics, (tf([extrinsics]), found, image), strict=True):
                 writer.write(topic, stamp, store.serialize_ros1(message, topic.msgtype))
     said = cli("check", path).out
     assert "yes (5 for 5 masks)" in said

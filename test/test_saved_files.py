@@ -32,8 +32,8 @@ def save_tagged(path, bgr, orientation):
 def test_an_image_is_read_as_viewers_show_it(tmp_path, orientation, suffix):
     save_tagged(path := tmp_path / f"a.{suffix}", scene_images()[0], orientation)
     with Image.open(path) as stored:
-        shown = np.asarray(ImageOps.exif_transpose(stored))[..., ::-1]
-    assert np.abs(read_image(path).astype(int) - shown).mean() < 1
+        upright = np.asarray(ImageOps.exif_transpose(stored))[..., ::-1]
+    assert np.abs(read_image(path).astype(int) - upright).mean() < 1
 
 
 def test_the_first_releases_masks_of_turned_images_still_score(cli, tmp_path):
@@ -67,12 +67,12 @@ def test_kalibrs_file_gives_the_lens_the_imus_rotation_and_its_clock(tmp_path):
     transform[:3, :3] = scene("spin").mount.rotation.T @ IMU_MOUNT.rotation
     file = kalibr(tmp_path / "k.yaml", T_cam_imu=transform.tolist(), timeshift_cam_imu=0.3)
     assert Intrinsics(Params(camera_file=file)).file.camera == scene("spin").camera
-    found = run(
+    outcome = run(
         views("spin", 14),
         lambda all_: clock_off(0.3)(GYRO_FAULTS["no extrinsics"](all_)),
         camera_file=file,
     )
-    assert found.outputs[-1].result.rotation_source == "imu"
+    assert outcome.outputs[-1].result.rotation_source == "imu"
 
 
 def test_a_kalibr_lens_that_we_lack_is_named(tmp_path):
@@ -107,9 +107,9 @@ def read_table(tmp_path, text):
     warnings = []
     (tmp_path / "t.csv").write_text(text)
     table = FrameTable(tmp_path / "t.csv", ["x"], warnings.append)
-    found = [table.rows(str(stamp)).ravel().tolist() for stamp in STAMPS]
+    values = [table.rows(str(stamp)).ravel().tolist() for stamp in STAMPS]
     table.report_unmatched()
-    return found, warnings
+    return values, warnings
 
 
 @pytest.mark.parametrize(
@@ -147,8 +147,8 @@ def test_an_empty_column_costs_only_its_own_measure(cli, recording, tmp_path):
     head, *rows = truth.read_text().splitlines()
     truth.write_text("\n".join([head, *(row.rpartition(",")[0] + "," for row in rows)]))
     result = cli("eval", truth.parent)
-    found = dict(zip(*(line.split() for line in result.out.splitlines()[:2]), strict=True))
-    assert (float(found["dir.deg"]) < 2, found["rot.deg"]) == (True, "-")
+    values = dict(zip(*(line.split() for line in result.out.splitlines()[:2]), strict=True))
+    assert (float(values["dir.deg"]) < 2, values["rot.deg"]) == (True, "-")
     assert "rot_z" in result.err
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from stand_ins import run
 
 from benchmarks.faults import pixels
-from benchmarks.rendered import run
 from motion_seg_ros import Params
 from motion_seg_ros.avoidance.keep_clear import keep_clear
 from motion_seg_ros.avoidance.limit import CRAWL, LEAST, LIFTING, SpeedLimit

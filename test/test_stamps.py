@@ -14,16 +14,16 @@ def statuses(outputs):
 
 
 def test_lost_frames_use_the_real_interval():
-    shown = views("crossing", 19)
+    clip = views("crossing", 19)
 
     def two_in_three_lost(messages):
         sent.append(None)
         return [message for message in messages if message[0] != "image" or len(sent) % 3 == 1]
 
     sent = []
-    last = run(shown, two_in_three_lost).outputs[-1]
+    last = run(clip, two_in_three_lost).outputs[-1]
     assert last.result.rotation_source == "imu"
-    assert np.allclose(last.result.rotation / last.dt, shown[0].scene.gyro(1.1), atol=0.01)
+    assert np.allclose(last.result.rotation / last.dt, clip[0].scene.gyro(1.1), atol=0.01)
 
 
 def test_a_looping_bag_starts_again_with_one_line_and_the_same_masks():

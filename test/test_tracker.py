@@ -25,9 +25,9 @@ def sighting(x, y, pixels=4000, radius=0.22, height=1.7, top=10):
     return Detection(1, rows, rows, points, np.zeros((2, 3)), "floor", centre, radius, error, 6)
 
 
-def tracks_of(seen):
+def tracks_of(detection):
     tracker = Tracker()
-    for one in seen:
+    for one in detection:
         tracker.update([one], STILL, DT, None, MOUNT, 3)
     return tracker.tracks
 
@@ -43,14 +43,14 @@ def test_one_who_is_held_is_put_further_off_only_once_their_shins_have_gone(shin
     lens = Camera.from_field_of_view(320, 240, 73)
     heights = np.linspace(0, 1, 40)
     points = np.array(np.broadcast_arrays(2, 0, heights))
-    seen = replace(sighting(2, 0), points=points, colours=np.zeros((40, 1), np.uint8))
+    detection = replace(sighting(2, 0), points=points, colours=np.zeros((40, 1), np.uint8))
     tracker = Tracker()
-    picture = np.zeros(lens.shape, np.uint8)
-    for shown in [[seen]] * 3 + [[]] * 7:
-        tracker.update(shown, STILL, DT, Frame.of(picture, lens, None), MOUNT, 3)
+    image = np.zeros(lens.shape, np.uint8)
+    for clip in [[detection]] * 3 + [[]] * 7:
+        tracker.update(clip, STILL, DT, Frame.of(image, lens, None), MOUNT, 3)
     knee = lens.project(MOUNT.inverse().apply(points))[1, 12]
-    picture[int(knee) :] = shins
-    tracker.update([sighting(2.4, 0)], STILL, DT, Frame.of(picture, lens, None), MOUNT, 3)
+    image[int(knee) :] = shins
+    tracker.update([sighting(2.4, 0)], STILL, DT, Frame.of(image, lens, None), MOUNT, 3)
     (track,) = tracker.tracks
     assert track.standing == stands
     assert (track.whereabouts[0] < 2.05) == stands
@@ -72,6 +72,8 @@ def test_of_two_in_line_the_nearer_is_taken_until_the_cameras_scale_is_known(sca
 
 @pytest.mark.parametrize(("height", "expected"), [(1.7, 3.05), (0.8, 3.26)])
 def test_a_long_stride_is_a_walkers_middle_and_a_carts_side_is_not(height, expected):
-    seen = sighting(3, 0, radius=0.35, height=height)
+    detection = sighting(3, 0, radius=0.35, height=height)
     own = 3 + 1j * np.linspace(-0.35, 0.35, 25)
-    assert on_returns(seen, own, 0j, MOUNT.position).centre[0] == pytest.approx(expected, abs=0.02)
+    assert on_returns(detection, own, 0j, MOUNT.position).centre[0] == pytest.approx(
+        expected, abs=0.02
+    )

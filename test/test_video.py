@@ -105,9 +105,9 @@ def decoded(tmp_path, packets, *given, **more):
     bag = write_topic(tmp_path / "bag", packets, *given, stamps=stamps, **more)
     good = []
     with open_source(bag, TopicChoice(), Params(), print) as source:
-        for _, (_, shot) in source.events:
+        for _, (_, sample) in source.events:
             try:
-                good.append(shot.decode() is not None)
+                good.append(sample.decode() is not None)
             except MotionSegError:
                 good.append(False)
     return good

@@ -30,14 +30,14 @@ def own_returns(detection: Detection, returns: Array, eye: complex, scale: float
     # A wall behind someone goes on past their outline.
     counts = np.maximum(np.bincount(thing), 1)
     within &= (np.bincount(thing, within) > 0.8 * counts)[thing] & (counts > 1)[thing]
-    off = np.log(abs(relative) / (scale or 1) + 1e-9)
-    within &= (abs(off) < np.log(WINDOW[detection.source])) & (
-        off > (-0.2 if not detection.source else -9)
+    log_ratio = np.log(abs(relative) / (scale or 1) + 1e-9)
+    within &= (abs(log_ratio) < np.log(WINDOW[detection.source])) & (
+        log_ratio > (-0.2 if not detection.source else -9)
     )
     if not within.any():
         return returns[:0]
     # Through the legs shows what is further still, so of two that fit alike the nearer is theirs.
-    misfits = abs(off + 0.1) if scale else off
+    misfits = abs(log_ratio + 0.1) if scale else log_ratio
     best = abs(returns - eye)[within][np.argmin(misfits[within])]
     return returns[within & (abs(abs(returns - eye) - best) < STRIDE)]
 

@@ -82,16 +82,16 @@ class Track:
 
     def predict(self, step: Pose, dt: float) -> None:
         """`step` takes the last frame's base frame to this one's."""
-        turn = step.rotation[:2, :2]
-        move = _for_both_axes([[1, dt], [0, 1]], turn)
+        rotation = step.rotation[:2, :2]
+        move = _for_both_axes([[1, dt], [0, 1]], rotation)
         self.state = move @ self.state
         self.state[:2] += step.position[:2]
         wander = PROCESS_NOISE * _for_both_axes([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], EYE)
         self.covariance = move @ self.covariance @ move.T + wander
         self.place, self._start = (
-            turn @ xy + step.position[:2] for xy in (self.place, self._start)
+            rotation @ xy + step.position[:2] for xy in (self.place, self._start)
         )
-        self.trail = turn @ self.trail + step.position[:2, None]
+        self.trail = rotation @ self.trail + step.position[:2, None]
         self._points = step.apply(self._points)
         self.unseen += dt
 

@@ -15,21 +15,21 @@ def frame(index, image=None):
     return image_fields(header(START + index * SECOND // 15, OPTICAL), image)
 
 
-def send(rig, overlays, fields):
+def send(harness, overlays, fields):
     """Publish a frame, and wait for the overlay that every good frame gets."""
     stamp = stamp_in(fields)
-    rig.publish("image", fields)
-    rig.wait_for(lambda: overlays and stamp_of(overlays[-1]) == stamp, "the overlay")
+    harness.publish("image", fields)
+    harness.wait_for(lambda: overlays and stamp_of(overlays[-1]) == stamp, "the overlay")
 
 
-def connect(rig, *outputs):
+def connect(harness, *outputs):
     """The lists of overlays and of these outputs, once both sides have found each other."""
-    rig.advertise("image")
-    heard = [rig.listen(name) for name in ("overlay", *outputs)]
-    rig.settle()
-    return heard
+    harness.advertise("image")
+    received = [harness.listen(name) for name in ("overlay", *outputs)]
+    harness.settle()
+    return received
 
 
-def reported(rig, key, value):
-    rig.wait_for(lambda: rig.health.get(key) == value, f"{key} to be {value}")
-    return rig.health
+def reported(harness, key, value):
+    harness.wait_for(lambda: harness.health.get(key) == value, f"{key} to be {value}")
+    return harness.health

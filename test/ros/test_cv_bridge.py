@@ -61,11 +61,11 @@ def test_our_decoder_takes_what_cv_bridge_cannot():
 
 @pytest.mark.skipif(USABLE, reason="needs cv_bridge to be absent or broken")
 def test_the_node_runs_without_it_and_says_so_once():
-    with running_node({}) as rig:
-        overlays, masks = connect(rig, "mask")
+    with running_node({}) as harness:
+        overlays, masks = connect(harness, "mask")
         for index in range(2):
-            send(rig, overlays, frame(index))
-        rig.wait_for(lambda: masks, "a mask")
-        (line,) = [line for line in rig.log.splitlines() if "cv_bridge" in line]
+            send(harness, overlays, frame(index))
+        harness.wait_for(lambda: masks, "a mask")
+        (line,) = [line for line in harness.log.splitlines() if "cv_bridge" in line]
         assert ("NumPy" if find_spec("cv_bridge") else "No module") in line
-        assert "Traceback" not in rig.log
+        assert "Traceback" not in harness.log

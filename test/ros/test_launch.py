@@ -102,18 +102,18 @@ def test_launch_with_arguments_and_a_namespace(tmp_path):
     launch = ["ros2", "launch", "motion_seg_ros", "seg.launch.py", *arguments]
     with running_node(
         None, "front", [*launch, f"params_file:={tmp_path / 'my params.yaml'}"]
-    ) as rig:
-        rig.advertise("cam/raw")
-        rig.advertise("cam/camera_info", "sensor_msgs/msg/CameraInfo")
-        overlays = rig.listen("overlay")
-        masks = rig.listen("mask")
-        rig.settle()
+    ) as harness:
+        harness.advertise("cam/raw")
+        harness.advertise("cam/camera_info", "sensor_msgs/msg/CameraInfo")
+        overlays = harness.listen("overlay")
+        masks = harness.listen("mask")
+        harness.settle()
         for index in range(2):
-            rig.publish("cam/raw", frame(index))
-            rig.wait_for(lambda index=index: len(overlays) > index, "the overlay")
-        rig.wait_for(lambda: masks, "a mask")
-        assert "segmenting /front/cam/raw with profile fast" in rig.log
-        assert "kapa_a" in rig.log
+            harness.publish("cam/raw", frame(index))
+            harness.wait_for(lambda index=index: len(overlays) > index, "the overlay")
+        harness.wait_for(lambda: masks, "a mask")
+        assert "segmenting /front/cam/raw with profile fast" in harness.log
+        assert "kapa_a" in harness.log
 
 
 def test_a_wrong_params_file_ends_the_launch_with_one_line():

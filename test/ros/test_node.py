@@ -14,6 +14,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticStatus
+from stand_ins import red_views
 from std_srvs.srv import Trigger
 
 from live import connect, frame, reported, send
@@ -38,25 +39,27 @@ def xyz(message):
 @pytest.mark.skipif(not INSTALLED, reason="needs seg_node installed")
 def test_the_installed_node_with_the_shipped_file():
     command = [INSTALLED, "--ros-args", "--params-file", str(ROOT / "config/params.yaml")]
-    shown = views("crossing")[:6]
+    clip = views("crossing")[:6]
     sensors = Sensors(scene("crossing"))
-    with running_node(command=command) as rig:
-        rig.advertise("camera_info")
-        rig.publish("camera_info", dict(sensors.messages(0, shown[0]))["camera_info"])
+    with running_node(command=command) as harness:
+        harness.advertise("camera_info")
+        harness.publish("camera_info", dict(sensors.messages(0, clip[0]))["camera_info"])
         names = "mask", "background_translation", "angular_velocity", "probability", "labels"
-        overlays, *heard = connect(rig, *names)
+        overlays, *received = connect(harness, *names)
         for index in range(6):
-            send(rig, overlays, frame(index))
-        rig.wait_for(lambda: all(len(messages) == 5 for messages in heard), "all outputs")
-        health = reported(rig, "calibration_source", "camera_info")
-    mask, travel, turn, probability, labels = (messages[-1] for messages in heard)
+            send(harness, overlays, frame(index))
+        harness.wait_for(lambda: all(len(messages) == 5 for messages in received), "all outputs")
+        health = reported(harness, "calibration_source", "camera_info")
+    mask, translation, rotation, probability, labels = (messages[-1] for messages in received)
     assert (mask.encoding, mask.width, mask.height, mask.step) == ("mono8", 320, 240, 320)
     assert (stamp_of(mask), mask.header.frame_id) == (stamp_of(overlays[-1]), OPTICAL)
-    assert mask.header == travel.header == turn.header == probability.header == labels.header
-    assert iou(decode_image(mask), shown[-1].mask) > 0.8
+    assert (
+        mask.header == translation.header == rotation.header == probability.header == labels.header
+    )
+    assert iou(decode_image(mask), clip[-1].mask) > 0.8
     assert np.array_equal(decode_image(labels) > 0, decode_image(probability) > 127)
-    assert direction_error(xyz(travel), shown[-1].direction) < 1.5
-    assert np.allclose(xyz(turn), shown[-1].rotation * 15, atol=0.01)
+    assert direction_error(xyz(translation), clip[-1].direction) < 1.5
+    assert np.allclose(xyz(rotation), clip[-1].rotation * 15, atol=0.01)
     assert health["frames_dropped"] == health["frames_spared"] == "0"
 
 
@@ -65,63 +68,66 @@ def test_the_node_and_replay_give_identical_masks(cli, recording, tmp_path):
     (tmp_path / "p.yaml").write_text(dump_params(values))
     cli("run", recording, "--out", tmp_path / "run", "--params", tmp_path / "p.yaml")
     roles = {NAMES[role]: role for role in ("image", "camera_info", "imu", "odom", "depth")}
-    with ExitStack() as stack, running_node(values) as rig:
+    with ExitStack() as stack, running_node(values) as harness:
         recorded = Bag(recording / "bag", stack, pytest.fail).messages(roles)
         messages = ((roles[topic], message) for topic, message in recorded)
-        answers = list(play_to_node(rig, messages, {role: TYPES[role] for role in roles.values()}))
-    live = {str(stamp_of(mask)): decode_image(mask) for _, mask in answers[1:]}
+        masks = list(
+            play_to_node(harness, messages, {role: TYPES[role] for role in roles.values()})
+        )
+    live = {str(stamp_of(mask)): decode_image(mask) for _, mask in masks[1:]}
     assert same_masks(live, masks_in(tmp_path / "run"))
 
 
 def test_a_node_that_is_sent_more_than_it_can_process_says_so():
     """The same image many times over would be a frozen camera, so they go to and fro."""
-    shown = [view.image for view in views("crossing", 14)]
+    images = [view.image for view in views("crossing", 14)]
     numbers = itertools.count()
-    frames = itertools.cycle(shown + shown[-2:0:-1])
-    with running_node({"max_gap": 5.0, "weigh_rate": 1000.0}) as rig:
-        (overlays,) = connect(rig)
+    frames = itertools.cycle(images + images[-2:0:-1])
+    with running_node({"max_gap": 5.0, "weigh_rate": 1000.0}) as harness:
+        (overlays,) = connect(harness)
 
         def keep_one_waiting():
-            while len(sent) < len(overlays) + int(rig.health["frames_dropped"]) + 2:
+            while len(sent) < len(overlays) + int(harness.health["frames_dropped"]) + 2:
                 sent.append(next(numbers))
-                rig.publish("image", frame(sent[-1], next(frames)))
+                harness.publish("image", frame(sent[-1], next(frames)))
                 time.sleep(0.003)
-            return "running the model less often" in rig.health["message"]
+            return "running the model less often" in harness.health["message"]
 
         sent = []
-        rig.wait_for(keep_one_waiting, "the warning")
-        assert int(rig.health["frames_spared"]) > 0
+        harness.wait_for(keep_one_waiting, "the warning")
+        assert int(harness.health["frames_spared"]) > 0
 
 
 def test_a_bad_frame_a_reset_and_silence():
-    with running_node({"camera_position": [0.2, 0, 0.6]}) as rig:
-        overlays, masks, scans = connect(rig, "mask", "scan")
-        send(rig, overlays, frame(0))
-        rig.publish("image", {**frame(1), "step": 0})
-        assert "step 0" in reported(rig, "frames_bad", "1")["message"]
-        send(rig, overlays, frame(2))
-        assert rig.call("reset", Trigger, Trigger.Request()).success
+    with running_node({"camera_position": [0.2, 0, 0.6]}) as harness:
+        overlays, masks, scans = connect(harness, "mask", "scan")
+        send(harness, overlays, frame(0))
+        harness.publish("image", {**frame(1), "step": 0})
+        assert "step 0" in reported(harness, "frames_bad", "1")["message"]
+        send(harness, overlays, frame(2))
+        assert harness.call("reset", Trigger, Trigger.Request()).success
         for index in 3, 4:
-            send(rig, overlays, frame(index))
-        assert reported(rig, "state", "stale")["level"] == DiagnosticStatus.STALE
-        rig.settle()
+            send(harness, overlays, frame(index))
+        assert reported(harness, "state", "stale")["level"] == DiagnosticStatus.STALE
+        harness.settle()
     expected = [stamp_of(overlays[1]), stamp_of(overlays[3])]
     assert list(map(stamp_of, masks)) == list(map(stamp_of, scans)) == expected
     assert scans[0].header.frame_id == "base_link"
 
 
-def test_the_clouds_and_the_markers_hold_the_movers():
+def test_the_clouds_and_the_markers_hold_the_movers(red_weights):
     sensors = Sensors(scene("crossing"), with_odometry=True)
-    with running_node({**sensors.extrinsics(), "field_of_view": 73, "colour": False}) as rig:
-        rig.advertise("odom")
-        overlays, *heard = connect(rig, "objects", "forecast", "markers", "labels")
-        for index, view in enumerate(views("crossing")):
-            rig.publish("odom", sensors.odometry(index))
-            send(rig, overlays, frame(index, view.image))
-        rig.wait_for(lambda: all(len(messages) == 9 for messages in heard), "all outputs")
-        reported(rig, "odometry", "on")
-        assert rig.log.count("'colour' no longer has an effect") == 1
-    objects, forecast, markers, labels = (messages[-1] for messages in heard)
+    values = {"field_of_view": 73, "colour": False, "weights": red_weights}
+    with running_node({**sensors.extrinsics(), **values}) as harness:
+        harness.advertise("odom")
+        overlays, *received = connect(harness, "objects", "forecast", "markers", "labels")
+        for index, view in enumerate(red_views("crossing")):
+            harness.publish("odom", sensors.odometry(index))
+            send(harness, overlays, frame(index, view.image))
+        harness.wait_for(lambda: all(len(messages) == 9 for messages in received), "all outputs")
+        reported(harness, "odometry", "on")
+        assert harness.log.count("'colour' no longer has an effect") == 1
+    objects, forecast, markers, labels = (messages[-1] for messages in received)
     assert [field.name for field in objects.fields] == [
         "x",
         "y",
@@ -137,14 +143,15 @@ def test_the_clouds_and_the_markers_hold_the_movers():
     assert (forecast.header.frame_id, forecast.width > 200) == ("base_link", True)
 
 
-def test_two_nodes_in_two_namespaces_keep_apart():
-    with running_node({}, "front") as front, running_node({}, "rear") as rear:
-        heard = [connect(rig, "mask") for rig in (front, rear)]
+def test_two_nodes_in_two_namespaces_keep_apart(red_weights):
+    values = {"weights": red_weights}
+    with running_node(values, "front") as front, running_node(values, "rear") as rear:
+        received = [connect(harness, "mask") for harness in (front, rear)]
         for index in range(6):
-            send(front, heard[0][0], frame(index))
-            send(rear, heard[1][0], frame(index, views("empty")[index].image))
-        front.wait_for(lambda: all(len(masks) == 5 for _, masks in heard), "the masks")
-    assert [decode_image(masks[-1]).any() for _, masks in heard] == [True, False]
+            send(front, received[0][0], frame(index, red_views("crossing")[index].image))
+            send(rear, received[1][0], frame(index, red_views("empty")[index].image))
+        front.wait_for(lambda: all(len(masks) == 5 for _, masks in received), "the masks")
+    assert [decode_image(masks[-1]).any() for _, masks in received] == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -153,15 +160,15 @@ def test_two_nodes_in_two_namespaces_keep_apart():
 )
 def test_a_signal_ends_it_cleanly(signals, busy):
     # So many trials would take minutes, and the exit must not wait for them.
-    with running_node({"profile": "paper", "ransac_trials": 100000}) as rig:
-        (overlays,) = connect(rig)
+    with running_node({"profile": "paper", "ransac_trials": 100000}) as harness:
+        (overlays,) = connect(harness)
         if busy:
-            send(rig, overlays, frame(0))
-            rig.publish("image", frame(1))
-            reported(rig, "frames_received", "2")
+            send(harness, overlays, frame(0))
+            harness.publish("image", frame(1))
+            reported(harness, "frames_received", "2")
         for number in signals:
-            rig.process.send_signal(number)
+            harness.process.send_signal(number)
             time.sleep(0.02)
-        assert rig.process.wait(20) == 0
-        assert "Traceback" not in rig.log
+        assert harness.process.wait(20) == 0
+        assert "Traceback" not in harness.log
         assert len(overlays) == busy

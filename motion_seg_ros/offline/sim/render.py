@@ -104,9 +104,9 @@ class View:
 
     @property
     def direction(self) -> Array:
-        travel = -self._step.inverse().position
-        size = np.linalg.norm(travel)
-        return travel / size if size > 1e-9 else np.zeros(3)
+        translation = -self._step.inverse().position
+        size = np.linalg.norm(translation)
+        return translation / size if size > 1e-9 else np.zeros(3)
 
     @property
     def _step(self) -> Pose:
