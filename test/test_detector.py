@@ -37,9 +37,9 @@ def test_each_layout_is_told_from_its_output_and_gets_its_own_kind_of_image(
     layout, tmp_path, runtime
 ):
     detector = load(write_detector(tmp_path / "a.onnx", layout))
-    clip = np.array([SIDE, SIDE if layout == "FastestDet" else SIDE * HEIGHT / WIDTH] * 2)
+    size = np.array([SIDE, SIDE if layout == "FastestDet" else SIDE * HEIGHT / WIDTH] * 2)
     assert (detector.layout.name, detector.runtime.name.split()[0]) == (layout, runtime)
-    assert np.allclose(detector.boxes(RED), [[*BOX[:2] - BOX[2:] / 2, *BOX[2:]]] / clip, atol=1e-3)
+    assert np.allclose(detector.boxes(RED), [[*BOX[:2] - BOX[2:] / 2, *BOX[2:]]] / size, atol=1e-3)
     assert not detector.boxes(RED[..., ::-1]).size
     assert not load(write_detector(tmp_path / "b.onnx", layout, CHAIR)).boxes(RED).size
 

@@ -115,3 +115,18 @@ def test_the_manuals_links_lead_somewhere():
     links = [(p, to) for p in pages for to in re.findall(r"\]\(([^):#]+)[)#]", p.read_text())]
     assert links
     assert [to for page, to in links if not (page.parent / to).exists()] == []
+
+
+def test_the_manuals_anchors_are_headings():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    links = [
+        (page.parent / (to or page.name), anchor)
+        for page in pages
+        for to, anchor in re.findall(r"\]\(([^):#]*)#([^)]+)\)", page.read_text())
+    ]
+    assert links
+    assert [(to.name, anchor) for to, anchor in links if anchor not in anchors(to)] == []
