@@ -19,7 +19,7 @@ ON_LOOPBACK := scripts/loopback $(BIN)/python
 
 BENCHMARKS := accuracy false-positives sensors speed cluster replay-memory live closed-loop soak
 
-.PHONY: demo train test lint pytest reference $(BENCHMARKS)
+.PHONY: demo train train-test test lint pytest reference $(BENCHMARKS)
 demo: $(VENV)/.installed
 	$(ON_LOOPBACK) -m motion_seg_ros demo $(ARGS)
 
@@ -35,6 +35,9 @@ pytest: $(VENV)/.testers
 
 train: .venv-train/.installed
 	.venv-train/bin/python -m training $(ARGS)
+
+train-test: .venv-train/.installed
+	.venv-train/bin/python -m pytest -q test/test_training.py $(ARGS)
 
 .venv-train/.installed: requirements/train.txt
 	$(PYTHON) -m venv .venv-train

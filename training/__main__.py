@@ -1,4 +1,4 @@
-"""Renders clips and trains the likelihood on them, from nothing. Run it again to resume."""
+"""Renders clips and trains the likelihood on them. Run it again to resume."""
 
 from __future__ import annotations
 
@@ -6,43 +6,49 @@ import argparse
 import os
 from pathlib import Path
 
+from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.process import keep_freed_memory, quieten_libraries
-from training.plan import CLIPS, STEPS
+from training.recipe import CLIPS, STEPS, VALIDATION_CLIPS
+
+WORK = Path("~/.cache/motion_seg_ros/training")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    work = Path("~/.cache/motion_seg_ros/training")
-    parser.add_argument(
-        "--work", type=Path, default=work, help=f"for clips and checkpoints ({work})"
-    )
-    parser.add_argument("--trial", default="weights", help="the folder in it for this run")
-    parser.add_argument("--clips", type=int, default=CLIPS, help="about 3 MB each")
-    parser.add_argument("--steps", type=int, default=STEPS)
-    parser.add_argument(
-        "--only-render", action="store_true", help="for a second core, to run ahead of the training"
-    )
-    args = parser.parse_args()
-    os.environ.setdefault("LP_NUM_THREADS", "0")  # Mesa draws in this thread
+    args = _parser().parse_args()
+    os.environ.setdefault("LP_NUM_THREADS", "0")  # Mesa draws in the calling thread
     quieten_libraries()
     keep_freed_memory()
-    _run(args, args.work.expanduser())
+    # Only now, since those settings must come before the libraries load.
+    from training.run import Run
+
+    try:
+        run = Run(args.work.expanduser(), args.jobs, args.validation_clips)
+        if args.validate:
+            run.report(args.validate)
+        else:
+            run.train(args.trial, args.clips, args.steps, args.init)
+    except MotionSegError as error:
+        raise SystemExit(str(error)) from None
 
 
-def _run(args: argparse.Namespace, work: Path) -> None:
-    import cv2
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--work", type=Path, default=WORK, help=f"for clips and checkpoints ({WORK})")
+    add("--trial", default="weights", help="the folder in it for this run")
+    add("--clips", type=_positive, default=CLIPS, help="about 3 MB each")
+    add("--steps", type=_positive, default=STEPS)
+    add("--init", type=Path, metavar="FILE", help="start from these weights, not from random ones")
+    add("--validation-clips", type=_positive, default=VALIDATION_CLIPS, help="of each scenario")
+    add("--validate", type=Path, nargs="+", metavar="FILE", help="only score these weights")
+    add("--jobs", type=_positive, default=2, help="processes that render")
+    return parser
 
-    from training.store import Clips
 
-    cv2.setNumThreads(1)
-    clips = Clips(work / "clips", args.clips)
-    if args.only_render:
-        clips.first(args.clips)
-        return
-    from training.fit import Trainer
-
-    Trainer(clips, work / args.trial, args.steps).run()
-    print(f"The weights are in {work / args.trial}. docs/training.md says how to judge them.")
+def _positive(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
 
 
 if __name__ == "__main__":

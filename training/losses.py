@@ -22,11 +22,8 @@ WEIGHTS = {
 }
 
 
-def losses(logits: Tensor, maps: Tensor, batch: Batch, late: bool) -> dict[str, Tensor]:
-    """One for each of WEIGHTS.
-
-    Dirt is too small for `occlusion` to teach, so `late` it counts too.
-    """
+def losses(logits: Tensor, maps: Tensor, batch: Batch) -> dict[str, Tensor]:
+    """One for each of WEIGHTS. Dirt is too small for `occlusion` to teach, so it has its own."""
     moving = avg_pool2d(batch.truth, 2).mean(1)
     first = _mask_losses(maps[:, FIRST_STAGE].flatten(1), moving.flatten(1), 16)
     flat_logits, truth = (tensor.permute(0, 2, 3, 1).flatten(1) for tensor in (logits, batch.truth))
@@ -42,7 +39,7 @@ def losses(logits: Tensor, maps: Tensor, batch: Batch, late: bool) -> dict[str, 
         "first_stage": sum(WEIGHTS[name] * loss for name, loss in first.items()),
         "occlusion": binary_cross_entropy_with_logits(maps[:, OCCLUSION], batch.occlusion),
         "foot": (foot_error / (within.sum((1, 2)) + 50)).mean(),
-        "dirt": late * sum(WEIGHTS[name] * loss for name, loss in dirt.items()),
+        "dirt": sum(WEIGHTS[name] * loss for name, loss in dirt.items()),
     }
 
 

@@ -17,8 +17,9 @@ from torch import Tensor, nn
 from torch.nn.functional import interpolate, relu
 
 from motion_seg_ros.core.cues.maps import COARSE, FINE
-from motion_seg_ros.core.network.likelihood import DESCRIPTION, FOOT_VOTES
+from motion_seg_ros.core.network.likelihood import DESCRIPTION, FOOT_VOTES, load_network
 from motion_seg_ros.core.network.memory import LAYERS
+from motion_seg_ros.errors import MotionSegError
 
 WIDTHS = (16, 32, 48, 56)  # at a half, a quarter, an eighth and a sixteenth of the working size
 INITIAL_LOGIT = -4.0
@@ -35,7 +36,7 @@ def _layer(
 
 
 def _tall(width: int, dilation: int) -> nn.Conv2d:
-    """One column, as a walker is."""
+    """A vertical kernel, for the shape of a pedestrian."""
     layer = nn.Conv2d(width, width, (5, 1), 1, (2 * dilation, 0), (dilation, 1))
     nn.init.normal_(layer.weight, std=0.5 * (2 / (5 * width)) ** 0.5)
     nn.init.zeros_(layer.bias)
@@ -72,30 +73,25 @@ class Network(nn.Module):
         self.from_eighth = _layer(eighth, quarter, 1, gain=0.7)
         self.maps = _layer(quarter, FOOT_VOTES.stop, 1, gain=0.1)
 
-        self.recall = _layer(len(LAYERS), quarter, 2, 2, gain=0.5)
-        self.weigh = _layer(quarter, quarter, gain=0.5)
-        self.recall_near = _layer(len(LAYERS), half, 1, gain=0.3)
+        self.memory = _layer(len(LAYERS), quarter, 2, 2, gain=0.5)
+        self.fuse = _layer(quarter, quarter, gain=0.5)
+        self.memory_near = _layer(len(LAYERS), half, 1, gain=0.3)
         self.up_quarter = _layer(quarter, half, gain=0.7)
         self.from_quarter = _layer(half, half, 1, gain=0.7)
         self.up_half = _layer(half, half, gain=0.7)
         self.odds = _layer(half, 4, 1, gain=0.1)
-        # And what their feet did a moment ago. It adds nothing until it has been trained.
-        self.recall_wide = _layer(quarter, quarter, 2, 2, gain=0.7)
-        self.recall_least = _layer(least, quarter, 1, gain=0.5)
-        self.recall_context = nn.ModuleList(
+        # The memory, too, is read over a pedestrian's whole height. This branch starts at zero.
+        self.memory_wide = _layer(quarter, quarter, 2, 2, gain=0.7)
+        self.memory_least = _layer(least, quarter, 1, gain=0.5)
+        self.memory_context = nn.ModuleList(
             [_tall(quarter, 1), _layer(quarter, quarter, dilation=2, gain=0.5), _tall(quarter, 2)]
         )
-        self.from_recalled = _layer(quarter, quarter, 1, gain=0)
+        self.from_memory = _layer(quarter, quarter, 1, gain=0)
         nn.init.constant_(self.odds.bias, INITIAL_LOGIT)
         nn.init.constant_(self.maps.bias[: FOOT_VOTES.start], INITIAL_LOGIT)
 
-    def forward(
-        self, fine: Tensor, coarse: Tensor, memory: Tensor, wide: bool = True
-    ) -> tuple[Tensor, Tensor]:
-        """The log-odds of the 2 x 2 working pixels in each fine one, and the coarse maps.
-
-        Without `wide`, the memory is read only nearby.
-        """
+    def forward(self, fine: Tensor, coarse: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        """The log-odds of the 2 x 2 working pixels in each fine one, and the coarse maps."""
         half = relu(self.fine(fine))
         quarter = relu(self.at_quarter(relu(self.to_quarter(half) + self.coarse(coarse))))
         eighth = relu(self.at_eighth(relu(self.to_eighth(quarter))))
@@ -104,13 +100,12 @@ class Network(nn.Module):
         quarter = relu(quarter + _upsampled(eighth))
         maps = self.maps(quarter)
 
-        eighth = eighth + self.recall(memory)
-        if wide:
-            least = relu(self.recall_least(least) + self.recall_wide(eighth))
-            least = _residual_stack(least, self.recall_context)
-            eighth = eighth + _upsampled(self.from_recalled(least))
-        eighth = self.weigh(relu(eighth))
-        quarter = relu(self.up_quarter(quarter + _upsampled(eighth)) + self.recall_near(memory))
+        eighth = eighth + self.memory(memory)
+        least = relu(self.memory_least(least) + self.memory_wide(eighth))
+        least = _residual_stack(least, self.memory_context)
+        eighth = eighth + _upsampled(self.from_memory(least))
+        eighth = self.fuse(relu(eighth))
+        quarter = relu(self.up_quarter(quarter + _upsampled(eighth)) + self.memory_near(memory))
         return self.odds(relu(self.up_half(half + _upsampled(self.from_quarter(quarter))))), maps
 
 
@@ -138,22 +133,20 @@ def export(network: Network, path: Path) -> None:
     path.with_suffix(".json").write_text(json.dumps(_reference_outputs(network)) + "\n")
 
 
-def mean_of(files: list[Path]) -> Network:
-    """The network whose weights are the mean of those that were exported."""
-    states = [_weights_in(file) for file in files]
-    network = Network()
-    network.load_state_dict(
-        {name: torch.tensor(np.mean([item[name] for item in states], 0)) for name in states[0]}
-    )
-    return network
-
-
-def _weights_in(file: Path) -> dict[str, np.ndarray]:
+def from_file(file: Path) -> Network:
+    """With the weights of a file that `export` wrote."""
+    load_network(str(file))  # refuses one of other cues
     graph = onnx.load(file).graph
     weights = {item.name: onnx.numpy_helper.to_array(item) for item in graph.initializer}
     # The exporter writes equal weights once.
     twins = (node for node in graph.node if node.op_type == "Identity")
-    return weights | {node.output[0]: weights[node.input[0]] for node in twins}
+    weights |= {node.output[0]: weights[node.input[0]] for node in twins}
+    network = Network()
+    try:
+        network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+    except RuntimeError:
+        raise MotionSegError(f"{file} has other layers than training/network.py") from None
+    return network
 
 
 def _waves(rows: int, columns: int) -> tuple[Tensor, ...]:

@@ -4,6 +4,11 @@ from __future__ import annotations
 
 import io
 import os
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -21,36 +26,63 @@ from motion_seg_ros.core.network.memory import Memory
 from motion_seg_ros.core.types.frame import Frame
 from motion_seg_ros.core.types.result import Status
 from motion_seg_ros.params import Params
+from motion_seg_ros.process import keep_freed_memory
 from training.world.clip import TrainingFrame, clip
 from training.world.renderer import Renderer
+from training.world.scenarios import draw_scenario, make_world
 
 LEVELS = 32  # of a stored byte, for each unit of a cue
 FOOT_LEVELS = 20
-NEW_PATTERNS = 250  # clips
+NEW_TEXTURES = 250  # clips
 SURE = 5.0  # log-odds
 FAINT = -1.5  # log-odds
 
 
-class Clips:
-    """A clip depends on its seed alone, so any process may render it, at any time."""
+@dataclass(frozen=True)
+class ClipSpec:
+    """All that a clip depends on, so any process may render it, at any time."""
 
-    def __init__(self, folder: Path, count: int) -> None:
-        self._folder = folder
-        self.count = count
-        self._renderer: Renderer | None = None
-        folder.mkdir(parents=True, exist_ok=True)
+    seed: int
+    validates: str = ""  # the scenario, for a validation clip; a training clip draws its own
 
-    def first(self, count: int) -> list[Path]:
-        """Those of the first seeds, which are rendered if they are not there."""
-        paths = [self._folder / f"{seed:06d}.clip" for seed in range(count)]
-        painted = None
-        for seed, path in enumerate(tqdm(paths, "clips", leave=False, disable=None, delay=1)):
-            if not path.exists():
-                self._renderer = self._renderer or Renderer()
-                if painted != seed // NEW_PATTERNS:
-                    self._renderer.paint(painted := seed // NEW_PATTERNS)
-                _record(seed, self._renderer, path)
-        return [path for path in paths if path.stat().st_size]
+    def path(self, folder: Path) -> Path:
+        return folder / f"{self.validates or 'train'}_{self.seed:06d}.clip"
+
+    def random(self, purpose: int) -> np.random.Generator:
+        """Validation clips share no random numbers with training clips."""
+        return np.random.default_rng([self.seed, purpose, zlib.crc32(self.validates.encode())])
+
+    @property
+    def texture_seed(self) -> int:
+        return 0 if self.validates else 1 + self.seed // NEW_TEXTURES
+
+
+def rendered(specs: list[ClipSpec], folder: Path, jobs: int) -> dict[ClipSpec, Path]:
+    """The files of these clips, which are rendered if they are absent. Empty ones are left out."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if missing := [spec for spec in specs if not spec.path(folder).exists()]:
+        # A forked process would inherit OpenCV's and PyTorch's locks.
+        with ProcessPoolExecutor(jobs, get_context("spawn"), _prepare_worker) as pool:
+            done = pool.map(partial(_record, folder=folder), missing)
+            for _ in tqdm(done, "clips", len(missing), leave=False, disable=None):
+                pass
+    return {spec: spec.path(folder) for spec in specs if spec.path(folder).stat().st_size}
+
+
+def _prepare_worker() -> None:
+    keep_freed_memory()
+    cv2.setNumThreads(1)
+
+
+@cache
+def _renderer() -> Renderer:
+    return Renderer()
+
+
+@lru_cache(maxsize=1)
+def _textured_renderer(seed: int) -> Renderer:
+    _renderer().paint(seed)
+    return _renderer()
 
 
 class _Recorder:
@@ -91,17 +123,20 @@ class _Recorder:
         return NetworkOutput(logits, np.zeros_like(occlusion[0]), occlusion, sample.foot_votes)
 
 
-def _record(seed: int, renderer: Renderer, path: Path) -> None:
+def _record(spec: ClipSpec, folder: Path) -> None:
     """The file is empty if no frame gave a mask."""
-    recorder = _Recorder(np.random.default_rng([seed, 1]))
+    random = spec.random(0)
+    world = make_world(random, spec.validates or draw_scenario(random))
+    recorder = _Recorder(spec.random(1))
     old = None
     model = LearnedModel(Params(), None, recorder)
-    for recorder.sample in clip(seed, renderer):
+    for recorder.sample in clip(world, _textured_renderer(spec.texture_seed)):
         inputs = recorder.sample.inputs
         frame = Frame.of(inputs.image.pixels, inputs.image.camera, None)
         if old is None or isinstance(model.step(frame, old, inputs, Stopwatch()), Status):
             model.start(frame, inputs)
         old = frame
+    path = spec.path(folder)
     draft = path.with_suffix(f".{os.getpid()}.draft")
     draft.write_bytes(_packed(recorder.frames) if recorder.frames else b"")
     draft.replace(path)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from torch import Tensor
 from motion_seg_ros.core.common.arrays import Array, dilate, pixel_grid, resize
 from motion_seg_ros.core.cues.maps import COARSE, FINE, Cue
 from motion_seg_ros.core.network.memory import Memory
-from training.plan import Plan
+from training.recipe import BATCH, INJECTION_CHANCE
 from training.store import FOOT_LEVELS, LEVELS, load
 
 STREAMS = 96
@@ -59,13 +58,13 @@ class Stream:
     def ended(self) -> bool:
         return self._frame >= len(self._clip["dt"])
 
-    def sample(self, false_positive_chance: float) -> list[Array]:
+    def sample(self) -> list[Array]:
         """A Batch's fields, each with its layers last, and as stored."""
         now = {key: values[self._frame] for key, values in self._clip.items()}
         if now["fresh"] or self._random.random() < FORGOTTEN:
             self._memory = Memory.empty(self.shape)
         self._memory = self._memory.propagated(pixel_grid(self.shape) + now["steps"])
-        if self._random.random() < false_positive_chance:
+        if self._random.random() < INJECTION_CHANCE:
             self._inject(
                 self._false_positive(now["things"], resize(now["truth"], self.shape) > 127)
             )
@@ -129,9 +128,8 @@ def _gains(random: np.random.Generator, mirrored: bool) -> list[Array]:
 
 
 class Batches:
-    def __init__(self, choose: Callable[[], Path], plan: Plan, random: np.random.Generator) -> None:
-        self._choose = choose
-        self._plan = plan
+    def __init__(self, clips: list[Path], random: np.random.Generator) -> None:
+        self._clips = clips
         self._random = random
         self._mirrors: list[Clip] = []
         self._streams = [self._stream() for _ in range(STREAMS)]
@@ -141,15 +139,12 @@ class Batches:
         """From streams of one shape."""
         order = self._random.permutation(STREAMS)
         shape = self._streams[order[0]].shape
-        self._chosen = [n for n in order if self._streams[n].shape == shape][: self._plan.batch]
+        self._chosen = [n for n in order if self._streams[n].shape == shape][:BATCH]
         streams = [self._streams[n] for n in self._chosen]
         fine, coarse, memory, truth, occlusion, foot, *gains = (
             torch.from_numpy(np.stack(maps)).permute(0, 3, 1, 2)
             for maps in zip(
-                *(
-                    [*item.sample(self._plan.injected), *(gain[None, None] for gain in item.gains)]
-                    for item in streams
-                ),
+                *([*item.sample(), *(gain[None, None] for gain in item.gains)] for item in streams),
                 strict=True,
             )
         )
@@ -171,5 +166,5 @@ class Batches:
         """Reading a clip is slow, so each comes again, mirrored, some hundred steps later."""
         if len(self._mirrors) > STREAMS and self._random.random() < 0.6:
             return Stream(self._mirrors.pop(0), True, self._random)
-        self._mirrors.append(load(self._choose()))
+        self._mirrors.append(load(self._clips[self._random.integers(len(self._clips))]))
         return Stream(self._mirrors[-1], False, self._random)

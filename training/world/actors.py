@@ -10,7 +10,35 @@ from motion_seg_ros.core.common.arrays import Array
 from training.world import bodies, paths
 from training.world.parts import Material, Thing, block, placed
 from training.world.textures import Random
-from training.world.world import World
+from training.world.world import World, draw
+
+# Bodies, with their probabilities.
+CROSSERS = {
+    "person": 0.5,
+    "plain_cart": 0.2,
+    "cart": 0.06,
+    "forklift": 0.06,
+    "wheelchair": 0.06,
+    "child": 0.06,
+    "animal": 0.06,
+}
+SLOW_TRAFFIC = {
+    "child": 0.2,
+    "wheelchair": 0.15,
+    "cart": 0.2,
+    "plain_cart": 0.15,
+    "forklift": 0.1,
+    "pet": 0.2,
+}
+SMALL = {"child": 0.4, "pet": 0.4, "cart": 0.2}
+SCALES = {"animal": (0.4, 1.9), "pet": (0.25, 0.7), "cart": (0.43, 1.74)}
+UNKNOWN_TO_DETECTORS = ("cart", "plain_cart", "forklift")
+CLEARANCES = {
+    "person": 0.5,
+    "child": 0.45,
+    "pet": 0.5,
+    "forklift": 2.0,
+}  # m from the camera; else 1
 
 
 def populate(world: World) -> None:
@@ -83,6 +111,43 @@ def add_gaitless(world: World) -> None:
         route = paths.walk(random, world.times, position, np.pi * toward, speed * moves)
         if world.is_clear(route.position, 0.45 if body == "person" else 1):
             world.add(_mover(random, body, route, speed, world.times, gait=gait))
+
+
+def add_crosser(world: World) -> None:
+    """It crosses the view, or stands where it would."""
+    random = world.random
+    body = draw(random, CROSSERS)
+    heading = random.choice([-1, 1]) * random.normal(np.pi / 2, 0.4)
+    speed = _speed(random, body) * world.chance(0.85)
+    _add_on_route(world, body, world.spot(1.5, 7, 0.8), heading, speed)
+
+
+def add_slow_traffic(world: World) -> None:
+    """One in the lane and perhaps one beside it. Either may stand, so only motion tells."""
+    random = world.random
+    body = draw(random, SLOW_TRAFFIC)
+    distance = np.exp(random.uniform(*np.log((1.1, 4.5)))) + 1.5 * (body == "forklift")
+    lane = random.normal(0, 0.25)
+    beside = lane + random.choice([-1, 1]) * random.uniform(1.3, 1.8) * CLEARANCES.get(body, 1)
+    for y, moving_chance in [(lane, 0.65), (beside, 0.2)][: random.choice([1, 2])]:
+        heading = np.pi * world.chance(0.7) + random.normal(0, 0.08)
+        speed = np.exp(random.uniform(*np.log((0.15, 1.2)))) * world.chance(moving_chance)
+        _add_on_route(world, body, np.array([distance + random.normal(0, 0.2), y]), heading, speed)
+
+
+def add_crowd(world: World) -> None:
+    random = world.random
+    for _ in range(random.integers(5, 13)):
+        speed = _speed(random, "person") * world.chance(0.9)
+        _add_on_route(world, "person", world.spot(2.5, 9), random.uniform(0, 7), speed)
+    body = draw(random, SMALL)
+    _add_on_route(world, body, world.spot(1.5, 4, 0.6), random.uniform(0, 7), _speed(random, body))
+
+
+def _add_on_route(world: World, body: str, middle: Array, heading: float, speed: float) -> None:
+    route = paths.walk(world.random, world.times, middle, heading, speed)
+    if world.is_clear(route.position, CLEARANCES.get(body, 1)):
+        world.add(_mover(world.random, body, route, speed, world.times))
 
 
 def _traffic(world: World, moves: bool) -> None:
@@ -164,12 +229,12 @@ def _mover(
     scale = 1.0
     position = route.position
     heading = route.heading
-    if body == "person":
+    if body in ("person", "child"):
         stands = not route.moves.any()
         swing = min(0.17 + 0.17 * speed, 0.7) * (0.1 if stands and random.random() < 0.65 else 1)
-        parts = bodies.person(random, route.travelled, gait * swing, lively)
-        scale = random.uniform(0.88, 1.1)
-        scale *= 0.7 if random.random() < 0.05 else 1
+        is_child = body == "child" or random.random() < 0.05
+        scale = random.uniform(0.45, 0.75) if is_child else random.uniform(0.88, 1.1)
+        parts = bodies.person(random, route.travelled / scale, gait * swing, lively)
         if stands:  # nobody stands quite still
             fidget = (
                 np.sin(random.uniform(1, 3) * times + random.uniform(0, 7)) * random.random() ** 2
@@ -177,13 +242,11 @@ def _mover(
             position = position + random.normal(0, 0.012, (2, 1)) * fidget
             heading = heading + 0.08 * fidget
     else:
-        parts = getattr(bodies, body)(random, route.travelled)
-        scale = {"animal": random.uniform(0.35, 1.7), "cart": 2 ** random.uniform(-1.2, 0.8)}.get(
-            body, 1
-        )
-    return Thing(
-        parts, placed(position[0], position[1], heading, scale=scale), route.moves, body != "cart"
-    )
+        scale = np.exp(random.uniform(*np.log(SCALES.get(body, (1, 1)))))
+        maker = bodies.animal if body == "pet" else getattr(bodies, body)
+        parts = maker(random, route.travelled / scale)
+    pose = placed(position[0], position[1], heading, scale=scale)
+    return Thing(parts, pose, route.moves, body not in UNKNOWN_TO_DETECTORS)
 
 
 def add_camouflaged(world: World, ground: Material) -> None:

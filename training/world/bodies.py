@@ -6,6 +6,7 @@ The same bodies stand still, so that only motion tells the two apart.
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -103,8 +104,8 @@ def _trunk(
 
 
 def cyclist(random: Random, travelled: Array) -> list[Part]:
-    rider = person(random, travelled / 4, 0.4, 0.3)
-    for part in rider:
+    body = person(random, travelled / 4, 0.4, 0.3)
+    for part in body:
         part.matrix[..., 2, 3] += 0.15
     paint = material(random)
     frame = limb(
@@ -113,7 +114,7 @@ def cyclist(random: Random, travelled: Array) -> list[Part]:
     wheels = [
         _wheel(random, travelled, x * X, 0.68, random.uniform(0.05, 0.14)) for x in (-0.55, 0.55)
     ]
-    return [*rider, frame, *wheels]
+    return [*body, frame, *wheels]
 
 
 def _wheel(random: Random, travelled: Array, at: Array, size: float, width: float) -> Part:
@@ -222,5 +223,75 @@ def cart(random: Random, _: Array) -> list[Part]:
                 size * random.uniform(0.1, 0.8, 3),
                 material(random),
             )
+        )
+    return parts
+
+
+def plain_cart(random: Random, travelled: Array) -> list[Part]:
+    """A large box on castors, whose faces give the flow nothing to hold."""
+    size = random.uniform((0.7, 0.5, 0.8), (1.8, 1.0, 1.9))
+    wheel = random.uniform(0.06, 0.2)
+    parts = [block("box", (wheel + size[2] / 2) * Z, size, material(random, 2, plain=1))]
+    for x, y in product((-0.4, 0.4), repeat=2):
+        parts.append(_wheel(random, travelled, size * (x, y, 0), wheel, 0.05))
+    return parts
+
+
+def wheelchair(random: Random, travelled: Array) -> list[Part]:
+    """With someone seated, who has no gait."""
+    top, low, shoes = (cloth(random) for _ in range(3))
+    frame = material(random, plain=0.6)
+    pelvis = np.tile(0.6 * Z - 0.1 * X, (len(travelled), 1))
+    neck = pelvis + 0.52 * Z + random.normal(0, 0.06) * X
+    parts = _trunk(
+        random, "pill", pelvis, neck, random.uniform(0.85, 1.3), (top, low, _skin(random))
+    )
+    parts.append(block("box", 0.47 * Z, (0.5, 0.48, 0.07), frame))
+    parts.append(block("box", 0.72 * Z - 0.27 * X, (0.05, 0.46, 0.5), frame))
+    powered = random.random() < 0.4
+    if powered:
+        parts.append(block("slab", 0.26 * Z, (0.6, 0.45, 0.36), frame))
+    for side in -Y, Y:
+        hip = pelvis + 0.1 * side
+        knee = hip + 0.44 * X
+        ankle = knee + 0.1 * X - 0.43 * Z
+        parts += [
+            limb("pill", hip, knee, (0.17, 0.17), low),
+            limb("pill", knee, ankle, (0.12, 0.12), low),
+            block("pill", ankle + 0.05 * X, (0.26, 0.1, 0.09), shoes),
+            limb(
+                "pill", neck + 0.21 * side - 0.09 * Z, hip + 0.2 * (side + Z + X), (0.1, 0.1), top
+            ),
+            _wheel(random, travelled, 0.31 * side - 0.12 * X, 0.33 if powered else 0.6, 0.05),
+            _wheel(random, travelled, 0.24 * side + 0.35 * X, 0.15, 0.04),
+        ]
+    return parts
+
+
+def forklift(random: Random, travelled: Array) -> list[Part]:
+    """With its forks ahead, and often a load on them."""
+    paint = material(random, 2, plain=0.6)
+    steel = material(random, plain=0.7)
+    width, roof, lift = random.uniform((0.9, 1.9, 0.08), (1.3, 2.3, 0.5))
+    parts = [
+        block("slab", 0.62 * Z - 0.3 * X, (1.8, width, 0.9), paint),
+        block("box", roof * Z - 0.2 * X, (1.1, 0.9 * width, 0.06), steel),
+    ]
+    for side in -width * Y, width * Y:
+        parts.append(block("box", 0.3 * side + 1.25 * X + lift * Z, (1.1, 0.12, 0.05), steel))
+        for x in -0.7, 0.3, 0.7:  # the cage and the mast
+            parts.append(
+                block(
+                    "box",
+                    0.4 * side + x * X + (roof + 0.2) / 2 * Z,
+                    (0.08, 0.08, roof - 0.2),
+                    steel,
+                )
+            )
+        parts += [_wheel(random, travelled, 0.45 * side + x * X, 0.5, 0.2) for x in (-0.85, 0.35)]
+    if random.random() < 0.5:
+        height = random.uniform(0.3, 1.3)
+        parts.append(
+            block("box", 1.3 * X + (lift + height / 2) * Z, (1, 1.1, height), material(random))
         )
     return parts

@@ -13,6 +13,15 @@ from motion_seg_ros.core.geometry.motion import rotation_matrix
 from motion_seg_ros.core.types.inputs import Depth, DetectorBoxes, NominalFloor, OdometryStep
 from training.world.world import World
 
+# The chance of a calibration and extrinsics, where it is not that of the kind of camera.
+CALIBRATED = {
+    "lane": 0.92,
+    "slow_lead": 0.95,
+    "no_gait": 0.95,
+    "slow_traffic": 0.95,
+    "low_camera": 0.3,
+}
+
 
 class OptionalInputs:
     def __init__(self, world: World, camera: Camera) -> None:
@@ -22,9 +31,7 @@ class OptionalInputs:
         self._world = world
         self._random = random
         default = 0.72 if wheeled else 0.35 if world.kind == "handheld" else 0.08
-        probability = {"lane": 0.92, "slow_lead": 0.95, "no_gait": 0.95, "low_camera": 0.3}.get(
-            world.scenario, default
-        )
+        probability = CALIBRATED.get(world.scenario, default)
         self.calibrated = chance(
             probability * (0.7 if wheeled and world.camera_path.height < 0.3 else 1)
         )

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import cv2
 import numpy as np
 
 from motion_seg_ros.core.common.arrays import Array, pixel_grid, ramp, resize
+from training.world.noise import HighGainNoise, white_noise
 from training.world.occluders import BLIND, occluders
 from training.world.world import World
 
@@ -17,7 +21,6 @@ class ImageSensor:
         random = world.random
         chance = world.chance
         robot = world.kind == "robot"
-        self._random = random
         self._occluders = occluders(world, shape)
         self._sharpen = random.uniform(0, 1) * chance(0.4)
         self._noise = 10 ** random.uniform(-0.7, 0.25) * (3 if chance(0.14) else 1)
@@ -35,16 +38,17 @@ class ImageSensor:
         self._haze = random.uniform(0, 0.6) * chance(0.3)
         self._beam = np.ones(shape, np.float32)
         self._black = 0.0
-        self._blotch = 0.0
+        self._grain: Callable[[], Array] = partial(white_noise, random, shape)
         self._stripes: Array | None = None
-        if chance(0.18 if world.scenario == "occluders" else 0.07 if robot else 0.015):
+        dark = world.scenario == "darkness" or chance(0.02)
+        if not dark and chance(0.18 if world.scenario == "occluders" else 0.07 if robot else 0.015):
             self._beam = _beam(world, shape)
             self._noise = 10 ** random.uniform(-0.2, 0.5)
-        elif chance(0.05 if robot else 0.02):  # so dark that the gain is at its highest
+        elif dark:  # the gain is at its highest
             self._level = np.exp(random.uniform(-1, 3.6))
             self._noise = random.uniform(2, 9)
             self._black = random.uniform(0, 30)
-            self._blotch = random.uniform(0, 1.3)
+            self._grain = HighGainNoise(random, shape).sample
         elif chance(0.045 if robot else 0.01):
             self._stripes = _stripes(world, shape)
             self._grey = True
@@ -78,13 +82,7 @@ class ImageSensor:
         if self._sharpen:
             soft = cv2.GaussianBlur(image, (5, 5), 1)
             image = cv2.addWeighted(image, 1 + self._sharpen, soft, -self._sharpen, 0)
-        if self._blotch > 0.3:
-            grain: Array = self._random.standard_normal(image.shape, np.float32)
-            grain = cv2.GaussianBlur(grain, (0, 0), self._blotch)
-            grain *= 1.5 / grain.std()
-        else:
-            grain = cv2.merge([self._random.standard_normal(image.shape[:2], np.float32)] * 3)
-        image = cv2.scaleAdd(grain, self._noise, image) + np.float32(self._black)
+        image = cv2.scaleAdd(self._grain(), self._noise, image) + np.float32(self._black)
         image = cv2.convertScaleAbs(np.maximum(image, 0))
         if self._quality:
             coded = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, self._quality])[1]

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from motion_seg_ros.core.common.arrays import Array
 from training.world import paths
-from training.world.parts import Thing
+from training.world.parts import Material, Thing
 from training.world.textures import Random
 
 MAX_THINGS = 255  # their numbers must fit a byte
+
+
+def draw(random: Random, probabilities: Mapping[str, float]) -> str:
+    return str(random.choice(list(probabilities), p=list(probabilities.values())))
 
 
 @dataclass
@@ -20,9 +25,10 @@ class World:
     kind: str
     times: Array
     view: float  # rad, across the image
-    scenario: str = "-"  # as in clip.py
+    scenario: str  # its name in SCENARIOS
     camera_path: paths.CameraPath = field(init=False)
     things: list[Thing] = field(default_factory=list)
+    floor: Material = field(init=False)
     walls: tuple[float, float] = (-80.0, 80.0)  # y
     reach: float = 1.0  # m: the scale of what the camera looks at
     mirror: Array | None = None  # the plane n . p + d = 0 that reflects
