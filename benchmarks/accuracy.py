@@ -130,6 +130,7 @@ def main() -> None:
             help="a folder of field scenes for each seed",
         )
     parser.add_argument("--detector", default="", metavar="FILE", help="for each method")
+    parser.add_argument("--weights", default="", metavar="FILE", help="in place of the shipped")
     parser.add_argument(
         "--also", type=Path, nargs="+", default=[], metavar="DIR", help="more scenes"
     )
@@ -150,7 +151,7 @@ def main() -> None:
 
 def _report(args: argparse.Namespace, data: list[tuple[str, str, list[Recording]]]) -> None:
     for name, sensitivity in product(args.methods, args.sensitivity):
-        changes = {"detector": args.detector, "sensitivity": sensitivity}
+        changes = {"detector": args.detector, "weights": args.weights, "sensitivity": sensitivity}
         method = replace(METHODS[name], params=Params(**METHODS[name].params.as_dict() | changes))
         sets = {
             (half, name): _scored(chosen, method, args.jobs)

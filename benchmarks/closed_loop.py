@@ -153,7 +153,9 @@ def unaided(world: Encounter) -> Drive:
 
 def _run(trial: Trial, args: argparse.Namespace, latency: float) -> Drive:
     world = encounter(*trial[1:], args.width, args.rate)
-    return unaided(world) if trial[0] == "none" else drive(world, latency, trial[0], args.depth)
+    if trial[0] == "none":
+        return unaided(world)
+    return drive(world, latency, trial[0], args.depth, args.weights)
 
 
 def _failed(reason: str) -> Drive:
@@ -173,7 +175,7 @@ def _report(results: dict[Trial, Drive], out: Path) -> None:
         print_row(*key, len(drives), *contacts, moving.min(), progress, stops)
     if near := [slow for item in results.values() for slow in item.crawling]:
         print(
-            f"With a walker near in the lane, it crept in {np.mean(near):.1%} of {len(near)} frames"
+            f"With a pedestrian near in the lane, it crept in {np.mean(near):.1%} of {len(near)} frames"
         )
     trial = min(
         results, key=lambda trial: results[trial].gaps[0] if results[trial].snapshots else math.inf
@@ -199,6 +201,7 @@ def main() -> None:
     parser.add_argument("--harmless", type=int, default=4, help="runs of each other kind")
     parser.add_argument("--drivers", nargs="+", choices=("none", *DRIVERS), default=DRIVERS)
     parser.add_argument("--depth", action="store_true")
+    parser.add_argument("--weights", default="", metavar="FILE", help="in place of the shipped")
     parser.add_argument("--seed", type=int, default=800, help="the first; tune below 100")
     parser.add_argument("--rate", type=float, default=15, help="of the camera, Hz")
     parser.add_argument("--latency", type=float, help="ms; else the live node's is measured")

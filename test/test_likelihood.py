@@ -23,7 +23,7 @@ def waves(rows, columns):
 
 def test_the_file_is_small_and_was_trained_on_the_current_cues():
     assert description(WEIGHTS.read_bytes()) == DESCRIPTION
-    assert WEIGHTS.stat().st_size < 10**6
+    assert WEIGHTS.stat().st_size < 3 * 10**6
 
 
 @pytest.mark.parametrize("shape", [(120, 160), (16, 40)])

@@ -500,29 +500,27 @@ def test_a_faulty_gyro(fault):
     assert median(cost) < 0.03
 
 
-@pytest.mark.parametrize("fault", ODOMETRY_FAULTS)
-def test_faulty_odometry(fault):
+def cost_on_crossing(alter, **sensors):
+    """`alter` makes the fault for a clip."""
+
     def cost(seed):
-        faulty = run(views("crossing", 16, seed=seed), ODOMETRY_FAULTS[fault], odometry=True)
+        frames = views("crossing", 16, seed=seed)
+        faulty = run(frames, alter(frames), **sensors)
         return mcc_without_sensors("crossing", 16, seed) - faulty.scores["mcc"]
 
-    assert median(cost) < 0.005
+    return median(cost)
+
+
+@pytest.mark.parametrize("fault", ODOMETRY_FAULTS)
+def test_faulty_odometry(fault):
+    assert cost_on_crossing(lambda _: ODOMETRY_FAULTS[fault], odometry=True) < 0.005
 
 
 @pytest.mark.parametrize("fault", DEPTH_FAULTS)
 def test_faulty_depth(fault):
-    def cost(seed):
-        faulty = run(views("crossing", 16, seed=seed), DEPTH_FAULTS[fault], depth=True)
-        return mcc_without_sensors("crossing", 16, seed) - faulty.scores["mcc"]
-
-    assert median(cost) < 0.02
+    assert cost_on_crossing(lambda _: DEPTH_FAULTS[fault], depth=True) < 0.02
 
 
 @pytest.mark.parametrize("fault", [{"lag": 1.0}, {"scale": 3}, {"scale": 0.5}, {"frames": 2}])
 def test_faulty_boxes(fault):
-    def cost(seed):
-        frames = views("crossing", 16, seed=seed)
-        faulty = run(frames, with_boxes(frames, **fault))
-        return mcc_without_sensors("crossing", 16, seed) - faulty.scores["mcc"]
-
-    assert median(cost) < 0.01
+    assert cost_on_crossing(partial(with_boxes, **fault)) < 0.01

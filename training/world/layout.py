@@ -83,15 +83,7 @@ def crossing(world: World) -> World:
 
 def slow_traffic(world: World) -> World:
     """Something small or slow comes head-on or creeps ahead, and one of its kind may stand by."""
-    random = world.random
-    camera_path = default_path(world)
-    world.camera_path = replace(
-        camera_path,
-        height=random.uniform(0.25, random.choice([0.7, 0.7, 1.3])),
-        velocity=np.array([random.uniform(0.2, 1.2), 0, 0]),
-        aim=np.array([random.normal(0, 0.06), random.uniform(0, 0.25), 0]),
-        angular_velocity=0.3 * camera_path.angular_velocity,
-    )
+    _drive_straight(world, (0.25, 0.7, 1.3), speeds=(0.2, 1.2), pitches=(0, 0.25))
     add_environment(world, indoors := world.chance(0.8))
     add_slow_traffic(world)
     if world.chance(0.6):
@@ -133,6 +125,25 @@ def fences(world: World) -> World:
     if world.chance(0.5):
         populate(world)
     return world
+
+
+def _drive_straight(
+    world: World,
+    heights: tuple[float, float, float],
+    speeds: tuple[float, float],
+    pitches: tuple[float, float],
+) -> None:
+    """`heights` are the camera's least, its usual greatest, and that of a tall robot."""
+    random = world.random
+    camera_path = default_path(world)
+    least, usual, tall = heights
+    world.camera_path = replace(
+        camera_path,
+        height=random.uniform(least, random.choice([usual, usual, tall])),
+        velocity=np.array([random.uniform(*speeds), 0, 0]),
+        aim=np.array([random.normal(0, 0.06), random.uniform(*pitches), 0]),
+        angular_velocity=0.3 * camera_path.angular_velocity,
+    )
 
 
 def _furnished_hall(world: World) -> None:
@@ -186,14 +197,7 @@ def slow_lead(world: World) -> World:
 def no_gait(world: World) -> World:
     """A long coat, a wheelchair or another robot has no gait. Only its flow at the floor tells."""
     random = world.random
-    camera_path = default_path(world)
-    world.camera_path = replace(
-        camera_path,
-        height=random.uniform(0.3, random.choice([0.8, 0.8, 1.5])),
-        velocity=np.array([random.uniform(0.4, 1.5), 0, 0]),
-        aim=np.array([random.normal(0, 0.06), random.uniform(-0.03, 0.22), 0]),
-        angular_velocity=0.3 * camera_path.angular_velocity,
-    )
+    _drive_straight(world, (0.3, 0.8, 1.5), speeds=(0.4, 1.5), pitches=(-0.03, 0.22))
     add_environment(world, indoors := world.chance(0.75))
     for _ in range(random.choice([1, 2])):
         add_gaitless(world)
