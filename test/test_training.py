@@ -90,7 +90,7 @@ def test_a_checkpoint_of_another_run_is_not_resumed(work, trained):
     assert (trained / "checkpoint.pt").read_bytes() == before
 
 
-def test_validation_counts_overlap_objects_false_positives_and_foot_error(work):
+def test_validation_counts_overlap_objects_false_positives_and_foot_votes(work):
     from training.validation import frame_ratios
 
     things = np.zeros((16, 32), np.uint8)
@@ -100,7 +100,8 @@ def test_validation_counts_overlap_objects_false_positives_and_foot_error(work):
     logits = np.full(truth.shape, -1, np.float32)
     logits[:16, :16] = logits[48:, 100:116] = 1  # the first mover, and a false positive
     occlusion = np.zeros((3, *things.shape), np.uint8)
-    votes = np.ones((2, *things.shape)) * [[[3]], [[4]]]
+    votes = np.full((2, *things.shape), 2.0)
+    votes[:, things == 2] = 5
     output = NetworkOutput(logits, logits[2::4, 2::4], occlusion - 1.0, votes)
     frame = {"truth": truth, "things": things, "occlusion": occlusion, "foot": 0 * votes}
     assert frame_ratios(output, frame) == {
@@ -108,6 +109,6 @@ def test_validation_counts_overlap_objects_false_positives_and_foot_error(work):
         "first_stage": (16, 40),
         "recall": (1, 2),
         "false_positives": (1, 1),
-        "foot_error_px": (5 * 24, 24),
+        "foot_votes": (16, 24),
         **dict.fromkeys(("blind", "dirt", "attached"), (0, 0)),
     }

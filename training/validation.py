@@ -30,9 +30,10 @@ from training.store import FOOT_LEVELS, LEVELS, ClipSpec, load
 OPTIONAL = ("depth", "boxes")  # groups of cues
 OCCLUSION_MAPS = ("blind", "dirt", "attached")
 MARGIN = 8  # px around a mover, within which a marked pixel is no false positive
+VOTE_TOLERANCE = (4.0, 0.15)  # px, plus this fraction of the true offset
 MIN_AREA = 0.001  # fraction of the image, for a mover or a false positive
 # Each is a ratio that is pooled over frames. docs/training.md defines them.
-MEASURES = ("mask", "first_stage", "recall", "false_positives", *OCCLUSION_MAPS, "foot_error_px")
+MEASURES = ("mask", "first_stage", "recall", "false_positives", *OCCLUSION_MAPS, "foot_votes")
 
 Scores = dict[str, dict[str, float | None]]  # by scenario, and then by measure
 
@@ -67,12 +68,14 @@ def frame_ratios(output: NetworkOutput, frame: dict[str, Array]) -> dict[str, tu
     cells = resize(frame["truth"], output.first_stage.shape, cv2.INTER_AREA) > 127
     stray = marked & ~dilate(truth.view(np.uint8), MARGIN).view(bool)
     true_votes = FOOT_UNIT * np.sinh(frame["foot"] / FOOT_LEVELS)
+    tolerance = VOTE_TOLERANCE[0] + VOTE_TOLERANCE[1] * np.hypot(*true_votes)
+    accurate = np.hypot(*output.foot_votes - true_votes) < tolerance
     ratios = {
         "mask": _overlap(marked, truth),
         "first_stage": _overlap(output.first_stage > 0, cells),
         "recall": _movers_found(marked, truth, frame["things"]),
         "false_positives": (float(stray.mean() >= MIN_AREA), 1),
-        "foot_error_px": (np.hypot(*output.foot_votes - true_votes)[cells].sum(), cells.sum()),
+        "foot_votes": (int(np.sum(accurate & cells)), int(cells.sum())),
     }
     for name, logits, true in zip(
         OCCLUSION_MAPS, output.occlusion, frame["occlusion"], strict=True
