@@ -175,7 +175,7 @@ def _report(results: dict[Trial, Drive], out: Path) -> None:
         print_row(*key, len(drives), *contacts, moving.min(), progress, stops)
     if near := [slow for item in results.values() for slow in item.crawling]:
         print(
-            f"With a pedestrian near in the lane, it crept in {np.mean(near):.1%} of {len(near)} frames"
+            f"With someone near in the lane, it crept in {np.mean(near):.1%} of {len(near)} frames"
         )
     trial = min(
         results, key=lambda trial: results[trial].gaps[0] if results[trial].snapshots else math.inf

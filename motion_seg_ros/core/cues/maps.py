@@ -137,6 +137,7 @@ class Cues:
         return self._stacked(COARSE, self.temporal.parallax.shape)
 
     def _stacked(self, cues: tuple[Cue, ...], shape: tuple[int, ...]) -> Array:
+        """This is not in the network's graph, since Humble's OpenCV cannot load ONNX's Log."""
         inputs = np.empty((len(cues), *shape), np.float32)
         for cue, layer in zip(cues, inputs, strict=True):
             values = getattr(getattr(self, cue.group), cue.name, 0.0)
