@@ -1,4 +1,4 @@
-"""A 2D lidar in a scene of `sim/`."""
+"""A 2D lidar in a scene of `offline/sim/`."""
 
 from __future__ import annotations
 

@@ -12,6 +12,7 @@ from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.detector.detector import detector_for
 from motion_seg_ros.core.flow.dense import FlowFunction
 from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.instances.image_tracker import ImageTracker
 from motion_seg_ros.core.keyframes import KeyframeScheduler
 from motion_seg_ros.core.preprocess.images import checked_image
 from motion_seg_ros.core.types.crop import Crop
@@ -24,7 +25,8 @@ from motion_seg_ros.core.types.inputs import (
     Interval,
     Measurements,
 )
-from motion_seg_ros.core.types.result import Result
+from motion_seg_ros.core.types.result import Result, relabelled
+from motion_seg_ros.core.types.segmentation import FrameResult
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 
@@ -52,11 +54,13 @@ class Segmenter:
         self._camera = camera
         detector = detector_for(self._params)
         self._scheduler = KeyframeScheduler(self._params, ignore, flow, detector=detector)
+        self._tracker = ImageTracker()
         self._gyro_steps: deque[Array] = deque(maxlen=GYRO_HISTORY)  # seconds and rotation vector
 
     def reset(self) -> None:
         """Forget the last frame and the posterior."""
         self._scheduler.reset()
+        self._tracker.reset()
         self._gyro_steps.clear()
 
     def step(
@@ -86,7 +90,12 @@ class Segmenter:
             self._params.sensitivity,
             behind=False,
         )
-        return self._scheduler.step(inputs).result
+        return self._with_ids(self._scheduler.step(inputs))
+
+    def _with_ids(self, outcome: FrameResult) -> Result:
+        if outcome.segmentation is None:
+            return outcome.result
+        return relabelled(outcome.result, self._tracker.update(outcome, self._params.max_objects))
 
     def _input_image(self, image: Array) -> InputImage:
         image = checked_image(image)

@@ -10,8 +10,8 @@ import numpy as np
 
 from motion_seg_ros.core.common.arrays import Array, dilate, quantile
 from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.core.instances.parts import Pixels, feet, things
 from motion_seg_ros.core.types.segmentation import Segmentation
-from motion_seg_ros.tracking.parts import Pixels, feet, things
 
 FOOT_QUANTILE = 0.002  # of a thing's pixels, the nearest on the floor, which a ragged edge may be
 FEET = 0.2  # of its pixels, the lowest, which give the bearing of that foot

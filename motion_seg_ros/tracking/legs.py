@@ -43,7 +43,7 @@ def own_returns(detection: Detection, returns: Array, eye: complex, scale: float
 
 
 def on_returns(detection: Detection, own: Array, lidar: complex, eye: Array) -> Detection:
-    """Legs are the middle of a walker. Of something wide the lidar sees only the near side."""
+    """Legs are the middle of a person. Of something wide the lidar sees only the near side."""
     place = _middle(own, lidar)
     placed = detection.at_range(centre := np.array([place.real, place.imag]), eye)
     if abs(np.diff(own)).clip(0, GAP / 4).sum() > WIDE and not placed.may_be_someone:

@@ -1,7 +1,7 @@
 """A check on ranges from the floor: what grows in the image comes nearer.
 
 When someone stops ahead, the mask gives up their legs from the floor upward. Its lowest point then
-stays in one row, as that of a walker at the robot's own pace does. But a walker would not grow.
+stays in one row, as that of a person at the robot's own pace does. But a person would not grow.
 """
 
 from __future__ import annotations

@@ -11,6 +11,7 @@ import numpy as np
 from motion_seg_ros.core.common.arrays import Array, cross, label_boxes
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix
 from motion_seg_ros.core.geometry.pose import Pose
+from motion_seg_ros.core.instances.image_tracker import ImageTracker
 from motion_seg_ros.core.types.crop import Crop
 from motion_seg_ros.core.types.inputs import Inputs
 from motion_seg_ros.core.types.segmentation import FrameResult, Segmentation
@@ -63,10 +64,15 @@ class TrackedFrame:
 class ObstacleTracker:
     def __init__(self, refine_ranges: RangeRefiner) -> None:
         self._tracker = Tracker()
+        self._image_tracker = ImageTracker()  # for as long as the extrinsics are unknown
         self._refine_ranges = refine_ranges
         self.reset()
 
     def reset(self) -> None:
+        self._image_tracker.reset()
+        self._forget_ground_tracks()
+
+    def _forget_ground_tracks(self) -> None:
         self._tracker.reset()
         self._looming = Looming()
         self._extrinsics: Pose | None = None  # at the last frame
@@ -86,9 +92,10 @@ class ObstacleTracker:
         assert segmentation is not None
         to_input = outcome.turns.inverse
         if extrinsics is None:
-            self.reset()
-            instances = to_input.image(segmentation.maps.instances)
+            self._forget_ground_tracks()
+            instances = self._image_tracker.update(outcome, params.max_objects)
             return TrackedFrame(_boxes_only(instances, inputs.image.crop), instances, [], None)
+        self._image_tracker.reset()
         extrinsics = extrinsics @ Pose(outcome.turns.axes.T, np.zeros(3))
         step = self._step(segmentation, inputs, outcome.elapsed, extrinsics, floor)
         detections = detections_in(segmentation, step.camera, floor)
@@ -190,6 +197,8 @@ def _mover(
 ) -> Mover:
     position = track.state[:2]
     velocity = track.state[2:] + 0 * robot_velocity  # NaN if the robot's is unknown
+    if not track.has_velocity:
+        velocity = UNKNOWN
     state = track.state
     if track.standing:
         position = track.place

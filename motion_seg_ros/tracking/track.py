@@ -13,7 +13,7 @@ from motion_seg_ros.core.types.frame import Frame
 from motion_seg_ros.tracking.detections import Detection
 
 FIRST_SPEED = 1.0  # m/s: the sigma of a new mover's velocity
-PROCESS_NOISE = 0.35  # m^2/s^3: a walker's velocity wanders by about 0.6 m/s in a second
+PROCESS_NOISE = 0.35  # m^2/s^3: a person's velocity wanders by about 0.6 m/s in a second
 STRAYING = 1.5  # m from where it should be, at the most
 OUTLIER = 2.5  # sigmas beyond which a detection counts for less
 PART = 0.5  # fraction of its recent area, below which a detection is only a part
@@ -63,6 +63,7 @@ class Track:
         self.covariance[:2, :2] = detection.covariance
         self.unseen = self.absent = 0.0  # s since a detection; s that it has not stood there
         self.standing = False
+        self.has_velocity = False  # that takes a second detection
         self._start = detection.centre
         self._sure = 0.0
         self._aided = False
@@ -145,6 +146,7 @@ class Track:
         covariance = covariance * max(surprise / OUTLIER, 1) ** 2
         gain = self.covariance[:, :2] @ np.linalg.inv(self.covariance[:2, :2] + covariance)
         self.state = self.state + gain @ innovation
+        self.has_velocity = True
         self.covariance = self.covariance - gain @ self.covariance[:2]
         if sigma_factor == 1:
             self.radius += min(3 * dt, 1) * (

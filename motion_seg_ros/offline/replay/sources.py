@@ -21,7 +21,8 @@ from motion_seg_ros.sensors.image_files import read_image
 from motion_seg_ros.sensors.image_samples import ImageSample, ImageStream
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 
-Event = tuple[str, Any]  # a sensor and (its message, when it came), or "image" and (name, Shot)
+# A sensor and (its message, when it came), or "image" and (its name, an ImageSample).
+Event = tuple[str, Any]
 OPTICAL = "camera"  # the frame id of images that come without one
 
 

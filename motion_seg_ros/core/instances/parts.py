@@ -1,4 +1,4 @@
-"""A mask's pixels, sorted into single things."""
+"""Splits a mask's instances into single objects."""
 
 from __future__ import annotations
 
