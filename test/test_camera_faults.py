@@ -5,11 +5,11 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from stand_ins import run
 
 from benchmarks.faults import pixels
 from motion_seg_ros import Segmenter, Status
 from motion_seg_ros.avoidance.scan import WALL
+from stand_ins import run
 from support import scene, scene_images, stream, views, views_of
 
 

@@ -7,7 +7,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from stand_ins import run
 
 from benchmarks.faults import DEPTH_FAULTS, clock_off, depths
 from encodings_of import rvl
@@ -28,6 +27,7 @@ from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES
 from motion_seg_ros.sensors.images import decode_depth, decode_image
 from motion_seg_ros.sensors.stamps import SECOND
+from stand_ins import run
 from support import HEIGHT, WIDTH, scene, scene_images, views, views_of
 
 SECOND_LENS = Pose.from_rpy((0.05, 0, 0), (0, 0.01, 0))  # in the optical frame

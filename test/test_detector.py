@@ -9,10 +9,9 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 import pytest
-from detectors import BOX, CHAIR, SIDE, write_detector, write_network
-from stand_ins import run
 
 from benchmarks.faults import with_boxes
+from detectors import BOX, CHAIR, SIDE, write_detector, write_network
 from motion_seg_ros import MotionSegError, Params, Segmenter
 from motion_seg_ros.core.detector.asynchronous import AsyncDetector
 from motion_seg_ros.core.detector.detector import Detector, detector_for
@@ -22,6 +21,7 @@ from motion_seg_ros.offline.replay.bag_writer import bag_writer
 from motion_seg_ros.offline.sim.recording import TYPES, compressed
 from motion_seg_ros.offline.sim.sensors import Sensors
 from motion_seg_ros.offline.sim.world import straight
+from stand_ins import run
 from support import HEIGHT, WIDTH, masks_in, same_masks, views, with_walkers
 
 LAYOUTS = ["FastestDet", "YOLOX", "YOLOv5 or 7", "YOLOv6", "YOLOv8 to 11", "YOLOv10 or 26"]

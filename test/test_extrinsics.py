@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from stand_ins import run
 
 from benchmarks.faults import each
 from motion_seg_ros import MotionSegError
@@ -20,6 +19,7 @@ from motion_seg_ros.outputs.messages import SENSOR_TYPES
 from motion_seg_ros.pipeline.extrinsics import BODY
 from motion_seg_ros.sensors.frame_tree import FrameTree
 from motion_seg_ros.sensors.stamps import SECOND
+from stand_ins import run
 from support import scene, views, views_of
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from stand_ins import run
 
 from benchmarks.faults import GYRO_FAULTS, biased, clock_off, each
 from benchmarks.rendered import feed
@@ -17,6 +16,7 @@ from motion_seg_ros.outputs.messages import SENSOR_TYPES
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.sensors.gyro import Gyro
 from motion_seg_ros.sensors.stamps import SECOND
+from stand_ins import run
 from support import scene, views, views_of
 
 REASONS = {

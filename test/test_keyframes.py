@@ -7,7 +7,6 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from stand_ins import run
 
 from motion_seg_ros import Params
 from motion_seg_ros.core.common.executors import Executors
@@ -18,6 +17,7 @@ from motion_seg_ros.offline.sim.scenes import crate, weaving
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.sensors.image_samples import ImageSample
 from motion_seg_ros.sensors.stamps import SECOND
+from stand_ins import run
 from support import iou, scene, scene_images, score, segment, views, views_of
 
 

@@ -6,16 +6,20 @@ from functools import cache
 
 import numpy as np
 import pytest
-from stand_ins import run
 
-from benchmarks.lidar import LEVEL, REACH, ranges_of, sweep
+from benchmarks.lidar import ANGLES, LEVEL, REACH, ranges_of, sweep
+from benchmarks.rendered import feed
+from benchmarks.true_masks import StandIn, TrueMaskModel
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.offline.replay.bag_writer import bag_writer
 from motion_seg_ros.offline.sim.recording import movers_in
 from motion_seg_ros.offline.sim.scenes import person
 from motion_seg_ros.offline.sim.sensors import BASE, OPTICAL, TYPES, Sensors, link, stamp_in
 from motion_seg_ros.offline.sim.world import MOUNT, Box, fixed, straight
-from motion_seg_ros.outputs.messages import SCAN
+from motion_seg_ros.outputs.messages import SCAN, output_messages
+from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.pipeline import Pipeline
+from stand_ins import run
 from support import scene, views_of
 
 TURNED, HANGING = (Pose.from_rpy((0.1, 0, 0.2), rpy) for rpy in ((0, 0, 2), (math.pi, 0, 0.5)))
@@ -106,3 +110,95 @@ def test_replay_finds_it_by_type_and_never_takes_our_own_scan(cli, tmp_path):
     checked = cli("check", tmp_path / "bag").out
     assert ("/lidar:" in checked, "/s/" in checked) == (True, False)
     assert "lidar" not in cli("check", tmp_path / "bag", "--no-lidar").out
+
+
+FRONT, REAR = (Pose.from_rpy((x, 0, 0.2), (0, 0, yaw)) for x, yaw in ((0.3, 0), (-0.3, math.pi)))
+
+
+def with_two_lidars(half_span):
+    """Each sees so many rad to either side. The rear one's scans are the nearer in time."""
+    coming = iter(clip())
+    links = [link(BASE, "front", FRONT), link(BASE, "back", REAR)]
+
+    def added(messages):
+        view = next(coming)
+        *others, image = messages
+        yield from others
+        yield "tf_static", {"transforms": links}
+        for frame, pose, lag in ("front", FRONT, 20_000_000), ("back", REAR, 0):
+            beams = np.abs(ANGLES) < half_span
+            ranges = ranges_of(view, pose)[beams] + 10 * (pose is REAR)  # the robot is in its way
+            fields = sweep(stamp_in(image[1]) - lag, ranges)
+            fields["header"]["frame_id"] = frame
+            yield "lidar", fields | {"angle_min": float(ANGLES[beams][0])}
+        yield image
+
+    return added
+
+
+@pytest.mark.parametrize("half_span", [1.6, 4])
+def test_of_two_lidars_on_one_topic_the_one_on_the_cameras_side_is_used(half_span):
+    outcome = run(clip(), with_two_lidars(half_span), odometry=True)
+    assert {o.obstacles.movers[0].range_source for o in outcome.outputs[12:]} == {"lidar"}
+    assert np.median(errors(outcome)) < 0.1
+    assert not outcome.warnings
+
+
+def test_of_two_lidar_topics_replay_takes_the_one_that_faces_the_view(cli, tmp_path):
+    sensors = Sensors(clip()[0].scene)
+    alter = with_two_lidars(1.6)
+    topics = {"front": "/scanner_front", "back": "/scan"}
+    with bag_writer(tmp_path / "bag") as write:
+        for number, view in enumerate(clip()[:4]):
+            for role, fields in alter(sensors.messages(number, view)):
+                topic = topics[fields["header"]["frame_id"]] if role == "lidar" else f"/{role}"
+                write(topic, TYPES[role], sensors.stamp(number), fields)
+    checked = cli("check", tmp_path / "bag").out
+    assert "/scanner_front: 4 messages" in checked
+    assert "--lidar-topic" not in checked
+
+
+def test_check_says_how_to_use_a_lidar_that_gives_only_a_point_cloud(cli, tmp_path):
+    sensors = Sensors(clip()[0].scene)
+    (output,) = run(clip()[:2]).outputs[1:]
+    cloud = dict(output_messages(output, BASE, lambda _: False))["forecast"]
+    with bag_writer(tmp_path / "bag") as write:
+        for number, view in enumerate(clip()[:3]):
+            for role, fields in sensors.messages(number, view):
+                write(f"/{role}", TYPES[role], sensors.stamp(number), fields)
+            for topic in "/points", "/motion_seg/forecast":
+                write(topic, "sensor_msgs/msg/PointCloud2", sensors.stamp(number), cloud)
+    checked = " ".join(cli("check", tmp_path / "bag").out.split())
+    assert "as /points is a PointCloud2" in checked
+    assert "pointcloud_to_laserscan" in checked
+
+
+@pytest.mark.parametrize("speed", [0, 0.5])
+def test_equal_scans_are_a_frozen_lidar_only_if_the_scene_changes(speed):
+    still = views_of(replace(scene("empty"), robot=lambda t: (speed * t, 0, 0)), 18)
+    ranges = ranges_of(still[0])
+
+    def added(messages):
+        *others, image = messages
+        yield from others
+        yield "tf_static", {"transforms": [link(BASE, "laser", LEVEL)]}
+        yield "lidar", sweep(stamp_in(image[1]), ranges)
+        yield image
+
+    warnings = run(still, added, odometry=True).warnings
+    assert ["one scan under new stamps" in text for text in warnings] == [True] * bool(speed)
+
+
+@pytest.mark.parametrize("change", ["reset", "camera_position"])
+def test_its_correction_of_the_height_is_forgotten(change):
+    pipeline = Pipeline(Params(), lambda _: None, TrueMaskModel(clip(), StandIn()))
+    sensors = Sensors(clip()[0].scene)
+    alter = with_lidar(height=0.4)
+    for number, view in enumerate(clip()):
+        list(feed(pipeline, alter(sensors.messages(number, view))))
+    assert pipeline.extrinsics.height_factor > 1.3
+    if change == "reset":
+        pipeline.reset()
+    else:
+        pipeline.configure(Params(**sensors.extrinsics()), pipeline.resources)
+    assert pipeline.extrinsics.height_factor == 1

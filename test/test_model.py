@@ -5,12 +5,12 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from image_effects import zoomed
-from stand_ins import run
 
 from benchmarks.faults import pixels
+from image_effects import zoomed
 from motion_seg_ros import Status
 from motion_seg_ros.offline.evaluation.metrics import direction_error
+from stand_ins import run
 from support import HEIGHT, WIDTH, iou, scene, scene_images, stream, views, views_of
 
 

@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pytest
 import yaml
-from stand_ins import with_red_movers
 
 from benchmarks.closed_loop import DRIVERS, MONITORS, drive, unaided
 from benchmarks.encounters import LONGEST, encounter
@@ -13,6 +12,7 @@ from benchmarks.monitor import CollisionMonitor
 from motion_seg_ros import MotionSegError, Params
 from motion_seg_ros.outputs.messages import TOPICS, output_messages
 from motion_seg_ros.settings.monitor_file import for_cameras, monitor_file, monitor_values
+from stand_ins import with_red_movers
 from support import HEIGHT, ROOT, WIDTH, stream
 
 SHIPPED = ROOT / "config/mover_monitor.yaml"

@@ -7,7 +7,6 @@ from functools import cache
 import cv2
 import numpy as np
 import pytest
-from stand_ins import run
 
 from motion_seg_ros.core.geometry.pose import camera_pose
 from motion_seg_ros.offline.sim.recording import movers_in
@@ -16,6 +15,7 @@ from motion_seg_ros.offline.sim.world import Box, fixed, straight
 from motion_seg_ros.outputs.messages import output_messages
 from motion_seg_ros.outputs.movers import OBJECT, POINT
 from motion_seg_ros.tracking.contact import time_to_contact
+from stand_ins import run
 from support import scene, views, views_of, with_walkers
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from image_effects import CARTON_REGION, RIGHT_HALF, X, covered, lights_out, thermal, with_load
-from stand_ins import run
 
 from benchmarks.faults import each, pixels
+from image_effects import CARTON_REGION, RIGHT_HALF, X, covered, lights_out, thermal, with_load
 from motion_seg_ros import Camera, Params, Segmenter, Status
 from motion_seg_ros.avoidance.scan import INCREMENT, WALL
 from motion_seg_ros.core.geometry import scene as scene_module
@@ -19,6 +18,7 @@ from motion_seg_ros.core.geometry.quarter_turns import EDGES, QuarterTurns
 from motion_seg_ros.core.preprocess.photometric import is_striped
 from motion_seg_ros.offline.sim.sensors import BASE, OPTICAL, link
 from motion_seg_ros.offline.sim.world import MOUNT
+from stand_ins import run
 from support import (
     HEIGHT,
     WIDTH,

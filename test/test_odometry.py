@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from stand_ins import run
 
 from benchmarks.faults import ODOMETRY_FAULTS, each, odometry
 from motion_seg_ros.core.geometry.pose import to_quaternion
@@ -13,6 +12,7 @@ from motion_seg_ros.offline.sim.sensors import OPTICAL, START, stamp_in
 from motion_seg_ros.offline.sim.world import Box, fixed
 from motion_seg_ros.outputs.fields import xyz_fields
 from motion_seg_ros.sensors.stamps import SECOND
+from stand_ins import run
 from support import scene, views, views_of
 
 REASONS = {

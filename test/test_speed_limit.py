@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from stand_ins import run
 
 from benchmarks.faults import pixels
 from motion_seg_ros import Params
@@ -17,6 +16,7 @@ from motion_seg_ros.avoidance.obstacles import Obstacles
 from motion_seg_ros.avoidance.scan import INCREMENT, WALL, Scan
 from motion_seg_ros.offline.sim.world import MOUNT
 from motion_seg_ros.tracking.track import Mover
+from stand_ins import run
 from support import views
 
 DT = 1 / 15

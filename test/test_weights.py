@@ -10,10 +10,10 @@ from functools import cache, partial
 from types import SimpleNamespace
 
 import cv2
-import image_effects
 import numpy as np
 import pytest
 
+import image_effects
 from benchmarks.data import DATA
 from benchmarks.false_positives import false_positive_lifetimes
 from benchmarks.faults import DEPTH_FAULTS, GYRO_FAULTS, ODOMETRY_FAULTS, pixels, with_boxes

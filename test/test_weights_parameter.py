@@ -3,11 +3,11 @@
 import math
 
 import pytest
-from stand_ins import red_views, write_red_weights
 
 from motion_seg_ros import MotionSegError, Params, Segmenter
 from motion_seg_ros.core.network.likelihood import DESCRIPTION, WEIGHTS
 from motion_seg_ros.pipeline.resources import Resources
+from stand_ins import red_views, write_red_weights
 from support import masks_in, score, segment
 
 

@@ -15,11 +15,16 @@ from motion_seg_ros.cli import options
 from motion_seg_ros.cli.main import printable
 from motion_seg_ros.offline.replay.player import play
 from motion_seg_ros.offline.replay.sources import Source, open_source, topic_rate
+from motion_seg_ros.offline.replay.topics import point_clouds
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.intrinsics import CameraView
 from motion_seg_ros.pipeline.pipeline import Pipeline
 
 WIDTH = 100
+ONLY_CLOUDS = (
+    "none, as {} is a PointCloud2. If that is a lidar's, convert it to a LaserScan at the height "
+    "of the legs with the package pointcloud_to_laserscan"
+)
 CALIBRATIONS = {
     "file": "from the calibration file",
     "camera_info": "from CameraInfo",
@@ -94,7 +99,7 @@ def _camera(pipeline: Pipeline, view: CameraView | None) -> Iterator[tuple[str, 
     position = f"at ({x:.2f}, {y:.2f}, {z:.2f}) m in {pipeline.params.base_frame}"
     yield "extrinsics", f"{position}, looking {pitch} degrees down and {yaw} to the left"
     if pipeline.extrinsics.up_edge != "top":
-        yield "its image", f"has its {pipeline.extrinsics.up_edge} edge up, and is turned upright"
+        yield "its image", f"has its {pipeline.extrinsics.up_edge} edge up, and is rotated upright"
     if pipeline.extrinsics.floor:
         yield "its floor", f"{-pipeline.extrinsics.floor:.2f} m below {pipeline.params.base_frame}"
     if (error := np.degrees(pipeline.extrinsics.tilt.error).round(1) + 0.0).any():
@@ -111,6 +116,9 @@ def _sensors(pipeline: Pipeline, source: Source, counts: Counter[str]) -> Iterat
     for sensor in pipeline.sensors:
         if sensor.name in source.topics:
             yield from sensor.check_rows(counts[sensor.name], counts["masks"])
+    clouds = point_clouds(source.bag) if source.bag and pipeline.params.use_lidar else []
+    if clouds and "lidar" not in source.topics:
+        yield "lidar", ONLY_CLOUDS.format(", ".join(clouds))
     if detector := pipeline.resources.detector:
         rate = pipeline.params.detector_rate
         yield "detector", f"{detector.layout.name}, at {rate:g} Hz, in {detector.runtime.name}"

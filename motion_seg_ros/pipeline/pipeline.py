@@ -119,6 +119,7 @@ class Pipeline:
             self._core.model.reset_sensors()
         if {"camera_position", "camera_rpy", "base_frame"}.intersection(changed):
             self.extrinsics.tilt.reset()
+            self._sensor_of["lidar"].reset()  # its correction was of the old height
         if any(SPECS[name].restarts for name in changed):
             self._core.reset()  # ends its jobs
             self._core = self._new_core(None)

@@ -7,8 +7,6 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from stand_ins import red_views, with_red_movers
-
 from benchmarks.closed_loop import MONITORS, unaided
 from benchmarks.encounters import Robot, encounter, gaps
 from live import connect, frame, reported, send
@@ -17,6 +15,7 @@ from motion_seg_ros.offline.harness.peer import running_node
 from motion_seg_ros.offline.sim.render import render
 from motion_seg_ros.offline.sim.sensors import Sensors, stamp_in
 from motion_seg_ros.sensors.stamps import stamp_of
+from stand_ins import red_views, with_red_movers
 from support import WIDTH
 
 EXTRINSICS = {"camera_position": [0.2, 0.0, 0.6], "camera_rpy": [0.0, 0.14, 0.0]}

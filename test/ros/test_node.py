@@ -14,7 +14,6 @@ import pytest
 pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from stand_ins import red_views
 from std_srvs.srv import Trigger
 
 from live import connect, frame, reported, send
@@ -27,6 +26,7 @@ from motion_seg_ros.offline.sim.sensors import OPTICAL, Sensors
 from motion_seg_ros.sensors.images import decode_image
 from motion_seg_ros.sensors.stamps import stamp_of
 from motion_seg_ros.settings.param_file import dump_params
+from stand_ins import red_views
 from support import ROOT, iou, masks_in, same_masks, scene, views
 
 INSTALLED = which("seg_node", path=Path(sys.executable).parent) or which("seg_node")

@@ -6,17 +6,22 @@ import re
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.offline.replay.bag import Bag
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES, TOPICS, VIDEO
 from motion_seg_ros.params import Params
+from motion_seg_ros.pipeline.extrinsics import Extrinsics
 from motion_seg_ros.pipeline.sources.registry import SENSORS
 from motion_seg_ros.pipeline.sources.sensor import Sensor
+from motion_seg_ros.pipeline.warning_log import WarningLog
+from motion_seg_ros.sensors.lidar import UNPLACED, suitability
 from motion_seg_ros.sensors.packing import ZSTD_HEADER
 from motion_seg_ros.sensors.stamps import frame_of
 from motion_seg_ros.topics import base_topic, beside
 
+STATIC_MESSAGES = 20  # each publisher of /tf_static sends one
 IMAGE_TYPES = (IMAGE, COMPRESSED, *VIDEO)
 OUR_OUTPUTS = ("/guard", "/background_translation", "/forecast")
 
@@ -52,7 +57,10 @@ def choose_topics(
     chosen = {"image": image, "camera_info": _calibration(bag, image, warn)}
     for sensor in SENSORS:
         if sensor.is_enabled(params) and SENSOR_TYPES[sensor.name] != IMAGE:  # depth comes below
-            chosen[sensor.name] = _sensor(bag, sensor, getattr(choice, sensor.name), warn)
+            wanted = getattr(choice, sensor.name)
+            if sensor.name == "lidar":
+                wanted = wanted or _lidar_facing(bag, image, params)
+            chosen[sensor.name] = _sensor(bag, sensor, wanted, warn)
     if params.use_depth:
         candidates = images if choice.depth else _aligned(bag, _one_form(depths), image)
         chosen["depth"] = depth = _pick(bag, "depth", choice.depth, candidates)
@@ -72,6 +80,31 @@ def _sensor(bag: Bag, sensor: type[Sensor], wanted: str, warn: Callable[[str], N
     chosen = min(topics, key=lambda topic: (not topic.endswith((f"/{name}", "/scan")), len(topic)))
     warn(f"of the {name} topics {', '.join(topics)}, {chosen} is used; choose with --{name}-topic")
     return chosen
+
+
+def _lidar_facing(bag: Bag, image: str, params: Params) -> str:
+    """Of several, the one that suits the camera best by the static tf. "" if that is not clear."""
+    topics = _inputs(bag, _of_type(bag, SENSOR_TYPES["lidar"]))
+    tf_static = _nearest(bag, "tf_static", image)
+    if len(topics) < 2 or not tf_static:
+        return ""
+    extrinsics = Extrinsics(WarningLog(lambda _: None))
+    for _, message in islice(bag.messages([tf_static]), STATIC_MESSAGES):
+        if message:
+            extrinsics.tree.add(message, static=True)
+    extrinsics.advance(_frame(bag, image) or "", 0, params)
+    keys = dict.fromkeys(topics, UNPLACED)
+    for topic in topics:
+        if scan := bag.first(topic):
+            pose = extrinsics.tree.pose(frame_of(scan), params.base_frame, 0)
+            keys[topic] = suitability(scan, pose, extrinsics.nominal)
+    best, second, *_ = sorted(topics, key=keys.__getitem__, reverse=True)
+    return best if keys[best] > keys[second] else ""
+
+
+def point_clouds(bag: Bag) -> list[str]:
+    """Topics that may be a 3D lidar's."""
+    return _inputs(bag, _of_type(bag, "sensor_msgs/msg/PointCloud2"))
 
 
 def _inputs(bag: Bag, topics: list[str]) -> list[str]:

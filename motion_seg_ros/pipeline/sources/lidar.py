@@ -13,13 +13,16 @@ import numpy as np
 from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.types.inputs import Inputs
+from motion_seg_ros.core.types.segmentation import FrameResult
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.pipeline.sources.sensor import Feed, FrameContext, Sensor, SensorContext
+from motion_seg_ros.sensors.lidar import UNPLACED, suitability
 from motion_seg_ros.sensors.stamps import SECOND, frame_of, stamp_of
 from motion_seg_ros.tracking.detections import Detection, Viewpoint
 from motion_seg_ros.tracking.legs import on_returns, own_returns
 
-BUFFER = 12  # scans
+BUFFER = 12  # scans of each lidar
+MAX_LIDARS = 4  # on one topic, told apart by their frames
 MAX_AGE = 0.22  # s: a little more than a 5 Hz lidar's revolution
 LEVEL = 0.94  # cosine of its tilt
 SIGMA = 0.06  # m, of a pedestrian's centre from their legs
@@ -51,21 +54,27 @@ class LidarSensor(Sensor):
 
     def __init__(self, context: SensorContext) -> None:
         super().__init__(context)
-        self._buffer: deque[Any] = deque(maxlen=BUFFER)
-        self._heights: deque[float] = deque(maxlen=HEIGHT_SAMPLES)  # over the nominal one
+        self._buffers: dict[str, deque[Any]] = {}  # by frame, the last to have sent at the end
         self.reset()
 
     def reset(self) -> None:
         self._sweep: _Sweep | None = None
         self._compared = 0  # the stamp of the last scan that was compared with vision
+        self._last_still: int | None = None  # the last stamp at which nothing moved, nor the camera
         self._ratios: deque[float] = deque(maxlen=WINDOW)  # 0 where no legs were found
+        self._heights: deque[float] = deque(maxlen=HEIGHT_SAMPLES)  # over the nominal one
+        self._context.extrinsics.height_factor = 1.0
 
     def add(self, feed: str, message: Any, arrival: int | None) -> None:
-        self._buffer.append(message)
+        frame = frame_of(message)
+        self._buffers[frame] = self._buffers.pop(frame, deque(maxlen=BUFFER))
+        self._buffers[frame].append(message)
+        if len(self._buffers) > MAX_LIDARS:
+            del self._buffers[next(iter(self._buffers))]
 
     def measure(self, inputs: Inputs, frame: FrameContext) -> Inputs:
         self._sweep = None
-        if not self.enabled or not self._buffer:
+        if not self.enabled or not self._buffers:
             self._set_problem("")
             self._context.extrinsics.height_factor = 1.0
             return inputs
@@ -74,6 +83,12 @@ class LidarSensor(Sensor):
         except MotionSegError as error:
             self._set_problem(f"lidar not used: {error}")
         return inputs
+
+    def validate(self, inputs: Inputs, outcome: FrameResult) -> None:
+        assert outcome.segmentation is not None
+        has_mover = outcome.segmentation.maps.instances.any()
+        if self._last_still is None or not (has_mover or outcome.motion.direction.any()):
+            self._last_still = inputs.image.stamp
 
     def refine_ranges(self, detections: list[Detection], view: Viewpoint) -> list[Detection]:
         sweep = self._sweep
@@ -146,8 +161,32 @@ class LidarSensor(Sensor):
             self._context.warnings.log_event(HEIGHT.format(height))
         extrinsics.height_factor = factor
 
+    def _facing_the_view(self) -> deque[Any]:
+        """The scans of the lidar that suits this camera best."""
+
+        def key(buffer: deque[Any]) -> tuple[float, float]:
+            try:
+                pose = self._pose(buffer[-1])
+            except MotionSegError:
+                return UNPLACED
+            return suitability(buffer[-1], pose, self._context.extrinsics.nominal)
+
+        return max((self._buffers[frame] for frame in sorted(self._buffers)), key=key)
+
+    def _is_frozen(self, buffer: deque[Any]) -> bool:
+        """A simulated lidar has no noise, so equal scans are a fault only if the scene changed."""
+        ranges = np.asarray(buffer[-1].ranges, float)
+        return (
+            len(buffer) == BUFFER
+            and self._last_still is not None
+            and self._last_still < stamp_of(buffer[0])
+            and bool(np.isfinite(ranges).any())
+            and all(np.array_equal(scan.ranges, ranges, equal_nan=True) for scan in buffer)
+        )
+
     def _nearest(self, stamp: int) -> _Sweep:
-        scan = min(self._buffer, key=lambda other: abs(stamp - _middle_of(other)))
+        buffer = self._facing_the_view()
+        scan = min(buffer, key=lambda other: abs(stamp - _middle_of(other)))
         if (gap := abs(stamp - _middle_of(scan)) / SECOND) > MAX_AGE:
             raise MotionSegError(
                 f"its nearest scan is stamped {gap:.2f} s from the image; check that it still "
@@ -155,11 +194,7 @@ class LidarSensor(Sensor):
             )
         ranges = np.asarray(scan.ranges, float)
         pose = self._pose(scan)
-        if (
-            len(self._buffer) == BUFFER
-            and np.isfinite(ranges).any()
-            and all(np.array_equal(other.ranges, ranges, equal_nan=True) for other in self._buffer)
-        ):
+        if self._is_frozen(buffer):
             raise MotionSegError("it sends one scan under new stamps; restart its driver")
         # Drivers say "nothing" by 0, NaN, inf, or a range beyond their own greatest.
         beams = np.flatnonzero((ranges > max(scan.range_min, 0)) & (ranges < scan.range_max))
