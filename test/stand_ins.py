@@ -26,9 +26,11 @@ from support import scene, views_of
 RED = (0.4, 0.4, 1.6)  # BGR gains
 
 
-def run(views, alter=iter, *, occlusion=None, logit=SURE, votes=True, **values):
+def run(
+    views, alter=iter, *, occlusion=None, logit=SURE, votes=True, labels=StandIn.labels, **values
+):
     """`benchmarks.rendered.run` on true masks."""
-    stand_in = StandIn(logit=logit, occlusion=occlusion, votes=votes)
+    stand_in = StandIn(labels, logit, occlusion, votes)
     return rendered.run(views, alter, model=TrueMaskModel(views, stand_in), **values)
 
 

@@ -161,8 +161,8 @@ def overlapping_pair():
 
 def test_boxes_split_one_component_into_an_instance_for_each():
     def instances(alter):
-        """Without extrinsics, so that the tracker's own split is left out."""
-        outcome = run(clip, lambda all_: alter(m for m in all_ if m[0] == "image"))
+        """Both have one label, so their foot votes do not split them."""
+        outcome = run(clip, alter, labels=lambda view: view.mask // 255)
         return len(np.unique(outcome.outputs[-1].result.labels)) - 1
 
     clip = overlapping_pair()

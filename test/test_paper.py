@@ -30,7 +30,7 @@ def turning_past_crates(translation, paths):
     return replace(scene("empty"), boxes=boxes, robot=lambda t: (vx * t, vy * t, 0.1 * t))
 
 
-@pytest.mark.parametrize("travel", TRANSLATION)
+@pytest.mark.parametrize("translation", TRANSLATION)
 def test_exact_flow_gives_the_movers_and_the_signed_direction(translation):
     # Each moves against the background's flow, since the angle cannot see what moves along it.
     paths = [

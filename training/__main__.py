@@ -19,10 +19,10 @@ def main() -> None:
     quieten_libraries()
     keep_freed_memory()
     # Only now, since those settings must come before the libraries load.
-    from training.run import Run
+    from training.run import TrainingRun
 
     try:
-        run = Run(args.work.expanduser(), args.jobs, args.validation_clips)
+        run = TrainingRun(args.work.expanduser(), args.jobs, args.validation_clips)
         if args.validate:
             run.report(args.validate)
         else:

@@ -16,7 +16,7 @@ from training.world.scenarios import SCENARIOS
 VALIDATE_EVERY = 20_000  # steps, a multiple of a round
 
 
-class Run:
+class TrainingRun:
     def __init__(self, work: Path, jobs: int, validation_clips: int) -> None:
         cv2.setNumThreads(1)
         self._work = work
