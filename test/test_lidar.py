@@ -144,6 +144,21 @@ def test_of_two_lidars_on_one_topic_the_one_on_the_cameras_side_is_used(half_spa
     assert not outcome.warnings
 
 
+def test_a_lidar_whose_frame_is_renamed_is_still_used():
+    def renamed(messages):
+        number = next(numbers)
+        for role, fields in alter(messages):
+            if role == "lidar" and number > 4:
+                yield "tf_static", {"transforms": [link(BASE, "renamed", LEVEL)]}
+                fields["header"]["frame_id"] = "renamed"
+            yield role, fields
+
+    alter = with_lidar()
+    numbers = iter(range(len(clip())))
+    outcome = run(clip(), renamed, odometry=True)
+    assert outcome.outputs[-1].obstacles.movers[0].range_source == "lidar"
+
+
 def test_of_two_lidar_topics_replay_takes_the_one_that_faces_the_view(cli, tmp_path):
     sensors = Sensors(clip()[0].scene)
     alter = with_two_lidars(1.6)

@@ -16,7 +16,7 @@ from motion_seg_ros.core.types.inputs import Inputs
 from motion_seg_ros.core.types.segmentation import FrameResult
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.pipeline.sources.sensor import Feed, FrameContext, Sensor, SensorContext
-from motion_seg_ros.sensors.lidar import UNPLACED, suitability
+from motion_seg_ros.sensors.lidar import suitability
 from motion_seg_ros.sensors.stamps import SECOND, frame_of, stamp_of
 from motion_seg_ros.tracking.detections import Detection, Viewpoint
 from motion_seg_ros.tracking.legs import on_returns, own_returns
@@ -161,15 +161,16 @@ class LidarSensor(Sensor):
             self._context.warnings.log_event(HEIGHT.format(height))
         extrinsics.height_factor = factor
 
-    def _facing_the_view(self) -> deque[Any]:
-        """The scans of the lidar that suits this camera best."""
+    def _facing_the_view(self, stamp: int) -> deque[Any]:
+        """The scans of the best lidar for the camera. A silent one yields to one as wide."""
 
-        def key(buffer: deque[Any]) -> tuple[float, float]:
+        def key(buffer: deque[Any]) -> tuple[float, bool, float]:
             try:
                 pose = self._pose(buffer[-1])
             except MotionSegError:
-                return UNPLACED
-            return suitability(buffer[-1], pose, self._context.extrinsics.nominal)
+                pose = None
+            coverage, nearness = suitability(buffer[-1], pose, self._context.extrinsics.nominal)
+            return coverage, stamp - _middle_of(buffer[-1]) < MAX_AGE * SECOND, nearness
 
         return max((self._buffers[frame] for frame in sorted(self._buffers)), key=key)
 
@@ -185,7 +186,7 @@ class LidarSensor(Sensor):
         )
 
     def _nearest(self, stamp: int) -> _Sweep:
-        buffer = self._facing_the_view()
+        buffer = self._facing_the_view(stamp)
         scan = min(buffer, key=lambda other: abs(stamp - _middle_of(other)))
         if (gap := abs(stamp - _middle_of(scan)) / SECOND) > MAX_AGE:
             raise MotionSegError(
