@@ -18,7 +18,7 @@ from motion_seg_ros.core.types.inputs import (
 )
 
 VECTOR = np.array([0.01, 0.02, 0.03])
-INTERVAL = Interval(0.1, VECTOR, OdometryStep(0.05, 2 * VECTOR, True))
+INTERVAL = Interval(0.1, VECTOR, OdometryStep(VECTOR / 2, 2 * VECTOR, True))
 MEASUREMENTS = Measurements(
     GyroTrace(np.array([-0.1, 0]), np.outer(VECTOR, [1, 2])),
     NominalFloor(np.array([0.0, 1, 0]), 0.6),

@@ -10,6 +10,7 @@ import pytest
 from benchmarks.lidar import ANGLES, LEVEL, REACH, ranges_of, sweep
 from benchmarks.rendered import feed
 from benchmarks.true_masks import StandIn, TrueMaskModel
+from billboard import Bench, Board
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.offline.replay.bag_writer import bag_writer
 from motion_seg_ros.offline.sim.recording import movers_in
@@ -19,8 +20,9 @@ from motion_seg_ros.offline.sim.world import MOUNT, Box, fixed, straight
 from motion_seg_ros.outputs.messages import SCAN, output_messages
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Pipeline
+from motion_seg_ros.tracking.legs import centre_range, own_returns
 from stand_ins import run
-from support import scene, views_of
+from support import scene, views_of, with_walkers
 
 TURNED, HANGING = (Pose.from_rpy((0.1, 0, 0.2), rpy) for rpy in ((0, 0, 2), (math.pi, 0, 0.5)))
 
@@ -217,3 +219,58 @@ def test_its_correction_of_the_height_is_forgotten(change):
     else:
         pipeline.configure(Params(**sensors.extrinsics()), pipeline.resources)
     assert pipeline.extrinsics.height_factor == 1
+
+
+def test_it_never_overrules_a_height_that_the_odometry_confirms():
+    outcome = run(clip(), with_lidar(change=lambda ranges: 1.4 * ranges), odometry=True)
+    assert outcome.outputs[-1].obstacles.floor == 0
+    assert np.median(errors(outcome)) <= unaided() + 0.01
+    assert not any("odometry not used" in text for text in outcome.warnings)
+
+
+@cache
+def oncoming():
+    return with_walkers(straight((5.5, 0.2), (-1.2, 0)), frames=27)
+
+
+@pytest.mark.parametrize("delay", [0, 0.2], ids=["stamped at its start", "stamped at its end"])
+def test_a_slow_lidar_is_used_whichever_end_of_a_scan_it_stamps(delay):
+    def added(messages):
+        """At 5 Hz, each scan comes when its last beam is done, and the middle one looks ahead."""
+        number = next(numbers)
+        *others, image = messages
+        yield from others
+        yield "tf_static", {"transforms": [link(BASE, "laser", LEVEL)]}
+        if number % 3 == 2:
+            stamp = stamp_in(image[1]) + round((delay - 1 / 15 - 0.1) * 1e9)
+            fields = sweep(stamp, ranges_of(oncoming()[number - 1]))
+            yield "lidar", fields | {"time_increment": 0.2 / len(ANGLES)}
+        yield image
+
+    numbers = iter(range(27))
+    outcome = run(oncoming(), added, odometry=True)
+    pairs = list(zip(outcome.outputs, oncoming(), strict=True))[20:]
+    assert {output.obstacles.movers[0].range_source for output, _ in pairs} == {"lidar"}
+    offsets = [o.obstacles.movers[0].position[0] - movers_in(view)[0][1] for o, view in pairs]
+    assert abs(np.median(offsets)) < 0.12
+    assert not outcome.warnings
+
+
+def board(height=1.7, width=0.44):
+    found = []
+    Bench(with_ranges=lambda detections, _: found.extend(detections) or []).show(
+        Board(3, height=height, width=width)
+    )
+    return found[0]
+
+
+@pytest.mark.parametrize(("likeliest", "expected"), [(2, 3), (4, 4.2)])
+def test_of_two_in_line_the_one_at_the_likelier_range_is_taken(likeliest, expected):
+    legs = np.concatenate([x + 1j * np.linspace(y, y + 0.1, 4) for x, y in ((3, -0.1), (4.2, 0))])
+    assert own_returns(board(), legs, 0.25, (2, likeliest, 6)).real == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("height", "expected"), [(1.7, 3.05), (0.8, 3.26)])
+def test_a_long_stride_is_a_walkers_middle_and_a_carts_side_is_not(height, expected):
+    own = 3 + 1j * np.linspace(-0.35, 0.35, 25)
+    assert centre_range(board(height, 0.7), own) == pytest.approx(expected, abs=0.02)

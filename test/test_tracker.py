@@ -1,79 +1,164 @@
-"""Tracks in metres, on detections that are given."""
+"""Tracks in metres, on the masks of an upright board."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from motion_seg_ros.core.geometry.camera import Camera
-from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.core.types.frame import Frame
-from motion_seg_ros.offline.sim.world import MOUNT
-from motion_seg_ros.tracking.detections import Detection
-from motion_seg_ros.tracking.legs import on_returns, own_returns
-from motion_seg_ros.tracking.tracker import Tracker
+from billboard import DT, MOUNT, Bench, Board
+from motion_seg_ros.avoidance.limit import LEAST, SpeedLimit
+from motion_seg_ros.core.types.inputs import Interval, OdometryStep
+from motion_seg_ros.tracking.detections import Range
 
-DT = 1 / 15
-STILL = Pose.identity()
+CENTRE = 0.12  # m behind a board's face
 
 
-def sighting(x, y, pixels=4000, radius=0.22, height=1.7, top=10):
-    rows = np.linspace(top, 150, pixels).astype(int)
-    points = np.array([[x, x], [y - radius, y + radius], [0, height]])
-    centre = np.array([x, y], float)
-    error = np.diag([0.15, 0.05]) ** 2
-    return Detection(1, rows, rows, points, np.zeros((2, 3)), "floor", centre, radius, error, 6)
+def walk(start, closing, frames, **shape):
+    """Its range falls by `closing` m/s."""
+    return [Board(start - closing * DT * n, **shape) for n in range(frames)]
 
 
-def tracks_of(detection):
-    tracker = Tracker()
-    for one in detection:
-        tracker.update([one], STILL, DT, None, MOUNT, 3)
-    return tracker.tracks
+def ending_in_one_row(boards):
+    """As the mask leaves someone who has stopped: from the floor upward."""
+    first = boards[0]
+    return [replace(b, gap=0.6 - (0.6 - first.gap) * b.x / first.x) for b in boards]
+
+
+@pytest.mark.parametrize(
+    ("start", "frames", "features", "tolerance"), [(3, 25, 20, 0.15), (4.6, 32, 0, 0.35)]
+)
+def test_one_who_grows_while_the_mask_ends_in_one_row_is_coming_nearer(
+    start, frames, features, tolerance
+):
+    boards = ending_in_one_row(walk(start, 1, frames))
+    obstacles = Bench(features=features).after(boards)
+    (mover,) = obstacles.movers
+    assert mover.position[0] == pytest.approx(boards[-1].x + CENTRE, abs=tolerance)
+    assert abs(mover.velocity[0]) < 0.3
+    assert obstacles.scan.ranges.min() == pytest.approx(boards[-1].x, abs=tolerance)
+
+
+def test_with_the_head_out_of_view_too_the_features_tell():
+    boards = ending_in_one_row(walk(2.4, 1, 18, height=1.95))
+    errors = [
+        abs(Bench(features=count).after(boards).movers[0].position[0] - boards[-1].x - CENTRE)
+        for count in (20, 0)
+    ]
+    assert errors[0] < 0.2 < errors[1]
+
+
+@pytest.mark.parametrize("pace", [-1, 0.5, 1])
+def test_whole_masks_give_the_range_and_the_pace(pace):
+    boards = walk(5, 1 - pace, 25)
+    (mover,) = Bench().after(boards).movers
+    assert mover.position[0] == pytest.approx(boards[-1].x + CENTRE, abs=0.25)
+    assert mover.velocity[0] == pytest.approx(pace, abs=0.2)
+    assert mover.range_source == "floor"
+
+
+@pytest.mark.parametrize("gap", [0.35, 0.5])
+def test_an_adult_whose_feet_were_never_in_the_mask_is_no_giant_far_away(gap):
+    boards = walk(4.5, 1.4, 21, gap=gap)
+    (mover,) = Bench().after(boards).movers
+    assert mover.position[0] < 1.25 * boards[-1].x
+    assert mover.velocity[0] < 0
+    assert mover.range_source == "edge"
+
+
+def test_something_that_ends_above_the_horizon_has_no_position_but_a_time_to_contact():
+    boards = walk(5, 1.5, 20, gap=0.8)
+    obstacles = Bench().after(boards)
+    (mover,) = obstacles.movers
+    assert np.isnan(mover.position).all()
+    assert mover.range_source == ""
+    assert mover.time_to_contact == pytest.approx(boards[-1].x / 1.5, rel=0.2)
+    assert obstacles.scan.ranges.min() < boards[-1].x
+
+
+def test_a_track_keeps_its_range_when_the_mask_rises_above_the_horizon():
+    boards = walk(5, 1, 25)
+    (mover,) = Bench().after(boards[:12] + [replace(b, gap=0.7) for b in boards[12:]]).movers
+    assert mover.position[0] == pytest.approx(boards[-1].x + CENTRE, abs=0.3)
 
 
 def test_a_foot_that_is_left_in_the_mask_does_not_turn_a_passer_by_our_way():
-    walk = [sighting(4 - n * DT, 1.2) for n in range(15)]
-    (track,) = tracks_of([*walk, sighting(3, 1.02, pixels=400, radius=0.05)])
-    assert track.state[2:] == pytest.approx([-1, 0], abs=0.1)
+    foot = Board(3, 1.04, height=0.2, width=0.08)
+    (mover,) = Bench(speed=0).after([*walk(4, 1, 15, y=1.2), foot]).movers
+    assert mover.velocity == pytest.approx([-1, 0], abs=0.15)
 
 
-@pytest.mark.parametrize(("shins", "stands"), [(0, True), (200, False)])
-def test_one_who_is_held_is_put_further_off_only_once_their_shins_have_gone(shins, stands):
-    lens = Camera.from_field_of_view(320, 240, 73)
-    heights = np.linspace(0, 1, 40)
-    points = np.array(np.broadcast_arrays(2, 0, heights))
-    detection = replace(sighting(2, 0), points=points, colours=np.zeros((40, 1), np.uint8))
-    tracker = Tracker()
-    image = np.zeros(lens.shape, np.uint8)
-    for clip in [[detection]] * 3 + [[]] * 7:
-        tracker.update(clip, STILL, DT, Frame.of(image, lens, None), MOUNT, 3)
-    knee = lens.project(MOUNT.inverse().apply(points))[1, 12]
-    image[int(knee) :] = shins
-    tracker.update([sighting(2.4, 0)], STILL, DT, Frame.of(image, lens, None), MOUNT, 3)
-    (track,) = tracker.tracks
-    assert track.standing == stands
-    assert (track.whereabouts[0] < 2.05) == stands
+@pytest.mark.parametrize("height", [0.4, 0.8, 1.05])
+@pytest.mark.parametrize("pace", [-0.3, 0])
+def test_something_small_and_slow_in_the_lane_stays_in_the_scan_and_the_limit(height, pace):
+    bench = Bench(features=0)
+    obstacles = bench.after(walk(1.5 + 19 * DT * (1 - pace), 1 - pace, 20, height=height, gap=0.02))
+    limiter = SpeedLimit()
+    limiter.update(obstacles, DT, bench.params)
+    assert obstacles.scan.ranges.min() == pytest.approx(1.5, abs=0.1)
+    assert obstacles.forecast.size
+    assert limiter.limit.speed == LEAST
+
+
+def stopped(**values):
+    """A parked robot, before which someone has crossed and stopped."""
+    bench = Bench(speed=0, **values)
+    bench.after([Board(3, 0.8 * DT * n) for n in range(15, -1, -1)])
+    return bench, Board(3, marked=False)
+
+
+@pytest.mark.parametrize("gain", [1, 1.15, 0.7])
+def test_someone_who_stops_keeps_their_track_through_a_change_of_exposure(gain):
+    bench, standing = stopped(hold_time=10)
+    bench.after([standing] * 10)
+    (mover,) = [bench.show(standing, gain) for _ in range(100)][-1].movers
+    assert (mover.id, mover.range_source) == (1, "held")
+    assert mover.position == pytest.approx([3 + CENTRE, 0], abs=0.2)
+    assert mover.velocity == pytest.approx([0, 0], abs=0.02)
+
+
+def test_they_leave_the_outputs_after_hold_time_but_keep_their_id_while_they_are_seen():
+    bench, standing = stopped(hold_time=1)
+    assert not bench.after([standing] * 100).movers
+    assert bench.show(Board(3)).movers[0].id == 1
+
+
+def test_a_track_ends_once_its_place_is_seen_empty():
+    bench, standing = stopped(hold_time=10)
+    assert bench.after([standing] * 10).movers
+    assert not bench.after([None] * 15).movers
+
+
+def test_a_track_stays_on_the_ground_while_the_robot_turns_through_blank_frames():
+    bench, standing = stopped(hold_time=10)
+    before = complex(*bench.after([standing] * 10).movers[0].position)
+    left_turn = MOUNT.rotation.T @ [0, 0, 0.01]
+    for _ in range(30):
+        bench.tracker.coast(Interval(DT, None, OdometryStep(np.zeros(3), left_turn, True)))
+    turned = 3 * np.exp(-0.3j)
+    (mover,) = bench.after([Board(turned.real, turned.imag, marked=False)] * 15).movers
+    assert abs(complex(*mover.position) - before * np.exp(-0.3j)) < 0.15
+
+
+def lidar(ranges):
+    coming = iter(ranges)
+
+    def with_ranges(detections, _):
+        metres = next(coming)
+        return [replace(d, range=metres and Range("lidar", metres, 0.06)) for d in detections]
+
+    return with_ranges
 
 
 def test_the_first_true_range_moves_a_track_and_gives_it_no_speed():
-    guessed = sighting(4, 0)
-    true = replace(sighting(3, 0), source="lidar", covariance=0.06**2 * np.eye(2), unaided=guessed)
-    (track,) = tracks_of([guessed] * 8 + [true] * 2)
-    assert track.id == 1
-    assert track.state == pytest.approx([3, 0, 0, 0], abs=0.05)
+    bench = Bench(speed=0, with_ranges=lidar([None] * 10 + [3.8] * 5))
+    (mover,) = bench.after([Board(4)] * 15).movers
+    assert (mover.id, mover.range_source) == (1, "lidar")
+    assert mover.position[0] == pytest.approx(3.8, abs=0.06)
+    assert math.hypot(*mover.velocity) < 0.15
 
 
-@pytest.mark.parametrize(("scale", "expected"), [(None, 3), (1, 4.2)])
-def test_of_two_in_line_the_nearer_is_taken_until_the_cameras_scale_is_known(scale, expected):
-    legs = np.concatenate([x + 1j * np.linspace(y, y + 0.1, 4) for x, y in ((3, -0.1), (4.2, 0))])
-    assert own_returns(sighting(4.2, 0), legs, 0j, scale).real == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(("height", "expected"), [(1.7, 3.05), (0.8, 3.26)])
-def test_a_long_stride_is_a_walkers_middle_and_a_carts_side_is_not(height, expected):
-    detection = sighting(3, 0, radius=0.35, height=height)
-    own = 3 + 1j * np.linspace(-0.35, 0.35, 25)
-    assert on_returns(detection, own, 0j, MOUNT.position).centre[0] == pytest.approx(
-        expected, abs=0.02
-    )
+def test_the_range_of_something_else_is_an_outlier():
+    bench = Bench(speed=0, with_ranges=lidar([4.1] * 10 + [5.3, 5.3]))
+    (mover,) = bench.after([Board(4)] * 12).movers
+    assert mover.position[0] == pytest.approx(4.1, abs=0.08)

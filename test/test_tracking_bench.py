@@ -1,10 +1,14 @@
 """The tracker's test bench measures what it says, and the tracker is right on whole masks."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 from benchmarks.degraded_masks import DEGRADATIONS, cropped
 from benchmarks.tracking import encounter, summary, track_errors
+
+views = cache(encounter)
 
 
 def test_each_mover_is_cropped_by_its_own_height():
@@ -25,11 +29,18 @@ def test_each_degradation_changes_some_frame(name):
     assert changed == (name != "whole")
 
 
-def test_whole_masks_are_tracked_closely_and_those_without_feet_are_measured_as_too_far():
-    views = encounter(1)
-    whole, footless = (
-        summary(list(track_errors(views, case, 1))) for case in ("whole", "feet never seen")
-    )
+@cache
+def scores(case):
+    return summary([error for seed in (0, 1) for error in track_errors(views(seed), case, seed)])
+
+
+def test_whole_masks_are_tracked_closely():
+    whole = scores("whole")
     assert (whole["tracked"], whole["range over 25% too far"]) == (1, 0)
     assert whole["position error, m"] < 0.35  # at 4.5 m; box legs have no toes, so it errs near
-    assert footless["position error, m"] > 2 * whole["position error, m"]
+
+
+@pytest.mark.parametrize("case", ["feet lost by degrees", "feet never seen"])
+def test_lost_feet_put_nobody_much_too_far_and_the_covariance_holds_the_truth(case):
+    assert scores(case)["range over 25% too far"] <= 0.1
+    assert scores(case)["in the 95% region"] >= 0.9

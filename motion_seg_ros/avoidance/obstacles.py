@@ -15,7 +15,8 @@ from motion_seg_ros.core.geometry.motion import Motion
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.types.segmentation import FrameResult
 from motion_seg_ros.params import Params
-from motion_seg_ros.tracking.obstacle_tracker import BaseStep, TrackedFrame
+from motion_seg_ros.tracking.base_motion import BaseStep
+from motion_seg_ros.tracking.obstacle_tracker import TrackedFrame
 from motion_seg_ros.tracking.track import Mover
 
 
@@ -50,7 +51,7 @@ def obstacles_of(tracked: TrackedFrame, outcome: FrameResult, params: Params) ->
         return Obstacles(tracked.movers)
     undetected = [mover for mover in tracked.movers if mover.range_source in ("held", "predicted")]
     camera = segmentation.frame.camera
-    scan = make_scan(tracked.detections, undetected, camera, base.extrinsics, params.scan_range)
+    scan = make_scan(tracked.outlines, undetected, camera, base.extrinsics, params.scan_range)
     blind = blind_beams(segmentation, base.camera, base.floor, scan)
     return Obstacles(
         tracked.movers,
@@ -59,9 +60,7 @@ def obstacles_of(tracked: TrackedFrame, outcome: FrameResult, params: Params) ->
         base.floor,
         base.pose.yaw,
         params.forecast_time,
-        tuple(
-            detection.points[:, ::10] for detection in tracked.detections if not detection.source
-        ),
+        tuple(outline.points[:, ::10] for outline in tracked.outlines if outline.guessed),
         base.velocity if base.speed_known else _guessed_velocity(base, segmentation.motion),
         scan.walled(blind),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.tracking.detections import Detection
+from motion_seg_ros.tracking.obstacle_tracker import Outline
 from motion_seg_ros.tracking.track import Mover
 
 INCREMENT = math.radians(0.5)
@@ -50,7 +50,7 @@ class Scan:
 
 
 def make_scan(
-    detections: list[Detection],
+    outlines: list[Outline],
     undetected: list[Mover],
     lens: Camera,
     camera: Pose,
@@ -60,7 +60,7 @@ def make_scan(
     angle_min, count = _span(lens, camera)
     ranges = np.full(count, np.inf, np.float32)
     for points, guessed in [
-        *((detection.points, not detection.source) for detection in detections),
+        *((outline.points, outline.guessed) for outline in outlines),
         *((_near_side(mover), False) for mover in undetected),
     ]:
         bearings = np.arctan2(points[1], points[0]) - angle_min

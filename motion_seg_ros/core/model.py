@@ -33,7 +33,7 @@ from motion_seg_ros.core.types.frame import Frame
 from motion_seg_ros.core.types.inputs import Inputs
 from motion_seg_ros.core.types.model_interface import GyroState, Model, SceneActivity
 from motion_seg_ros.core.types.result import Status
-from motion_seg_ros.core.types.segmentation import MoverMaps, Segmentation
+from motion_seg_ros.core.types.segmentation import FeatureSteps, MoverMaps, Segmentation
 from motion_seg_ros.params import Params
 
 INITIAL_KEYFRAMES = 3  # while the ego-motion settles, every frame is a keyframe
@@ -159,7 +159,7 @@ class LearnedModel(Model):
             occlusion.filled_from_edges(cues.flow.texture),
             self._flow.infrared_dots,
             scene.extrinsics_evidence(inputs),
-            pair.features.path[:2],
+            FeatureSteps(pair.features.points, pair.features.path[1], inputs.dt),
         )
 
     def activity(self) -> SceneActivity | None:

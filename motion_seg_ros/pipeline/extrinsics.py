@@ -48,6 +48,7 @@ class Extrinsics:
         self.tilt = TiltEstimator()
         # the true height over the nominal one, where a lidar has measured it
         self.height_factor = 1.0
+        self.height_confirmed = False  # the floor's flow and odometry give one speed
         self.missing = ""  # why the pose is unknown
         self.up_edge = "top"  # of the image
         self._warnings = warnings

@@ -14,7 +14,7 @@ from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.common.executors import NO_EXECUTORS, Executors
 from motion_seg_ros.core.flow.boxes import BOX_LIFETIME
 from motion_seg_ros.core.geometry.camera import Camera
-from motion_seg_ros.core.keyframes import KeyframeScheduler
+from motion_seg_ros.core.keyframes import SKIPPED, KeyframeScheduler
 from motion_seg_ros.core.preprocess.images import checked_image
 from motion_seg_ros.core.types.inputs import InputImage, Inputs, Interval, Measurements
 from motion_seg_ros.core.types.model_interface import Model
@@ -33,7 +33,8 @@ from motion_seg_ros.pipeline.sources.sensor import FrameContext, SensorContext
 from motion_seg_ros.pipeline.warning_log import WarningLog
 from motion_seg_ros.sensors.image_samples import ImageSample
 from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
-from motion_seg_ros.tracking.detections import Detection, Viewpoint
+from motion_seg_ros.tracking.base_motion import BaseStep
+from motion_seg_ros.tracking.detections import Detection
 from motion_seg_ros.tracking.obstacle_tracker import ObstacleTracker
 
 BLIND_TIME = 0.25  # s without a scan, after which the guard shows a wall
@@ -91,7 +92,7 @@ class Pipeline:
         self._camera_faults = CameraFaults(self.warnings)
         self._occlusion = OcclusionMonitor(self.warnings)
         self._timeline = Timeline()
-        self._tracker = ObstacleTracker(self._refine_ranges)
+        self._tracker = ObstacleTracker(self._with_ranges)
         self._limit = SpeedLimit()
         self._camera_info: Any = None
         self._camera: Camera | None = None  # of the last image
@@ -228,6 +229,8 @@ class Pipeline:
             result = replace(before.result, status=status)
             return replace(output, result=result, dt=before.dt, obstacles=before.obstacles)
         if outcome.segmentation is None:
+            if status not in SKIPPED:
+                self._tracker.coast(inputs.interval)
             return output
         self.warnings.set_active("stamps", UNTIMED, span is None)
         if not outcome.suspect:
@@ -292,7 +295,7 @@ class Pipeline:
         result = relabelled(output.result, tracked.instances)
         return replace(output, result=result, obstacles=obstacles, deferred=outcome.deferred)
 
-    def _refine_ranges(self, detections: list[Detection], view: Viewpoint) -> list[Detection]:
+    def _with_ranges(self, detections: list[Detection], step: BaseStep) -> list[Detection]:
         for sensor in self.sensors:
-            detections = sensor.refine_ranges(detections, view)
+            detections = sensor.with_ranges(detections, step)
         return detections

@@ -1,4 +1,4 @@
-"""One mover on the ground: a Kalman filter on its place and its velocity, in the base frame."""
+"""One object on the ground, and what the outputs are told of it."""
 
 from __future__ import annotations
 
@@ -7,33 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motion_seg_ros.core.common.arrays import Array, inside, quantile, sample
+from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.core.types.frame import Frame
+from motion_seg_ros.tracking.appearance import Appearance
+from motion_seg_ros.tracking.base_motion import BaseStep
 from motion_seg_ros.tracking.detections import Detection
+from motion_seg_ros.tracking.dynamics import FOOTLESS, POSITION, STANDS, VELOCITY, range_variance
+from motion_seg_ros.tracking.mixture import Mixture
 
-FIRST_SPEED = 1.0  # m/s: the sigma of a new mover's velocity
-PROCESS_NOISE = 0.35  # m^2/s^3: a person's velocity wanders by about 0.6 m/s in a second
-STRAYING = 1.5  # m from where it should be, at the most
-OUTLIER = 2.5  # sigmas beyond which a detection counts for less
-PART = 0.5  # fraction of its recent area, below which a detection is only a part
-AREA_KEPT = 0.85  # decay of that area per frame
-MISPLACED = 1.5  # sigmas
 RADIUS = (0.1, 2.0)  # m
-# A mover is confirmed when it was seen this long and this surely, and went this far.
-CONFIRMED_TIME = 0.3
-CONFIRMED_ODDS = 3.0
-CONFIRMED_WAY = 0.25
-LEAP = 0.3  # m
-SHORTER = 0.9  # fraction of its height
-FOOTLESS = 0.4  # s
-SAME_COLOUR = 14  # grey levels
-SAME_FRACTION = 0.6  # of its points, for a mover to be standing where it was last seen
-SHINS = 0.2  # of its points, the lowest
+RADIUS_TIME_CONSTANTS = (0.4, 1.0)  # s: to grow, and to shrink, which is mostly an occlusion
+# The log-odds that it exists, and is no false positive on something static:
+FIRST_LOG_ODDS = -3.0
+SURE_LOG_ODDS = 3.0  # of the mask, from which a detection adds to them
+EVIDENCE_RATES = (6.0, 4.0)  # 1/s: for being detected, and on top of that for clearly moving
 TRAIL = 20  # positions
 TRAIL_STEP = 0.15  # m between them
-LOOK_POINTS = 60
-EYE = np.eye(2)
 
 
 @dataclass(frozen=True)
@@ -45,165 +34,104 @@ class Mover:
     velocity: Array  # over the ground
     radius: float
     time_to_contact: float  # +inf if it will pass clear
-    range_source: str  # as in a Detection; else "held", or "predicted" while it is hidden
+    range_source: str  # "depth", "lidar", "floor", "edge", "held", "predicted"; "" without a range
     box: tuple[int, int, int, int] | None  # x, y, width, height in the whole image
-    estimate: tuple[Array, Array] | None = None  # its track's state and covariance
+    estimate: tuple[Array, Array] | None = None  # the mean and covariance of position and velocity
     trail: Array | None = None  # (2, N): where it has been, oldest first
 
 
 class Track:
-    place: Array  # where it was last seen, fixed to the ground
-    _points: Array  # (3, N) of it there
+    mixture: Mixture  # one row
+    state: Array  # the mixture's mean
+    covariance: Array
+    appearance: Appearance | None = None  # None if the view's side cut it: too little to go by
 
-    def __init__(self, number: int, detection: Detection) -> None:
+    def __init__(self, number: int) -> None:
         self.id = number
-        self.radius = float(np.clip(detection.radius, *RADIUS))
-        self.state = np.r_[detection.centre, 0, 0]
-        self.covariance = np.diag([0, 0, FIRST_SPEED**2, FIRST_SPEED**2])
-        self.covariance[:2, :2] = detection.covariance
-        self.unseen = self.absent = 0.0  # s since a detection; s that it has not stood there
-        self.standing = False
-        self.has_velocity = False  # that takes a second detection
-        self._start = detection.centre
-        self._sure = 0.0
-        self._aided = False
-        self._went = False
-        self._area = 0.0
-        self.trail = detection.centre[:, None]
-        self._note(detection)
+        self.radius = math.nan
+        self.detections = 0
+        self.log_odds = FIRST_LOG_ODDS
+        self.has_scale = False  # some measurement has given its range
+        self.undetected = 0.0  # s since it was in the mask
+        self.unseen = 0.0  # s in which the camera looked, since it was in the mask or stood there
+        self.stands_unmarked = False  # it has left the mask, and was last seen still there
+        self.out_of_view = 0.0  # s since then
+        self.source = ""  # the sensor that gave its last range; empty for the camera
+        self.trail = np.zeros((2, 0))
+
+    @property
+    def position(self) -> complex:
+        return complex(*self.state[POSITION])
 
     @property
     def confirmed(self) -> bool:
-        """A false positive sits on something static, so it gets nowhere."""
-        return self._went and self._sure >= CONFIRMED_TIME
+        return self.log_odds > 0
 
     @property
-    def whereabouts(self) -> list[float]:
-        return (self.place if self.standing else self.state[:2]).tolist()
+    def footless_chance(self) -> float:
+        return float(self.mixture.weights[0] @ FOOTLESS)
 
-    def predict(self, step: Pose, dt: float) -> None:
-        """`step` takes the last frame's base frame to this one's."""
-        rotation = step.rotation[:2, :2]
-        move = _for_both_axes([[1, dt], [0, 1]], rotation)
-        self.state = move @ self.state
-        self.state[:2] += step.position[:2]
-        wander = PROCESS_NOISE * _for_both_axes([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], EYE)
-        self.covariance = move @ self.covariance @ move.T + wander
-        self.place, self._start = (
-            rotation @ xy + step.position[:2] for xy in (self.place, self._start)
-        )
-        self.trail = rotation @ self.trail + step.position[:2, None]
-        self._points = step.apply(self._points)
-        self.unseen += dt
+    def set_estimate(self, mixture: Mixture, overall: Mixture) -> None:
+        """`overall` is the same in one component."""
+        self.mixture = mixture
+        self.state = overall.means[0, 0]
+        self.covariance = overall.covariances[0, 0]
 
-    def distance(self, detection: Detection) -> float:
-        """In sigmas, from where it would have got to, or from where it stands."""
-        spread = self.covariance[:2, :2] + detection.covariance + (self.radius / 2) ** 2 * EYE
-        innovations = [
-            detection.centre - self.state[:2],
-            *[detection.centre - self.place] * self.standing,
-        ]
-        return min(_mahalanobis(innovation, spread) for innovation in innovations)
+    def move(self, to_new_base: Pose) -> None:
+        self.trail = to_new_base.rotation[:2, :2] @ self.trail + to_new_base.position[:2, None]
+        if self.appearance:
+            self.appearance.move(to_new_base)
 
-    def comparable(self, detection: Detection) -> Detection:
-        """A track that rests on the camera's ranges shares their error."""
-        return detection.unaided if detection.unaided and not self._aided else detection
-
-    def was_misplaced(self, detection: Detection) -> bool:
-        """The first true range shows that. Sliding there would look like a run."""
-        return self.comparable(detection) is not detection and self.distance(detection) > MISPLACED
-
-    def can_reach(self, detection: Detection) -> bool:
-        """A track that has long been unseen is so vague that it would take anyone."""
-        innovation = math.dist(detection.centre.tolist(), self.whereabouts)
-        return innovation < STRAYING + detection.sigma + self.radius
-
-    def is_part(self, detection: Detection) -> bool:
-        """The mask may keep one foot alone, whose middle is not the person's."""
-        return len(detection.rows) < PART * self._area
-
-    def has_lost_its_feet(self, detection: Detection) -> bool:
-        """An outline that is suddenly shorter and further off. That is borne for a moment."""
-        further = math.hypot(*detection.centre) > math.hypot(*self.state[:2]) + LEAP
-        shorter = np.ptp(detection.rows) < SHORTER * self._height
-        return bool(
-            detection.source in ("floor", "edge") and further and shorter and self.unseen < FOOTLESS
-        )
-
-    def still_stands(self, detection: Detection, frame: Frame, camera: Pose) -> bool:
-        """It was held, and is marked further off, but its shins show where they were."""
-        further = math.hypot(*detection.centre) > math.hypot(*self.place)
-        if not (self.standing and further and detection.source in ("floor", "edge")):
-            return False
-        shins = self._points[2] <= quantile(self._points[2], SHINS)
-        return bool(self._looks_the_same(frame, camera, shins))
-
-    def update(self, detection: Detection, dt: float, sigma_factor: float) -> None:
-        """`sigma_factor` is a factor on the detection's errors."""
-        innovation = detection.centre + detection.age * self.state[2:] - self.state[:2]
-        covariance = detection.covariance * sigma_factor**2
-        surprise = _mahalanobis(innovation, self.covariance[:2, :2] + covariance)
-        covariance = covariance * max(surprise / OUTLIER, 1) ** 2
-        gain = self.covariance[:, :2] @ np.linalg.inv(self.covariance[:2, :2] + covariance)
-        self.state = self.state + gain @ innovation
-        self.has_velocity = True
-        self.covariance = self.covariance - gain @ self.covariance[:2]
-        if sigma_factor == 1:
-            self.radius += min(3 * dt, 1) * (
-                float(np.clip(detection.radius, *RADIUS)) - self.radius
+    def record(self, detection: Detection, step: BaseStep, brightness: float) -> None:
+        """After the estimate has taken it in."""
+        offset = self.position - step.eye
+        distance = abs(offset)
+        dt = step.dt
+        self._update_radius(detection, distance, dt)
+        if self.detections and detection.log_odds > SURE_LOG_ODDS:
+            self.log_odds += dt * (EVIDENCE_RATES[0] + EVIDENCE_RATES[1] * self._moving_chance())
+        if not self.trail.size or abs(self.position - complex(*self.trail[:, -1])) > TRAIL_STEP:
+            self.trail = np.c_[self.trail[:, -TRAIL:], self.state[POSITION]]
+        self.appearance = None
+        if not detection.cut_side:
+            points = detection.points(step.camera.position, distance)
+            variance = range_variance(self.covariance, offset)
+            self.appearance = Appearance(
+                points, detection.colours, brightness, self.position, variance
             )
-        self._sure += dt * (detection.certainty > CONFIRMED_ODDS)
-        way = self.state[:2] - self._start  # along the line of sight, a wrong range makes one
-        self._went |= _mahalanobis(way, detection.covariance + CONFIRMED_WAY**2 * EYE) > 1
-        if math.dist(self.state[:2], self.trail[:, -1]) > TRAIL_STEP:
-            self.trail = np.c_[self.trail[:, -TRAIL:], self.state[:2]]
-        self._note(detection)
+        self.has_scale |= _gives_range(detection, step)
+        self.source = detection.range.source if detection.range else ""
+        self.detections += 1
+        self.undetected = self.unseen = self.out_of_view = 0.0
+        self.stands_unmarked = False
 
-    def look(self, frame: Frame, camera: Pose) -> None:
-        """Out of the mask, has it stopped, or is it hidden or gone? Its colours tell.
-
-        Of someone who was last seen at the image's side, too little is left to go by.
-        """
-        if self._leaving:
+    def record_look(self, seen: bool | None, dt: float) -> None:
+        """Whether it was seen where it left the mask. None if that place is out of view."""
+        self.undetected += dt
+        if seen is None and self.stands_unmarked:
+            self.out_of_view += dt
             return
-        if (same := self._looks_the_same(frame, camera, np.s_[:])) is not None:
-            self.standing = same
-        if self.standing and self.unseen > CONFIRMED_TIME:
-            self.state = np.r_[self.place, 0, 0]
-            self.covariance = np.diag([0.01, 0.01, 1, 1]) * FIRST_SPEED**2
+        self.stands_unmarked = bool(seen)
+        self.out_of_view = 0.0
+        self.unseen = 0.0 if seen else self.unseen + dt
 
-    def _looks_the_same(self, frame: Frame, camera: Pose, some: Array | slice) -> bool | None:
-        """Where `some` of its points were last seen. None if that is out of view."""
-        points = camera.inverse().apply(self._points[:, some])
-        pixels = frame.camera.project(points)
-        shown = inside(pixels, frame.camera.shape) & (points[2] > 0)
-        if shown.mean() <= 0.3 or frame.image[0, 0].size != self._colours.shape[1]:
-            return None
-        colours = sample(frame.image, pixels[:, shown]).reshape(np.count_nonzero(shown), -1)
-        # Sorted, since a pattern slides over the points as the robot comes nearer.
-        now, then = (np.sort(c, axis=0) for c in (colours.astype(int), self._colours[some][shown]))
-        return bool(np.mean(np.abs(now - then).max(axis=1) < SAME_COLOUR) > SAME_FRACTION)
+    def _update_radius(self, detection: Detection, distance: float, dt: float) -> None:
+        shown = min(max(detection.half_width * detection.face_at(distance), RADIUS[0]), RADIUS[1])
+        if not self.detections:
+            self.radius = shown
+        elif shown > self.radius or not detection.cut_side:
+            time_constant = RADIUS_TIME_CONSTANTS[int(shown < self.radius)]
+            self.radius += min(dt / time_constant, 1) * (shown - self.radius)
 
-    def _note(self, detection: Detection) -> None:
-        some = np.s_[:: 1 + len(detection.colours) // LOOK_POINTS]
-        self.instance = detection.instance
-        self.place = self.state[:2].copy()
-        self._height = int(np.ptp(detection.rows))
-        self._leaving = bool(detection.side)
-        self._area = max(len(detection.rows), AREA_KEPT * self._area)
-        self._points = detection.points[:, some]
-        self._colours = detection.colours[some]
-        self.unseen = self.absent = 0.0
-        self.standing = False
-        self._aided = self._aided or bool(detection.unaided)
+    def _moving_chance(self) -> float:
+        """That it moves, by its mode and by how far its velocity is from zero."""
+        velocity = self.state[VELOCITY]
+        covariance = self.covariance[VELOCITY, VELOCITY] + 1e-6 * np.eye(2)
+        squared = velocity @ np.linalg.solve(covariance, velocity)
+        return float(self.mixture.weights[0] @ ~STANDS) * -math.expm1(-squared / 2)
 
 
-def _for_both_axes(matrix: list[list[float]], axes: Array) -> Array:
-    """np.kron, which is ten times as slow on matrices this small."""
-    return (np.array(matrix)[:, None, :, None] * axes[:, None]).reshape(4, 4)
-
-
-def _mahalanobis(innovation: Array, covariance: Array) -> float:
-    x, y = innovation.tolist()
-    (xx, xy), (_, yy) = covariance.tolist()
-    return math.sqrt(abs((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy)))
+def _gives_range(detection: Detection, step: BaseStep) -> bool:
+    """Something that ends above the horizon may be of any size, and anywhere."""
+    meets_floor = detection.cut_below or min(detection.lowest, detection.foot_vote) < 0
+    return bool(detection.range) or (meets_floor and step.eye_height > 0)

@@ -1,175 +1,175 @@
-"""Which detection is which mover, from frame to frame."""
+"""The set of tracks: predicted, matched with a frame's detections, begun and ended."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
-from motion_seg_ros.core.common.arrays import Array
-from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.core.types.frame import Frame
+from motion_seg_ros.core.types.segmentation import Segmentation
+from motion_seg_ros.tracking.appearance import brightness_of
+from motion_seg_ros.tracking.association import best_pairs, overlaps
+from motion_seg_ros.tracking.base_motion import BaseStep
+from motion_seg_ros.tracking.birth import priors
 from motion_seg_ros.tracking.detections import Detection
-from motion_seg_ros.tracking.track import Track
+from motion_seg_ros.tracking.dynamics import MODES, POSITION, predicted, rescaled
+from motion_seg_ros.tracking.measurements import MeasurementModels, Pairing, stood_still
+from motion_seg_ros.tracking.mixture import Mixture
+from motion_seg_ros.tracking.track import RADIUS, Track
 
-GATE = 4.0  # sigmas
-SAME_INSTANCE = 2.0  # and so many more, for what the mask has carried along as one object
+CONFIRMED_LOG_ODDS = 2.0  # that a detection near such a track is its own, and no new object
 HIDDEN_TIME = 0.8  # s for which a mover out of sight is predicted
 ID_TIME = 1.5  # s for which it keeps its id, since it takes a while to be found again
-MERGED = 6.0  # times the usual error, for a detection of two movers at once, or of part of one
-APART = 0.6  # m of range by which depth tells two movers apart
+OUT_OF_VIEW_TIME = 5.0  # s for which someone who stood is taken to stand on
 MAX_TRACKS = 128
-FURTHEST = 30.0  # m: beyond it, a foot is a pixel or two from the horizon
+MAX_ID = 255  # a label must fit a byte
 
 
 class Tracker:
     def __init__(self) -> None:
         self.tracks: list[Track] = []
-        self._unranged: dict[int, int] = {}  # ids by instance, of detections without a range
         self._last_id = 0
 
     def reset(self) -> None:
         self.tracks = []
-        self._unranged = {}
+
+    def rescale(self, factor: float, step: BaseStep) -> None:
+        """The camera's height has been corrected by this factor."""
+        for track in self.tracks:
+            if not track.source and not track.undetected:
+                _assign([track], rescaled(track.mixture, factor, step))
+                track.radius *= factor
+
+    def coast(self, step: BaseStep) -> None:
+        """For a frame that shows nothing, which is no evidence that anything has gone."""
+        if self.tracks:
+            _assign(self.tracks, self._predicted(step))
 
     def update(
-        self,
-        detections: list[Detection],
-        step: Pose,
-        dt: float,
-        frame: Frame,
-        camera: Pose,
-        hold_time: float,
-    ) -> list[int]:
-        """The id of each detection."""
-        for track in self.tracks:
-            track.predict(step, dt)
-        ranged = [
-            detection
-            for detection in detections
-            if detection.source and np.hypot(*detection.centre) < FURTHEST
-        ]
-        matches = self._match(ranged)
-        hidden = [track for track in self.tracks if track not in matches.values()]
-        for number, detection in enumerate(ranged):
-            if number in matches:
-                matches[number] = self._updated(matches[number], detection, frame, camera, dt)
-            elif len(self.tracks) < MAX_TRACKS:
-                matches[number] = Track(
-                    self._unranged.pop(detection.instance, 0) or self._new_id(), detection
-                )
-                self.tracks.append(matches[number])
-        for track in hidden:
-            if not any(_overlap(detection, track) for detection in ranged):
-                track.look(frame, camera)
-            track.absent = 0 if track.standing else track.absent + dt
-        self.tracks = [track for track in self.tracks if _lasts(track, hold_time)]
-        ids = {id(ranged[number]): track.id for number, track in matches.items()}
-        return self._with_unranged(
-            detections, [ids.get(id(detection), 0) for detection in detections]
-        )
-
-    def _updated(
-        self, track: Track, detection: Detection, frame: Frame, camera: Pose, dt: float
-    ) -> Track:
-        if track.was_misplaced(detection):
-            afresh = self.tracks[self.tracks.index(track)] = Track(track.id, detection)
-            return afresh
-        if not (track.has_lost_its_feet(detection) or track.still_stands(detection, frame, camera)):
-            others = (other for other in self.tracks if other is not track)
-            merged = any(
-                _overlap(detection, other) and not _clearly_before(detection, other)
-                for other in others
+        self, detections: list[Detection], step: BaseStep, segmentation: Segmentation
+    ) -> list[Track | None]:
+        """The track of each detection."""
+        if not (self.tracks or detections):
+            return []
+        brightness = brightness_of(segmentation.frame)
+        owners: dict[int, Track] = {}
+        births = _births(detections, step) if detections else None
+        if self.tracks:
+            branches = self._predicted(step)
+            if births:
+                owners = self._match(branches, detections, births, step)
+            self._look_for_undetected(
+                branches, set(owners.values()), step, segmentation, brightness
             )
-            sigma_factor = MERGED if merged or track.is_part(detection) else 1
-            track.update(_carried(detection, track, camera.position), dt, sigma_factor)
-        return track
+        self.tracks = [track for track in self.tracks if _lasts(track)]
+        if births:
+            owners |= self._begin(births, [n for n in range(len(detections)) if n not in owners])
+        for number, track in owners.items():
+            track.record(detections[number], step, brightness)
+        return [owners.get(number) for number in range(len(detections))]
 
-    def _match(self, detections: list[Detection]) -> dict[int, Track]:
-        """The likeliest pairs first. A track's own vagueness counts against it."""
-        pairs = []
-        for order, track in enumerate(self.tracks):
-            (xx, xy), (_, yy) = track.covariance[:2, :2].tolist()
-            vagueness = math.log((xx + 0.01) * (yy + 0.01) - xy * xy) / 2 - 2 * track.confirmed
-            for number, detection in enumerate(map(track.comparable, detections)):
-                bonus = SAME_INSTANCE * (track.instance == detection.instance)
-                if (
-                    track.can_reach(detection)
-                    and (distance := track.distance(detection)) < GATE + bonus
-                ):
-                    cost = distance**2 / 2 + vagueness - bonus - math.log(len(detection.rows))
-                    pairs.append((cost, order, number))
-        matches: dict[int, Track] = {}
-        for _, order, number in sorted(pairs):
-            if number not in matches and self.tracks[order] not in matches.values():
-                matches[number] = self.tracks[order]
-        return matches
+    def _predicted(self, step: BaseStep) -> Mixture:
+        to_new_base = step.pose.inverse()
+        for track in self.tracks:
+            track.move(to_new_base)
+        return predicted(Mixture.joined([track.mixture for track in self.tracks]), step)
 
-    def _with_unranged(self, detections: list[Detection], ids: list[int]) -> list[int]:
-        before = self._unranged
-        self._unranged = {}
-        known = {track.instance: track.id for track in self.tracks}
-        for detection, number in zip(detections, ids, strict=True):
-            if not number and detection.instance not in known:
-                known[detection.instance] = self._unranged[detection.instance] = before.get(
-                    detection.instance
-                ) or self._new_id(before)
-        return [
-            number or known[detection.instance]
-            for detection, number in zip(detections, ids, strict=True)
+    def _match(
+        self,
+        branches: Mixture,
+        detections: list[Detection],
+        births: Mixture,
+        step: BaseStep,
+    ) -> dict[int, Track]:
+        """Updates the tracks that get a detection. Returns them by its number."""
+        radii = np.array([track.radius for track in self.tracks])
+        shared, near = overlaps(branches.merged(1), radii, detections, step.eye)
+        rows, numbers = np.nonzero(near)
+        if not rows.size:
+            return {}
+        shared = shared * np.array([[track.confirmed] for track in self.tracks])
+        neighbours = (shared.sum(axis=0) - shared) / 2
+        pairings = [
+            Pairing(detections[number], radii[row], neighbours[row, number])
+            for row, number in zip(rows, numbers, strict=True)
         ]
+        posteriors = MeasurementModels(pairings, step).applied_to(branches[rows])
+        # The log-likelihood ratio of being that track's, against being a new object.
+        scores = np.log(posteriors.weights.sum(axis=1) / births.weights.sum(axis=1)[numbers])
+        scores += [CONFIRMED_LOG_ODDS * self.tracks[row].confirmed for row in rows]
+        # Of the pieces of one object, the largest says most about it.
+        order = scores + np.log([len(pairing.detection.rows) for pairing in pairings])
+        chosen = best_pairs(rows, numbers, scores, order)
+        owners = {int(numbers[pair]): self.tracks[rows[pair]] for pair in chosen}
+        _assign(list(owners.values()), posteriors[chosen])
+        return owners
 
-    def _new_id(self, also: dict[int, int] | None = None) -> int:
-        """Ids go round from 1 to 255, as a label must fit a byte."""
-        used = {track.id for track in self.tracks} | {
-            *self._unranged.values(),
-            *(also or {}).values(),
-        }
-        free = (number % 255 + 1 for number in range(self._last_id, self._last_id + 255))
-        self._last_id = next((number for number in free if number not in used), 255)
+    def _look_for_undetected(
+        self,
+        branches: Mixture,
+        detected: set[Track],
+        step: BaseStep,
+        segmentation: Segmentation,
+        brightness: float,
+    ) -> None:
+        """Each has stopped, or is hidden, or has gone."""
+        frame = segmentation.frame
+        visible = frame.usable & (segmentation.maps.instances == 0)  # a mover may be in front
+        tracks = []
+        estimates = []
+        for row, track in enumerate(self.tracks):
+            if track in detected:
+                continue
+            estimate = branches[row : row + 1]
+            appearance = track.appearance
+            seen = (
+                appearance.matches(frame, visible, step.camera, brightness) if appearance else None
+            )
+            track.record_look(seen, step.dt)
+            if appearance and track.stands_unmarked:
+                estimate = stood_still(estimate, appearance, track.radius, step)
+            tracks.append(track)
+            estimates.append(estimate)
+        if tracks:
+            _assign(tracks, Mixture.joined(estimates))
+
+    def _begin(self, births: Mixture, numbers: list[int]) -> dict[int, Track]:
+        born = {}
+        for number in numbers[: MAX_TRACKS - len(self.tracks)]:
+            born[number] = Track(self._new_id())
+            self.tracks.append(born[number])
+        _assign(list(born.values()), births[list(born)])
+        return born
+
+    def _new_id(self) -> int:
+        used = {track.id for track in self.tracks}
+        in_turn = (number % MAX_ID + 1 for number in range(self._last_id, self._last_id + MAX_ID))
+        self._last_id = next(number for number in in_turn if number not in used)
         return self._last_id
 
 
-def _carried(detection: Detection, track: Track, eye: Array) -> Detection:
-    """What the image's side cuts off a detection, its track still knows."""
-    if (
-        detection.side and detection.radius < track.radius
-    ):  # or whoever leaves would seem to turn our way
-        x, y = (
-            (detection.centre - eye[:2])
-            / detection.reach(eye)
-            * detection.side
-            * (track.radius - detection.radius)
-        )
-        detection = replace(
-            detection, centre=detection.centre + np.array([-y, x]), radius=track.radius
-        )
-    return detection
+def _births(detections: list[Detection], step: BaseStep) -> Mixture:
+    """Each detection as a new object. The weights add up to the likelihood of that."""
+    prior = priors(detections, step)
+    ranges = abs(prior.means[:, :, POSITION] @ [1, 1j] - step.eye).min(axis=1)
+    pairings = [
+        Pairing(detection, min(detection.half_width * detection.face_at(distance), RADIUS[1]))
+        for detection, distance in zip(detections, ranges.tolist(), strict=True)
+    ]
+    return MeasurementModels(pairings, step).applied_to(prior)
 
 
-def _overlap(detection: Detection, track: Track) -> bool:
-    """Whether a detection may hold part of another mover, or be partly hidden by it."""
-    places = detection.centre.tolist(), track.whereabouts
-    bearings = [math.atan2(y, x) for x, y in places]
-    ranges = [math.hypot(*place) for place in places]
-    reach = math.atan2(detection.radius, ranges[0]) + math.atan2(track.radius, ranges[1])
-    return track.confirmed and abs(math.remainder(bearings[0] - bearings[1], math.tau)) < reach
+def _assign(tracks: Sequence[Track], estimates: Mixture) -> None:
+    """One row for each."""
+    if not tracks:
+        return
+    modes = estimates.normalised().merged(MODES)
+    overall = modes.merged(1)
+    for row, track in enumerate(tracks):
+        track.set_estimate(modes[row : row + 1], overall[row : row + 1])
 
 
-def _clearly_before(detection: Detection, track: Track) -> bool:
-    return (
-        detection.source in ("depth", "lidar")
-        and math.hypot(*track.state[:2]) > math.hypot(*detection.centre) + APART
-    )
-
-
-def is_held(track: Track, hold_time: float) -> bool:
-    """Whether it still counts as an obstacle, though it is not in the mask."""
-    return track.confirmed and track.unseen <= hold_time and track.absent <= HIDDEN_TIME
-
-
-def _lasts(track: Track, hold_time: float) -> bool:
-    return is_held(track, hold_time) or track.unseen <= (
-        ID_TIME if track.confirmed else HIDDEN_TIME
-    )
+def _lasts(track: Track) -> bool:
+    if track.confirmed:
+        return track.unseen <= ID_TIME and track.out_of_view <= OUT_OF_VIEW_TIME
+    return track.undetected <= HIDDEN_TIME

@@ -55,7 +55,7 @@ class OptionalInputs:
         times = self._world.times[frame - 1 : frame + 1]
         before, now = (self._world.camera_path.at(time)[0][:2] for time in times)
         distance = float(np.linalg.norm(now - before) * self._odometry_scale)
-        return OdometryStep(distance, np.zeros(3), trusted=True)
+        return OdometryStep(np.array([0, 0, distance]), np.zeros(3), trusted=True)
 
     def depth(self, frame: int, metres: Array) -> Depth | None:
         """A stereo camera's: blotchy noise that grows with the square, and holes at outlines."""

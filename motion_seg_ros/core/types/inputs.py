@@ -32,16 +32,21 @@ class InputImage:
 
 @dataclass(frozen=True)
 class OdometryStep:
-    distance: float  # m that the camera travelled
-    rotation: Array  # its rotation vector, in optical axes
+    translation: Array  # m that the camera travelled, in optical axes
+    rotation: Array  # its rotation vector
     trusted: bool  # odometry currently agrees with vision
 
+    @property
+    def distance(self) -> float:
+        return float(np.linalg.norm(self.translation))
+
     def then(self, later: OdometryStep) -> OdometryStep:
-        distance = self.distance + later.distance
-        return OdometryStep(distance, self.rotation + later.rotation, later.trusted)
+        translation = self.translation + later.translation
+        return OdometryStep(translation, self.rotation + later.rotation, later.trusted)
 
     def rotated(self, turns: QuarterTurns) -> OdometryStep:
-        return OdometryStep(self.distance, turns.vectors(self.rotation), self.trusted)
+        translation = turns.vectors(self.translation)
+        return OdometryStep(translation, turns.vectors(self.rotation), self.trusted)
 
 
 @dataclass(frozen=True)

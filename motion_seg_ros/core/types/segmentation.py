@@ -46,6 +46,15 @@ NO_EXTRINSICS_EVIDENCE = ExtrinsicsEvidence(None, None, None)
 
 
 @dataclass(frozen=True)
+class FeatureSteps:
+    """How the features moved from the last keyframe to this one."""
+
+    now: Array  # (2, N) pixels
+    before: Array
+    seconds: float
+
+
+@dataclass(frozen=True)
 class Segmentation:
     frame: Frame
     motion: Motion
@@ -56,7 +65,7 @@ class Segmentation:
     infrared_dots: bool  # the image shows a depth camera's projected pattern
     # Known on keyframes only:
     extrinsics: ExtrinsicsEvidence
-    feature_steps: Array | None  # (2, 2, N): features' pixels now and at the last keyframe
+    feature_steps: FeatureSteps | None
 
     @classmethod
     def of_mask(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections import deque
 from collections.abc import Iterator
@@ -18,19 +19,27 @@ from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.pipeline.sources.sensor import Feed, FrameContext, Sensor, SensorContext
 from motion_seg_ros.sensors.lidar import suitability
 from motion_seg_ros.sensors.stamps import SECOND, frame_of, stamp_of
-from motion_seg_ros.tracking.detections import Detection, Viewpoint
-from motion_seg_ros.tracking.legs import on_returns, own_returns
+from motion_seg_ros.tracking.base_motion import BaseStep
+from motion_seg_ros.tracking.birth import first_ranges
+from motion_seg_ros.tracking.detections import Detection, Range
+from motion_seg_ros.tracking.legs import centre_range, own_returns
 
 BUFFER = 12  # scans of each lidar
 MAX_LIDARS = 4  # on one topic, told apart by their frames
-MAX_AGE = 0.22  # s: a little more than a 5 Hz lidar's revolution
+MAX_AGE = 0.35  # s from a scan's middle: a 5 Hz lidar's next comes 0.3 s after it
+REVOLUTION = 0.1  # s, for a scan that does not say
+CAMERA_LATENCY = 0.03  # s by which an image usually takes longer to come than a scan
 LEVEL = 0.94  # cosine of its tilt
 SIGMA = 0.06  # m, of a pedestrian's centre from their legs
+MARGIN = 0.25  # m beside the outline, for a stride,
+WALKING = 1.0  # and these m/s for the time between the two sensors
+RANGE_GATES = (1.35, 1.8)  # factors on the camera's range: if its height is confirmed, and if not
 WINDOW = 12  # detections, each compared with a new scan
 MIN_AGREEING = 3
 MIN_AGREEING_FRACTION = 0.6  # of them, whose ranges differ from the camera's by one factor,
 RATIO_TOLERANCE = 1.15  # to within this factor
 MAX_CHECK_RANGE = 6.0  # m, beyond which a leg has too few beams
+MAX_RANGE_ERROR = 0.2  # the log of that factor, from a camera whose height is right
 HEIGHT_SAMPLES = 40
 MIN_HEIGHT_ERROR = 1.12  # factor; less is the camera's own range error
 DISAGREES = (
@@ -45,7 +54,7 @@ class _Sweep:
     stamp: int
     returns: Array  # complex, in the base frame of its own time
     ages: Array  # s by which each is older than the image
-    position: complex  # the lidar's
+    revolution: float  # s
 
 
 class LidarSensor(Sensor):
@@ -59,6 +68,8 @@ class LidarSensor(Sensor):
 
     def reset(self) -> None:
         self._sweep: _Sweep | None = None
+        self._newest: int | None = None  # the stamp of the last scan to have come
+        self._leads: deque[float] = deque(maxlen=BUFFER)  # s from the next image to a scan's end
         self._compared = 0  # the stamp of the last scan that was compared with vision
         self._last_still: int | None = None  # the last stamp at which nothing moved, nor the camera
         self._ratios: deque[float] = deque(maxlen=WINDOW)  # 0 where no legs were found
@@ -90,21 +101,21 @@ class LidarSensor(Sensor):
         if self._last_still is None or not (has_mover or outcome.motion.direction.any()):
             self._last_still = inputs.image.stamp
 
-    def refine_ranges(self, detections: list[Detection], view: Viewpoint) -> list[Detection]:
+    def with_ranges(self, detections: list[Detection], step: BaseStep) -> list[Detection]:
         sweep = self._sweep
-        if sweep is None:
+        if sweep is None or not detections:
             return detections
-        returns = (sweep.returns - view.velocity * sweep.ages) * np.exp(
-            -1j * view.turning * sweep.ages
-        )
-        scale = self._scale
-        refined = [_with_legs(detection, returns, sweep, view, scale) for detection in detections]
+        moved = sweep.returns - complex(*step.velocity) * sweep.ages
+        returns = moved * np.exp(-1j * step.yaw_rate * sweep.ages) - step.eye
+        ranges = [self._range_of(detection, returns, sweep, step) for detection in detections]
+        was_in_use = self.in_use
         if sweep.stamp != self._compared:
             self._compared = sweep.stamp
-            self._compare_ranges(detections, refined, view.eye)
-        if not self.in_use:
+            self._compare_ranges(detections, ranges, step)
+        # Its correction of the height must reach the tracks before its first range does.
+        if not (was_in_use and self.in_use):
             return detections
-        return [new or old for old, new in zip(detections, refined, strict=True)]
+        return [replace(d, range=d.range or r) for d, r in zip(detections, ranges, strict=True)]
 
     @property
     def in_use(self) -> bool:
@@ -122,38 +133,55 @@ class LidarSensor(Sensor):
             f"accepted in {used} of {masks} frames; that needs someone to walk past",
         )
 
-    @property
-    def _scale(self) -> float | None:
-        """The lidar's ranges over the camera's, at the camera's corrected height."""
-        if not self.in_use:
+    def _range_of(
+        self, detection: Detection, returns: Array, sweep: _Sweep, step: BaseStep
+    ) -> Range | None:
+        if detection.range or len(returns) < 2:
             return None
-        return statistics.median(self._agreeing()) / self._context.extrinsics.height_factor
+        ahead = np.argmin(abs(np.angle(returns / detection.direction)))
+        age = float(sweep.ages[ahead])
+        margin = MARGIN + WALKING * abs(age)
+        legs = own_returns(detection, returns, margin, self._plausible_ranges(detection, step))
+        if not legs.size:
+            return None
+        # Drivers may list their beams backwards, so a beam's time is known only so well.
+        return Range("lidar", centre_range(detection, legs), SIGMA, age, sweep.revolution / 2)
+
+    def _plausible_ranges(self, detection: Detection, step: BaseStep) -> tuple[float, float, float]:
+        """The least, the likeliest and the greatest. Through legs, something further shows too."""
+        whole, footless = first_ranges(detection, step)
+        is_known = self._context.extrinsics.height_confirmed or self.in_use
+        gate = RANGE_GATES[0] if is_known and not detection.cut_below else RANGE_GATES[1]
+        least = min(whole, footless) / gate
+        return least, 0.9 * whole if is_known and detection.lowest < 0 else least, whole * gate
 
     def _agreeing(self) -> list[float]:
         found = [ratio for ratio in list(self._ratios) if ratio]
         median = statistics.median_low(found) if found else 1.0
+        if self._context.extrinsics.height_confirmed and abs(math.log(median)) > MAX_RANGE_ERROR:
+            return []
         return [ratio for ratio in found if 1 / RATIO_TOLERANCE < ratio / median < RATIO_TOLERANCE]
 
     def _compare_ranges(
-        self, detections: list[Detection], refined: list[Detection | None], eye: Array
+        self, detections: list[Detection], ranges: list[Range | None], step: BaseStep
     ) -> None:
         factor = self._context.extrinsics.height_factor
-        for visual, with_lidar in zip(detections, refined, strict=True):
-            distance = visual.reach(eye)
-            if visual.source != "floor" or distance >= MAX_CHECK_RANGE:
+        for detection, measured in zip(detections, ranges, strict=True):
+            by_floor, _ = first_ranges(detection, step)
+            if detection.range or detection.cut_below or by_floor >= MAX_CHECK_RANGE:
                 continue
-            self._ratios.append(with_lidar.reach(eye) / distance * factor if with_lidar else 0)
-            if with_lidar and self.in_use:
-                self._heights.append(self._ratios[-1])
+            self._ratios.append(measured.metres / by_floor * factor if measured else 0)
+            if measured and self.in_use:
+                self._heights.extend([self._ratios[-1]] if self._heights else self._agreeing())
         disagrees = len(self._ratios) == WINDOW and not self.in_use
         self._set_problem(DISAGREES if disagrees else "")
-        if disagrees:
+        if disagrees or self._context.extrinsics.height_confirmed:
             self._heights.clear()
         self._correct_height()
 
     def _correct_height(self) -> None:
         extrinsics = self._context.extrinsics
-        factor = statistics.median(self._heights) if len(self._heights) >= MIN_AGREEING else 1.0
+        factor = statistics.median(self._heights) if self._heights else 1.0
         if 1 / MIN_HEIGHT_ERROR < factor < MIN_HEIGHT_ERROR:
             factor = 1.0
         elif floor := extrinsics.floor_plane:
@@ -185,8 +213,20 @@ class LidarSensor(Sensor):
             and all(np.array_equal(scan.ranges, ranges, equal_nan=True) for scan in buffer)
         )
 
+    def _stamp_delay(self, newest: Any, stamp: int) -> int:
+        """ns. A scan that came well before its last beam's time was stamped at its end."""
+        duration = _beam_time(newest) * len(newest.ranges)
+        if stamp_of(newest) != self._newest:
+            self._newest = stamp_of(newest)
+            self._leads.append((self._newest - stamp) / SECOND + duration)
+        # The first frames of a replay wait for the first scan, so its lead says nothing.
+        lead = statistics.median_low(self._leads) if len(self._leads) > 1 else 0
+        is_late = lead > 0.6 * duration + CAMERA_LATENCY
+        return round(duration * SECOND) * is_late
+
     def _nearest(self, stamp: int) -> _Sweep:
         buffer = self._facing_the_view(stamp)
+        stamp += self._stamp_delay(buffer[-1], stamp)  # the image's, on the lidar's clock
         scan = min(buffer, key=lambda other: abs(stamp - _middle_of(other)))
         if (gap := abs(stamp - _middle_of(scan)) / SECOND) > MAX_AGE:
             raise MotionSegError(
@@ -204,7 +244,9 @@ class LidarSensor(Sensor):
             raise MotionSegError("its angles are not numbers")
         x, y, _ = pose.apply(ranges[beams] * np.array([np.cos(angles), np.sin(angles), 0 * angles]))
         ages = (stamp - stamp_of(scan)) / SECOND - _beam_time(scan) * beams
-        return _Sweep(stamp_of(scan), x + 1j * y, ages, complex(*pose.position[:2]))
+        return _Sweep(
+            stamp_of(scan), x + 1j * y, ages, _beam_time(scan) * len(ranges) or REVOLUTION
+        )
 
     def _pose(self, scan: Any) -> Pose:
         base = self._context.params.base_frame
@@ -224,18 +266,3 @@ def _beam_time(scan: Any) -> float:
 
 def _middle_of(scan: Any) -> int:
     return stamp_of(scan) + round(_beam_time(scan) * len(scan.ranges) / 2 * SECOND)
-
-
-def _with_legs(
-    detection: Detection, returns: Array, sweep: _Sweep, view: Viewpoint, scale: float | None
-) -> Detection | None:
-    if detection.source == "depth" or len(returns) < 2:
-        return None
-    legs = own_returns(detection, returns, complex(*view.eye[:2]), scale)
-    if not legs.size:
-        return None
-    placed = on_returns(detection, legs, sweep.position, view.eye)
-    age = sweep.ages[np.argmin(abs(returns - complex(*placed.centre)))]
-    return replace(
-        placed, source="lidar", covariance=SIGMA**2 * np.eye(2), age=float(age), unaided=detection
-    )

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import statistics
+from collections import deque
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
@@ -27,6 +29,8 @@ MIN_HEADING_SPEED = 0.15  # m/s from which vision can tell the direction
 MAX_HEADING_ERROR = math.radians(30)
 WINDOW = 6  # frames
 MAX_FAILURES = 3  # among them; as many agreements are needed at the start
+SCALE_SAMPLES = (3, 60)  # frames: the least and the most from which the camera's height is checked
+SCALE_TOLERANCE = 0.12  # of the log of odometry's speed over vision's
 
 
 class OdometrySensor(Sensor):
@@ -41,6 +45,8 @@ class OdometrySensor(Sensor):
     def reset(self) -> None:
         self._monitor = ConsistencyMonitor(WINDOW, MAX_FAILURES)
         self._trusted = False
+        self._scales: deque[float] = deque(maxlen=SCALE_SAMPLES[1])
+        self._context.extrinsics.height_confirmed = False
         self._last_fault = ""
         self._velocities: tuple[Array, Array] | None = None  # the camera's: now, and recent mean
 
@@ -73,6 +79,7 @@ class OdometrySensor(Sensor):
     def validate(self, inputs: Inputs, outcome: FrameResult) -> None:
         if self._velocities is None or self._context.consistency.mirrored:
             return
+        self._check_height(self._velocities[1], outcome, inputs.dt)
         fault = _disagreement(*self._velocities, outcome, inputs.dt)
         self._last_fault = fault or self._last_fault
         monitor = self._monitor
@@ -97,6 +104,20 @@ class OdometrySensor(Sensor):
         source = self._odometry.source
         yield "its odometry", f"from the {source}; trusted in {used} of {masks} frames"
 
+    def _check_height(self, velocity: Array, outcome: FrameResult, dt: float) -> None:
+        """Without depth, vision's speed is in proportion to the camera's height."""
+        segmentation = outcome.segmentation
+        assert segmentation is not None
+        speed = float(np.linalg.norm(velocity))
+        if speed < MIN_HEADING_SPEED or segmentation.maps.ranges is not None:
+            return
+        extrinsics = self._context.extrinsics
+        if segmentation.step_length:
+            nominal_speed = segmentation.step_length / dt / extrinsics.height_factor
+            self._scales.append(math.log(speed / nominal_speed))
+        if len(self._scales) >= SCALE_SAMPLES[0]:
+            extrinsics.height_confirmed = abs(statistics.median(self._scales)) < SCALE_TOLERANCE
+
     def _step(self, frame_id: str, start: int, end: int) -> OdometryStep:
         pose = self._in_optical(frame_id)
         twist = self._odometry.twist(start, end)
@@ -104,8 +125,7 @@ class OdometrySensor(Sensor):
         velocity = _camera_velocity(twist, pose)
         self._velocities = velocity, _camera_velocity(recent_twist, pose)
         seconds = (end - start) / SECOND
-        distance = float(np.linalg.norm(velocity)) * seconds
-        return OdometryStep(distance, pose.rotation @ twist[3:] * seconds, self._trusted)
+        return OdometryStep(velocity * seconds, pose.rotation @ twist[3:] * seconds, self._trusted)
 
     def _in_optical(self, frame: str) -> Pose:
         extrinsics = self._context.extrinsics

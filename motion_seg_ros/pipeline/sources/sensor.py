@@ -16,7 +16,8 @@ from motion_seg_ros.pipeline.intrinsics import CameraView
 from motion_seg_ros.pipeline.resources import Resources
 from motion_seg_ros.pipeline.warning_log import WarningLog
 from motion_seg_ros.sensors.image_samples import ImageSample
-from motion_seg_ros.tracking.detections import Detection, Viewpoint
+from motion_seg_ros.tracking.base_motion import BaseStep
+from motion_seg_ros.tracking.detections import Detection
 
 
 class Feed(NamedTuple):
@@ -53,7 +54,7 @@ class FrameContext:
 class Sensor:
     """For each frame: `awaited` until that is false, then `measure`.
 
-    If the frame gets a mask, `validate`, `accepted` and `refine_ranges` follow.
+    If the frame gets a mask, `validate`, `accepted` and `with_ranges` follow.
     """
 
     name: ClassVar[str]  # of its topic; the parameter use_NAME turns it off
@@ -99,8 +100,8 @@ class Sensor:
         """The inputs without its measurement, if that has just failed validation."""
         return inputs
 
-    def refine_ranges(self, detections: list[Detection], view: Viewpoint) -> list[Detection]:
-        """The detections with better ranges, where it has them."""
+    def with_ranges(self, detections: list[Detection], step: BaseStep) -> list[Detection]:
+        """The detections with its own measurement of their range, where it has one."""
         return detections
 
     def reset(self) -> None:
