@@ -94,6 +94,9 @@
     # Use a 2D lidar for the movers' ranges. (true or false)
     use_lidar: true
 
+    # Judge movers against the path on `plan`, for the speed limit. (true or false)
+    use_plan: true
+
     # ONNX file of an object detector, whose boxes are a hint: FastestDet, YOLOX, YOLOv5 to 26.
     # (text)
     detector: ""
@@ -141,7 +144,7 @@
     # The robot's deceleration, for the speed limit. (a number from 0.1 to 20.0, m/s^2)
     braking: 1.5
 
-    # The controller's own speed. No limit above it is published, as it would be obeyed. (a number
+    # The controller's own speed. No limit above it is published, and it is 100 percent. (a number
     # from 0.05 to 20.0, m/s)
     top_speed: 1.5
 

@@ -21,6 +21,7 @@ INPUTS = {
     "depth": "Optional depth topic.",
     "detections": "Optional Detection2DArray topic of the robot's own detector.",
     "lidar": "Optional LaserScan topic of a 2D lidar.",
+    "plan": "Optional Path topic that the robot will follow, for the speed limit.",
 }
 
 

@@ -184,6 +184,7 @@ class Params:
     use_depth: bool = _setting(True, "Use the depth image.")
     use_odom: bool = _setting(True, "Use odometry for the length of each step.")
     use_lidar: bool = _setting(True, "Use a 2D lidar for the movers' ranges.")
+    use_plan: bool = _setting(True, "Judge movers against the path on `plan`, for the speed limit.")
     detector: str = _param(
         "",
         "ONNX file of an object detector, whose boxes are a hint: FastestDet, YOLOX, YOLOv5 to 26.",
@@ -232,7 +233,7 @@ class Params:
     )
     top_speed: float = _setting(
         1.5,
-        "The controller's own speed. No limit above it is published, as it would be obeyed.",
+        "The controller's own speed. No limit above it is published, and it is 100 percent.",
         (0.05, 20.0),
         "m/s",
     )

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from billboard import DT, MOUNT, Bench, Board
-from motion_seg_ros.avoidance.limit import LEAST, SpeedLimit
+from motion_seg_ros.avoidance.assessment import Assessor
+from motion_seg_ros.avoidance.braking import LEAST
 from motion_seg_ros.core.types.inputs import Interval, OdometryStep
 from motion_seg_ros.tracking.detections import Range
 
@@ -93,11 +94,9 @@ def test_a_foot_that_is_left_in_the_mask_does_not_turn_a_passer_by_our_way():
 def test_something_small_and_slow_in_the_lane_stays_in_the_scan_and_the_limit(height, pace):
     bench = Bench(features=0)
     obstacles = bench.after(walk(1.5 + 19 * DT * (1 - pace), 1 - pace, 20, height=height, gap=0.02))
-    limiter = SpeedLimit()
-    limiter.update(obstacles, DT, bench.params)
     assert obstacles.scan.ranges.min() == pytest.approx(1.5, abs=0.1)
     assert obstacles.forecast.size
-    assert limiter.limit.speed == LEAST
+    assert Assessor().assess(obstacles, None, DT, bench.params).speed == LEAST
 
 
 def stopped(**values):
@@ -119,7 +118,8 @@ def test_someone_who_stops_keeps_their_track_through_a_change_of_exposure(gain):
 
 def test_they_leave_the_outputs_after_hold_time_but_keep_their_id_while_they_are_seen():
     bench, standing = stopped(hold_time=1)
-    assert not bench.after([standing] * 100).movers
+    obstacles = bench.after([standing] * 100)
+    assert (obstacles.movers, [mover.id for mover in obstacles.settled]) == ([], [1])
     assert bench.show(Board(3)).movers[0].id == 1
 
 

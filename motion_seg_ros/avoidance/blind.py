@@ -8,9 +8,8 @@ import cv2
 import numpy as np
 
 from motion_seg_ros.avoidance.scan import INCREMENT, Scan
+from motion_seg_ros.avoidance.view import FieldOfView
 from motion_seg_ros.core.common.arrays import CELL_CENTRES, Array, transform
-from motion_seg_ros.core.geometry.pose import Pose
-from motion_seg_ros.core.types.segmentation import Segmentation
 
 RANGE = 2.5  # m to someone whom the robot must soon brake for
 TALL = 1.6  # m: their height
@@ -18,13 +17,13 @@ HIDDEN = 0.5  # fraction of them that is in the blind part, from which they may 
 NARROWEST = math.radians(6)  # nobody that near fits behind less
 
 
-def blind_beams(segmentation: Segmentation, camera: Pose, floor: float, scan: Scan) -> Array:
-    """bool, for each beam. `camera` and the height `floor` are in base axes."""
+def hidden_beams(blind: Array | None, view: FieldOfView, scan: Scan) -> Array:
+    """bool, for each beam. `blind` is a map at a quarter of the working size."""
     beams = np.zeros(len(scan.ranges), bool)
-    if segmentation.occlusion is None or not (blind := segmentation.occlusion.blind > 0.5).any():
+    if blind is None or not blind.any():
         return beams
-    x, y, z = transform(camera.rotation, segmentation.frame.camera.rays[CELL_CENTRES])
-    heights = camera.position[2] - floor + RANGE * z / (np.hypot(x, y) + 1e-6)
+    x, y, z = transform(view.camera.rotation, view.frame.camera.rays[CELL_CENTRES])
+    heights = view.camera.position[2] - view.floor + RANGE * z / (np.hypot(x, y) + 1e-6)
     shown = (heights > 0) & (heights < TALL)
     shown = shown if shown.any() else ~shown  # a camera that looks down sees only feet anyway
     sectors = (np.arctan2(y, x) - scan.angle_min) % math.tau // (NARROWEST / 3)

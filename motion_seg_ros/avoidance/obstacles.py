@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from motion_seg_ros.avoidance.blind import blind_beams
+from motion_seg_ros.avoidance.blind import hidden_beams
 from motion_seg_ros.avoidance.forecast import sweep
 from motion_seg_ros.avoidance.scan import Scan, make_scan
-from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.avoidance.view import FieldOfView
+from motion_seg_ros.core.common.arrays import CELL_CENTRES, Array
 from motion_seg_ros.core.geometry.motion import Motion
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.types.segmentation import FrameResult
@@ -31,6 +32,11 @@ class Obstacles:
     unranged: tuple[Array, ...] = ()  # (3, N) points of each mover whose range is a guess
     velocity: Array = field(default_factory=lambda: np.zeros(2))  # the base's own
     guard: Scan | None = None  # the scan, with a wall where the camera is blind
+    blind: Array = field(default_factory=lambda: np.zeros(0))  # those bearings
+    view: FieldOfView | None = None
+    # For the speed limit alone:
+    settled: tuple[Mover, ...] = ()  # have stood for longer than `hold_time`, and are still seen
+    unplaced: tuple[Mover, ...] = ()  # would be held, were the robot's own speed known
 
     @property
     def tracked(self) -> list[Mover]:
@@ -52,10 +58,14 @@ def obstacles_of(tracked: TrackedFrame, outcome: FrameResult, params: Params) ->
     undetected = [mover for mover in tracked.movers if mover.range_source in ("held", "predicted")]
     camera = segmentation.frame.camera
     scan = make_scan(tracked.outlines, undetected, camera, base.extrinsics, params.scan_range)
-    blind = blind_beams(segmentation, base.camera, base.floor, scan)
+    view = FieldOfView(segmentation.frame, base.camera, base.floor, segmentation.followed)
+    occlusion = segmentation.occlusion
+    blind = hidden_beams(occlusion.blind > 0.5 if occlusion else None, view, scan)
+    # What the user ignores is unknown too, but a wall there would stop the robot for good.
+    ignored = hidden_beams(~segmentation.frame.usable[CELL_CENTRES], view, scan)
     return Obstacles(
         tracked.movers,
-        scan.without(blind),
+        scan.without(blind | ignored),
         base.camera @ Pose(outcome.turns.axes.T, np.zeros(3)).inverse(),
         base.floor,
         base.pose.yaw,
@@ -63,6 +73,10 @@ def obstacles_of(tracked: TrackedFrame, outcome: FrameResult, params: Params) ->
         tuple(outline.points[:, ::10] for outline in tracked.outlines if outline.guessed),
         base.velocity if base.speed_known else _guessed_velocity(base, segmentation.motion),
         scan.walled(blind),
+        scan.without(blind).unknown,
+        view,
+        tuple(tracked.settled),
+        tuple(tracked.unplaced),
     )
 
 

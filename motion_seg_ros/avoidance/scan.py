@@ -41,6 +41,12 @@ class Scan:
         ranges = np.where(blind, np.fmin(self.ranges, WALL), self.ranges)
         return Scan(self.angle_min, max(self.range_max, 2 * WALL), ranges) if blind.any() else self
 
+    def nearer(self, other: Scan | None) -> Scan:
+        """With the returns of another scan of the same beams, where those are nearer."""
+        if other is None or other.ranges.shape != self.ranges.shape:
+            return self
+        return replace(self, ranges=np.fmin(self.ranges, other.ranges))
+
     @property
     def points(self) -> Array:
         """(2, N): x and y of the returns."""

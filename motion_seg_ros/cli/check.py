@@ -11,6 +11,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from motion_seg_ros.avoidance.braking import speed_before
+from motion_seg_ros.avoidance.limit import CRAWL
 from motion_seg_ros.cli import options
 from motion_seg_ros.cli.main import printable
 from motion_seg_ros.offline.replay.player import play
@@ -19,6 +21,7 @@ from motion_seg_ros.offline.replay.topics import point_clouds
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.intrinsics import CameraView
 from motion_seg_ros.pipeline.pipeline import Pipeline
+from motion_seg_ros.pipeline.supervisor import SLOW_CAMERA
 
 WIDTH = 100
 ONLY_CLOUDS = (
@@ -53,6 +56,7 @@ def command(args: Namespace) -> int:
         rows = [*_topics(source), *_camera(pipeline, view), *_sensors(pipeline, source, counts)]
     tried = ", ".join(f"{count} {status}" for status, count in statuses.items()) or "no frames"
     rows += [("masks", f"{'yes' if counts['masks'] else 'NO'} ({tried})"), ("scan", _scan(counts))]
+    rows += _limit(pipeline, counts)
     rows += [("problem", text) for text in problems] or [("problems", "none")]
     for label, text in rows:
         head = f"{label:<13}"
@@ -126,3 +130,13 @@ def _sensors(pipeline: Pipeline, source: Source, counts: Counter[str]) -> Iterat
 
 def _scan(counts: Counter[str]) -> str:
     return f"{'yes' if counts['scans'] else 'NO'} ({counts['scans']} for {counts['masks']} masks)"
+
+
+def _limit(pipeline: Pipeline, counts: Counter[str]) -> Iterator[tuple[str, str]]:
+    if pipeline.supervisor.is_camera_slow:
+        yield "speed limit", SLOW_CAMERA
+    if counts["scans"]:
+        sight = pipeline.supervisor.sight
+        speed = max(speed_before(sight, pipeline.params), CRAWL)
+        effect = f"limits the speed to {speed:.1f} m/s" if speed < math.inf else "needs no limit"
+        yield "view", f"{sight:.1f} m along the robot's lane, which {effect}"

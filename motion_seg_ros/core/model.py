@@ -17,6 +17,7 @@ from motion_seg_ros.core.cues.maps import Cues
 from motion_seg_ros.core.cues.ranges import DepthFilter
 from motion_seg_ros.core.flow.boxes import Boxes, at_newest_frame
 from motion_seg_ros.core.flow.dense import FlowFunction
+from motion_seg_ros.core.flow.evidence import MIN_FOLLOWED, followed
 from motion_seg_ros.core.flow.features import Features, StructureTensor, replenish
 from motion_seg_ros.core.flow.pair import FlowEstimator, FramePair
 from motion_seg_ros.core.geometry.egomotion import MIN_FEATURES, EgoMotionEstimator
@@ -132,6 +133,10 @@ class LearnedModel(Model):
         ego = self._fit_ego_motion(pair.features, frame, inputs)
         if isinstance(ego, Status):
             return ego
+        steps = FeatureSteps(pair.features.points, pair.features.path[1], inputs.dt)
+        seen = followed(steps.now, steps.before, pair.flow.new_grey, pair.flow.old_grey)
+        if seen.shape[1] < MIN_FOLLOWED:
+            return Status.BLANK
         stopwatch.lap("camera")
         pair.wait_for_refined_flow()
         stopwatch.lap("flow")
@@ -158,8 +163,9 @@ class LearnedModel(Model):
             ),
             occlusion.filled_from_edges(cues.flow.texture),
             self._flow.infrared_dots,
+            seen,
             scene.extrinsics_evidence(inputs),
-            FeatureSteps(pair.features.points, pair.features.path[1], inputs.dt),
+            steps,
         )
 
     def activity(self) -> SceneActivity | None:

@@ -26,6 +26,7 @@ SPEED_LIMIT = "nav2_msgs/msg/SpeedLimit"
 TOPICS = {
     "guard": SCAN,
     "speed_limit": SPEED_LIMIT,
+    "speed_limit_percent": SPEED_LIMIT,
     "keep_clear": CLOUD,
     "scan": SCAN,
     "objects": CLOUD,
@@ -50,7 +51,8 @@ def output_messages(
     base = header(output.stamp, base_frame)
     obstacles = output.obstacles
     if output.guard:
-        yield from _guard_messages(base, output.guard, output.limit, output.dt)
+        yield "guard", scan_fields(base, output.guard, output.dt)
+        yield from limit_messages(base, output.limit, output.top_speed)
         if wanted("keep_clear"):
             yield "keep_clear", cloud_of(base, keep_clear(output.guard, obstacles))
     if obstacles and obstacles.scan:
@@ -72,12 +74,11 @@ def output_messages(
         yield "overlay", image_fields(head, draw_overlay(output))
 
 
-def _guard_messages(
-    head: Fields, guard: Scan, limit: Limit, dt: float
-) -> Iterator[tuple[str, Fields]]:
-    yield "guard", scan_fields(head, guard, dt)
-    speed = limit.speed if limit.speed < np.inf else 0.0  # as Nav2 says "no limit"
-    yield "speed_limit", {"header": head, "percentage": False, "speed_limit": float(speed)}
+def limit_messages(head: Fields, limit: Limit, top_speed: float) -> Iterator[tuple[str, Fields]]:
+    speed = float(limit.speed) if limit.speed < np.inf else 0.0  # as Nav2 says "no limit"
+    percent = min(100 * speed / top_speed, 100.0)
+    yield "speed_limit", {"header": head, "percentage": False, "speed_limit": speed}
+    yield "speed_limit_percent", {"header": head, "percentage": True, "speed_limit": percent}
 
 
 def scan_fields(head: Fields, scan: Scan, dt: float) -> Fields:

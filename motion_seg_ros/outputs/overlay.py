@@ -5,6 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
+from motion_seg_ros.avoidance.limit import NO_EXTRINSICS
 from motion_seg_ros.avoidance.obstacles import Obstacles
 from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.preprocess.images import to_bytes, value_range
@@ -57,11 +58,11 @@ def draw_overlay(output: Output) -> Array:
 
 def _draw_limit(canvas: Array, output: Output) -> None:
     """The limit as a caption, and a box around whoever sets it."""
-    if not output.obstacles or not output.scan:
+    if not output.obstacles or output.limit.reason == NO_EXTRINSICS:  # many users want no limit
         return
-    words = ["partly blind"] if output.scan.unknown.size else []
+    words = ["partly blind"] if output.obstacles.blind.size else []
     if output.limit.speed < np.inf:
-        words.append(f"limit {output.limit.speed:.1f} m/s")
+        words.append(f"limit {output.limit.speed:.1f} m/s: {output.limit.reason}")
     for mover in output.obstacles.movers:
         if mover.id == output.limit.by and mover.box:
             cv2.rectangle(canvas, mover.box, RED, 2 + len(canvas) // 720)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -16,6 +17,7 @@ from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.tilt import TiltEstimator
 from motion_seg_ros.pipeline.warning_log import WarningLog
 from motion_seg_ros.sensors.frame_tree import FrameTree
+from motion_seg_ros.sensors.plausibility import mounting_fault
 
 BODY = Pose(OPTICAL_IN_BODY, np.zeros(3))
 VERTICAL = 0.5  # an axis within 60 degrees of the vertical counts as pointing that way
@@ -34,6 +36,11 @@ def pose_from_params(params: Params) -> Pose | None:
     return camera_pose(position, params.camera_rpy) if any(position) else None
 
 
+def _rising(camera: Pose) -> dict[str, float]:
+    """For each edge of the image, the sine of the angle at which it points upward."""
+    return {edge: -QuarterTurns.of(edge).axes[1] @ camera.rotation[2] for edge in EDGES}
+
+
 class Extrinsics:
     """Simulators stamp images with a body frame, x forward, where ROS asks for an optical one.
 
@@ -50,6 +57,7 @@ class Extrinsics:
         self.height_factor = 1.0
         self.height_confirmed = False  # the floor's flow and odometry give one speed
         self.missing = ""  # why the pose is unknown
+        self.fault = ""  # why it is implausible
         self.up_edge = "top"  # of the image
         self._warnings = warnings
         self._frame = ""
@@ -71,8 +79,12 @@ class Extrinsics:
             self.tilt.reset()
         in_tf = self._stamped and (self._stamped @ BODY if self._is_body else self._stamped)
         self.nominal = pose_from_params(params) or in_tf
-        self.up_edge = self._best_up_edge() if params.image_up == "auto" else params.image_up
         self.floor = self._nominal_floor = -params.base_height or self._footprint(params)
+        self.fault = self._fault(self.nominal, params) if self.nominal else ""
+        if self.fault:
+            self.nominal = None
+            self.missing = self.fault
+        self.up_edge = self._best_up_edge() if params.image_up == "auto" else params.image_up
         if self.nominal is not None:
             self.floor += (self.nominal.position[2] - self.floor) * (1 - self.height_factor)
         below_floor = self.nominal is not None and self.nominal.position[2] <= self.floor
@@ -113,11 +125,24 @@ class Extrinsics:
         pose = self.sensor(frame)
         return pose @ BODY if pose and pose.rotation[2, 0] > pose.rotation[2, 2] else pose
 
+    def _fault(self, pose: Pose, params: Params) -> str:
+        if any(params.camera_position) and max(map(abs, params.camera_rpy)) > math.tau:
+            return "camera_rpy is implausible; give it in radians"
+        if params.image_up != "auto":
+            rising = _rising(pose)
+            best = max(rising, key=rising.__getitem__)
+            if rising[best] > rising[params.image_up] + VERTICAL:
+                return (
+                    f"image_up is implausible: by the extrinsics the {best} edge is up; "
+                    "set it to auto, or fix the camera's roll"
+                )
+        return mounting_fault(pose, self.floor)
+
     def _best_up_edge(self) -> str:
         """A head that rolls, or looks straight down, must not flip the image to and fro."""
         if self.nominal is None:
             return self.up_edge
-        rising = {edge: -QuarterTurns.of(edge).axes[1] @ self.nominal.rotation[2] for edge in EDGES}
+        rising = _rising(self.nominal)
         best = max(rising, key=rising.__getitem__)
         return best if rising[best] > rising[self.up_edge] + UP_EDGE_MARGIN else self.up_edge
 

@@ -14,11 +14,16 @@ from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.warning_log import WarningLog
 from motion_seg_ros.sensors.calibration import Calibration, from_camera_info, read_calibrations
+from motion_seg_ros.sensors.plausibility import ImplausibleError
 
 RECTIFIED_TOPIC = re.compile(r"(?<![a-z])(rect|rectified|undistorted)(?![a-z])")
 RECTIFIED = (
     "the image topic seems to be rectified, but its calibration has distortion, which would be "
     "undone twice; set rectified to true"
+)
+PANORAMA = (
+    "an uncalibrated image of 2:1 may be a panorama, for which a pinhole is implausible; "
+    "give a calibration, or set field_of_view"
 )
 
 
@@ -50,6 +55,8 @@ class Intrinsics:
         self._in_file = read_calibrations(Path(path), params.rectified) if path else []
         self.file: Calibration | None = next((c for c in self._in_file if c.camera), None)
         self._topic: str | None = None
+        self._last_plausible: Camera | None = None  # of the CameraInfos
+        self.fault = ""  # why the last view is no basis for ranges
 
     def select_camera(self, topic: str, warnings: WarningLog) -> None:
         """Among the cameras of a Kalibr file, the one that names this image topic."""
@@ -73,6 +80,7 @@ class Intrinsics:
         """For an image of this shape. `info` is the latest CameraInfo, or None."""
         params = self._params
         crop = Crop.of(shape, params.crop)
+        self.fault = ""
         if self.file is not None or info is not None:
             self.source = "file" if self.file else "camera_info"
             try:
@@ -80,15 +88,27 @@ class Intrinsics:
             except MotionSegError as error:
                 text = f"{self.source}: {error}; using field_of_view {params.field_of_view:g}"
                 warnings.report("calibration", text)
+                self.fault = text if isinstance(error, ImplausibleError) else ""
         self.source = "field_of_view"
+        if crop.width == 2 * crop.height and params.field_of_view == Params.field_of_view:
+            self.fault = self.fault or PANORAMA
         guess = Camera.from_field_of_view(crop.width, crop.height, params.field_of_view)
         return CameraView(crop, guess, guess, params.rectified)
 
     def _calibrated_view(self, crop: Crop, info: Any, warnings: WarningLog) -> CameraView:
         rectified = self._params.rectified
-        whole = (self.file and self.file.camera) or from_camera_info(info, rectified)
+        whole = (self.file and self.file.camera) or self._from_info(info, warnings)
         view = CameraView(crop, crop.camera(whole), whole, rectified)
         warnings.clear("calibration")
         seems_rectified = bool(RECTIFIED_TOPIC.search(self._topic or ""))
         warnings.set_active("rectified", RECTIFIED, seems_rectified and any(whole.distortion))
         return view
+
+    def _from_info(self, info: Any, warnings: WarningLog) -> Camera:
+        try:
+            self._last_plausible = from_camera_info(info, self._params.rectified)
+        except ImplausibleError as error:
+            if self._last_plausible is None:
+                raise
+            warnings.log_event(f"a CameraInfo is ignored: {error}")
+        return self._last_plausible

@@ -7,13 +7,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from motion_seg_ros.avoidance.limit import CRAWL, Limit, SpeedLimit
+import numpy as np
+
+from motion_seg_ros.avoidance.limit import CRAWL, IMPLAUSIBLE, NO_EXTRINSICS, NO_MASK, Limit
 from motion_seg_ros.avoidance.obstacles import Obstacles, obstacles_of
 from motion_seg_ros.avoidance.scan import Scan, wall
 from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.common.executors import NO_EXECUTORS, Executors
 from motion_seg_ros.core.flow.boxes import BOX_LIFETIME
 from motion_seg_ros.core.geometry.camera import Camera
+from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.keyframes import SKIPPED, KeyframeScheduler
 from motion_seg_ros.core.preprocess.images import checked_image
 from motion_seg_ros.core.types.inputs import InputImage, Inputs, Interval, Measurements
@@ -28,17 +31,19 @@ from motion_seg_ros.pipeline.extrinsics import Extrinsics, pose_from_params
 from motion_seg_ros.pipeline.intrinsics import CameraView, Intrinsics
 from motion_seg_ros.pipeline.occlusion_monitor import OcclusionMonitor
 from motion_seg_ros.pipeline.resources import Resources
+from motion_seg_ros.pipeline.sources.plan import PlanSensor
 from motion_seg_ros.pipeline.sources.registry import SENSORS
 from motion_seg_ros.pipeline.sources.sensor import FrameContext, SensorContext
+from motion_seg_ros.pipeline.supervisor import Supervisor
 from motion_seg_ros.pipeline.warning_log import WarningLog
 from motion_seg_ros.sensors.image_samples import ImageSample
+from motion_seg_ros.sensors.plausibility import mounting_fault
 from motion_seg_ros.sensors.stamps import SECOND, Order, Timeline
 from motion_seg_ros.tracking.base_motion import BaseStep
 from motion_seg_ros.tracking.detections import Detection
 from motion_seg_ros.tracking.obstacle_tracker import ObstacleTracker
 
-BLIND_TIME = 0.25  # s without a scan, after which the guard shows a wall
-SILENCE = 0.35  # s without a frame, after which the node shows it and limits the speed
+LEFT_OUT = (*SKIPPED, Status.LATE, Status.BAD_FRAME)
 SLOW_DETECTOR = "the detector's boxes come {:.1f} s late, so they help little; use a smaller model"
 INFRARED_DOTS = (
     "the image shows the dots of an infrared emitter, which hide small movers; "
@@ -59,6 +64,7 @@ class Output:
     seconds: float = 0.0  # processing time, without decoding
     guard: Scan | None = None  # the scan with a wall where it is blind, or all wall without one
     limit: Limit = field(default_factory=lambda: Limit(CRAWL))
+    top_speed: float = Params.top_speed  # m/s: 100 percent of the limit
     deferred: bool = False  # it was due to be a keyframe, but the node had fallen behind
 
     @property
@@ -87,17 +93,17 @@ class Pipeline:
         )
         self.sensors = [kind(self._context) for kind in SENSORS]
         self._sensor_of = {feed: sensor for sensor in self.sensors for feed in sensor.feeds}
+        self._plan = next(sensor for sensor in self.sensors if isinstance(sensor, PlanSensor))
         self._executors = executors
         self._core = self._new_core(model)
         self._camera_faults = CameraFaults(self.warnings)
         self._occlusion = OcclusionMonitor(self.warnings)
         self._timeline = Timeline()
         self._tracker = ObstacleTracker(self._with_ranges)
-        self._limit = SpeedLimit()
+        self.supervisor = Supervisor()
         self._camera_info: Any = None
         self._camera: Camera | None = None  # of the last image
         self._last_output: Output | None = None  # which a repeated frame gets again
-        self._last_scan_stamp: int | None = None
 
     @property
     def params(self) -> Params:
@@ -121,6 +127,8 @@ class Pipeline:
         if {"camera_position", "camera_rpy", "base_frame"}.intersection(changed):
             self.extrinsics.tilt.reset()
             self._sensor_of["lidar"].reset()  # its correction was of the old height
+            self.extrinsics.height_confirmed = False
+            self._tracker.remount()
         if any(SPECS[name].restarts for name in changed):
             self._core.reset()  # ends its jobs
             self._core = self._new_core(None)
@@ -151,26 +159,38 @@ class Pipeline:
     def wall(self) -> Scan:
         """What the guard shows while the mask is unknown."""
         pose = self.extrinsics.nominal or pose_from_params(self.params)
+        if pose and mounting_fault(pose, 0):
+            pose = Pose(pose.rotation, np.zeros(3))
         return wall(self._camera, pose, self.params.scan_range, self.rear)
 
     def without_frame(self, stamp: int) -> Output:
-        """What to publish while no frame comes. It changes nothing, so any thread may call it."""
-        limit = self._limit.while_blind(self.params)
-        return Output(stamp, "", Result(Status.BLANK), guard=self.wall(), limit=limit)
+        """What to publish while no frame comes. Any thread may call it."""
+        output = Output(stamp, "", Result(Status.BLANK))
+        return self._guarded(output, self.supervisor.silence(self.params), walled=True)
 
     def process(self, sample: ImageSample) -> Output:
-        last_scan = self._last_scan_stamp
-        if last_scan is not None and sample.stamp - last_scan > SILENCE * SECOND:
-            self._limit.update_blind(0, self.params)  # the node has published that meanwhile
         output = self._decode_and_segment(sample)
-        if output.scan or last_scan is None:
-            last_scan = self._last_scan_stamp = sample.stamp
+        return self._guarded(output, *self._supervise(output))
+
+    def _supervise(self, output: Output) -> tuple[Limit, bool]:
+        supervisor = self.supervisor
+        if output.result.status in LEFT_OUT:
+            return supervisor.skipped(output.stamp, self.params)
+        if output.obstacles is None:
+            return supervisor.unknown(output.stamp, NO_MASK, self.params)
+        if output.scan and self.extrinsics.floor_plane:
+            plan = self._plan.ahead
+            return supervisor.scanned(output.stamp, output.obstacles, plan, output.dt, self.params)
+        is_known = self.extrinsics.nominal or self.extrinsics.fault
+        return supervisor.unknown(
+            output.stamp, IMPLAUSIBLE if is_known else NO_EXTRINSICS, self.params
+        )
+
+    def _guarded(self, output: Output, limit: Limit, walled: bool) -> Output:
         guard = output.obstacles.guard if output.obstacles else None
-        if abs(sample.stamp - last_scan) > BLIND_TIME * SECOND:
-            self._limit.update_blind(output.dt or 1 / self.params.frame_rate, self.params)
-            guard = self.wall()
-        limit = self._limit.limit or self._limit.while_blind(self.params)
-        return replace(output, guard=guard, limit=limit)
+        if walled:
+            guard = self.wall().nearer(guard)
+        return replace(output, guard=guard, limit=limit, top_speed=self.params.top_speed)
 
     def _new_core(self, model: Model | None) -> KeyframeScheduler:
         return KeyframeScheduler(
@@ -282,16 +302,16 @@ class Pipeline:
     def _with_obstacles(self, output: Output, inputs: Inputs, outcome: FrameResult) -> Output:
         assert outcome.segmentation is not None
         camera = self.extrinsics.camera
-        missing = self.wants_scan and camera is None
+        missing = self.wants_scan and camera is None and not self.extrinsics.fault
         self.warnings.set_active("scan", f"no scan: {self.extrinsics.missing}", missing)
-        if self._consistency.is_flipped:
+        fault = self.extrinsics.fault or (self.intrinsics.fault if camera else "")
+        self.warnings.set_active("implausible", f"no scan: {fault}", bool(fault))
+        if fault or self._consistency.is_flipped:
             camera = None
         for sensor in self.sensors:
             inputs = sensor.accepted(inputs)
         tracked = self._tracker.update(outcome, inputs, camera, self.extrinsics.floor, self.params)
         obstacles = obstacles_of(tracked, outcome, self.params)
-        if obstacles.scan:
-            self._limit.update(obstacles, inputs.dt, self.params)
         result = relabelled(output.result, tracked.instances)
         return replace(output, result=result, obstacles=obstacles, deferred=outcome.deferred)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import Counter, deque
 from statistics import median
@@ -9,8 +10,10 @@ from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
+from motion_seg_ros.avoidance.limit import NO_EXTRINSICS, OUT_OF_VIEW, SHORT_VIEW, UNKNOWN_WAY
 from motion_seg_ros.core.types.result import Status
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
+from motion_seg_ros.pipeline.supervisor import SLOW_CAMERA
 from motion_seg_ros.ros.worker import Worker
 
 RECENT = 30  # frames over which rate and latency are taken
@@ -22,8 +25,12 @@ BEHIND = (
     "use the profile fast, or a lower frame rate"
 )
 LATE = (
-    "scans are {:.2f} s older than this node's clock, too late for a collision monitor; check the "
-    "camera's stamps and latency, and that the node and the monitor agree on use_sim_time"
+    "scans are {:.2f} s {} than this node's clock, too late for a collision monitor or the speed "
+    "limit; check the camera's stamps and latency, and that all nodes agree on use_sim_time"
+)
+SEES_TOO_LITTLE = (
+    "the robot is slowed, as the camera sees only {:.1f} m along its lane; check where it points, "
+    "and crop, ignore_mask and work_pixels"
 )
 
 
@@ -44,12 +51,9 @@ class Health:
         self._pipeline = pipeline
         self._recent: deque[_FrameRecord] = deque(maxlen=RECENT)
         self._internal_errors = 0
-        self._guard_subscribed = False
 
-    def record(self, output: Output, latency: float, guard_subscribed: bool) -> None:
-        """`guard_subscribed` says that the guard has a subscriber."""
+    def record(self, output: Output, latency: float) -> None:
         result = output.result
-        self._guard_subscribed = guard_subscribed
         self._counts[result.status] += 1
         self._counts["deferred"] += output.deferred
         self._recent.append(
@@ -63,7 +67,10 @@ class Health:
             )
         )
 
-    def status(self, name: str, worker: Worker, refused: list[str]) -> DiagnosticStatus:
+    def status(
+        self, name: str, worker: Worker, refused: list[str], guards_robot: bool
+    ) -> DiagnosticStatus:
+        """`guards_robot` says that the limit or the guard has a subscriber."""
         recent = list(self._recent.copy())
         silent = not recent or time.monotonic() - recent[-1].time > max(
             STALE_TIME, self._pipeline.params.max_gap
@@ -71,12 +78,9 @@ class Health:
         state = "waiting" if not recent else "stale" if silent else str(recent[-1].status)
         warnings = self._pipeline.warnings.active.copy()
         scan = warnings.pop("scan", "on" if recent else "waiting")  # many users want no scan
-        if (
-            self._guard_subscribed
-            and not silent
-            and (late := median(f.latency for f in recent)) > TOO_LATE
-        ):
-            warnings["late"] = LATE.format(late)
+        limit = self._pipeline.supervisor.limit
+        if guards_robot and not silent:
+            warnings |= self._why_held_back(median(frame.latency for frame in recent), scan)
         if not silent and sum(frame.deferred for frame in recent) > DEFERRED_FRACTION * RECENT:
             warnings["behind"] = BEHIND
         level, text = self._summary(state, [*refused, *warnings.values()], worker.internal_errors)
@@ -93,11 +97,27 @@ class Health:
             "rotation_source": "none" if silent else recent[-1].rotation_source,
             "calibration_source": self._pipeline.intrinsics.source,
             "scan": scan,
+            "speed_limit": f"{limit.speed:.2f}" if limit.speed < math.inf else "none",
+            "limit_reason": limit.reason,
         }
         pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
         return DiagnosticStatus(
             level=level, name=name, message=text, hardware_id="none", values=pairs
         )
+
+    def _why_held_back(self, latency: float, scan: str) -> dict[str, str]:
+        """Only faults: to slow down for someone is none."""
+        supervisor = self._pipeline.supervisor
+        reason = supervisor.limit.reason
+        if abs(latency) > TOO_LATE:
+            return {"late": LATE.format(abs(latency), "older" if latency > 0 else "newer")}
+        if supervisor.is_camera_slow:
+            return {"limit": SLOW_CAMERA}
+        if reason in (OUT_OF_VIEW, SHORT_VIEW):
+            return {"limit": SEES_TOO_LITTLE.format(supervisor.sight)}
+        if reason == NO_EXTRINSICS:
+            return {"limit": f"the robot crawls, as there is {scan}"}
+        return {"limit": f"the robot crawls: {reason}"} if reason in UNKNOWN_WAY else {}
 
     def _summary(self, state: str, problems: list[str], internal_errors: int) -> tuple[bytes, str]:
         failed = internal_errors > self._internal_errors

@@ -42,7 +42,11 @@ def main(argv: list[str] | None = None) -> int:
         executor = rclpy.get_global_executor()
         executor.add_node(node)
         while not stop.is_set():
-            executor.spin_once(timeout_sec=0.1)
+            try:
+                executor.spin_once(timeout_sec=0.1)
+            except Exception:  # a dead node would leave the controller with its last limit
+                node.report_error()
+                stop.wait(0.01)
     if not node.stop():
         os._exit(0)  # a long frame is still inside OpenCV, where a normal exit would abort
     node.destroy_node()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import time
 from collections.abc import Iterable
@@ -15,16 +16,18 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from motion_seg_ros.outputs.fields import Fields
+from motion_seg_ros.avoidance.limit import Limit
+from motion_seg_ros.outputs.fields import Fields, header
 from motion_seg_ros.outputs.messages import (
     COMPRESSED,
     IMAGE,
     TOPICS,
     VIDEO,
+    limit_messages,
     output_messages,
 )
 from motion_seg_ros.params import Params
-from motion_seg_ros.pipeline.pipeline import SILENCE, Output, Pipeline
+from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.pipeline.resources import Resources
 from motion_seg_ros.pipeline.sources.registry import FEEDS, SENSORS
 from motion_seg_ros.pipeline.sources.sensor import Feed, Sensor
@@ -33,6 +36,7 @@ from motion_seg_ros.ros.convert import image_unpacker, is_installed, message_cla
 from motion_seg_ros.ros.health import Health
 from motion_seg_ros.ros.inputs import Input, missing_type_package
 from motion_seg_ros.ros.parameters import NodeParameters
+from motion_seg_ros.ros.silence import SilenceTimer
 from motion_seg_ros.ros.worker import Worker
 from motion_seg_ros.sensors.image_samples import ImageStream
 from motion_seg_ros.sensors.stamps import SECOND
@@ -41,6 +45,13 @@ from motion_seg_ros.topics import beside
 
 IMAGE_QUEUE = 3
 IMAGE_TIMEOUT = 3.0  # s without an image before the first warning
+LIMITS = ("speed_limit", "speed_limit_percent")
+CLEAR_PERIOD = 1.0  # s between repeats of "no limit": each message rebuilds DWB's kinematics
+DISCOVERY_TIME = 5.0  # s of scans, after which a controller should have subscribed
+NO_NAV2_MSGS = (
+    "the speed limit cannot be published, as nav2_msgs is not installed; "
+    "run: sudo apt install ros-$ROS_DISTRO-nav2-msgs"
+)
 
 
 class MotionSegNode(Node):
@@ -73,7 +84,11 @@ class MotionSegNode(Node):
         for sensor in filter(self._is_named, self._pipeline.sensors):
             sensor.expect()
         self._pipeline.rear = bool(re.search("rear|back", self.get_namespace().rpartition("/")[2]))
-        self._last_guard = self._now()
+        self._pipeline.supervisor.clock = self._now
+        self._silence = SilenceTimer(self._now)
+        self._clear_sent = -math.inf  # when "no limit" last went out in percent
+        self._first_scan = math.inf
+        self._limit_explained = False
         self._warnings = WarningLog(lambda text: log.warning(text))
         self._warn_at = time.monotonic() + IMAGE_TIMEOUT
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -87,7 +102,27 @@ class MotionSegNode(Node):
 
     def stop(self) -> bool:
         """Whether the worker ended in time."""
-        return self._worker.stop(timeout=0.5)
+        ended = self._worker.stop(timeout=0.5)
+        self._lift_limit()
+        return ended
+
+    def report_error(self) -> None:
+        """For an exception in a timer or a callback, which must not end the node."""
+        self._worker.report_error()
+
+    def _lift_limit(self) -> None:
+        """A controller keeps the last limit for good."""
+        if self._pipeline.supervisor.limit.speed == math.inf or not self._subscribed(*LIMITS):
+            return
+        params = self._settings.params
+        self._clear_sent = -math.inf
+        self._send(
+            limit_messages(header(self._now(), params.base_frame), Limit(), params.top_speed)
+        )
+        self.get_logger().warning(
+            "exiting, so the speed limit is lifted: nothing slows the robot now"
+        )
+        time.sleep(0.1)  # for the message to leave
 
     def _make_inputs(self) -> dict[str, Input]:
         names = {"depth_info": beside(self.resolve_topic_name("depth"), "camera_info")}
@@ -136,26 +171,51 @@ class MotionSegNode(Node):
         response.message = "the next frame starts afresh"
         return response
 
-    def _publish(self, output: Output) -> None:
-        def wanted(name: str) -> bool:
-            return bool(self._outputs[name].get_subscription_count())
+    def _subscribed(self, *names: str) -> bool:
+        publishers = (self._outputs[name] for name in names if name in self._outputs)
+        return any(publisher.get_subscription_count() for publisher in publishers)
 
-        self._send(output_messages(output, self._pipeline.params.base_frame, wanted))
-        self._last_guard = self._now() if output.guard else self._last_guard
-        self._health.record(
-            output, (self._now() - output.stamp) / SECOND, wanted("guard") or wanted("keep_clear")
-        )
+    def _publish(self, output: Output) -> None:
+        self._send(output_messages(output, self._pipeline.params.base_frame, self._subscribed))
+        if output.guard and self._pipeline.supervisor.is_fresh(output.stamp):
+            self._silence.restart()
+        if output.scan:
+            self._first_scan = min(self._first_scan, time.monotonic())
+        self._health.record(output, (self._now() - output.stamp) / SECOND)
 
     def _watchdog(self) -> None:
         """Silence would let Humble's monitor drive on, so the wall stands without images too."""
-        if abs(self._now() - self._last_guard) > SILENCE * SECOND:
+        if self._silence.has_expired():
             blind = self._pipeline.without_frame(self._now())
             self._send(output_messages(blind, self._settings.params.base_frame, lambda _: True))
 
     def _send(self, messages: Iterable[tuple[str, Fields]]) -> None:
         for name, fields in messages:
-            if name in self._outputs:
+            if name in self._outputs and (name != "speed_limit_percent" or self._is_due(fields)):
                 self._outputs[name].publish(to_message(TOPICS[name], fields))
+
+    def _is_due(self, percent: Fields) -> bool:
+        now = time.monotonic()
+        if not percent["speed_limit"] and now - self._clear_sent < CLEAR_PERIOD:
+            return False
+        self._clear_sent = -math.inf if percent["speed_limit"] else now
+        return True
+
+    def _explain_unused_limit(self) -> None:
+        """Once, to those who have given the extrinsics that it needs."""
+        if self._limit_explained or self._first_scan == math.inf:
+            return
+        if "speed_limit" not in self._outputs:
+            self._limit_explained = True
+            self.get_logger().warning(NO_NAV2_MSGS)
+        elif time.monotonic() - self._first_scan > DISCOVERY_TIME:
+            self._limit_explained = True
+            if not self._subscribed(*LIMITS):
+                topic = self._outputs["speed_limit_percent"].topic_name
+                self.get_logger().warning(
+                    f"nothing subscribes to the speed limit; to use it, set the controller "
+                    f"server's speed_limit_topic to {topic}"
+                )
 
     def _now(self) -> int:
         """By the node's clock, which the collision monitor shares, however slow a simulator is."""
@@ -163,6 +223,7 @@ class MotionSegNode(Node):
 
     def _update_subscriptions(self) -> None:
         self._settings.publish_values()
+        self._explain_unused_limit()
         params = self._settings.params
         disabled = {feed for kind in SENSORS if not kind.is_enabled(params) for feed in kind.feeds}
         self._image.follow(params.reliability)
@@ -192,8 +253,9 @@ class MotionSegNode(Node):
         return sorted({name for name, kind in offers if kind in (IMAGE, COMPRESSED, *VIDEO)})
 
     def _publish_diagnostics(self) -> None:
+        guards_robot = self._subscribed(*LIMITS, "guard", "keep_clear")
         status = self._health.status(
-            self.get_fully_qualified_name(), self._worker, self._settings.refused
+            self.get_fully_qualified_name(), self._worker, self._settings.refused, guards_robot
         )
         report = DiagnosticArray(status=[status])
         report.header.stamp = self.get_clock().now().to_msg()

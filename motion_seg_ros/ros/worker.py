@@ -91,6 +91,12 @@ class Worker:
             executor.shutdown(wait=not busy)
         return not busy
 
+    def report_error(self) -> None:
+        """Of the exception that is being handled."""
+        self.internal_errors += 1
+        self._log(f"internal error, please report it; starting again\n{traceback.format_exc()}")
+        self.post(self.pipeline.reset)
+
     def _loop(self, job: Callable[[], None]) -> None:
         while not self._stopping:
             with self._turnstile:
@@ -98,11 +104,7 @@ class Worker:
             try:
                 job()
             except Exception:  # a bug must be loud, but must not leave the robot blind for good
-                self.internal_errors += 1
-                self._log(
-                    f"internal error, please report it; starting again\n{traceback.format_exc()}"
-                )
-                self.post(self.pipeline.reset)
+                self.report_error()
 
     def _decode(self) -> None:
         with self._wake:

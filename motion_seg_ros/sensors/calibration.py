@@ -13,6 +13,7 @@ import numpy as np
 from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.errors import MotionSegError, one_line
+from motion_seg_ros.sensors.plausibility import ImplausibleError, plausible_camera
 from motion_seg_ros.settings.yaml_text import read_yaml
 
 KALIBR_MODELS = {
@@ -104,7 +105,11 @@ def _numbers(matrix: Any) -> list[float]:
     return [float(value) for value in np.ravel(np.array(data or [], float))]
 
 
-def _camera(
+def _camera(*fields: Any) -> Camera:
+    return plausible_camera(_from_matrices(*fields))
+
+
+def _from_matrices(
     width: int,
     height: int,
     model: str,
@@ -115,6 +120,8 @@ def _camera(
 ) -> Camera:
     if len(k) != 9 or len(p) not in (0, 12):
         raise MotionSegError(f"K has {len(k)} numbers and P {len(p)}, not 9 and 12")
+    if not np.isfinite([*d, *k, *p]).all():
+        raise ImplausibleError("it is implausible, as it needs finite values; calibrate")
     if len(p) and p[0] and (rectified or not k[0]):
         return Camera(width, height, p[0], p[5], p[2], p[6])
     if not k[0]:

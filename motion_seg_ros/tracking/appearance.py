@@ -32,8 +32,8 @@ class Appearance:
         self.position = position  # of the object's centre among them
         self.range_variance = range_variance  # m^2, of that
 
-    def move(self, to_new_base: Pose) -> None:
-        self._points = to_new_base.apply(self._points)
+    def move(self, to_new_base: Pose, in_full: Pose) -> None:
+        self._points = in_full.apply(self._points)
         shift = complex(*to_new_base.position[:2])
         self.position = complex(*to_new_base.rotation[:2, 0]) * self.position + shift
 

@@ -55,6 +55,7 @@ class BaseStep:
 class BaseMotion:
     def __init__(self) -> None:
         self.last: BaseStep | None = None
+        self.is_remounted = False
         self._extrinsics: Pose | None = None  # at the last frame
         self._direction = np.zeros(3)  # of the camera's last step that was seen
         self._tilt = np.zeros(3)  # of the base, as a rotation vector
@@ -65,10 +66,16 @@ class BaseMotion:
         if self._extrinsics:
             self._extrinsics = Pose(self._extrinsics.rotation @ rotation, self._extrinsics.position)
 
-    def is_continuous(self, extrinsics: Pose) -> bool:
-        """No camera turns by 60 degrees in a frame: then its extrinsics have been replaced."""
+    def remounting(self, extrinsics: Pose) -> Pose | None:
+        """If these replace the last ones: what keeps a point where it was before the camera."""
         before = self._extrinsics or extrinsics
-        return bool(np.diag(before.rotation.T @ extrinsics.rotation).min() > 0.5)
+        # No camera turns by 60 degrees in a frame.
+        has_jumped = np.diag(before.rotation.T @ extrinsics.rotation).min() < 0.5
+        if not (self.is_remounted or has_jumped):
+            return None
+        self.is_remounted = False
+        self._extrinsics = extrinsics
+        return extrinsics @ before.inverse()
 
     def step(
         self, segmentation: Segmentation, interval: Interval, extrinsics: Pose, floor: float

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.tracking.base_motion import BaseStep
 from motion_seg_ros.tracking.mixture import Mixture
 
@@ -54,6 +55,15 @@ def predicted(estimates: Mixture, step: BaseStep) -> Mixture:
     chances = _chances(MOTION_SWITCH_RATES, _STOOD, _STANDS, step.dt)
     chances *= _chances(FEET_SWITCH_RATES, _WAS_FOOTLESS, _IS_FOOTLESS, step.dt)
     return estimates.repeated(MODES).weighted(chances).transformed(matrices, offsets, noise)
+
+
+def moved(estimates: Mixture, level: Pose) -> Mixture:
+    """In another base frame, at the same time."""
+    matrix = np.eye(STATES)
+    matrix[POSITION, POSITION] = matrix[VELOCITY, VELOCITY] = level.rotation[:2, :2]
+    offset = np.zeros(STATES)
+    offset[POSITION] = level.position[:2]
+    return estimates.transformed(matrix, offset)
 
 
 def rescaled(estimates: Mixture, factor: float, step: BaseStep) -> Mixture:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +44,8 @@ class TrackedFrame:
     instances: Array  # with the tracks' ids, at the working size, as the input image is oriented
     outlines: list[Outline]
     base: BaseStep | None  # None without extrinsics
+    settled: Sequence[Mover] = ()  # have stood for longer than `hold_time`, and are still seen
+    unplaced: Sequence[Mover] = ()  # would be held, were the robot's own speed known
 
 
 class ObstacleTracker:
@@ -52,15 +54,15 @@ class ObstacleTracker:
         self._image_tracker = ImageTracker()  # for as long as the extrinsics are unknown
         self._with_ranges = with_ranges
         self._turns = QuarterTurns()
-        self.reset()
+        self._motion = BaseMotion()
 
     def reset(self) -> None:
+        """Tracks on the ground outlive it: nobody has left because the segmenter starts again."""
         self._image_tracker.reset()
-        self._forget_ground_tracks()
 
-    def _forget_ground_tracks(self) -> None:
-        self._tracker.reset()
-        self._motion = BaseMotion()
+    def remount(self) -> None:
+        """The next extrinsics replace the last, and the difference is no motion."""
+        self._motion.is_remounted = True
 
     def correct_extrinsics(self, rotation: Array) -> None:
         self._motion.correct_extrinsics(rotation)
@@ -82,37 +84,57 @@ class ObstacleTracker:
         segmentation = outcome.segmentation
         assert segmentation is not None
         if extrinsics is None:
-            self._forget_ground_tracks()
+            self.coast(inputs.interval)
             instances = self._image_tracker.update(outcome, params.max_objects)
             return TrackedFrame(_boxes_only(instances, inputs.image.crop), instances, [], None)
         self._image_tracker.reset()
-        extrinsics = extrinsics @ Pose(outcome.turns.axes.T, np.zeros(3))
-        if not self._motion.is_continuous(extrinsics):
-            self._forget_ground_tracks()
-        before = self._motion.last
-        self._turns = outcome.turns
-        step = self._motion.step(segmentation, inputs.interval, extrinsics, floor)
-        if before and min(before.eye_height, step.eye_height) > 0 and before.floor != floor:
-            self._tracker.rescale(step.eye_height / before.eye_height, before)
+        step = self._advance(outcome, inputs.interval, extrinsics, floor)
         detections = self._with_ranges(detections_in(segmentation, step.camera), step)
         tracks = self._tracker.update(detections, step, segmentation)
         pairs = [(d, track) for d, track in zip(detections, tracks, strict=True) if track]
         instances = outcome.turns.inverse.image(_painted(pairs, segmentation.frame.camera.shape))
         boxes = {mover.id: mover.box for mover in _boxes_only(instances, inputs.image.crop)}
-        sources = {track: _source(detection, track) for detection, track in pairs}
         movers = [
-            _mover(track, sources.get(track), boxes.get(track.id), step, params.robot_radius)
-            for track in self._tracker.tracks
-            if track in sources or (step.speed_known and _is_held(track, params.hold_time))
+            _mover(track, _source(detection, track), boxes.get(track.id), step, params)
+            for detection, track in sorted(pairs, key=lambda pair: pair[1].id)
         ]
         outlines = [_outline(*pair, step) for pair in zip(detections, tracks, strict=True)]
-        return TrackedFrame(movers, instances, outlines, step)
+        held, settled = self._undetected(step, params)
+        if not step.speed_known:
+            return TrackedFrame(movers, instances, outlines, step, settled, unplaced=held)
+        return TrackedFrame(movers + held, instances, outlines, step, settled)
 
+    def _advance(
+        self, outcome: FrameResult, interval: Interval, extrinsics: Pose, floor: float
+    ) -> BaseStep:
+        """The robot's step. The tracks first follow any correction of the extrinsics."""
+        assert outcome.segmentation is not None
+        upright = Pose(outcome.turns.axes.T, np.zeros(3))
+        before = self._motion.last
+        self._motion.correct_extrinsics(self._turns.axes @ upright.rotation)
+        self._turns = outcome.turns
+        if correction := self._motion.remounting(extrinsics @ upright):
+            self._tracker.transform(correction)
+        step = self._motion.step(outcome.segmentation, interval, extrinsics @ upright, floor)
+        if before and min(before.eye_height, step.eye_height) > 0 and before.floor != floor:
+            self._tracker.rescale(step.eye_height / before.eye_height, before)
+        return step
 
-def _is_held(track: Track, hold_time: float) -> bool:
-    """Whether it still counts as an obstacle, though it is not in the mask."""
-    is_recent = track.undetected <= hold_time and track.unseen <= HIDDEN_TIME
-    return track.confirmed and track.has_scale and is_recent
+    def _undetected(self, step: BaseStep, params: Params) -> tuple[list[Mover], list[Mover]]:
+        """The movers out of the mask that are held, and those that have stood for longer."""
+        held = []
+        settled = []
+        for track in self._tracker.tracks:
+            if not (track.undetected and track.confirmed and track.unseen <= HIDDEN_TIME):
+                continue
+            mover = _mover(
+                track, "held" if track.stands_unmarked else "predicted", None, step, params
+            )
+            if mover.estimate and track.undetected <= params.hold_time:
+                held.append(mover)
+            elif mover.estimate:
+                settled.append(mover)
+        return held, settled
 
 
 def _source(detection: Detection, track: Track) -> str:
@@ -123,10 +145,10 @@ def _source(detection: Detection, track: Track) -> str:
 
 def _mover(
     track: Track,
-    source: str | None,
+    source: str,
     box: tuple[int, int, int, int] | None,
     step: BaseStep,
-    robot_radius: float,
+    params: Params,
 ) -> Mover:
     position, velocity = track.state[:2], track.state[2:4]
     relative = velocity - step.velocity if track.detections > 1 else UNKNOWN
@@ -134,14 +156,14 @@ def _mover(
         # Its distance and its speed are wrong by one factor, which cancels.
         contact = time_to_contact(position, relative, track.radius)
         return Mover(track.id, UNKNOWN, UNKNOWN, math.nan, contact, "", box)
-    contact = time_to_contact(position, relative, track.radius + robot_radius)
+    contact = time_to_contact(position, relative, track.radius + params.robot_radius)
     return Mover(
         track.id,
         position,
         velocity if step.speed_known and track.detections > 1 else UNKNOWN,
         track.radius,
         contact,
-        source or ("held" if track.stands_unmarked else "predicted"),
+        source,
         box,
         (track.state[:4], track.covariance[:4, :4] + np.diag([1, 1, 0, 0]) * CENTRE_SIGMA**2),
         track.trail,

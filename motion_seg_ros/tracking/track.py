@@ -77,10 +77,11 @@ class Track:
         self.state = overall.means[0, 0]
         self.covariance = overall.covariances[0, 0]
 
-    def move(self, to_new_base: Pose) -> None:
+    def move(self, to_new_base: Pose, in_full: Pose) -> None:
+        """By a level transform. What the camera saw moves by that one `in_full`."""
         self.trail = to_new_base.rotation[:2, :2] @ self.trail + to_new_base.position[:2, None]
         if self.appearance:
-            self.appearance.move(to_new_base)
+            self.appearance.move(to_new_base, in_full)
 
     def record(self, detection: Detection, step: BaseStep, brightness: float) -> None:
         """After the estimate has taken it in."""

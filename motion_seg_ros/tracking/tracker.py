@@ -6,13 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.types.segmentation import Segmentation
 from motion_seg_ros.tracking.appearance import brightness_of
 from motion_seg_ros.tracking.association import best_pairs, overlaps
 from motion_seg_ros.tracking.base_motion import BaseStep
 from motion_seg_ros.tracking.birth import priors
 from motion_seg_ros.tracking.detections import Detection
-from motion_seg_ros.tracking.dynamics import MODES, POSITION, predicted, rescaled
+from motion_seg_ros.tracking.dynamics import MODES, POSITION, moved, predicted, rescaled
 from motion_seg_ros.tracking.measurements import MeasurementModels, Pairing, stood_still
 from motion_seg_ros.tracking.mixture import Mixture
 from motion_seg_ros.tracking.track import RADIUS, Track
@@ -30,8 +31,12 @@ class Tracker:
         self.tracks: list[Track] = []
         self._last_id = 0
 
-    def reset(self) -> None:
-        self.tracks = []
+    def transform(self, correction: Pose) -> None:
+        """The base frame has been redefined. Positions follow its level part."""
+        level = Pose.from_rpy((*correction.position[:2], 0), (0, 0, correction.yaw))
+        for track in self.tracks:
+            track.move(level, correction)
+            _assign([track], moved(track.mixture, level))
 
     def rescale(self, factor: float, step: BaseStep) -> None:
         """The camera's height has been corrected by this factor."""
@@ -71,7 +76,7 @@ class Tracker:
     def _predicted(self, step: BaseStep) -> Mixture:
         to_new_base = step.pose.inverse()
         for track in self.tracks:
-            track.move(to_new_base)
+            track.move(to_new_base, to_new_base)
         return predicted(Mixture.joined([track.mixture for track in self.tracks]), step)
 
     def _match(

@@ -63,6 +63,7 @@ class Segmentation:
     # Fixed to the camera, so they hold until the next keyframe:
     occlusion: Occlusion | None
     infrared_dots: bool  # the image shows a depth camera's projected pattern
+    followed: Array | None  # (2, N): pixels that look as they did a keyframe before
     # Known on keyframes only:
     extrinsics: ExtrinsicsEvidence
     feature_steps: FeatureSteps | None
@@ -73,7 +74,7 @@ class Segmentation:
     ) -> Segmentation:
         """For a model that finds nothing more."""
         maps = MoverMaps(probability, instances, None, None, None)
-        return cls(frame, motion, None, maps, None, False, NO_EXTRINSICS_EVIDENCE, None)
+        return cls(frame, motion, None, maps, None, False, None, NO_EXTRINSICS_EVIDENCE, None)
 
     def propagated(
         self, frame: Frame, motion: Motion, step_length: float | None, maps: MoverMaps
@@ -86,6 +87,7 @@ class Segmentation:
             maps,
             self.occlusion,
             self.infrared_dots,
+            self.followed,
             NO_EXTRINSICS_EVIDENCE,
             None,
         )

@@ -42,6 +42,7 @@ COLUMNS = (
     "rotation_source",
     "moving_share",
     "speed_limit",
+    "limit_reason",
 )
 TRACK = ("id", "x", "y", "vx", "vy")
 BOX = ("box_x", "box_y", "box_w", "box_h")
@@ -210,4 +211,5 @@ def _row(name: str, output: Output) -> list[Any]:
         result.rotation_source,
         fraction,
         limit,
+        output.limit.reason,
     ]

@@ -37,6 +37,7 @@ class TopicChoice:
     odom: str = ""
     detections: str = ""
     lidar: str = ""
+    plan: str = ""
 
 
 def choose_topics(
@@ -75,6 +76,8 @@ def choose_topics(
 def _sensor(bag: Bag, sensor: type[Sensor], wanted: str, warn: Callable[[str], None]) -> str | None:
     name = sensor.name
     topics = _inputs(bag, _of_type(bag, SENSOR_TYPES[sensor.name]))
+    if name == "plan" and not wanted:  # another Path may be where the robot has been
+        topics = [topic for topic in topics if topic.endswith("/plan")]
     if wanted or len(topics) < 2 or not sensor.any_will_do:
         return _pick(bag, name, wanted, topics)
     chosen = min(topics, key=lambda topic: (not topic.endswith((f"/{name}", "/scan")), len(topic)))

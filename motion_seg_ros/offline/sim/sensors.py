@@ -147,3 +147,9 @@ def link(parent: str, child: str, pose: Pose) -> Fields:
         "rotation": xyz_fields(to_quaternion(pose.rotation)),
     }
     return {"header": header(0, parent), "child_frame_id": child, "transform": transform}
+
+
+def path(head: Fields, positions: Array) -> Fields:
+    """Through complex positions."""
+    poses = [{"pose": {"position": xyz_fields((at.real, at.imag, 0))}} for at in positions]
+    return {"header": head, "poses": poses}

@@ -7,6 +7,7 @@ from motion_seg_ros.pipeline.sources.detections import DetectionSensor
 from motion_seg_ros.pipeline.sources.gyro import GyroSensor
 from motion_seg_ros.pipeline.sources.lidar import LidarSensor
 from motion_seg_ros.pipeline.sources.odometry import OdometrySensor
+from motion_seg_ros.pipeline.sources.plan import PlanSensor
 from motion_seg_ros.pipeline.sources.sensor import Feed, Sensor
 
 SENSORS: list[type[Sensor]] = [
@@ -15,6 +16,7 @@ SENSORS: list[type[Sensor]] = [
     DepthSensor,
     DetectionSensor,
     LidarSensor,
+    PlanSensor,
 ]
 # Every input but the image: the camera's own, and the sensors'.
 FEEDS = {
