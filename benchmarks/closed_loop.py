@@ -11,6 +11,7 @@ import cmath
 import itertools
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -34,10 +35,12 @@ from benchmarks.monitor import FILES, CollisionMonitor
 from benchmarks.rendered import feed
 from motion_seg_ros.avoidance.keep_clear import keep_clear
 from motion_seg_ros.core.common.arrays import Array, shrink
+from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.offline.batch.pool import Workers
 from motion_seg_ros.offline.batch.task import Task
 from motion_seg_ros.offline.sim.render import render
-from motion_seg_ros.offline.sim.sensors import Sensors
+from motion_seg_ros.offline.sim.sensors import BASE, Message, Sensors, link, path
+from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.overlay import draw_overlay
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
@@ -47,6 +50,7 @@ DRIVERS = ("limit", *FILES)
 STOPPED = 0.2  # of its command
 LIDAR_GAP = 0.3  # m at which the robot's own zone stops it
 PASSED = 1.0  # m behind the robot or to its side, from which someone is out of the encounter
+ARRIVED = 0.25  # m from the end of its lane
 SNAPSHOTS = 8  # images
 
 Trial = tuple[str, str, int]  # the driver, the kind of encounter and its seed
@@ -74,8 +78,10 @@ def drive(
     for frame in range(world.frames):
         scene = world.scene(robot)
         messages = Sensors(scene, with_odometry=True).messages(frame, render(scene, frame), depth)
+        if world.lane.is_planned:
+            messages = itertools.chain(_plan(world, robot, frame), messages)
         (output,) = feed(pipeline, messages)
-        if output.guard:
+        if output.guard and frame:
             received.append((frame / world.rate, output))
         if _is_near(world, robot, frame / world.rate):
             crawling.append(output.limit.speed <= CREEPING)
@@ -95,6 +101,17 @@ def drive(
     return Drive(gaps(world, robot), progress, stops, snapshots, crawling)
 
 
+def _plan(world: Encounter, robot: Robot, frame: int) -> Iterator[Message]:
+    """The robot's pose for each frame, and its lane once a second, as Nav2 replans."""
+    head = header(Sensors(world.scene(robot)).stamp(frame), "odom")
+    x, y, yaw = robot(frame / world.rate)
+    pose = link("odom", BASE, Pose.from_rpy((x, y, 0), (0, 0, yaw)))
+    yield "tf", {"transforms": [pose | {"header": head}]}
+    if not frame % round(world.rate):
+        distances = np.linspace(robot.distance(frame / world.rate), world.lane.end, 100)
+        yield "plan", path(head, np.array([world.lane.pose(way)[0] for way in distances]))
+
+
 def _speed_fraction(
     driver: str, world: Encounter, robot: Robot, time: float, output: Output
 ) -> float:
@@ -111,7 +128,7 @@ def _speed_fraction(
     ):
         in_hall = complex(*then) + (x + 1j * y) * cmath.exp(1j * yaw_then)
         received[topic] = robot.planned - time, (in_hall - complex(*now)) * cmath.exp(-1j * yaw)
-    return MONITORS[driver].fraction(received, robot.cruise, robot.cruise * world.curvature)
+    return MONITORS[driver].fraction(received, robot.cruise, robot.cruise * world.lane.curvature)
 
 
 def _is_near(world: Encounter, robot: Robot, now: float) -> bool:
@@ -135,6 +152,8 @@ def _lidar_stops(world: Encounter, robot: Robot, hold_time: float) -> bool:
 def _is_over(world: Encounter, robot: Robot) -> bool:
     """Someone has touched the robot, or all who came toward its lane have left it behind."""
     now = robot.planned
+    if world.lane.is_planned:
+        return robot.distance(now) > world.lane.end - ARRIVED
     pairs = [[walk(t) - robot.distance(t) for t in (now - 0.1, now)] for walk in world.walks]
     gone = [
         (at.real < -PASSED and at.real < was.real - 0.05)
@@ -200,6 +219,7 @@ def main() -> None:
     )
     parser.add_argument("--harmless", type=int, default=4, help="runs of each other kind")
     parser.add_argument("--drivers", nargs="+", choices=("none", *DRIVERS), default=DRIVERS)
+    parser.add_argument("--kinds", nargs="+", choices=(*IN_THE_WAY, *HARMLESS), help="else all")
     parser.add_argument("--depth", action="store_true")
     parser.add_argument("--weights", default="", metavar="FILE", help="in place of the shipped")
     parser.add_argument("--seed", type=int, default=800, help="the first; tune below 100")
@@ -213,7 +233,7 @@ def main() -> None:
     counts = dict.fromkeys(IN_THE_WAY, args.encounters) | dict.fromkeys(HARMLESS, args.harmless)
     trials = [
         (driver, kind, args.seed + number)
-        for driver, kind in itertools.product(args.drivers, counts)
+        for driver, kind in itertools.product(args.drivers, args.kinds or counts)
         for number in range(counts[kind])
     ]
     tasks = [Task(partial(_run, trial, args, latency), _failed) for trial in trials]

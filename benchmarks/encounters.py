@@ -16,11 +16,13 @@ import numpy as np
 
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.geometry.pose import Pose, camera_pose
-from motion_seg_ros.offline.sim.scenes import FIELD_OF_VIEW, hall, person, table
+from motion_seg_ros.offline.sim.scenes import FIELD_OF_VIEW, crate, hall, person, table
 from motion_seg_ros.offline.sim.world import MOUNT, Box, Path, Scene, fixed
 
-IN_THE_WAY = ("crosses", "head-on", "ahead", "stops", "group", "arc")
-HARMLESS = ("passers", "alongside", "follower", "empty")
+SLOW = ("slow", "child", "cart")  # by turns, they come head-on, go ahead, or cross
+IN_THE_WAY = ("crosses", "head-on", "ahead", "stops", "group", "arc", *SLOW)
+PLANNED = ("corner", "goal")  # the lane turns, or ends, short of someone who paces about
+HARMLESS = ("passers", "alongside", "follower", "empty", *PLANNED)
 MEETING = 3.5  # s from the start, for a robot that drives on
 LONGEST = 10.0  # s
 BRAKING = 1.5  # m/s^2
@@ -29,6 +31,7 @@ STANDING = 0.02  # m/s
 WIDE = 150.0  # degrees, of an equidistant lens
 TOUCH = 0.6  # m between the centres of the robot and the person
 ASIDE = 1.2  # m
+CORNER_RADIUS = 0.8  # m
 PASSING_EVERY = 1.5  # s, so 40 a minute
 REAR = camera_pose((-0.2, 0.0, 0.6), (0.0, 0.14, math.pi))
 
@@ -36,10 +39,29 @@ Walk = Callable[[float], complex]  # from seconds to a place along the lane
 
 
 @dataclass(frozen=True)
+class Lane:
+    curvature: float = 0.0  # 1/m
+    corner: float = math.inf  # m along it, from which a straight one turns left by a right angle
+    end: float = math.inf
+
+    @property
+    def is_planned(self) -> bool:
+        return min(self.corner, self.end) < math.inf
+
+    def pose(self, distance: float) -> tuple[complex, float]:
+        """The position in the hall, and the yaw."""
+        if distance <= self.corner:
+            return complex(*_in_hall(self.curvature, distance)), self.curvature * distance
+        yaw = min((distance - self.corner) / CORNER_RADIUS, math.pi / 2)
+        beyond = distance - self.corner - CORNER_RADIUS * yaw
+        return self.corner + 1j * (CORNER_RADIUS * (1 - cmath.exp(1j * yaw)) + beyond), yaw
+
+
+@dataclass(frozen=True)
 class Encounter:
     seed: int
     cruise: float  # m/s
-    curvature: float  # 1/m, of the lane
+    lane: Lane
     rate: float  # Hz
     camera: Camera
     mount: Pose
@@ -60,13 +82,14 @@ class Robot:
     def __init__(self, world: Encounter) -> None:
         self.cruise = self.speed = world.cruise
         self._dt = 1 / world.rate
-        self._curvature = world.curvature
+        self._lane = world.lane
         self._distances = [step * world.cruise * self._dt for step in range(-2, 2)]
 
     def __call__(self, seconds: float) -> tuple[float, float, float]:
         distance = self.distance(seconds)
-        x, y = _in_hall(self._curvature, distance - 0.04j * math.cos(1.5 * distance))
-        return x, y, self._curvature * distance + 0.06 * math.sin(1.5 * distance)
+        position, yaw = self._lane.pose(distance)
+        position -= 0.04j * math.cos(1.5 * distance) * cmath.exp(1j * yaw)
+        return position.real, position.imag, yaw + 0.06 * math.sin(1.5 * distance)
 
     def distance(self, seconds: float) -> float:
         return float(
@@ -79,8 +102,9 @@ class Robot:
         return (len(self._distances) - 3) * self._dt
 
     def advance(self, fraction: float) -> None:
-        """One frame further, toward this fraction of its cruising speed."""
-        change = fraction * self.cruise - self.speed
+        """One frame further, toward this fraction of its cruising speed. So its turns slow too."""
+        remaining = max(self._lane.end - self._distances[-1], 0)
+        change = min(fraction * self.cruise, math.sqrt(BRAKING * remaining)) - self.speed
         self.speed += min(max(change, -BRAKING * self._dt), SPEEDING_UP * self._dt)
         self._distances.append(self._distances[-1] + self.speed * self._dt)
 
@@ -88,22 +112,29 @@ class Robot:
 def encounter(kind: str, seed: int, width: int, rate: float = 15) -> Encounter:
     """`kind` is one of IN_THE_WAY or HARMLESS."""
     random = np.random.default_rng([seed, len(kind)])
-    walking_speed = random.uniform(0.8, 1.5)
+    walking_speed = random.uniform(*((0.2, 0.6) if kind in SLOW else (0.8, 1.5)))
     side = int(random.choice((-1, 1)))
     cruise = walking_speed + 0.7 if kind == "ahead" else random.uniform(0.8, 1.2)
     walks = _walks(kind, random, cruise, walking_speed, side, seed)
     curvature = 0.1 * side * (kind == "arc")
+    spot = cruise * MEETING
+    ends = {"corner": {"corner": spot - CORNER_RADIUS, "end": spot + 2.5}, "goal": {"end": spot}}
+    lane = Lane(curvature, **ends.get(kind, {}))
     boxes = hall(random, obstacles=0, length=30)
-    if kind not in ("passers", "alongside"):
-        boxes += _furniture(
-            random, cruise * MEETING if kind in ("crosses", "stops") else -9, curvature
-        )
+    if kind not in ("passers", "alongside", "corner"):
+        boxes += _furniture(random, spot if kind in ("crosses", "stops", *SLOW) else -9, curvature)
     for number, walk in enumerate(walks, 1):
-        boxes += person(partial(_walked, curvature, walk), random, number)
+        boxes += _body(kind, partial(_walked, curvature, walk), random, number)
     # Whoever crosses on a collision course, or stays beside us, is outside an ordinary lens.
     camera = _lens(width, kind in ("crosses", "alongside"))
     mount = REAR if kind == "follower" else MOUNT
-    return Encounter(seed, cruise, curvature, rate, camera, mount, boxes, walks)
+    return Encounter(seed, cruise, lane, rate, camera, mount, boxes, walks)
+
+
+def _body(kind: str, path: Path, random: np.random.Generator, number: int) -> list[Box]:
+    if kind == "cart":
+        return [crate(path, (0.6, 0.6, 0.9), random, number)]
+    return person(path, random, number, 0.6 if kind == "child" else 1)
 
 
 def _walks(
@@ -132,6 +163,10 @@ def _walks(
             for n in range(-1, 6)
         ]
     across = 1j * side * walking_speed
+    if kind in SLOW:
+        return [through(spot + offset, (-walking_speed, walking_speed, across)[seed % 3])]
+    if kind in PLANNED:
+        return [lambda time: spot + ASIDE + 0.3j * math.sin(2.5 * time)]
     return {
         "crosses": [through(spot - across * jitter, across)],
         "head-on": [through(spot + offset, -walking_speed)],
@@ -143,6 +178,11 @@ def _walks(
     }.get(kind, [])
 
 
+def gap(world: Encounter, robot: Robot, walk: Walk, time: float) -> float:
+    position, _ = world.lane.pose(robot.distance(time))
+    return abs(complex(*_walked(world.lane.curvature, walk, time)) - position) - TOUCH
+
+
 def gaps(world: Encounter, robot: Robot) -> tuple[float, float]:
     """The least gap to anyone while the robot moved, and while it stood. Below 0 they touch.
 
@@ -152,7 +192,7 @@ def gaps(world: Encounter, robot: Robot) -> tuple[float, float]:
     for time in np.arange(0, robot.planned, 0.02).tolist():
         stands = robot.distance(time + 0.02) - robot.distance(time) < 0.02 * STANDING
         for walk in world.walks if min(least) >= 0 else ():
-            least[stands] = min(least[stands], abs(walk(time) - robot.distance(time)) - TOUCH)
+            least[stands] = min(least[stands], gap(world, robot, walk, time))
     return least[0], least[1]
 
 

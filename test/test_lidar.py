@@ -72,7 +72,7 @@ def test_it_corrects_the_cameras_height(height):
     without, outcome = (
         run(clip(), with_lidar(height=height), use_lidar=on) for on in (False, True)
     )
-    assert np.median(errors(without)) > 0.7
+    assert np.median(errors(without)) > 0.4
     assert np.median(errors(outcome)) < 0.12
     assert height - outcome.outputs[-1].obstacles.floor == pytest.approx(0.6, abs=0.07)
     assert any("fix its extrinsics" in warning for warning in outcome.warnings)

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from benchmarks.closed_loop import DRIVERS, MONITORS, drive, unaided
-from benchmarks.encounters import LONGEST, encounter
+from benchmarks.encounters import LONGEST, PLANNED, encounter
 from benchmarks.monitor import CollisionMonitor
 from motion_seg_ros import MotionSegError, Params
 from motion_seg_ros.outputs.messages import TOPICS, output_messages
@@ -115,3 +115,11 @@ def test_no_snippet_in_the_manual_repeats_a_section_of_nav2s_file(page):
     sections = {key for snippet in snippets for key in yaml.safe_load(snippet)}
     assert "speed_limit_topic" in text
     assert not sections & {"controller_server", "collision_monitor", "local_costmap"}
+
+
+@pytest.mark.parametrize("kind", PLANNED)
+def test_a_robot_whose_plan_turns_or_ends_short_of_someone_is_not_slowed(kind, red_weights):
+    world = with_red_movers(encounter(kind, 1, WIDTH, rate=10))
+    outcome = drive(world, 0.05, "limit", weights=red_weights)
+    assert outcome.gaps[0] > 0.3
+    assert (outcome.stops, outcome.progress > 0.85) == (0, True)

@@ -50,7 +50,7 @@ def test_scan_and_clouds_are_empty_where_nothing_moves_and_absent_when_it_is_unk
     first, *rest = (
         dict(output_messages(o, "base", lambda _: False)) for o in run(views("empty")).outputs
     )
-    assert not first
+    assert set(first) == {"guard", "speed_limit", "speed_limit_percent"}
     assert all(np.isposinf(topics["scan"]["ranges"]).all() for topics in rest)
     assert {topics[name]["width"] for topics in rest for name in ("objects", "forecast")} == {0}
 

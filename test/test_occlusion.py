@@ -155,7 +155,8 @@ def test_what_the_user_ignores_is_not_blind(tmp_path):
     outcome = run(
         views("empty"), pixels(covered), occlusion=occluded(blind=RIGHT_HALF), ignore_mask=file
     )
-    assert np.isposinf(outcome.outputs[-1].guard.ranges).all()
+    assert not outcome.outputs[-1].obstacles.blind.size
+    assert outcome.outputs[-1].limit.reason == "lane out of view"
     assert not outcome.warnings
 
 

@@ -270,3 +270,13 @@ def test_a_view_that_shows_the_lane_costs_nothing(view, speed):
 def test_features_far_to_the_side_are_no_evidence_of_seeing_the_lane():
     found = update(Supervisor(), view=view_of(features=np.array([[5.0, 15, 30], [10, 20, 200]])))
     assert (found.speed, found.reason) == (CRAWL, "blind")
+
+
+def test_someone_who_is_past_before_the_brakes_bite_costs_nothing():
+    assert limit(walker(0.6, 0.62, -1)) == math.inf
+    assert limit(walker(1.4, 0.62, -1)) == limit(walker(0.6, 0.5, -1)) == LEAST
+
+
+@pytest.mark.parametrize(("by_odometry", "expected"), [(True, CRAWL), (False, math.inf)])
+def test_only_odometry_shows_a_slide_at_a_slant(by_odometry, expected):
+    assert limit(speed=0.4 + 0.45j, fields={"by_odometry": by_odometry}) == expected

@@ -18,7 +18,7 @@ from motion_seg_ros.avoidance.braking import (
 )
 from motion_seg_ros.avoidance.limit import BLIND, CRAWL, OUT_OF_VIEW, SHORT_VIEW, Limit
 from motion_seg_ros.avoidance.obstacles import Obstacles
-from motion_seg_ros.avoidance.path import RecentMotion, Route, are_aligned
+from motion_seg_ros.avoidance.path import PredictedPath, RecentMotion, are_aligned
 from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.params import Params
 
@@ -35,22 +35,24 @@ class Assessor:
         """`plan` has the positions that the robot is to drive through."""
         assert obstacles.camera is not None
         self._motion.update(complex(*obstacles.velocity), obstacles.yaw, dt)
-        routes = self._routes(obstacles, plan, params)
-        limits = [limit for route in routes for limit in _for_movers(obstacles, route, params)]
+        paths = self._paths(obstacles, plan, params)
+        limits = [limit for path in paths for limit in _for_movers(obstacles, path, params)]
         lowest = min(limits, key=lambda limit: limit.speed, default=Limit())
-        view = self._for_view(obstacles, routes[0], params)
+        view = self._for_view(obstacles, paths[0], params)
         if view.reason in (BLIND, OUT_OF_VIEW):
             return Limit(min(view.speed, lowest.speed), lowest.by, view.reason)
         return min(Limit(), lowest, view, key=lambda limit: limit.speed)
 
-    def _routes(self, obstacles: Obstacles, plan: Array | None, params: Params) -> list[Route]:
+    def _paths(
+        self, obstacles: Obstacles, plan: Array | None, params: Params
+    ) -> list[PredictedPath]:
         """Those that it may take, the likeliest first."""
         assert obstacles.camera is not None
         motion = self._motion
         length = horizon(params)
         arc = motion.arc(obstacles.camera, length)
         if plan is not None:
-            planned = Route.through(plan, length, motion.speed)
+            planned = PredictedPath.through(plan, length, motion.speed)
             toward = complex(planned.points[:LOOKAHEAD][-1])
             strays = motion.speed > WALKING_PACE and not are_aligned(motion.velocity, toward)
             return [planned, arc] if strays else [planned]
@@ -59,36 +61,36 @@ class Assessor:
         ahead = -1 + 0j if obstacles.camera.looks_back else 1 + 0j
         if are_aligned(motion.heading(obstacles.camera), ahead):
             length = halting_range(params) - params.robot_radius - BODY[0]
-        return [arc, Route.arc(ahead, 0, length, max((motion.velocity / ahead).real, 0))]
+        return [arc, PredictedPath.arc(ahead, 0, length, max((motion.velocity / ahead).real, 0))]
 
-    def _for_view(self, obstacles: Obstacles, route: Route, params: Params) -> Limit:
+    def _for_view(self, obstacles: Obstacles, path: PredictedPath, params: Params) -> Limit:
         """As if someone stood just beyond what it sees."""
         assert obstacles.camera is not None
         assert obstacles.view is not None
-        lane = self._motion.lane(obstacles.camera)
+        lane = self._motion.lane(obstacles.camera, obstacles.by_odometry)
         self.sight = obstacles.view.distance_along(lane, params.robot_radius)
         speed = speed_before(self.sight, params)
         if speed <= CRAWL:
             return Limit(CRAWL, reason=OUT_OF_VIEW)
         unseen = BLIND_AT * np.exp(1j * obstacles.blind)
-        if not obstacles.view.has_features_along(lane) or _lie_on(unseen, route, params):
+        if not obstacles.view.has_features_along(lane) or _lie_on(unseen, path, params):
             return Limit(CRAWL, reason=BLIND)
         return Limit(speed, reason=SHORT_VIEW)
 
 
-def _lie_on(positions: Array, route: Route, params: Params) -> bool:
-    distances = route.distances_to(positions, params.robot_radius + BODY[0])
+def _lie_on(positions: Array, path: PredictedPath, params: Params) -> bool:
+    distances = path.distances_to(positions, params.robot_radius + BODY[0])
     return bool(((distances > 0) & (distances < math.inf)).any())
 
 
-def _for_movers(obstacles: Obstacles, route: Route, params: Params) -> Iterator[Limit]:
+def _for_movers(obstacles: Obstacles, path: PredictedPath, params: Params) -> Iterator[Limit]:
     for mover in (*obstacles.tracked, *obstacles.unplaced):
-        yield Limit(speed_for(mover, route, params), mover.id, f"mover {mover.id}")
+        yield Limit(speed_for(mover, path, params), mover.id, f"mover {mover.id}")
     for mover in obstacles.settled:  # slowly, but on, so that the planner can go round them
-        speed = max(speed_for(mover, route, params), WALKING_PACE)
+        speed = max(speed_for(mover, path, params), WALKING_PACE)
         yield Limit(speed, mover.id, f"standing mover {mover.id}")
     for points in obstacles.unranged:
         guess = np.array([complex(*np.median(points[:2], axis=1))])
-        (distance,) = route.distances_to(guess, params.robot_radius + BODY[0] + ROOM[1])
+        (distance,) = path.distances_to(guess, params.robot_radius + BODY[0] + ROOM[1])
         if distance >= 0:
             yield Limit(speed_before(distance, params), reason="mover of unknown range")

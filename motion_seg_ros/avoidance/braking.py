@@ -1,4 +1,4 @@
-"""The highest speed along a route from which the robot can stop short of a mover."""
+"""The highest speed along a path from which the robot can stop short of a mover."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from motion_seg_ros.avoidance.forecast import MAX_RADIUS
-from motion_seg_ros.avoidance.path import Route, beyond_noise
+from motion_seg_ros.avoidance.path import PredictedPath, beyond_noise
 from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.params import Params
 from motion_seg_ros.tracking.track import Mover
@@ -18,8 +18,8 @@ REACTION = 0.4  # s from an image until the brakes bite
 GRACE = 0.5  # s after stopping in which nobody should cross the spot
 ROOM = (0.95, 0.05)  # m that are left before someone, and beside them
 BODY = (0.25, MAX_RADIUS)  # m: the least radius that anyone is given, and the most
-MAX_SIGMA = (0.3, 0.15)  # m that a track's uncertainty may add, along the route and across it
-SWAYING = 0.4  # m/s across our route that a track shows of someone who walks along it
+MAX_SIGMA = (0.3, 0.15)  # m that a track's uncertainty may add, along the path and across it
+SWAYING = 0.4  # m/s across our path that a track shows of someone who walks along it
 TICK = 0.1  # s
 MAX_HORIZON = (30.0, 10.0)  # m and s
 
@@ -29,44 +29,54 @@ def stopping_distance(speed: Array | float, params: Params) -> Array | float:
 
 
 def halting_range(params: Params) -> float:
-    """The m from the base within which someone on the route stops the robot."""
+    """The m from the base within which someone on the path stops the robot."""
     return params.robot_radius + BODY[0] + ROOM[0]
 
 
 def horizon(params: Params) -> float:
-    """The m of route beyond which nobody matters."""
+    """The m of path beyond which nobody matters."""
     margin = params.robot_radius + BODY[1] + ROOM[0] + MAX_SIGMA[0]
     return min(float(stopping_distance(params.top_speed, params)) + margin, MAX_HORIZON[0])
 
 
 def speed_before(distance: float, params: Params) -> float:
-    """For someone who stands so far along the route."""
+    """For someone who stands so far along the path."""
     return _fastest(np.array([distance - halting_range(params)]), params)
 
 
-def speed_for(mover: Mover, route: Route, params: Params) -> float:
+def speed_for(mover: Mover, path: PredictedPath, params: Params) -> float:
     """They may go on, or stop dead at any moment. +inf if they are not in the way."""
     assert mover.estimate is not None
     state, covariance = mover.estimate
     position = complex(*state[:2])
     reach = params.robot_radius + min(max(mover.radius, BODY[0]), BODY[1])
-    behind = position / route.tangents[0]
-    if behind.real < 0 and abs(behind.imag) < reach + ROOM[1] + MAX_SIGMA[1]:
-        return math.inf  # no braking helps against a follower
-    tangent = route.tangent_near(position)
+    if _is_beyond_braking(position, complex(*state[2:]), reach, path):
+        return math.inf
+    tangent = path.tangent_near(position)
     velocity = complex(*state[2:]) / tangent
     velocity = complex(velocity.real, beyond_noise(velocity.imag, SWAYING))
     duration = min(REACTION + params.top_speed / params.braking + GRACE, MAX_HORIZON[1])
     times = np.arange(0, duration + TICK, TICK)
     along_sigma, across_sigma = _sigmas(covariance, tangent, times)
     positions = position + velocity * tangent * times
-    distances = route.distances_to(positions, reach + ROOM[1] + across_sigma)
+    distances = path.distances_to(positions, reach + ROOM[1] + across_sigma)
     if distances[0] == math.inf:  # nor against someone who steps in where we have passed by then
-        distances[distances <= route.speed * times - reach] = math.inf
+        distances[distances <= path.speed * times - reach] = math.inf
     free = distances - reach - along_sigma
     # Stopping for each error in their range would make following a stop and go.
     following = min(velocity.real, WALKING_PACE, _fastest(free - ROOM[0] / 2, params))
     return max(_fastest(free - ROOM[0], params), following)
+
+
+def _is_beyond_braking(
+    position: complex, velocity: complex, reach: float, path: PredictedPath
+) -> bool:
+    """A follower; or someone beside the robot, who is past it before its brakes bite."""
+    position /= path.tangents[0]
+    later = position + (velocity / path.tangents[0] - path.speed) * REACTION
+    if position.real < 0 and abs(position.imag) < reach + ROOM[1] + MAX_SIGMA[1]:
+        return True
+    return later.real < 0 <= position.real and min(abs(position.imag), abs(later.imag)) > reach
 
 
 def _sigmas(covariance: Array, tangent: complex, times: Array) -> Array:

@@ -34,6 +34,7 @@ class Obstacles:
     guard: Scan | None = None  # the scan, with a wall where the camera is blind
     blind: Array = field(default_factory=lambda: np.zeros(0))  # those bearings
     view: FieldOfView | None = None
+    by_odometry: bool = False  # that confirms the velocity
     # For the speed limit alone:
     settled: tuple[Mover, ...] = ()  # have stood for longer than `hold_time`, and are still seen
     unplaced: tuple[Mover, ...] = ()  # would be held, were the robot's own speed known
@@ -75,6 +76,7 @@ def obstacles_of(tracked: TrackedFrame, outcome: FrameResult, params: Params) ->
         scan.walled(blind),
         scan.without(blind).unknown,
         view,
+        base.by_odometry,
         tuple(tracked.settled),
         tuple(tracked.unplaced),
     )

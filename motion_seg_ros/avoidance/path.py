@@ -34,17 +34,17 @@ def are_aligned(one: complex, other: complex) -> bool:
 
 
 @dataclass(frozen=True)
-class Route:
+class PredictedPath:
     points: Array  # at least two, SPACING apart, from the base on
     speed: float  # m/s at which the robot is driving along it
 
     @classmethod
-    def arc(cls, heading: complex, curvature: float, length: float, speed: float) -> Route:
+    def arc(cls, heading: complex, curvature: float, length: float, speed: float) -> PredictedPath:
         turned = curvature * np.minimum(np.arange(SPACING / 2, length, SPACING), BENDING)
         return cls(np.r_[0, np.cumsum(SPACING * heading * np.exp(1j * turned))], speed)
 
     @classmethod
-    def through(cls, corners: Array, length: float, speed: float) -> Route:
+    def through(cls, corners: Array, length: float, speed: float) -> PredictedPath:
         """From the base through these, for at most `length`."""
         corners = np.r_[0, corners]
         along = np.r_[0, np.cumsum(abs(np.diff(corners)))]
@@ -64,7 +64,7 @@ class Route:
         """The m along it at which it first passes each position within its width. Else +inf."""
         apart = abs(positions[:, None] - self.points)
         within = apart < np.reshape(widths, (-1, 1))
-        # A route may come back. The first pass ends where the distance first grows.
+        # A path may come back. The first pass ends where the distance first grows.
         grows = np.c_[np.diff(apart) > 0, np.ones(len(apart), bool)]
         index = (within & grows).argmax(axis=1)
         beyond = ((positions - self.points[index]) / self.tangents[index]).real
@@ -96,14 +96,17 @@ class RecentMotion:
         axis = math.copysign(1, self.velocity.real)
         return axis * cmath.exp(1j * beyond_noise(cmath.phase(axis * self.velocity), WEAVING[0]))
 
-    def arc(self, camera: Pose, length: float) -> Route:
+    def arc(self, camera: Pose, length: float) -> PredictedPath:
         yaw_rate = beyond_noise(self._yaw_rate, WEAVING[1]) * (self.speed >= ROLLING)
         curvature = min(max(yaw_rate / max(self.speed, 0.3), -MAX_CURVATURE), MAX_CURVATURE)
-        return Route.arc(self.heading(camera), curvature, length, self.speed)
+        return PredictedPath.arc(self.heading(camera), curvature, length, self.speed)
 
-    def lane(self, camera: Pose) -> complex:
+    def lane(self, camera: Pose, by_odometry: bool) -> complex:
         """The direction that this camera must see. It does not answer for the robot's reversing."""
         heading = self.heading(camera)
+        axis = complex(math.copysign(1, heading.real))
+        if are_aligned(heading, axis) and not by_odometry:
+            heading = axis  # in a crowd, vision alone is that far off now and then
         return -heading if are_aligned(-heading, looking(camera)) else heading
 
 

@@ -81,7 +81,10 @@ def _from_kalibr(entry: dict[str, Any], rectified: bool) -> Calibration:
     width, height = map(int, entry["resolution"])
     d = _numbers(entry.get("distortion_coeffs"))
     k = [fx, 0, cx, 0, fy, cy, 0, 0, 1]
-    camera = _camera(width, height, KALIBR_MODELS[models[1]], d, k, [], rectified)
+    try:
+        camera = _camera(width, height, KALIBR_MODELS[models[1]], d, k, [], rectified)
+    except ImplausibleError as error:
+        return Calibration(None, topic, fault=str(error))
     # Kalibr's shift takes the camera's time to the IMU's, and ours the other way.
     offset = -float(entry.get("timeshift_cam_imu") or 0)
     if not abs(offset) < 5e9:

@@ -12,6 +12,8 @@ from motion_seg_ros.tracking.dynamics import POSITION
 from motion_seg_ros.tracking.mixture import Mixture
 
 GATE = 3.0  # sigmas of a track's bearing, beyond its outline
+FRAGMENT = 0.4  # of the pixels of an object's largest piece, at the most
+THICKNESS = 0.4  # m of range between its pieces
 
 
 def overlaps(
@@ -44,3 +46,12 @@ def best_pairs(tracks: Array, detections: Array, scores: Array, order: Array) ->
             used_tracks.add(tracks[pair])
             used_detections.add(detections[pair])
     return chosen
+
+
+def is_fragment(detection: Detection, body: Detection | None) -> bool:
+    """Of an object that the mask has in pieces. What may be nearer is an object of its own."""
+    if body is None or len(detection.rows) > FRAGMENT * len(body.rows):
+        return False
+    if detection.range and body.range:
+        return abs(detection.range.metres - body.range.metres) < THICKNESS
+    return detection.lowest > body.lowest

@@ -25,6 +25,7 @@ class BaseStep:
     pose: Pose  # of the base, in its frame of then
     dt: float
     speed_known: bool  # or else the step's length is 0
+    by_odometry: bool  # which agrees with vision
     extrinsics: Pose  # the upright optical frame in the base frame
     camera: Pose  # the same, with the base's tilt
     floor: float  # its height in the base frame
@@ -88,8 +89,16 @@ class BaseMotion:
         self._direction = segmentation.motion.direction
         pose = self._base_pose(segmentation.motion, extrinsics, (speed or 0) * dt, dt)
         camera = Pose(rotation_matrix(self._tilt), np.zeros(3)) @ extrinsics
-        focal_length = segmentation.frame.camera.fy
-        self.last = BaseStep(pose, dt, speed is not None, extrinsics, camera, floor, focal_length)
+        self.last = BaseStep(
+            pose,
+            dt,
+            speed is not None,
+            by_odometry is not None,
+            extrinsics,
+            camera,
+            floor,
+            segmentation.frame.camera.fy,
+        )
         return self.last
 
     def dead_reckon(self, interval: Interval) -> BaseStep | None:

@@ -95,7 +95,7 @@ class MeasurementModels:
         side = self._column(lambda d: d.cut_side)
         inward = side * np.maximum(missing, 0)
         measured = np.angle(self._column(lambda d: d.direction) / sight.direction)
-        off_centre = sight.mean_of(missing) / 2
+        off_centre = sight.mean_of(missing)
         neighbours = np.array([[pairing.neighbours] for pairing in self._pairings])
         metres = np.sqrt(CENTROID_SIGMA**2 + off_centre**2 + neighbours**2)
         sigma = np.hypot(metres / sight.mean_range, OUTLINE_SIGMA * self._pixel)

@@ -94,9 +94,11 @@ class ObstacleTracker:
         pairs = [(d, track) for d, track in zip(detections, tracks, strict=True) if track]
         instances = outcome.turns.inverse.image(_painted(pairs, segmentation.frame.camera.shape))
         boxes = {mover.id: mover.box for mover in _boxes_only(instances, inputs.image.crop)}
+        by_size = sorted(pairs, key=lambda pair: (pair[1].id, len(pair[0].rows)))
+        largest = {track: detection for detection, track in by_size}
         movers = [
             _mover(track, _source(detection, track), boxes.get(track.id), step, params)
-            for detection, track in sorted(pairs, key=lambda pair: pair[1].id)
+            for track, detection in largest.items()
         ]
         outlines = [_outline(*pair, step) for pair in zip(detections, tracks, strict=True)]
         held, settled = self._undetected(step, params)

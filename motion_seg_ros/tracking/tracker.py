@@ -9,7 +9,7 @@ import numpy as np
 from motion_seg_ros.core.geometry.pose import Pose
 from motion_seg_ros.core.types.segmentation import Segmentation
 from motion_seg_ros.tracking.appearance import brightness_of
-from motion_seg_ros.tracking.association import best_pairs, overlaps
+from motion_seg_ros.tracking.association import best_pairs, is_fragment, overlaps
 from motion_seg_ros.tracking.base_motion import BaseStep
 from motion_seg_ros.tracking.birth import priors
 from motion_seg_ros.tracking.detections import Detection
@@ -19,6 +19,7 @@ from motion_seg_ros.tracking.mixture import Mixture
 from motion_seg_ros.tracking.track import RADIUS, Track
 
 CONFIRMED_LOG_ODDS = 2.0  # that a detection near such a track is its own, and no new object
+MISSED_LOG_ODDS = 3.0  # against a track that the last frame missed, where two compete
 HIDDEN_TIME = 0.8  # s for which a mover out of sight is predicted
 ID_TIME = 1.5  # s for which it keeps its id, since it takes a while to be found again
 OUT_OF_VIEW_TIME = 5.0  # s for which someone who stood is taken to stand on
@@ -58,19 +59,22 @@ class Tracker:
             return []
         brightness = brightness_of(segmentation.frame)
         owners: dict[int, Track] = {}
+        fragments: dict[int, Track] = {}
         births = _births(detections, step) if detections else None
         if self.tracks:
             branches = self._predicted(step)
             if births:
-                owners = self._match(branches, detections, births, step)
+                owners, fragments = self._match(branches, detections, births, step)
             self._look_for_undetected(
                 branches, set(owners.values()), step, segmentation, brightness
             )
         self.tracks = [track for track in self.tracks if _lasts(track)]
         if births:
-            owners |= self._begin(births, [n for n in range(len(detections)) if n not in owners])
+            known = owners | fragments
+            owners |= self._begin(births, [n for n in range(len(detections)) if n not in known])
         for number, track in owners.items():
             track.record(detections[number], step, brightness)
+        owners |= fragments
         return [owners.get(number) for number in range(len(detections))]
 
     def _predicted(self, step: BaseStep) -> Mixture:
@@ -85,13 +89,15 @@ class Tracker:
         detections: list[Detection],
         births: Mixture,
         step: BaseStep,
-    ) -> dict[int, Track]:
-        """Updates the tracks that get a detection. Returns them by its number."""
+    ) -> tuple[dict[int, Track], dict[int, Track]]:
+        """Updates the tracks that get a detection. Returns them by its number, and likewise the
+        tracks of the detections that are only further fragments of those objects.
+        """
         radii = np.array([track.radius for track in self.tracks])
         shared, near = overlaps(branches.merged(1), radii, detections, step.eye)
         rows, numbers = np.nonzero(near)
         if not rows.size:
-            return {}
+            return {}, {}
         shared = shared * np.array([[track.confirmed] for track in self.tracks])
         neighbours = (shared.sum(axis=0) - shared) / 2
         pairings = [
@@ -104,10 +110,19 @@ class Tracker:
         scores += [CONFIRMED_LOG_ODDS * self.tracks[row].confirmed for row in rows]
         # Of the pieces of one object, the largest says most about it.
         order = scores + np.log([len(pairing.detection.rows) for pairing in pairings])
+        order -= [MISSED_LOG_ODDS * bool(self.tracks[row].undetected) for row in rows]
         chosen = best_pairs(rows, numbers, scores, order)
         owners = {int(numbers[pair]): self.tracks[rows[pair]] for pair in chosen}
         _assign(list(owners.values()), posteriors[chosen])
-        return owners
+        bodies = {rows[pair]: detections[numbers[pair]] for pair in chosen}
+        fragments = {
+            int(numbers[pair]): self.tracks[rows[pair]]
+            for pair in np.argsort(scores)
+            if scores[pair] > 0
+            and numbers[pair] not in owners
+            and is_fragment(detections[numbers[pair]], bodies.get(rows[pair]))
+        }
+        return owners, fragments
 
     def _look_for_undetected(
         self,

@@ -8,6 +8,7 @@ from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 from support import scene_images
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+SIMULATED = {"use_sim_time": True}
 
 
 def frame(index, image=None):
@@ -20,6 +21,22 @@ def send(harness, overlays, fields):
     stamp = stamp_in(fields)
     harness.publish("image", fields)
     harness.wait_for(lambda: overlays and stamp_of(overlays[-1]) == stamp, "the overlay")
+
+
+def set_clock(harness, stamp):
+    if "/clock" not in harness.publishers:
+        harness.advertise("/clock", "rosgraph_msgs/msg/Clock")
+    harness.publish("/clock", {"clock": header(stamp, "")["stamp"]})
+
+
+def send_on_time(harness, overlays, fields):
+    """To a node on SIMULATED time, so that the frame is fresh however slow this machine is."""
+    is_first = "/clock" not in harness.publishers
+    set_clock(harness, stamp_in(fields))
+    if is_first:
+        harness.settle()
+        set_clock(harness, stamp_in(fields))
+    send(harness, overlays, fields)
 
 
 def connect(harness, *outputs):

@@ -41,24 +41,26 @@ def hall(random: Random, obstacles: int = 10, length: float = 16) -> list[Box]:
     return boxes
 
 
-def person(path: Path, random: Random, mover: int = 1) -> list[Box]:
+def person(path: Path, random: Random, mover: int = 1, stature: float = 1) -> list[Box]:
     """Legs, a trunk and a head, walking along `path`, which gives x and y."""
 
     def part(height: float, swing: float) -> Path:
         def centre(time: float) -> tuple[float, float, float]:
             x, y = path(time)
-            return x + swing * math.sin(4 * x), y + swing * math.sin(4 * y) + 0.6 * swing, height
+            ahead, aside = (stature * swing * math.sin(4 * way / stature) for way in (x, y))
+            return x + ahead, y + aside + 0.6 * swing * stature, height * stature
 
         return centre
 
     trousers = _colour(random)
     shirt = _colour(random)
-    return [
+    adult = [
         Box(part(0.42, 0.12), (0.16, 0.16, 0.84), trousers, 0.7, mover=mover),
         Box(part(0.42, -0.12), (0.16, 0.16, 0.84), trousers, 0.7, mover=mover),
         Box(part(1.14, 0), (0.3, 0.44, 0.6), shirt, mover=mover),
         Box(part(1.56, 0), (0.2, 0.2, 0.24), (0.8, 1.1, 1.5), 0.5, mover=mover),
     ]
+    return [replace(box, size=tuple(stature * side for side in box.size)) for box in adult]
 
 
 def crate(path: Path, size: tuple[float, float, float], random: Random, mover: int = 1) -> Box:
