@@ -280,3 +280,7 @@ def test_someone_who_is_past_before_the_brakes_bite_costs_nothing():
 @pytest.mark.parametrize(("by_odometry", "expected"), [(True, CRAWL), (False, math.inf)])
 def test_only_odometry_shows_a_slide_at_a_slant(by_odometry, expected):
     assert limit(speed=0.4 + 0.45j, fields={"by_odometry": by_odometry}) == expected
+
+
+def test_a_door_that_has_slid_clear_costs_nothing():
+    assert limit(walker(1.6, 0.65, 0, 0.25)) == math.inf > limit(walker(1.6, 0.65, 0, 0))

@@ -20,6 +20,7 @@ ROOM = (0.95, 0.05)  # m that are left before someone, and beside them
 BODY = (0.25, MAX_RADIUS)  # m: the least radius that anyone is given, and the most
 MAX_SIGMA = (0.3, 0.15)  # m that a track's uncertainty may add, along the path and across it
 SWAYING = 0.4  # m/s across our path that a track shows of someone who walks along it
+LEAVING = 0.15  # m/s away from our path, which soon outruns the error of their position
 TICK = 0.1  # s
 MAX_HORIZON = (30.0, 10.0)  # m and s
 
@@ -54,12 +55,13 @@ def speed_for(mover: Mover, path: PredictedPath, params: Params) -> float:
         return math.inf
     tangent = path.tangent_near(position)
     velocity = complex(*state[2:]) / tangent
+    is_leaving = velocity.imag * np.sign((position / tangent).imag) > LEAVING
     velocity = complex(velocity.real, beyond_noise(velocity.imag, SWAYING))
     duration = min(REACTION + params.top_speed / params.braking + GRACE, MAX_HORIZON[1])
     times = np.arange(0, duration + TICK, TICK)
     along_sigma, across_sigma = _sigmas(covariance, tangent, times)
     positions = position + velocity * tangent * times
-    distances = path.distances_to(positions, reach + ROOM[1] + across_sigma)
+    distances = path.distances_to(positions, reach + ROOM[1] + across_sigma * (not is_leaving))
     if distances[0] == math.inf:  # nor against someone who steps in where we have passed by then
         distances[distances <= path.speed * times - reach] = math.inf
     free = distances - reach - along_sigma
