@@ -284,3 +284,9 @@ def test_only_odometry_shows_a_slide_at_a_slant(by_odometry, expected):
 
 def test_a_door_that_has_slid_clear_costs_nothing():
     assert limit(walker(1.6, 0.65, 0, 0.25)) == math.inf > limit(walker(1.6, 0.65, 0, 0))
+
+
+def test_a_rear_camera_minds_a_follower_only_when_the_robot_reverses():
+    rear = view_of(camera_pose((-0.2, 0, 0.6), (0, 0.1, math.pi)))
+    assert limit(walker(-1.4, 0, 1), view=rear) == math.inf
+    assert limit(walker(-1.4, 0, 1), view=rear, speed=-0.3) == LEAST

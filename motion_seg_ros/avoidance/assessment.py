@@ -11,7 +11,6 @@ from motion_seg_ros.avoidance.braking import (
     BODY,
     ROOM,
     WALKING_PACE,
-    halting_range,
     horizon,
     speed_before,
     speed_for,
@@ -60,7 +59,9 @@ class Assessor:
         # says, the robot may go straight on next, and one that reverses may change its mind.
         ahead = -1 + 0j if obstacles.camera.looks_back else 1 + 0j
         if are_aligned(motion.heading(obstacles.camera), ahead):
-            length = halting_range(params) - params.robot_radius - BODY[0]
+            length = ROOM[0]
+        elif obstacles.camera.looks_back:
+            return [arc]  # it is driving on as usual, and this camera sees only followers
         return [arc, PredictedPath.arc(ahead, 0, length, max((motion.velocity / ahead).real, 0))]
 
     def _for_view(self, obstacles: Obstacles, path: PredictedPath, params: Params) -> Limit:
