@@ -47,22 +47,23 @@ class Bench:
     def __init__(self, speed=1.0, features=20, with_ranges=lambda found, _: found, **values):
         self.tracker = ObstacleTracker(with_ranges)
         self.params = Params(**values)
-        self._speed = speed
+        self.speed = speed
         self._features = features
         self._before = None
 
     def show(self, board, gain=1.0):
-        """The obstacles of a frame with this board, or with none."""
+        """The obstacles of a frame with this board, with a tuple of them, or with none."""
+        board, *others = board if isinstance(board, tuple) else (board,)
         image = np.full(LENS.shape, 160 * gain, np.uint8)
         instances = np.zeros(LENS.shape, np.uint8)
-        if board:
-            image[board.region(0)] = 120 * gain
-            instances[board.region(board.gap)] = board.marked
-        motion = Motion(direction=np.array([0, 0, float(self._speed > 0)]))
+        for shown in filter(None, (board, *others)):
+            image[shown.region(0)] = 120 * gain
+            instances[shown.region(shown.gap)] = shown.marked
+        motion = Motion(direction=np.array([0, 0, float(self.speed > 0)]))
         frame = Frame.of(image, LENS, None)
         segmentation = replace(
             Segmentation.of_mask(frame, motion, instances.astype(np.float32), instances),
-            step_length=self._speed * DT,
+            step_length=self.speed * DT,
             feature_steps=self._feature_steps(board),
         )
         self._before = board

@@ -162,3 +162,20 @@ def test_the_range_of_something_else_is_an_outlier():
     bench = Bench(speed=0, with_ranges=lidar([4.1] * 10 + [5.3, 5.3]))
     (mover,) = bench.after([Board(4)] * 12).movers
     assert mover.position[0] == pytest.approx(4.1, abs=0.08)
+
+
+def test_something_low_that_stands_under_the_view_is_remembered():
+    bench = Bench(speed=0.2, hold_time=0)
+    low = [replace(b, height=0.25, gap=0.02) for b in walk(2, 0.2, 115)]
+    bench.after([replace(b, y=0.05 * (15 - n)) for n, b in enumerate(low[:15])])
+    bench.after([replace(b, marked=False) for b in low[15:]])
+    bench.speed = 0
+    (mover,) = bench.after([None] * 100).settled
+    assert mover.position[0] == pytest.approx(0.6, abs=0.15)
+
+
+def test_a_leg_that_is_marked_apart_starts_at_its_bodys_pace():
+    bench = Bench(speed=0.5)
+    bench.after([Board(2)] * 20)
+    movers = bench.after([(Board(2, 0.13, width=0.14), Board(2, -0.13, width=0.14))] * 2).movers
+    assert [mover.velocity[0] for mover in movers] == pytest.approx([0.5, 0.5], abs=0.15)

@@ -11,7 +11,7 @@ from motion_seg_ros.core.types.frame import Frame
 POINTS = 60
 SAME_COLOUR = 14  # grey levels
 SAME_FRACTION = 0.6  # of the points in view
-IN_VIEW = 0.3  # fraction of the points, below which nothing can be told
+IN_VIEW = (0.15, 0.5)  # fractions of the points: the least to tell that it is there, and that not
 
 
 class Appearance:
@@ -43,7 +43,7 @@ class Appearance:
         pixels = frame.camera.project(points)
         shown = inside(pixels, frame.camera.shape) & (points[2] > 0)
         shown[shown] = sample(visible, pixels[:, shown])
-        if shown.mean() <= IN_VIEW or frame.image[0, 0].size != self._colours.shape[1]:
+        if shown.mean() <= IN_VIEW[0] or frame.image[0, 0].size != self._colours.shape[1]:
             return None
         # Sorted, since a pattern slides over the points as the robot comes nearer.
         now = np.sort(sample(frame.image, pixels[:, shown]).reshape(shown.sum(), -1), axis=0)
@@ -53,7 +53,7 @@ class Appearance:
         errors = np.abs(now - np.minimum(gains[:, None, None] * then, 255)).max(axis=2)
         best = int(errors.mean(axis=1).argmin())
         if np.mean(errors[best] < SAME_COLOUR) <= SAME_FRACTION:
-            return False
+            return False if shown.mean() > IN_VIEW[1] else None  # an edge slips off its points
         self._colours *= gains[best]
         self._brightness = brightness
         return True

@@ -15,6 +15,7 @@ from motion_seg_ros.tracking.dynamics import (
     GAP,
     HEIGHT,
     LOST_GAP,
+    MODES,
     PITCH,
     PITCH_ERROR,
     POSITION,
@@ -30,6 +31,7 @@ from motion_seg_ros.tracking.mixture import Mixture
 HEIGHT_PRIOR = (1.3, 0.6)  # m: its mean and its sigma
 FOOTLESS_CHANCE = 0.25
 STANDING_CHANCE = 0.1
+SPAWNED_SPEED_SIGMA = 0.4  # m/s
 RANGE_SIGMA = 0.5  # as a fraction of the first guess, so wide as to say little
 FURTHEST = 30.0  # m: beyond it, a foot is a pixel or two from the horizon
 UNSEEN_FLOOR = 0.5  # m, for an object that the view's lower edge cuts off above the horizon
@@ -55,6 +57,15 @@ def priors(detections: Sequence[Detection], step: BaseStep) -> Mixture:
     weights = weights / (1 + (np.maximum(tops - TALLEST[0], 0) / HEIGHT_PRIOR[1]) ** 4)
     covariances = sigmas[..., None] ** 2 * np.eye(STATES)
     return Mixture(weights, means, covariances)
+
+
+def spawned(birth: Mixture, velocity: Array) -> Mixture:
+    """For what appears right beside a track of this velocity: mostly a leg, or one of a group."""
+    scales = np.ones(STATES)
+    scales[VELOCITY] = SPAWNED_SPEED_SIGMA / SPEED_SIGMA
+    offsets = np.zeros((MODES, STATES))
+    offsets[~STANDS, VELOCITY] = velocity
+    return birth.transformed(np.diag(scales), offsets)
 
 
 def first_ranges(detection: Detection, step: BaseStep) -> tuple[float, float]:

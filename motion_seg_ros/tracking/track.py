@@ -71,6 +71,9 @@ class Track:
     def footless_chance(self) -> float:
         return float(self.mixture.weights[0] @ FOOTLESS)
 
+    def distance_to(self, other: Track) -> float:
+        return abs(self.position - other.position)
+
     def set_estimate(self, mixture: Mixture, overall: Mixture) -> None:
         """`overall` is the same in one component."""
         self.mixture = mixture

@@ -11,9 +11,9 @@ from motion_seg_ros.core.types.segmentation import Segmentation
 from motion_seg_ros.tracking.appearance import brightness_of
 from motion_seg_ros.tracking.association import best_pairs, is_fragment, overlaps
 from motion_seg_ros.tracking.base_motion import BaseStep
-from motion_seg_ros.tracking.birth import priors
+from motion_seg_ros.tracking.birth import priors, spawned
 from motion_seg_ros.tracking.detections import Detection
-from motion_seg_ros.tracking.dynamics import MODES, POSITION, moved, predicted, rescaled
+from motion_seg_ros.tracking.dynamics import MODES, POSITION, VELOCITY, moved, predicted, rescaled
 from motion_seg_ros.tracking.measurements import MeasurementModels, Pairing, stood_still
 from motion_seg_ros.tracking.mixture import Mixture
 from motion_seg_ros.tracking.track import RADIUS, Track
@@ -22,7 +22,9 @@ CONFIRMED_LOG_ODDS = 2.0  # that a detection near such a track is its own, and n
 MISSED_LOG_ODDS = 3.0  # against a track that the last frame missed, where two compete
 HIDDEN_TIME = 0.8  # s for which a mover out of sight is predicted
 ID_TIME = 1.5  # s for which it keeps its id, since it takes a while to be found again
-OUT_OF_VIEW_TIME = 5.0  # s for which someone who stood is taken to stand on
+OUT_OF_VIEW_TIME = 5.0  # s for which someone who stood is taken to stand on,
+TOO_NEAR = 1.2  # or for good within these m, where something low is under the view
+BESIDE = 0.25  # m from a track's outline
 MAX_TRACKS = 128
 MAX_ID = 255  # a label must fit a byte
 
@@ -154,11 +156,16 @@ class Tracker:
             _assign(tracks, Mixture.joined(estimates))
 
     def _begin(self, births: Mixture, numbers: list[int]) -> dict[int, Track]:
+        parents = [track for track in self.tracks if track.confirmed]
         born = {}
         for number in numbers[: MAX_TRACKS - len(self.tracks)]:
             born[number] = Track(self._new_id())
             self.tracks.append(born[number])
         _assign(list(born.values()), births[list(born)])
+        for track in born.values():
+            parent = min(parents, key=track.distance_to, default=None)
+            if parent and track.distance_to(parent) < parent.radius + BESIDE:
+                _assign([track], spawned(track.mixture, parent.state[VELOCITY]))
         return born
 
     def _new_id(self) -> int:
@@ -191,5 +198,6 @@ def _assign(tracks: Sequence[Track], estimates: Mixture) -> None:
 
 def _lasts(track: Track) -> bool:
     if track.confirmed:
-        return track.unseen <= ID_TIME and track.out_of_view <= OUT_OF_VIEW_TIME
+        is_remembered = track.out_of_view <= OUT_OF_VIEW_TIME or abs(track.position) < TOO_NEAR
+        return track.unseen <= ID_TIME and is_remembered
     return track.undetected <= HIDDEN_TIME
