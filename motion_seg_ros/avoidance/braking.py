@@ -51,13 +51,15 @@ def speed_for(mover: Mover, path: PredictedPath, params: Params) -> float:
     state, covariance = mover.estimate
     position = complex(*state[:2])
     reach = params.robot_radius + min(max(mover.radius, BODY[0]), BODY[1])
-    if _is_beyond_braking(position, complex(*state[2:]), reach, path):
+    duration = min(REACTION + params.top_speed / params.braking + GRACE, MAX_HORIZON[1])
+    nearest = abs(path.points - position).min() - math.hypot(*state[2:]) * (duration + TICK)
+    is_far = nearest > reach + ROOM[1] + MAX_SIGMA[1]
+    if is_far or _is_beyond_braking(position, complex(*state[2:]), reach, path):
         return math.inf
     tangent = path.tangent_near(position)
     velocity = complex(*state[2:]) / tangent
     is_leaving = velocity.imag * np.sign((position / tangent).imag) > LEAVING
     velocity = complex(velocity.real, beyond_noise(velocity.imag, SWAYING))
-    duration = min(REACTION + params.top_speed / params.braking + GRACE, MAX_HORIZON[1])
     times = np.arange(0, duration + TICK, TICK)
     along_sigma, across_sigma = _sigmas(covariance, tangent, times)
     positions = position + velocity * tangent * times

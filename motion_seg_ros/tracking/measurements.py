@@ -68,16 +68,11 @@ class MeasurementModels:
 
     def applied_to(self, estimates: Mixture) -> Mixture:
         """The weights then add up to the likelihood of each pairing."""
-        for model in (
-            self._range,
-            self._lowest_pixel,
-            self._above_floor,
-            self._foot_vote,
-            self._highest_pixel,
-            self._human_scale,
-            self._expansion,
-            self._bearing,
-        ):
+        models = [self._range]
+        if self._uses_floor.any():
+            models += [self._lowest_pixel, self._above_floor, self._foot_vote]
+            models += [self._highest_pixel, self._human_scale]
+        for model in (*models, self._expansion, self._bearing):
             if likelihood := model(LineOfSight(estimates, self._step.eye)):
                 estimates = estimates.updated(likelihood)
         stands = np.resize(STANDS, estimates.weights.shape[1])
@@ -141,8 +136,6 @@ class MeasurementModels:
     def _highest_pixel(self, sight: LineOfSight) -> Likelihood | None:
         """It is the top, or lies below it: surely so at the edge of the view."""
         present = self._uses_floor
-        if not present.any():
-            return None
         slope, jacobian = self._slope_of(sight, HEIGHT, self._centre_depth)
         innovation = self._column(lambda d: d.highest) - slope
         sigma = np.hypot(HEAD_SIGMA / sight.mean_range, OUTLINE_SIGMA * self._pixel)
