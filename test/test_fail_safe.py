@@ -216,3 +216,11 @@ def test_bearings_that_are_ignored_are_unknown_in_the_scan(tmp_path):
     last = run(views("empty")[:3], ignore_mask=str(tmp_path / "ignore.png")).outputs[-1]
     assert 15 < np.degrees(last.scan.unknown.min()) < 27
     assert last.limit.speed == math.inf
+
+
+def test_a_repeated_frame_keeps_the_wall_of_the_one_before():
+    images = [view.image for view in views("empty")[:3]]
+    upward = {"camera_position": [0.2, 0, 0.6], "camera_rpy": [0, -0.8, 0]}
+    outputs, _ = stream(images + images[-1:], np.arange(4) / 15, **upward)
+    assert (outputs[-1].result.status, outputs[-1].limit.reason) == ("repeated", "lane out of view")
+    assert np.nanmax(outputs[-1].guard.ranges) <= WALL + 1e-6

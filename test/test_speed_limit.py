@@ -56,7 +56,7 @@ def update(
         list(movers), CLEAR, view.camera, yaw=yaw_rate * DT, velocity=velocity, view=view
     )
     plan = None if plan is None else np.array(plan, complex)
-    return supervisor.scanned(0, replace(obstacles, **dict(fields)), plan, DT, Params(**values))[0]
+    return supervisor.scanned(0, replace(obstacles, **dict(fields)), plan, DT, Params(**values))
 
 
 def limit(*movers, **more):
@@ -269,7 +269,7 @@ def test_a_view_that_shows_the_lane_costs_nothing(view, speed):
 
 def test_features_far_to_the_side_are_no_evidence_of_seeing_the_lane():
     found = update(Supervisor(), view=view_of(features=np.array([[5.0, 15, 30], [10, 20, 200]])))
-    assert (found.speed, found.reason) == (CRAWL, "blind")
+    assert (found.speed, found.reason) == (CRAWL, "no features")
 
 
 def test_someone_who_is_past_before_the_brakes_bite_costs_nothing():

@@ -179,3 +179,10 @@ def test_a_leg_that_is_marked_apart_starts_at_its_bodys_pace():
     bench.after([Board(2)] * 20)
     movers = bench.after([(Board(2, 0.13, width=0.14), Board(2, -0.13, width=0.14))] * 2).movers
     assert [mover.velocity[0] for mover in movers] == pytest.approx([0.5, 0.5], abs=0.15)
+
+
+def test_without_hold_time_someone_who_drops_out_of_the_mask_still_stops_the_robot():
+    bench = Bench(hold_time=0)
+    obstacles = bench.after([*walk(2.8, 1.3, 15), None])
+    assert not obstacles.movers
+    assert Assessor().assess(obstacles, None, DT, bench.params).speed == LEAST

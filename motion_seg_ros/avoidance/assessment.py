@@ -15,7 +15,15 @@ from motion_seg_ros.avoidance.braking import (
     speed_before,
     speed_for,
 )
-from motion_seg_ros.avoidance.limit import BLIND, CRAWL, OUT_OF_VIEW, SHORT_VIEW, Limit
+from motion_seg_ros.avoidance.limit import (
+    BLIND,
+    CRAWL,
+    FEATURELESS,
+    OUT_OF_VIEW,
+    SHORT_VIEW,
+    UNKNOWN_WAY,
+    Limit,
+)
 from motion_seg_ros.avoidance.obstacles import Obstacles
 from motion_seg_ros.avoidance.path import PredictedPath, RecentMotion, are_aligned
 from motion_seg_ros.core.common.arrays import Array
@@ -38,7 +46,7 @@ class Assessor:
         limits = [limit for path in paths for limit in _for_movers(obstacles, path, params)]
         lowest = min(limits, key=lambda limit: limit.speed, default=Limit())
         view = self._for_view(obstacles, paths[0], params)
-        if view.reason in (BLIND, OUT_OF_VIEW):
+        if view.reason in UNKNOWN_WAY:
             return Limit(min(view.speed, lowest.speed), lowest.by, view.reason)
         return min(Limit(), lowest, view, key=lambda limit: limit.speed)
 
@@ -73,9 +81,10 @@ class Assessor:
         speed = speed_before(self.sight, params)
         if speed <= CRAWL:
             return Limit(CRAWL, reason=OUT_OF_VIEW)
-        unseen = BLIND_AT * np.exp(1j * obstacles.blind)
-        if not obstacles.view.has_features_along(lane) or _lie_on(unseen, path, params):
+        if _lie_on(BLIND_AT * np.exp(1j * obstacles.blind), path, params):
             return Limit(CRAWL, reason=BLIND)
+        if not obstacles.view.has_features_along(lane):
+            return Limit(CRAWL, reason=FEATURELESS)
         return Limit(speed, reason=SHORT_VIEW)
 
 
@@ -85,7 +94,7 @@ def _lie_on(positions: Array, path: PredictedPath, params: Params) -> bool:
 
 
 def _for_movers(obstacles: Obstacles, path: PredictedPath, params: Params) -> Iterator[Limit]:
-    for mover in (*obstacles.tracked, *obstacles.unplaced):
+    for mover in (*obstacles.tracked, *obstacles.unlisted):
         yield Limit(speed_for(mover, path, params), mover.id, f"mover {mover.id}")
     for mover in obstacles.settled:  # slowly, but on, so that the planner can go round them
         speed = max(speed_for(mover, path, params), WALKING_PACE)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 CRAWL = 0.1  # m/s
 HELD = 0.3  # s for which a limit holds
@@ -19,7 +19,17 @@ NO_EXTRINSICS = "no extrinsics"
 IMPLAUSIBLE = "implausible calibration"
 OUT_OF_VIEW = "lane out of view"
 BLIND = "blind"
-UNKNOWN_WAY = (NO_IMAGE, STALE, NO_MASK, NO_EXTRINSICS, IMPLAUSIBLE, OUT_OF_VIEW, BLIND)
+FEATURELESS = "no features"
+UNKNOWN_WAY = (
+    NO_IMAGE,
+    STALE,
+    NO_MASK,
+    NO_EXTRINSICS,
+    IMPLAUSIBLE,
+    OUT_OF_VIEW,
+    BLIND,
+    FEATURELESS,
+)
 SHORT_VIEW = "short view"  # it is known, but only so far
 
 
@@ -28,13 +38,14 @@ class Limit:
     speed: float = math.inf  # m/s
     by: int = 0  # the mover that sets it; 0 if none does
     reason: str = ""  # what sets it, in a few words
+    is_withheld: bool = False  # the way is unknown
 
 
 class SpeedLimit:
     """Only `allow` can raise it. Any thread may call either method."""
 
     def __init__(self) -> None:
-        self.limit = Limit(CRAWL, reason=NO_IMAGE)
+        self.limit = Limit(CRAWL, reason=NO_IMAGE, is_withheld=True)
         self._has_seen = False  # until then the robot has not been slowed from any speed
         self._interrupted = False
         self._clock = 0.0  # s of frames that showed the way
@@ -45,7 +56,8 @@ class SpeedLimit:
         """The way is unknown. Losing sight of someone is no reason to drive toward them."""
         with self._lock:
             self._interrupted = self._has_seen
-            self.limit = Limit(min(self.limit.speed, CRAWL, top_speed), self.limit.by, reason)
+            speed = min(self.limit.speed, CRAWL, top_speed)
+            self.limit = Limit(speed, self.limit.by, reason, is_withheld=True)
             return self.limit
 
     def allow(self, safe: Limit, dt: float, top_speed: float) -> Limit:
@@ -55,7 +67,7 @@ class SpeedLimit:
             rise = 0 if self._interrupted else LIFTING * dt
             if self._has_seen and self.limit.speed + rise < lowest.speed:
                 cause = lowest if lowest.speed < top_speed else self.limit
-                lowest = replace(cause, speed=self.limit.speed + rise)
+                lowest = Limit(self.limit.speed + rise, cause.by, cause.reason)
             self._has_seen = True
             self._interrupted = False
             # Nav2's controllers take a limit for their speed, also one above their own.

@@ -37,7 +37,7 @@ class Obstacles:
     by_odometry: bool = False  # that confirms the velocity
     # For the speed limit alone:
     settled: tuple[Mover, ...] = ()  # have stood for longer than `hold_time`, and are still seen
-    unplaced: tuple[Mover, ...] = ()  # would be held, were the robot's own speed known
+    unlisted: tuple[Mover, ...] = ()  # not held, for want of `hold_time` or the robot's speed
 
     @property
     def tracked(self) -> list[Mover]:
@@ -78,7 +78,7 @@ def obstacles_of(tracked: TrackedFrame, outcome: FrameResult, params: Params) ->
         view,
         base.by_odometry,
         tuple(tracked.settled),
-        tuple(tracked.unplaced),
+        tuple(tracked.unlisted),
     )
 
 

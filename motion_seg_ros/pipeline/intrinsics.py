@@ -90,7 +90,7 @@ class Intrinsics:
                 warnings.report("calibration", text)
                 self.fault = text if isinstance(error, ImplausibleError) else ""
         self.source = "field_of_view"
-        if crop.width == 2 * crop.height and params.field_of_view == Params.field_of_view:
+        if shape[1] == 2 * shape[0] and params.field_of_view == Params.field_of_view:
             self.fault = self.fault or PANORAMA
         guess = Camera.from_field_of_view(crop.width, crop.height, params.field_of_view)
         return CameraView(crop, guess, guess, params.rectified)

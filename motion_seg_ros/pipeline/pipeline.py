@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from motion_seg_ros.avoidance.limit import CRAWL, IMPLAUSIBLE, NO_EXTRINSICS, NO_MASK, Limit
+from motion_seg_ros.avoidance.limit import BLIND, CRAWL, IMPLAUSIBLE, NO_EXTRINSICS, NO_MASK, Limit
 from motion_seg_ros.avoidance.obstacles import Obstacles, obstacles_of
 from motion_seg_ros.avoidance.scan import Scan, wall
 from motion_seg_ros.core.common.arrays import Array
@@ -166,13 +166,13 @@ class Pipeline:
     def without_frame(self, stamp: int) -> Output:
         """What to publish while no frame comes. Any thread may call it."""
         output = Output(stamp, "", Result(Status.BLANK))
-        return self._guarded(output, self.supervisor.silence(self.params), walled=True)
+        return self._guarded(output, self.supervisor.silence(self.params))
 
     def process(self, sample: ImageSample) -> Output:
         output = self._decode_and_segment(sample)
-        return self._guarded(output, *self._supervise(output))
+        return self._guarded(output, self._supervise(output))
 
-    def _supervise(self, output: Output) -> tuple[Limit, bool]:
+    def _supervise(self, output: Output) -> Limit:
         supervisor = self.supervisor
         if output.result.status in LEFT_OUT:
             return supervisor.skipped(output.stamp, self.params)
@@ -186,9 +186,10 @@ class Pipeline:
             output.stamp, IMPLAUSIBLE if is_known else NO_EXTRINSICS, self.params
         )
 
-    def _guarded(self, output: Output, limit: Limit, walled: bool) -> Output:
+    def _guarded(self, output: Output, limit: Limit) -> Output:
         guard = output.obstacles.guard if output.obstacles else None
-        if walled:
+        # Where only some bearings are blind, the frame's own guard has its wall just there.
+        if limit.is_withheld and not (guard and limit.reason == BLIND):
             guard = self.wall().nearer(guard)
         return replace(output, guard=guard, limit=limit, top_speed=self.params.top_speed)
 

@@ -1,6 +1,6 @@
-"""Gives every frame, and every silence, its speed limit and its guard.
+"""Gives every frame, and every silence, its speed limit.
 
-They open only for a frame that is fresh, has plausible geometry, and shows the way.
+It opens only for a frame that is fresh, has plausible geometry, and shows the way.
 """
 
 from __future__ import annotations
@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 from motion_seg_ros.avoidance.assessment import Assessor
 from motion_seg_ros.avoidance.limit import (
-    BLIND,
     NO_IMAGE,
     NO_MASK,
     STALE,
@@ -59,36 +58,28 @@ class Supervisor:
         reason = STALE if self.limit.reason == STALE else NO_IMAGE
         return self._limit.withhold(reason, params.top_speed)
 
-    def skipped(self, stamp: int, params: Params) -> tuple[Limit, bool]:
-        """For a frame that is left out: the last one stands while it is fresh.
-
-        Returns the limit, and whether the guard is to be a wall.
-        """
+    def skipped(self, stamp: int, params: Params) -> Limit:
+        """For a frame that is left out: the last one stands while it is fresh."""
         self._skipped += 1
         # Stamps that stand still must not keep it fresh.
         if self._is_after_silence(stamp) or self._skipped / params.frame_rate > SILENCE:
-            return self._limit.withhold(NO_MASK, params.top_speed), True
-        if not self.is_fresh(stamp):
-            return self._limit.withhold(STALE, params.top_speed), True
-        return self.limit, False
+            return self._limit.withhold(NO_MASK, params.top_speed)
+        return self.limit if self.is_fresh(stamp) else self._limit.withhold(STALE, params.top_speed)
 
-    def unknown(self, stamp: int, reason: str, params: Params) -> tuple[Limit, bool]:
+    def unknown(self, stamp: int, reason: str, params: Params) -> Limit:
         """For a frame without a scan."""
         self._advance(stamp, params)
-        return self._limit.withhold(reason, params.top_speed), True
+        return self._limit.withhold(reason, params.top_speed)
 
     def scanned(
         self, stamp: int, obstacles: Obstacles, plan: Array | None, dt: float, params: Params
-    ) -> tuple[Limit, bool]:
+    ) -> Limit:
         self._advance(stamp, params)
         safe = self._assessor.assess(obstacles, plan, dt, params)
         reason = safe.reason if self.is_fresh(stamp) else STALE
-        if reason not in UNKNOWN_WAY:
-            return self._limit.allow(safe, dt, params.top_speed), False
-        # Where some bearings are blind, the frame's own guard has its wall just there.
-        is_partial = reason == BLIND and obstacles.blind.size > 0
-        limit = self._limit.withhold(reason, min(safe.speed, params.top_speed))
-        return limit, not is_partial
+        if reason in UNKNOWN_WAY:
+            return self._limit.withhold(reason, min(safe.speed, params.top_speed))
+        return self._limit.allow(safe, dt, params.top_speed)
 
     def _advance(self, stamp: int, params: Params) -> None:
         after_silence = self._stamp is not None and self._is_after_silence(stamp)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from motion_seg_ros.avoidance.limit import NO_EXTRINSICS, OUT_OF_VIEW, SHORT_VIEW, UNKNOWN_WAY
+from motion_seg_ros.avoidance.limit import NO_EXTRINSICS, OUT_OF_VIEW, SHORT_VIEW
 from motion_seg_ros.core.types.result import Status
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.pipeline.supervisor import SLOW_CAMERA
@@ -117,7 +117,7 @@ class Health:
             return {"limit": SEES_TOO_LITTLE.format(supervisor.sight)}
         if reason == NO_EXTRINSICS:
             return {"limit": f"the robot crawls, as there is {scan}"}
-        return {"limit": f"the robot crawls: {reason}"} if reason in UNKNOWN_WAY else {}
+        return {"limit": f"the robot crawls: {reason}"} if supervisor.limit.is_withheld else {}
 
     def _summary(self, state: str, problems: list[str], internal_errors: int) -> tuple[bytes, str]:
         failed = internal_errors > self._internal_errors

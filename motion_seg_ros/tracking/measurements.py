@@ -98,7 +98,9 @@ class MeasurementModels:
         innovation = outward * (measured + inward / sight.range)
         jacobian = outward[..., None] * sight.bearing_jacobian()
         likelihood = _robust(innovation, jacobian, sigma * self._dilution)
-        return replace(likelihood, step=abs(side) * sight.mean_range / (4 * self._radius + NEAREST))
+        # The rest may reach about two widths beyond the edge.
+        beyond = (4 * self._radius + NEAREST) / sight.mean_range
+        return replace(likelihood, step=abs(side) / beyond)
 
     def _lowest_pixel(self, sight: LineOfSight) -> Likelihood | None:
         present = self._uses_floor & ~self._column(lambda d: d.cut_below)

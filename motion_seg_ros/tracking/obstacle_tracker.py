@@ -45,7 +45,7 @@ class TrackedFrame:
     outlines: list[Outline]
     base: BaseStep | None  # None without extrinsics
     settled: Sequence[Mover] = ()  # have stood for longer than `hold_time`, and are still seen
-    unplaced: Sequence[Mover] = ()  # would be held, were the robot's own speed known
+    unlisted: Sequence[Mover] = ()  # not held, for want of `hold_time` or the robot's speed
 
 
 class ObstacleTracker:
@@ -101,10 +101,8 @@ class ObstacleTracker:
             for track, detection in largest.items()
         ]
         outlines = [_outline(*pair, step) for pair in zip(detections, tracks, strict=True)]
-        held, settled = self._undetected(step, params)
-        if not step.speed_known:
-            return TrackedFrame(movers, instances, outlines, step, settled, unplaced=held)
-        return TrackedFrame(movers + held, instances, outlines, step, settled)
+        held, settled, unlisted = self._undetected(step, params)
+        return TrackedFrame(movers + held, instances, outlines, step, settled, unlisted)
 
     def _advance(
         self, outcome: FrameResult, interval: Interval, extrinsics: Pose, floor: float
@@ -122,21 +120,25 @@ class ObstacleTracker:
             self._tracker.rescale(step.eye_height / before.eye_height, before)
         return step
 
-    def _undetected(self, step: BaseStep, params: Params) -> tuple[list[Mover], list[Mover]]:
-        """The movers out of the mask that are held, and those that have stood for longer."""
+    def _undetected(self, step: BaseStep, params: Params) -> tuple[list[Mover], ...]:
+        """The movers out of the mask: those that are held, the settled, and the unlisted."""
         held = []
         settled = []
+        unlisted = []
         for track in self._tracker.tracks:
             if not (track.undetected and track.confirmed and track.unseen <= HIDDEN_TIME):
                 continue
-            mover = _mover(
-                track, "held" if track.stands_unmarked else "predicted", None, step, params
-            )
-            if mover.estimate and track.undetected <= params.hold_time:
-                held.append(mover)
-            elif mover.estimate:
+            source = "held" if track.stands_unmarked else "predicted"
+            mover = _mover(track, source, None, step, params)
+            if mover.estimate is None:
+                continue
+            if track.undetected > max(params.hold_time, HIDDEN_TIME):
                 settled.append(mover)
-        return held, settled
+            elif track.undetected <= params.hold_time and step.speed_known:
+                held.append(mover)
+            else:
+                unlisted.append(mover)
+        return held, settled, unlisted
 
 
 def _source(detection: Detection, track: Track) -> str:

@@ -26,6 +26,7 @@ OUT_OF_VIEW_TIME = 5.0  # s for which someone who stood is taken to stand on,
 TOO_NEAR = 1.2  # or for good within these m, where something low is under the view
 BESIDE = 0.25  # m from a track's outline
 MAX_TRACKS = 128
+MAX_STANDING = 16  # of them: around a robot that is parked for days, they would add up
 MAX_ID = 255  # a label must fit a byte
 
 
@@ -70,7 +71,7 @@ class Tracker:
             self._look_for_undetected(
                 branches, set(owners.values()), step, segmentation, brightness
             )
-        self.tracks = [track for track in self.tracks if _lasts(track)]
+        self._end_tracks()
         if births:
             known = owners | fragments
             owners |= self._begin(births, [n for n in range(len(detections)) if n not in known])
@@ -117,13 +118,12 @@ class Tracker:
         owners = {int(numbers[pair]): self.tracks[rows[pair]] for pair in chosen}
         _assign(list(owners.values()), posteriors[chosen])
         bodies = {rows[pair]: detections[numbers[pair]] for pair in chosen}
-        fragments = {
-            int(numbers[pair]): self.tracks[rows[pair]]
-            for pair in np.argsort(scores)
-            if scores[pair] > 0
-            and numbers[pair] not in owners
-            and is_fragment(detections[numbers[pair]], bodies.get(rows[pair]))
-        }
+        fragments = {}
+        for pair in np.argsort(scores):  # so that the best comes last
+            row, number = rows[pair], int(numbers[pair])
+            is_left_over = scores[pair] > 0 and number not in owners
+            if is_left_over and is_fragment(detections[number], bodies.get(row)):
+                fragments[number] = self.tracks[row]
         return owners, fragments
 
     def _look_for_undetected(
@@ -154,6 +154,14 @@ class Tracker:
             estimates.append(estimate)
         if tracks:
             _assign(tracks, Mixture.joined(estimates))
+
+    def _end_tracks(self) -> None:
+        lasting = [track for track in self.tracks if _lasts(track)]
+        standing = [
+            track for track in lasting if track.stands_unmarked and track.undetected > ID_TIME
+        ]
+        furthest = sorted(standing, key=lambda track: abs(track.position))[MAX_STANDING:]
+        self.tracks = [track for track in lasting if track not in furthest]
 
     def _begin(self, births: Mixture, numbers: list[int]) -> dict[int, Track]:
         parents = [track for track in self.tracks if track.confirmed]
