@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -33,10 +34,10 @@ def print_views(folders: list[Path], params: Params) -> None:
 def played(
     recording: Recording, params: Params, warn: Callable[[str], None]
 ) -> Iterator[tuple[Output, Array]]:
-    """Each output that has a guard, and the (N, 2) true places of the movers."""
+    """Each output after the first that has a guard, and the (N, 2) true places of the movers."""
     table = FrameTable(recording.objects, TRUTH, print, True) if recording.objects else None
     with open_source(recording.frames, TopicChoice(), params, print) as source:
-        for name, output in play(source, Pipeline(params, warn)):
+        for name, output in islice(play(source, Pipeline(params, warn)), 1, None):
             rows = table.rows(name) if table else None
             if output.guard:
                 yield output, np.zeros((0, 2)) if rows is None else rows[:, 1:3]

@@ -35,6 +35,7 @@ from motion_seg_ros.pipeline.warning_log import WarningLog
 from motion_seg_ros.ros.convert import image_unpacker, is_installed, message_class, to_message
 from motion_seg_ros.ros.health import Health
 from motion_seg_ros.ros.inputs import Input, missing_type_package
+from motion_seg_ros.ros.limit_topics import LIMITS, PERCENT, LimitTopics
 from motion_seg_ros.ros.parameters import NodeParameters
 from motion_seg_ros.ros.silence import SilenceTimer
 from motion_seg_ros.ros.worker import Worker
@@ -45,13 +46,6 @@ from motion_seg_ros.topics import beside
 
 IMAGE_QUEUE = 3
 IMAGE_TIMEOUT = 3.0  # s without an image before the first warning
-LIMITS = ("speed_limit", "speed_limit_percent")
-CLEAR_PERIOD = 1.0  # s between repeats of "no limit": each message rebuilds DWB's kinematics
-DISCOVERY_TIME = 5.0  # s of scans, after which a controller should have subscribed
-NO_NAV2_MSGS = (
-    "the speed limit cannot be published, as nav2_msgs is not installed; "
-    "run: sudo apt install ros-$ROS_DISTRO-nav2-msgs"
-)
 
 
 class MotionSegNode(Node):
@@ -86,9 +80,11 @@ class MotionSegNode(Node):
         self._pipeline.rear = bool(re.search("rear|back", self.get_namespace().rpartition("/")[2]))
         self._pipeline.supervisor.clock = self._now
         self._silence = SilenceTimer(self._now)
-        self._clear_sent = -math.inf  # when "no limit" last went out in percent
-        self._first_scan = math.inf
-        self._limit_explained = False
+        self._limits = LimitTopics(
+            self._outputs[PERCENT].topic_name if PERCENT in self._outputs else "",
+            partial(self._subscribed, *LIMITS),
+            lambda text: log.warning(text),
+        )
         self._warnings = WarningLog(lambda text: log.warning(text))
         self._warn_at = time.monotonic() + IMAGE_TIMEOUT
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -115,7 +111,6 @@ class MotionSegNode(Node):
         if self._pipeline.supervisor.limit.speed == math.inf or not self._subscribed(*LIMITS):
             return
         params = self._settings.params
-        self._clear_sent = -math.inf
         self._send(
             limit_messages(header(self._now(), params.base_frame), Limit(), params.top_speed)
         )
@@ -180,7 +175,7 @@ class MotionSegNode(Node):
         if output.guard and self._pipeline.supervisor.is_fresh(output.stamp):
             self._silence.restart()
         if output.scan:
-            self._first_scan = min(self._first_scan, time.monotonic())
+            self._limits.record_scan()
         self._health.record(output, (self._now() - output.stamp) / SECOND)
 
     def _watchdog(self) -> None:
@@ -191,31 +186,8 @@ class MotionSegNode(Node):
 
     def _send(self, messages: Iterable[tuple[str, Fields]]) -> None:
         for name, fields in messages:
-            if name in self._outputs and (name != "speed_limit_percent" or self._is_due(fields)):
+            if name in self._outputs and self._limits.is_due(name, fields):
                 self._outputs[name].publish(to_message(TOPICS[name], fields))
-
-    def _is_due(self, percent: Fields) -> bool:
-        now = time.monotonic()
-        if not percent["speed_limit"] and now - self._clear_sent < CLEAR_PERIOD:
-            return False
-        self._clear_sent = -math.inf if percent["speed_limit"] else now
-        return True
-
-    def _explain_unused_limit(self) -> None:
-        """Once, to those who have given the extrinsics that it needs."""
-        if self._limit_explained or self._first_scan == math.inf:
-            return
-        if "speed_limit" not in self._outputs:
-            self._limit_explained = True
-            self.get_logger().warning(NO_NAV2_MSGS)
-        elif time.monotonic() - self._first_scan > DISCOVERY_TIME:
-            self._limit_explained = True
-            if not self._subscribed(*LIMITS):
-                topic = self._outputs["speed_limit_percent"].topic_name
-                self.get_logger().warning(
-                    f"nothing subscribes to the speed limit; to use it, set the controller "
-                    f"server's speed_limit_topic to {topic}"
-                )
 
     def _now(self) -> int:
         """By the node's clock, which the collision monitor shares, however slow a simulator is."""
@@ -223,7 +195,7 @@ class MotionSegNode(Node):
 
     def _update_subscriptions(self) -> None:
         self._settings.publish_values()
-        self._explain_unused_limit()
+        self._limits.explain_if_unused()
         params = self._settings.params
         disabled = {feed for kind in SENSORS if not kind.is_enabled(params) for feed in kind.feeds}
         self._image.follow(params.reliability)

@@ -9,7 +9,8 @@ from typing import Any
 from motion_seg_ros.offline.harness.peer import Harness
 from motion_seg_ros.sensors.stamps import stamp_of
 
-LOCKSTEP = {"sensor_wait": 1.0}  # parameters with which no frame overtakes its gyro or depth
+# Parameters with which no frame overtakes its gyro or depth, and none is stale.
+LOCKSTEP = {"sensor_wait": 1.0, "use_sim_time": True}
 
 
 def play_to_node(
@@ -22,10 +23,13 @@ def play_to_node(
     """
     for topic, kind in kinds.items():
         harness.advertise(topic, kind)
+    harness.advertise("/clock", "rosgraph_msgs/msg/Clock")
     overlays = harness.listen("overlay")
     masks = harness.listen("mask")
     first = True
     for topic, message in messages:
+        if topic == "image":
+            harness.publish("/clock", {"clock": _plain(message.header.stamp)})
         if topic == "image" and first:
             harness.settle()
         harness.publish(topic, _plain(message))
