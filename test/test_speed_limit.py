@@ -290,3 +290,7 @@ def test_a_rear_camera_minds_a_follower_only_when_the_robot_reverses():
     rear = view_of(camera_pose((-0.2, 0, 0.6), (0, 0.1, math.pi)))
     assert limit(walker(-1.4, 0, 1), view=rear) == math.inf
     assert limit(walker(-1.4, 0, 1), view=rear, speed=-0.3) == LEAST
+
+
+def test_without_odometry_a_turn_on_the_spot_is_no_slide():
+    assert limit(speed=1j, yaw_rate=0.5) == math.inf > limit(speed=1j)

@@ -217,7 +217,6 @@ def test_a_fast_mover_is_confirmed_at_once_a_slow_one_soon_and_noise_never(speed
     assert median(first_marked) in frames
 
 
-@known_miss("they are parted in 2 scenes of 6")
 def test_the_foot_votes_part_two_who_walk_side_by_side():
     def error(seed):
         paths = (straight((4, y), (0.9, 0)) for y in (0.5, 1.05))

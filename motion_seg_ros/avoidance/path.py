@@ -77,6 +77,7 @@ class RecentMotion:
     def __init__(self) -> None:
         self.velocity = 0j  # m/s
         self._yaw_rate = 0.0  # rad/s
+        self._turning = 0.0  # rad/s, either way
         self._weight = 0.0
 
     def update(self, velocity: complex, yaw: float, dt: float) -> None:
@@ -84,6 +85,7 @@ class RecentMotion:
         gain = dt / self._weight
         self.velocity += gain * (velocity - self.velocity)
         self._yaw_rate += gain * (yaw / dt - self._yaw_rate)
+        self._turning += gain * (abs(yaw / dt) - self._turning)
 
     @property
     def speed(self) -> float:
@@ -105,8 +107,9 @@ class RecentMotion:
         """The direction that this camera must see. It does not answer for the robot's reversing."""
         heading = self.heading(camera)
         axis = complex(math.copysign(1, heading.real))
-        if are_aligned(heading, axis) and not by_odometry:
-            heading = axis  # in a crowd, vision alone is that far off now and then
+        # Vision alone is that far off now and then, and sees a turn on the spot as a slide.
+        if not by_odometry and (are_aligned(heading, axis) or self._turning > 2 * WEAVING[1]):
+            heading = axis
         return -heading if are_aligned(-heading, looking(camera)) else heading
 
 
