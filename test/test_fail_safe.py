@@ -181,7 +181,7 @@ def test_implausible_extrinsics_are_named_and_mean_a_crawl(values, named):
 )
 @pytest.mark.parametrize(("good", "expected"), [(0, CRAWL), (1, math.inf)])
 def test_an_implausible_camera_info_is_named_and_never_used(key, index, value, good, expected):
-    def spoilt(messages):
+    def corrupted(messages):
         number = next(numbers)
         for role, fields in messages:
             if role == "camera_info" and number >= good:
@@ -190,7 +190,7 @@ def test_an_implausible_camera_info_is_named_and_never_used(key, index, value, g
             yield role, fields
 
     numbers = iter(range(4))
-    outcome = run(views("empty")[:4], spoilt)
+    outcome = run(views("empty")[:4], corrupted)
     assert any("implausible" in text for text in outcome.warnings)
     assert outcome.outputs[-1].limit.speed == expected
 

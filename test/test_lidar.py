@@ -67,12 +67,12 @@ def test_it_places_a_walker_and_not_the_wall_behind(pose, nothing):
     assert not outcome.warnings
 
 
-@pytest.mark.parametrize("height", [0.4, 0.8])
-def test_it_corrects_the_cameras_height(height):
+@pytest.mark.parametrize(("height", "uncorrected"), [(0.4, 0.7), (0.8, 0.4)])
+def test_it_corrects_the_cameras_height(height, uncorrected):
     without, outcome = (
         run(clip(), with_lidar(height=height), use_lidar=on) for on in (False, True)
     )
-    assert np.median(errors(without)) > 0.4
+    assert np.median(errors(without)) > uncorrected
     assert np.median(errors(outcome)) < 0.12
     assert height - outcome.outputs[-1].obstacles.floor == pytest.approx(0.6, abs=0.07)
     assert any("fix its extrinsics" in warning for warning in outcome.warnings)

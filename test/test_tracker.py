@@ -40,6 +40,13 @@ def test_one_who_grows_while_the_mask_ends_in_one_row_is_coming_nearer(
     assert obstacles.scan.ranges.min() == pytest.approx(boards[-1].x, abs=tolerance)
 
 
+@pytest.mark.parametrize("features", [20, 3, 0])
+def test_one_who_is_not_seen_to_grow_walks_at_our_pace(features):
+    (mover,) = Bench(features=features).after([Board(3)] * 25).movers
+    assert mover.position[0] == pytest.approx(3, abs=0.2)
+    assert mover.velocity[0] == pytest.approx(1, abs=0.1)
+
+
 def test_with_the_head_out_of_view_too_the_features_tell():
     boards = ending_in_one_row(walk(2.4, 1, 18, height=1.95))
     errors = [
@@ -86,7 +93,7 @@ def test_a_track_keeps_its_range_when_the_mask_rises_above_the_horizon():
 def test_a_foot_that_is_left_in_the_mask_does_not_turn_a_passer_by_our_way():
     foot = Board(3, 1.04, height=0.2, width=0.08)
     (mover,) = Bench(speed=0).after([*walk(4, 1, 15, y=1.2), foot]).movers
-    assert mover.velocity == pytest.approx([-1, 0], abs=0.15)
+    assert mover.velocity == pytest.approx([-1, 0], abs=0.1)
 
 
 @pytest.mark.parametrize("height", [0.4, 0.8, 1.05])
@@ -154,8 +161,8 @@ def test_the_first_true_range_moves_a_track_and_gives_it_no_speed():
     bench = Bench(speed=0, with_ranges=lidar([None] * 10 + [3.8] * 5))
     (mover,) = bench.after([Board(4)] * 15).movers
     assert (mover.id, mover.range_source) == (1, "lidar")
-    assert mover.position[0] == pytest.approx(3.8, abs=0.06)
-    assert math.hypot(*mover.velocity) < 0.15
+    assert mover.position[0] == pytest.approx(3.8, abs=0.05)
+    assert math.hypot(*mover.velocity) < 0.05
 
 
 def test_the_range_of_something_else_is_an_outlier():

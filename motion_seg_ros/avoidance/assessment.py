@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,11 +22,10 @@ from motion_seg_ros.avoidance.limit import (
     FEATURELESS,
     OUT_OF_VIEW,
     SHORT_VIEW,
-    UNKNOWN_WAY,
     Limit,
 )
 from motion_seg_ros.avoidance.obstacles import Obstacles
-from motion_seg_ros.avoidance.path import PredictedPath, RecentMotion, are_aligned
+from motion_seg_ros.avoidance.path import PredictedPath, RecentMotion, are_aligned, guarded_side
 from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.params import Params
 
@@ -46,8 +46,8 @@ class Assessor:
         limits = [limit for path in paths for limit in _for_movers(obstacles, path, params)]
         lowest = min(limits, key=lambda limit: limit.speed, default=Limit())
         view = self._for_view(obstacles, paths[0], params)
-        if view.reason in UNKNOWN_WAY:
-            return Limit(min(view.speed, lowest.speed), lowest.by, view.reason)
+        if view.is_withheld:
+            return replace(view, speed=min(view.speed, lowest.speed), by=lowest.by)
         return min(Limit(), lowest, view, key=lambda limit: limit.speed)
 
     def _paths(
@@ -65,7 +65,7 @@ class Assessor:
             return [planned, arc] if strays else [planned]
         # The arc is a guess, from motion that a mover who fills the view can fake. Whatever it
         # says, the robot may go straight on next, and one that reverses may change its mind.
-        ahead = -1 + 0j if obstacles.camera.looks_back else 1 + 0j
+        ahead = guarded_side(obstacles.camera)
         if are_aligned(motion.heading(obstacles.camera), ahead):
             length = ROOM[0]
         elif obstacles.camera.looks_back:
@@ -80,11 +80,11 @@ class Assessor:
         self.sight = obstacles.view.distance_along(lane, params.robot_radius)
         speed = speed_before(self.sight, params)
         if speed <= CRAWL:
-            return Limit(CRAWL, reason=OUT_OF_VIEW)
+            return Limit(CRAWL, reason=OUT_OF_VIEW, is_withheld=True)
         if _lie_on(BLIND_AT * np.exp(1j * obstacles.blind), path, params):
-            return Limit(CRAWL, reason=BLIND)
+            return Limit(CRAWL, reason=BLIND, is_withheld=True)
         if not obstacles.view.has_features_along(lane):
-            return Limit(CRAWL, reason=FEATURELESS)
+            return Limit(CRAWL, reason=FEATURELESS, is_withheld=True)
         return Limit(speed, reason=SHORT_VIEW)
 
 

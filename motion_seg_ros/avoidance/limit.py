@@ -20,16 +20,6 @@ IMPLAUSIBLE = "implausible calibration"
 OUT_OF_VIEW = "lane out of view"
 BLIND = "blind"
 FEATURELESS = "no features"
-UNKNOWN_WAY = (
-    NO_IMAGE,
-    STALE,
-    NO_MASK,
-    NO_EXTRINSICS,
-    IMPLAUSIBLE,
-    OUT_OF_VIEW,
-    BLIND,
-    FEATURELESS,
-)
 SHORT_VIEW = "short view"  # it is known, but only so far
 
 
@@ -47,7 +37,6 @@ class SpeedLimit:
     def __init__(self) -> None:
         self.limit = Limit(CRAWL, reason=NO_IMAGE, is_withheld=True)
         self._has_seen = False  # until then the robot has not been slowed from any speed
-        self._interrupted = False
         self._clock = 0.0  # s of frames that showed the way
         self._recent: deque[tuple[float, Limit]] = deque()
         self._lock = threading.Lock()
@@ -55,7 +44,6 @@ class SpeedLimit:
     def withhold(self, reason: str, top_speed: float) -> Limit:
         """The way is unknown. Losing sight of someone is no reason to drive toward them."""
         with self._lock:
-            self._interrupted = self._has_seen
             speed = min(self.limit.speed, CRAWL, top_speed)
             self.limit = Limit(speed, self.limit.by, reason, is_withheld=True)
             return self.limit
@@ -64,12 +52,11 @@ class SpeedLimit:
         """A fresh frame shows the way, and this is safe on it. No one frame lifts the limit."""
         with self._lock:
             lowest = self._lowest_of_late(safe, dt)
-            rise = 0 if self._interrupted else LIFTING * dt
+            rise = 0 if self.limit.is_withheld else LIFTING * dt
             if self._has_seen and self.limit.speed + rise < lowest.speed:
                 cause = lowest if lowest.speed < top_speed else self.limit
                 lowest = Limit(self.limit.speed + rise, cause.by, cause.reason)
             self._has_seen = True
-            self._interrupted = False
             # Nav2's controllers take a limit for their speed, also one above their own.
             holds = lowest.speed < top_speed or lowest.speed == safe.speed == top_speed
             self.limit = lowest if holds else Limit()

@@ -94,7 +94,7 @@ class RecentMotion:
     def heading(self, camera: Pose) -> complex:
         """Of length 1. From rest it will set off the way that this camera guards."""
         if self.speed < ROLLING:
-            return -1 + 0j if camera.looks_back else 1 + 0j
+            return guarded_side(camera)
         axis = math.copysign(1, self.velocity.real)
         return axis * cmath.exp(1j * beyond_noise(cmath.phase(axis * self.velocity), WEAVING[0]))
 
@@ -111,6 +111,11 @@ class RecentMotion:
         if not by_odometry and (are_aligned(heading, axis) or self._turning > 2 * WEAVING[1]):
             heading = axis
         return -heading if are_aligned(-heading, looking(camera)) else heading
+
+
+def guarded_side(camera: Pose) -> complex:
+    """Straight ahead of the base, or straight behind it."""
+    return -1 + 0j if camera.looks_back else 1 + 0j
 
 
 def looking(camera: Pose) -> complex:

@@ -12,7 +12,6 @@ from motion_seg_ros.avoidance.limit import (
     NO_IMAGE,
     NO_MASK,
     STALE,
-    UNKNOWN_WAY,
     Limit,
     SpeedLimit,
 )
@@ -76,8 +75,9 @@ class Supervisor:
     ) -> Limit:
         self._advance(stamp, params)
         safe = self._assessor.assess(obstacles, plan, dt, params)
-        reason = safe.reason if self.is_fresh(stamp) else STALE
-        if reason in UNKNOWN_WAY:
+        is_fresh = self.is_fresh(stamp)
+        if safe.is_withheld or not is_fresh:
+            reason = safe.reason if is_fresh else STALE
             return self._limit.withhold(reason, min(safe.speed, params.top_speed))
         return self._limit.allow(safe, dt, params.top_speed)
 

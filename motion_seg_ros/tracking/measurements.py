@@ -58,7 +58,7 @@ class MeasurementModels:
         self._pairings = pairings
         self._step = step
         self._pixel = 1 / step.focal_length
-        self._share = min(step.dt / CORRELATION_TIME, 1)  # of an independent measurement
+        self._share = _independent_fraction(step)
         self._dilution = self._share**-0.5  # the factor on a sigma that has that effect
         self._radius = np.array([[pairing.radius] for pairing in pairings])
         self._centre_depth = np.array([[centre_depth(pairing.radius)] for pairing in pairings])
@@ -203,6 +203,11 @@ class MeasurementModels:
         return slope + sight.means[..., PITCH], jacobian
 
 
+def _independent_fraction(step: BaseStep) -> float:
+    """How much of an independent measurement one frame is worth."""
+    return min(step.dt / CORRELATION_TIME, 1)
+
+
 def _robust(
     innovation: Array, jacobian: Array, sigma: Array | float, present: Array | bool = True
 ) -> Likelihood:
@@ -218,7 +223,7 @@ def stood_still(
 
     That restores its range to how well it was known then, and no better.
     """
-    share = min(step.dt / CORRELATION_TIME, 1)
+    share = _independent_fraction(step)
     offset = appearance.position - step.eye
     sight = LineOfSight(branches, step.eye)
     sigma = radius / 2 / sight.mean_range / share**0.5

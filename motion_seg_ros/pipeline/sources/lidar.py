@@ -215,7 +215,7 @@ class LidarSensor(Sensor):
 
     def _stamp_delay(self, newest: Any, stamp: int) -> int:
         """ns. A scan that came well before its last beam's time was stamped at its end."""
-        duration = _beam_time(newest) * len(newest.ranges)
+        duration = _duration(newest)
         if stamp_of(newest) != self._newest:
             self._newest = stamp_of(newest)
             self._leads.append((self._newest - stamp) / SECOND + duration)
@@ -244,9 +244,7 @@ class LidarSensor(Sensor):
             raise MotionSegError("its angles are not numbers")
         x, y, _ = pose.apply(ranges[beams] * np.array([np.cos(angles), np.sin(angles), 0 * angles]))
         ages = (stamp - stamp_of(scan)) / SECOND - _beam_time(scan) * beams
-        return _Sweep(
-            stamp_of(scan), x + 1j * y, ages, _beam_time(scan) * len(ranges) or REVOLUTION
-        )
+        return _Sweep(stamp_of(scan), x + 1j * y, ages, _duration(scan) or REVOLUTION)
 
     def _pose(self, scan: Any) -> Pose:
         base = self._context.params.base_frame
@@ -264,5 +262,9 @@ def _beam_time(scan: Any) -> float:
     return float(scan.time_increment) if 0 < scan.time_increment * len(scan.ranges) < 0.3 else 0.0
 
 
+def _duration(scan: Any) -> float:
+    return _beam_time(scan) * len(scan.ranges)
+
+
 def _middle_of(scan: Any) -> int:
-    return stamp_of(scan) + round(_beam_time(scan) * len(scan.ranges) / 2 * SECOND)
+    return stamp_of(scan) + round(_duration(scan) / 2 * SECOND)
