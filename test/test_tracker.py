@@ -157,12 +157,30 @@ def lidar(ranges):
     return with_ranges
 
 
-def test_the_first_true_range_moves_a_track_and_gives_it_no_speed():
-    bench = Bench(speed=0, with_ranges=lidar([None] * 10 + [3.8] * 5))
-    (mover,) = bench.after([Board(4)] * 15).movers
-    assert (mover.id, mover.range_source) == (1, "lidar")
-    assert mover.position[0] == pytest.approx(3.8, abs=0.05)
-    assert math.hypot(*mover.velocity) < 0.05
+@pytest.mark.parametrize("metres", [3.8, 3.1, 2.4])
+def test_the_first_true_range_moves_a_track_and_gives_it_no_speed(metres):
+    bench = Bench(speed=0, with_ranges=lidar([None] * 10 + [metres] * 60))
+    bench.after([Board(4)] * 10)
+    assert bench.after([Board(4)] * 3).movers[0].position[0] == pytest.approx(metres, abs=0.06)
+    for frames in 4, 53:
+        obstacles = bench.after([Board(4)] * frames)
+        (mover,) = obstacles.movers
+        assert (mover.id, mover.range_source) == (1, "lidar")
+        assert mover.position[0] == pytest.approx(metres, abs=0.05)
+        assert math.hypot(*mover.velocity) < 0.05
+        assert obstacles.scan.ranges.min() < metres
+
+
+def test_a_true_range_also_moves_a_track_away_that_a_shadow_had_brought_near():
+    bench = Bench(speed=0, with_ranges=lidar([None] * 10 + [4.9] * 3))
+    (mover,) = bench.after([Board(4)] * 13).movers
+    assert mover.position[0] == pytest.approx(4.9, abs=0.05)
+
+
+def test_a_nearer_range_that_persists_wins_against_earlier_ones():
+    bench = Bench(speed=0, with_ranges=lidar([4.1] * 10 + [3.1] * 7))
+    (mover,) = bench.after([Board(4)] * 17).movers
+    assert mover.position[0] == pytest.approx(3.1, abs=0.1)
 
 
 def test_the_range_of_something_else_is_an_outlier():

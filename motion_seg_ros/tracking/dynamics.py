@@ -70,10 +70,25 @@ def rescaled(estimates: Mixture, factor: float, step: BaseStep) -> Mixture:
     """As they would be, had the camera been `factor` times as high all along."""
     scales = np.full(STATES, factor)
     scales[PITCH] = 1
-    fixed = np.zeros(STATES)
-    fixed[POSITION] = step.eye.real, step.eye.imag
-    fixed[VELOCITY] = step.eye_velocity.real, step.eye_velocity.imag
-    return estimates.transformed(np.diag(scales), (1 - factor) * fixed)
+    return estimates.transformed(np.diag(scales), (1 - factor) * _camera_state(step))
+
+
+def with_scale_error(estimates: Mixture, sigma: float, step: BaseStep) -> Mixture:
+    """Widened along the one direction that no image shows: all of it scaled about the camera."""
+    centre = _camera_state(step)
+    centre[[HEIGHT, GAP]] = step.eye_height
+    error = sigma * (estimates.means - centre)
+    error[..., PITCH] = 0
+    spread = error[..., None] * error[..., None, :]
+    return Mixture(estimates.weights, estimates.means, estimates.covariances + spread)
+
+
+def _camera_state(step: BaseStep) -> Array:
+    """Of the floor under it."""
+    state = np.zeros(STATES)
+    state[POSITION] = step.eye.real, step.eye.imag
+    state[VELOCITY] = step.eye_velocity.real, step.eye_velocity.imag
+    return state
 
 
 def range_variance(covariance: Array, offset: complex) -> float:

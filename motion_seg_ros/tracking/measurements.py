@@ -23,6 +23,7 @@ from motion_seg_ros.tracking.dynamics import (
     PITCH,
     STANDS,
     range_variance,
+    with_scale_error,
 )
 from motion_seg_ros.tracking.line_of_sight import NEAREST, LineOfSight
 from motion_seg_ros.tracking.mixture import Likelihood, Mixture
@@ -40,6 +41,10 @@ TALLEST = (2.1, 0.1)  # m, and the sigma of that bound
 GIANT_RATE = 15.0  # 1/s at which something taller becomes less likely
 EXPANSION_SIGMA = (0.4, 0.05)  # px between two features, and 1/s from a gait
 STANDING_DETECTED = 0.3  # the chance to be in the mask when standing, over that when moving
+# One camera cannot tell a footless mask, or a shadow, from a range that is simply different.
+WRONG_SCALE_CHANCE = 0.25  # of a track that no sensor has ranged
+WRONG_SCALE_TIME = 8.0  # s after a sensor's range in which that chance returns
+WRONG_SCALE_SIGMA = 0.3  # as a fraction of the range
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class Pairing:
     detection: Detection
     radius: float  # m
     neighbours: float = 0.0  # m of other objects that the detection may include
+    unranged: float = 0.0  # s since a sensor gave the object's range
 
 
 class MeasurementModels:
@@ -68,7 +74,8 @@ class MeasurementModels:
 
     def applied_to(self, estimates: Mixture) -> Mixture:
         """The weights then add up to the likelihood of each pairing."""
-        models = [self._range]
+        estimates = self._with_range(estimates)
+        models = []
         if self._uses_floor.any():
             models += [self._lowest_pixel, self._above_floor, self._foot_vote]
             models += [self._highest_pixel, self._human_scale]
@@ -77,6 +84,18 @@ class MeasurementModels:
                 estimates = estimates.updated(likelihood)
         stands = np.resize(STANDS, estimates.weights.shape[1])
         return estimates.weighted(np.where(stands, STANDING_DETECTED**self._share, 1))
+
+    def _with_range(self, estimates: Mixture) -> Mixture:
+        """Of a range and a track that disagree, either may be wrong. Ranges that persist win."""
+        present = self._column(lambda d: d.range is not None)
+        if not present.any():
+            return estimates
+        unranged = np.array([[pairing.unranged] for pairing in self._pairings])
+        chance = present * WRONG_SCALE_CHANCE * -np.expm1(-unranged / WRONG_SCALE_TIME)
+        doubted = with_scale_error(estimates, WRONG_SCALE_SIGMA, self._step)
+        both = Mixture.joined([estimates.weighted(1 - chance), doubted.weighted(chance)], axis=1)
+        both = both.updated(self._range(LineOfSight(both, self._step.eye), present))
+        return both.merged(estimates.weights.shape[1])
 
     def _column(self, value: Callable[[Detection], complex]) -> Array:
         return np.array([[value(pairing.detection)] for pairing in self._pairings])
@@ -176,10 +195,7 @@ class MeasurementModels:
         sigma = np.hypot(EXPANSION_SIGMA[0] * self._pixel / lever, EXPANSION_SIGMA[1])
         return _robust(measured + relative.real / sight.range, jacobian, sigma, present)
 
-    def _range(self, sight: LineOfSight) -> Likelihood | None:
-        present = self._column(lambda d: d.range is not None)
-        if not present.any():
-            return None
+    def _range(self, sight: LineOfSight, present: Array) -> Likelihood:
         ranges = [pairing.detection.range for pairing in self._pairings]
         rows = [(r.metres, r.sigma, r.age, r.age_sigma) if r else (0, 1, 0, 0) for r in ranges]
         metres, sigma, age, age_sigma = np.array(rows).T[..., None]

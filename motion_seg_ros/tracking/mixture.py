@@ -39,11 +39,12 @@ class Mixture:
     covariances: Array  # (rows, components, states, states)
 
     @classmethod
-    def joined(cls, mixtures: Sequence[Mixture]) -> Mixture:
+    def joined(cls, mixtures: Sequence[Mixture], axis: int = 0) -> Mixture:
+        """As further rows, or along axis 1 as further components."""
         return cls(
-            np.concatenate([mixture.weights for mixture in mixtures]),
-            np.concatenate([mixture.means for mixture in mixtures]),
-            np.concatenate([mixture.covariances for mixture in mixtures]),
+            np.concatenate([mixture.weights for mixture in mixtures], axis),
+            np.concatenate([mixture.means for mixture in mixtures], axis),
+            np.concatenate([mixture.covariances for mixture in mixtures], axis),
         )
 
     def __getitem__(self, rows: slice | Array | list[int]) -> Mixture:

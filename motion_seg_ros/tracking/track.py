@@ -57,6 +57,7 @@ class Track:
         self.stands_unmarked = False  # it has left the mask, and was last seen still there
         self.out_of_view = 0.0  # s since then
         self.source = ""  # the sensor that gave its last range; empty for the camera
+        self.unranged = math.inf  # s since a sensor gave it one
         self.trail = np.zeros((2, 0))
 
     @property
@@ -105,6 +106,8 @@ class Track:
             )
         self.has_scale |= _gives_range(detection, step)
         self.source = detection.range.source if detection.range else ""
+        if detection.range:
+            self.unranged = 0.0
         self.detections += 1
         self.undetected = self.unseen = self.out_of_view = 0.0
         self.stands_unmarked = False

@@ -84,6 +84,7 @@ class Tracker:
         to_new_base = step.pose.inverse()
         for track in self.tracks:
             track.move(to_new_base, to_new_base)
+            track.unranged += step.dt
         return predicted(Mixture.joined([track.mixture for track in self.tracks]), step)
 
     def _match(
@@ -104,7 +105,9 @@ class Tracker:
         shared = shared * np.array([[track.confirmed] for track in self.tracks])
         neighbours = (shared.sum(axis=0) - shared) / 2
         pairings = [
-            Pairing(detections[number], radii[row], neighbours[row, number])
+            Pairing(
+                detections[number], radii[row], neighbours[row, number], self.tracks[row].unranged
+            )
             for row, number in zip(rows, numbers, strict=True)
         ]
         posteriors = MeasurementModels(pairings, step).applied_to(branches[rows])
