@@ -8,7 +8,7 @@ import pytest
 from motion_seg_ros import Status
 from motion_seg_ros.core.network.likelihood import WEIGHTS, NetworkOutput
 from support import ROOT, python, segment, views
-from training.recipe import PEAK_RATE, learning_rate
+from training.recipe import Recipe
 from training.world.scenarios import SCENARIOS, draw_scenario, make_world
 
 
@@ -30,8 +30,9 @@ def test_each_scenario_has_finite_worlds_and_some_with_a_mover(name):
 
 
 def test_the_learning_rate_rises_once_and_falls_to_zero():
-    rates = np.array([learning_rate(step, 5000) for step in range(1, 5001)])
-    assert (rates.max(), rates[-1]) == (PEAK_RATE, 0)
+    recipe = Recipe(steps=5000, peak_rate=3e-4)
+    rates = np.array([recipe.learning_rate(step) for step in range(1, 5001)])
+    assert (rates.max(), rates[-1]) == (3e-4, 0)
     assert (np.diff(rates[: rates.argmax()]) > 0).all()
     assert (np.diff(rates[rates.argmax() :]) <= 0).all()
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.process import keep_freed_memory, quieten_libraries
-from training.recipe import CLIPS, STEPS, VALIDATION_CLIPS
+from training.recipe import CLIPS, PEAK_RATE, STEPS, VALIDATION_CLIPS, Recipe
 
 WORK = Path("~/.cache/motion_seg_ros/training")
 
@@ -26,7 +26,7 @@ def main() -> None:
         if args.validate:
             run.report(args.validate)
         else:
-            run.train(args.trial, args.clips, args.steps, args.init)
+            run.train(args.trial, Recipe(args.clips, args.steps, args.rate, args.init))
     except MotionSegError as error:
         raise SystemExit(str(error)) from None
 
@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--trial", default="weights", help="the folder in it for this run")
     add("--clips", type=_positive, default=CLIPS, help="about 3 MB each")
     add("--steps", type=_positive, default=STEPS)
+    add("--rate", type=_rate, default=PEAK_RATE, help=f"the peak learning rate ({PEAK_RATE})")
     add("--init", type=Path, metavar="FILE", help="start from these weights, not from random ones")
     add("--validation-clips", type=_positive, default=VALIDATION_CLIPS, help="of each scenario")
     add("--validate", type=Path, nargs="+", metavar="FILE", help="only score these weights")
@@ -49,6 +50,12 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
+
+
+def _rate(text: str) -> float:
+    if not 0 < (rate := float(text)) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not between 0 and 1")
+    return rate
 
 
 if __name__ == "__main__":

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from pathlib import Path
+
 import numpy as np
 
 CLIPS = 9000
@@ -18,7 +21,20 @@ AVERAGE_SPAN = 2000  # steps: the time constant of the weights' moving average
 INJECTION_CHANCE = 0.008
 
 
-def learning_rate(step: int, steps: int) -> float:
-    """A linear warm-up, a plateau, and a linear decay to zero at the last of `steps`."""
-    decay = np.interp(step / steps, [DECAY_FROM, 1], [1, 0])
-    return PEAK_RATE * min(step / WARM_UP, float(decay))
+@dataclass(frozen=True)
+class Recipe:
+    """What the command line may change."""
+
+    clips: int = CLIPS
+    steps: int = STEPS
+    peak_rate: float = PEAK_RATE
+    init: Path | None = None
+
+    def learning_rate(self, step: int) -> float:
+        """A linear warm-up, a plateau, and a linear decay to zero at the last step."""
+        decay = np.interp(step / self.steps, [DECAY_FROM, 1], [1, 0])
+        return self.peak_rate * min(step / WARM_UP, float(decay))
+
+    def __str__(self) -> str:
+        start = self.init or "random weights"
+        return f"{self.steps} steps on {self.clips} clips at rate {self.peak_rate:g}, from {start}"

@@ -9,6 +9,7 @@ import cv2
 from motion_seg_ros.core.network.likelihood import load_network
 from training.fit import Trainer
 from training.network import from_file
+from training.recipe import Recipe
 from training.store import ClipSpec, rendered
 from training.validation import table, validate
 from training.world.scenarios import SCENARIOS
@@ -25,14 +26,14 @@ class TrainingRun:
             ClipSpec(seed, name) for name in SCENARIOS for seed in range(validation_clips)
         ]
 
-    def train(self, trial: str, clips: int, steps: int, init: Path | None) -> None:
-        if init:
-            from_file(init)  # a wrong file is refused now, and not after an hour of rendering
+    def train(self, trial: str, recipe: Recipe) -> None:
+        if recipe.init:
+            from_file(recipe.init)  # a wrong file is refused now, not after an hour of rendering
         folder = self._work / trial
-        paths = self._rendered([ClipSpec(seed) for seed in range(clips)])
-        trainer = Trainer(list(paths.values()), folder, steps, init)
+        paths = self._rendered([ClipSpec(seed) for seed in range(recipe.clips)])
+        trainer = Trainer(list(paths.values()), folder, recipe)
         for step in trainer.rounds():
-            if step == steps or not step % VALIDATE_EVERY:
+            if step == recipe.steps or not step % VALIDATE_EVERY:
                 trainer.export(file := folder / f"{step}.onnx")
                 file.with_suffix(".md").write_text(self._scored(file) + "\n")
         trainer.export(folder / "likelihood.onnx")

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import os
 import zlib
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -14,12 +12,11 @@ from typing import Any
 
 import cv2
 import numpy as np
-import zstandard
 from tqdm import tqdm
 
 from motion_seg_ros.core.common.arrays import Array, pixel_grid
 from motion_seg_ros.core.common.stopwatch import Stopwatch
-from motion_seg_ros.core.cues.maps import COARSE, FINE, Cues
+from motion_seg_ros.core.cues.maps import Cues
 from motion_seg_ros.core.model import LearnedModel
 from motion_seg_ros.core.network.likelihood import FOOT_UNIT, NetworkOutput
 from motion_seg_ros.core.network.memory import Memory
@@ -27,6 +24,7 @@ from motion_seg_ros.core.types.frame import Frame
 from motion_seg_ros.core.types.result import Status
 from motion_seg_ros.params import Params
 from motion_seg_ros.process import keep_freed_memory
+from training.clip_file import write_clip
 from training.world.clip import TrainingFrame, clip
 from training.world.renderer import Renderer
 from training.world.scenarios import draw_scenario, make_world
@@ -46,7 +44,7 @@ class ClipSpec:
     validates: str = ""  # the scenario, for a validation clip; a training clip draws its own
 
     def path(self, folder: Path) -> Path:
-        return folder / f"{self.validates or 'train'}_{self.seed:06d}.clip"
+        return folder / f"{self.validates or 'train'}_{self.seed:06d}.frames"
 
     def random(self, purpose: int) -> np.random.Generator:
         """Validation clips share no random numbers with training clips."""
@@ -136,27 +134,7 @@ def _record(spec: ClipSpec, folder: Path) -> None:
         if old is None or isinstance(model.step(frame, old, inputs, Stopwatch()), Status):
             model.start(frame, inputs)
         old = frame
-    path = spec.path(folder)
-    draft = path.with_suffix(f".{os.getpid()}.draft")
-    draft.write_bytes(_packed(recorder.frames) if recorder.frames else b"")
-    draft.replace(path)
-
-
-def load(path: Path) -> dict[str, Array]:
-    """Each array has a row for each frame. Cues that have since been dropped are left out."""
-    arrays = dict(np.load(io.BytesIO(zstandard.decompress(path.read_bytes()))))
-    names = arrays.pop("names").tolist()
-    first = arrays["fine"].shape[1]
-    for key, cues, offset in ("fine", FINE, 0), ("coarse", COARSE, first):
-        if arrays[key].shape[1] != len(cues):
-            arrays[key] = arrays[key][:, [names.index(cue.name) - offset for cue in cues]]
-    return arrays
-
-
-def _packed(frames: list[dict[str, Any]]) -> bytes:
-    arrays: dict[str, Any] = {key: np.array([frame[key] for frame in frames]) for key in frames[0]}
-    np.savez(buffer := io.BytesIO(), names=[cue.name for cue in (*FINE, *COARSE)], **arrays)
-    return zstandard.compress(buffer.getbuffer(), 1)
+    write_clip(spec.path(folder), recorder.frames)
 
 
 def _bytes(maps: Array, levels: int) -> Array:

@@ -25,7 +25,8 @@ from motion_seg_ros.core.network.likelihood import (
 )
 from motion_seg_ros.core.network.memory import Memory
 from motion_seg_ros.offline.evaluation.metrics import mean
-from training.store import FOOT_LEVELS, LEVELS, ClipSpec, load
+from training.clip_file import ClipFile, StoredFrame
+from training.store import FOOT_LEVELS, LEVELS, ClipSpec
 
 OPTIONAL = ("depth", "boxes")  # groups of cues
 OCCLUSION_MAPS = ("blind", "dirt", "attached")
@@ -49,7 +50,7 @@ def validate(weights: Path, clips: dict[ClipSpec, Path]) -> Scores:
     network = load_network(str(weights))
     totals: dict[str, dict[str, Array]] = defaultdict(lambda: {m: np.zeros(2) for m in MEASURES})
     for spec, path in clips.items():
-        for output, frame in _played(network, load(path)):
+        for output, frame in _played(network, ClipFile(path)):
             for measure, ratio in frame_ratios(output, frame).items():
                 totals[spec.validates][measure] += ratio
     scores: Scores = {
@@ -61,7 +62,7 @@ def validate(weights: Path, clips: dict[ClipSpec, Path]) -> Scores:
     }
 
 
-def frame_ratios(output: NetworkOutput, frame: dict[str, Array]) -> dict[str, tuple[float, float]]:
+def frame_ratios(output: NetworkOutput, frame: StoredFrame) -> dict[str, tuple[float, float]]:
     """The numerator and the denominator that one frame adds to each measure."""
     marked = output.logits > 0
     truth = frame["truth"] > 127
@@ -92,13 +93,11 @@ def table(scores: Scores) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def _played(
-    network: Likelihood, clip: dict[str, Array]
-) -> Iterator[tuple[NetworkOutput, dict[str, Array]]]:
-    shape = clip["coarse"].shape[2:]
+def _played(network: Likelihood, clip: ClipFile) -> Iterator[tuple[NetworkOutput, StoredFrame]]:
+    shape = clip[0]["coarse"].shape[1:]
     memory = Memory.empty(shape)
-    for number in range(len(clip["dt"])):
-        frame = {key: values[number] for key, values in clip.items()}
+    for number in range(len(clip)):
+        frame = clip[number]
         if frame["fresh"]:
             memory = Memory.empty(shape)
         memory = memory.propagated(pixel_grid(shape) + frame["steps"])
