@@ -149,6 +149,18 @@ def test_the_layouts_of_davis_and_fbms(scores, sequence, tmp_path):
     assert scores(tmp_path / "FBMS") == scores(sequence)
 
 
+def test_the_layout_of_bms_has_its_labels_among_the_frames(scores, sequence, tmp_path):
+    bms = tmp_path / "moseg_dataset/crossing"
+    for suffix in "png", "ppm":  # the data set's script makes such copies
+        write_images(bms, scene_images(), [f"crossing_{n}.{suffix}" for n in range(6)])
+    names = [f"crossing_{n}.pgm" for n in range(6)]
+    write_images(bms, [mask // (1 + n % 2) for n, mask in enumerate(TRUTH)], names)
+    listed = "".join(f"Frame number:\n{n}\nFile name:\n{name}\n" for n, name in enumerate(names))
+    regions = "Scale of region 0:\n0\nScale of region 1:\n255\nScale of region 2:\n127\n"
+    (bms / "crossingDef.dat").write_text(regions + listed)
+    assert scores(bms.parent) == scores(sequence)
+
+
 def test_jobs_change_nothing(scores, sequence):
     write_sequence(sequence.with_name("parked"), "parked")
     assert scores(sequence.parent, "--jobs", 2) == scores(sequence.parent)

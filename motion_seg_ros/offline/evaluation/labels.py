@@ -1,4 +1,4 @@
-"""Masks by frame name: from a folder, from FBMS's layout, or from a topic of a bag."""
+"""Masks by frame name: from a folder, from the layout of BMS and FBMS, or from a topic of a bag."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.offline.replay.bag import Bag
 from motion_seg_ros.offline.replay.files import write_png
+from motion_seg_ros.offline.replay.moseg import Definition, definition_in, frames_in
 from motion_seg_ros.offline.replay.names import UniqueNames, images_in
 from motion_seg_ros.offline.replay.topics import find_truth
 from motion_seg_ros.sensors.image_files import as_mask, read_image, read_mask
 from motion_seg_ros.sensors.images import decode_image
 from motion_seg_ros.sensors.stamps import stamp_of
-from motion_seg_ros.settings.yaml_text import read_text
 
 
 def frame_key(name: str) -> str:
@@ -62,9 +62,8 @@ class Labels:
 
 
 def from_folder(folder: Path, frames: Path) -> Labels:
-    definitions = sorted(folder.glob("[!.]*Def.dat"))
-    if definitions:
-        return _from_fbms(definitions[0], images_in(frames))
+    if definition := definition_in(folder):
+        return _from_definition(Definition.read(definition), folder, frames_in(frames))
     return Labels(str(folder), {file.stem.removesuffix("_gt"): file for file in images_in(folder)})
 
 
@@ -82,23 +81,11 @@ def from_topic(bag: Bag, topic: str, scratch: Path) -> Labels:
     return Labels(topic, files)
 
 
-def _from_fbms(definition: Path, frames: list[Path]) -> Labels:
-    """The definition lists each region's value, background first, and each label's frame number."""
-    text = read_text(definition)
-    regions = [int(value) for value in re.findall(r"region \d+:\s*(\d+)", text)]
-    listed = re.findall(r"Frame number:\s*(\d+)\s*File name:\s*(.*\S)", text)
-    if not regions or not listed:
-        raise MotionSegError(f"{definition} lists no regions or no frames; give FBMS's own file")
-
+def _from_definition(definition: Definition, folder: Path, frames: list[Path]) -> Labels:
     def read(path: Path) -> Array:
         image = read_image(path).astype(np.int32)
-        return np.isin(
-            image if image.ndim == 2 else image[..., :3] @ [1, 1 << 8, 1 << 16], regions[1:]
-        )
+        values = image if image.ndim == 2 else image[..., :3] @ [1, 1 << 8, 1 << 16]
+        return np.isin(values, definition.movers)
 
-    files = {
-        frames[int(n)].stem: definition.with_name(Path(name).name)
-        for n, name in listed
-        if int(n) < len(frames)
-    }
-    return Labels(str(definition.parent), files, read)
+    files = {frames[n].stem: file for n, file in definition.labels.items() if n < len(frames)}
+    return Labels(str(folder), files, read)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.offline.replay.bag import bag_files
+from motion_seg_ros.offline.replay.moseg import definition_in
 from motion_seg_ros.offline.replay.names import UniqueNames, images_in, visible
 from motion_seg_ros.params import FILES, Params
 
@@ -154,6 +155,8 @@ def _of_images(folder: Path, name: str) -> Recording:
         labels = Path(*("Annotations" if part == "JPEGImages" else part for part in parts))
         return Recording(name, folder, masks=_existing(labels))
     masks = _existing(folder / "GroundTruth") or _existing(folder / "masks")
+    if masks is None and definition_in(folder):  # BMS-26
+        masks = folder
     return replace(_with_truth(name, folder, folder), masks=masks)
 
 

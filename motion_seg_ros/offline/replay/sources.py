@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from motion_seg_ros.offline.replay.bag import Bag, bag_files
+from motion_seg_ros.offline.replay.moseg import frames_in
 from motion_seg_ros.offline.replay.names import images_in
 from motion_seg_ros.offline.replay.recordings import unusable
 from motion_seg_ros.offline.replay.topics import TopicChoice, choose_topics
@@ -53,7 +54,7 @@ def open_source(
 
 
 def _from_folder(folder: Path, rate: float) -> Source:
-    files = images_in(folder)
+    files = frames_in(folder)
     samples = (
         ImageSample(round(n * SECOND / rate), OPTICAL, partial(read_image, file))
         for n, file in enumerate(files)
