@@ -57,7 +57,7 @@ def _sets(args: argparse.Namespace, scratch: Path) -> Iterator[tuple[str, str, l
     yield from (("also", path.name, find_recordings([path])) for path in args.also)
 
 
-def _scored(chosen: list[Recording], method: Method, jobs: int) -> list[Score]:
+def scored(chosen: list[Recording], method: Method, jobs: int) -> list[Score]:
     scores = score_all(chosen, [method], TopicChoice(), Workers(jobs))
     if errors := [f"{score.sequence}: {score.error}" for score in scores if score.error]:
         raise SystemExit("\n".join(errors))
@@ -154,7 +154,7 @@ def _report(args: argparse.Namespace, data: list[tuple[str, str, list[Recording]
         changes = {"detector": args.detector, "weights": args.weights, "sensitivity": sensitivity}
         method = replace(METHODS[name], params=Params(**METHODS[name].params.as_dict() | changes))
         sets = {
-            (half, name): _scored(chosen, method, args.jobs)
+            (half, name): scored(chosen, method, args.jobs)
             for half, name, chosen in data
             if chosen
         }

@@ -40,7 +40,7 @@
     otsu_effectiveness: 0.6
 
     # Most objects tracked at once. (a whole number from 1 to 100)
-    max_objects: 16
+    # max_objects: 16
 
     # Seed of RANSAC's random choices. (a whole number from 0 to 2147483647)
     seed: 0

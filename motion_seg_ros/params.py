@@ -94,6 +94,8 @@ PROFILES: dict[str, dict[str, Any]] = {
     "default": {},
     "fast": {"work_pixels": 43200, "weigh_rate": 10.0},
     "paper": {
+        "work_pixels": 2100000,
+        "max_objects": 100,
         "flow": "smooth",
         "kappa_a": 4.0,
         "kappa_b": 1.0,

@@ -26,15 +26,17 @@ from motion_seg_ros.errors import MotionSegError
 
 FlowFunction = Callable[[Array, Array], Array]
 
-# Finest pyramid level, patch stride, descent iterations, variational iterations.
+# Finest pyramid level, patch stride, descent iterations, variational iterations and smoothness.
 DIS_SETTINGS = {
-    "fine": (0, 4, 12, 0),
-    "coarse": (1, 3, 12, 0),
-    "smooth": (0, 3, 25, 10),
+    "fine": (0, 4, 12, 0, 20),
+    "coarse": (1, 3, 12, 0, 20),
+    "smooth": (0, 3, 25, 10, 20),
+    # The paper's angle likelihood takes any noise in the flow for motion.
+    "variational": (0, 4, 25, 20, 40),
     # The learned model takes an initial flow for its features, and then refines that.
-    "initial": (1, 4, 12, 0),
-    "window": (0, 6, 8, 0),
-    "half_size": (1, 5, 8, 0),
+    "initial": (1, 4, 12, 0, 20),
+    "window": (0, 6, 8, 0, 20),
+    "half_size": (1, 5, 8, 0, 20),
 }
 MARGIN = 10  # px around what is marked
 MIN_WINDOW_SIDE = 32  # px: the least that DIS takes
@@ -92,12 +94,13 @@ def refined(setting: str, new: Array, old: Array, source: Array, window: Window)
 
 
 def solver(setting: str) -> cv2.DISOpticalFlow:
-    finest, stride, descents, refinements = DIS_SETTINGS[setting]
+    finest, stride, descents, refinements, smoothness = DIS_SETTINGS[setting]
     dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     dis.setFinestScale(finest)
     dis.setPatchStride(stride)
     dis.setGradientDescentIterations(descents)
     dis.setVariationalRefinementIterations(refinements)
+    dis.setVariationalRefinementAlpha(smoothness)
     return dis
 
 

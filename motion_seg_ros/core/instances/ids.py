@@ -24,10 +24,10 @@ class InstanceIds:
         self._max_count = max_count
         self._next = 1
 
-    def adopt(self, instances: Array) -> None:
-        """Take over the instances of a first frame."""
-        self.active = [int(label) for label in np.unique(instances) if label]
-        self._next = len(self.active) + 1
+    def adopt(self, count: int) -> None:
+        """Take over the instances of a first frame, whose ids run from 1."""
+        self.active = list(range(1, count + 1))
+        self._next = count + 1
 
     def allocate(self, area: Array) -> Array:
         """A new id for each of the largest components with an area, and 0 for the others."""

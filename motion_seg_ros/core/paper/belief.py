@@ -1,56 +1,67 @@
-"""The per-pixel posterior over background, tracked objects and new motion, and Bayes' rule."""
+"""The per-pixel distribution over the motion components, its propagation, and Bayes' rule."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.common.arrays import Array, box_filter, dilate, warp
+from motion_seg_ros.core.common.arrays import Array, Window, bounding_window, box_filter, warp
 from motion_seg_ros.core.flow.dense import Flow
 
 PRIOR_SIGMA = 1.75  # input pixels
-UNCOVERED = 0.1  # prior of "moving" on pixels that come into view
+UNCOVERED_BACKGROUND = 0.9  # its prior on pixels that come into view
+MIN_LOG_RATIO = -60.0  # of a likelihood to the uniform one, so that it fits a float32
+
+
+@dataclass(frozen=True)
+class Component:
+    """One moving object M_j. Its probability is zero outside the window."""
+
+    window: Window
+    probability: Array  # of the window's size
+
+    def times(self, factor: Array | float) -> Component:
+        """`factor` has the window's size too."""
+        return replace(self, probability=self.probability * factor)
+
+    def whole(self, shape: tuple[int, ...]) -> Array:
+        probability = np.zeros(shape, np.float32)
+        probability[self.window] = self.probability
+        return probability
 
 
 @dataclass(frozen=True)
 class Belief:
-    """(H, W) maps. A pixel holds the mass of one object only, so more objects cost no time."""
+    background: Array  # (H, W)
+    objects: dict[int, Component]  # by id
+    new: Array | float = 0.0  # the probability of a new motion, M_k+1
 
-    tracked: Array  # probability of belonging to the pixel's object
-    new: Array  # probability of a new motion
-    instances: Array  # uint8: that object's id, 0 for none
-
-    @classmethod
-    def empty(cls, shape: tuple[int, ...]) -> Belief:
-        zeros = np.zeros(shape, np.float32)
-        return cls(zeros, zeros, np.zeros(shape, np.uint8))
-
-    @cached_property
-    def moving(self) -> Array:
-        return self.tracked + self.new
-
-    @cached_property
-    def background(self) -> Array:
-        return np.maximum(1 - self.moving, 0)
-
-    def with_moving(self, moving: Array) -> Belief:
-        """Another probability of moving, split between the object and new motion as before."""
-        fraction = self.tracked / (self.moving + 1e-30)
-        return replace(self, tracked=moving * fraction, new=moving * (1 - fraction))
+    def normalised(self, total: float = 1.0) -> Belief:
+        """So that each pixel's probabilities add up to `total`."""
+        mass = self.background + self.new + np.float32(1e-30)
+        for component in self.objects.values():
+            mass[component.window] += component.probability
+        factor = total / mass
+        objects = {key: item.times(factor[item.window]) for key, item in self.objects.items()}
+        return Belief(self.background * factor, objects, self.new * factor)
 
 
 def propagate_belief(belief: Belief, flow: Flow) -> Belief:
-    """The last posterior moved along the flow and blurred."""
+    """The last posterior's known components, moved along the flow and blurred."""
     sigma = PRIOR_SIGMA / flow.frame.scale
-    tracked = warp(belief.tracked, flow.source)
-    new = warp(belief.new, flow.source)
-    instances = warp(belief.instances, flow.source, cv2.INTER_NEAREST)
-    tracked[~flow.valid | _disoccluded(flow)] = UNCOVERED
-    instances += dilate(instances, int(3 * sigma) + 1) * (instances == 0)
-    return Belief(cv2.GaussianBlur(tracked, (0, 0), sigma) * (instances > 0), new, instances)
+    uncovered = ~flow.valid | _disoccluded(flow)
+    background = warp(belief.background, flow.source)
+    background[uncovered] = UNCOVERED_BACKGROUND
+    objects = {}
+    for key, component in belief.objects.items():
+        moved = warp(component.whole(uncovered.shape), flow.source)
+        window = bounding_window(moved > 0, int(4 * sigma))
+        kept = np.where(uncovered[window], np.float32(1 - UNCOVERED_BACKGROUND), np.float32(1))
+        if moved[window].any():
+            objects[key] = Component(window, cv2.GaussianBlur(moved[window] * kept, (0, 0), sigma))
+    return Belief(cv2.GaussianBlur(background, (0, 0), sigma), objects)
 
 
 def _disoccluded(flow: Flow) -> Array:
@@ -61,16 +72,17 @@ def _disoccluded(flow: Flow) -> Array:
     return warp(box_filter(claims.astype(np.float32), 3), flow.source) > 1.5
 
 
-def paper_prior(propagated: Belief, objects: int) -> Belief:
+def paper_prior(propagated: Belief) -> Belief:
     """The k known components renormalised to k / (k + 1), and a new motion given the rest."""
-    new = 1 / (objects + 2)  # the background is one of the k
-    tracked = np.minimum(propagated.tracked / np.maximum(1 - propagated.new, 1e-6), 1) * (1 - new)
-    return replace(propagated, tracked=tracked, new=np.full_like(tracked, new))
+    new = 1 / (len(propagated.objects) + 2)  # the background is one of the k
+    return replace(propagated.normalised(1 - new), new=new)
 
 
-def bayes(prior: Belief, tracked: Array, new: Array) -> Belief:
-    """The posterior, from log-likelihood ratios against the background."""
-    tracked = prior.tracked * cv2.exp(np.clip(tracked, -40, 40))
-    new = prior.new * cv2.exp(np.clip(new, -40, 40))
-    total = prior.background + tracked + new + 1e-30
-    return replace(prior, tracked=tracked / total, new=new / total)
+def bayes(prior: Belief, background: Array, objects: dict[int, Array]) -> Belief:
+    """The posterior, from log-likelihood ratios against the uniform one of a new motion."""
+    weighted = {key: item.times(_ratio(objects[key])) for key, item in prior.objects.items()}
+    return Belief(prior.background * _ratio(background), weighted, prior.new).normalised()
+
+
+def _ratio(log_ratio: Array) -> Array:
+    return np.exp(np.maximum(log_ratio, MIN_LOG_RATIO), dtype=np.float32)

@@ -8,7 +8,9 @@ from motion_seg_ros.core.common.arrays import Array, cross, dot
 from motion_seg_ros.core.geometry.motion import Motion
 from motion_seg_ros.core.paper.samples import Samples
 
-ROUNDING = 0.02  # px: it takes the kink out of the error at zero, so that the search ends soon
+ROUNDING = 0.002  # px: it takes the kink out of the error at zero, where it has no gradient
+# The error has a long flat valley, along which rotation stands in for sideways travel.
+SEARCH = {"maxiter": 100, "gtol": 1e-5}
 
 
 def best_translation(new: Array, old: Array, weights: Array) -> Array:
@@ -49,7 +51,11 @@ def modified_error(along: Array, across: Array) -> Array:
 
 
 def nested_search(samples: Samples, start: Array) -> Motion:
-    """Search over rotations from `start`, with the closed-form translation inside."""
+    """Search over rotations from `start`, with the closed-form translation inside.
+
+    The error is the unmodified one. The modified error would turn the translation toward any mover
+    that is not yet in the mask, to make its flow point the right way.
+    """
     from scipy.optimize import minimize  # slow to import, and only the paper's profile needs it
 
     weights = samples.weights / samples.weights.sum()
@@ -57,12 +63,10 @@ def nested_search(samples: Samples, start: Array) -> Motion:
     def error(rotation_px: Array) -> float:
         old = samples.derotated(rotation_px / samples.focal)
         direction = best_translation(samples.new, old, weights)
-        pixels = modified_error(*split_flow(samples.new, old, direction)) * samples.focal
-        return np.hypot(pixels, ROUNDING) @ weights
+        _, across = split_flow(samples.new, old, direction)
+        return np.hypot(across * samples.focal, ROUNDING) @ weights
 
-    solution = minimize(
-        error, start * samples.focal, method="BFGS", options={"maxiter": 20, "gtol": 3e-4}
-    )
+    solution = minimize(error, start * samples.focal, method="BFGS", options=SEARCH)
     rotation = solution.x / samples.focal
     direction = best_translation(samples.new, samples.derotated(rotation), weights)
     return Motion(rotation, direction)

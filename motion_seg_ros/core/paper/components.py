@@ -2,36 +2,65 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.common.arrays import Array, dilate
+from motion_seg_ros.core.common.arrays import Array, bounding_window, warp
+from motion_seg_ros.core.flow.dense import Flow
 from motion_seg_ros.core.instances.ids import MIN_AREA, InstanceIds
-from motion_seg_ros.core.paper.belief import Belief
-from motion_seg_ros.core.paper.field import Field
+from motion_seg_ros.core.paper.belief import Belief, Component
+
+TIE = 1e-3  # with kappa near 0 the likelihoods are equal, and rounding must not pick a winner
+REACH = 8  # px from its labelled pixels within which an object keeps its probability
 
 
-def label(posterior: Belief, propagated: Belief, field: Field, ids: InstanceIds) -> Belief:
-    """The posterior with every moving pixel that counts given to an object."""
-    frame = field.flow.frame
-    if not frame.usable.all():
-        posterior = posterior.with_moving(posterior.moving * frame.usable)
-    instances = _winners(posterior, propagated, frame.scale, ids)
-    instances = ids.capped(ids.merged(instances, field.vectors), frame.scale)
-    labelled = instances > 0
-    # Next to its object a pixel keeps some probability, but too little for the mask.
-    beside = np.minimum(posterior.tracked, 0.49) * (dilate(instances, 3) > 0)
-    return Belief(
-        np.maximum(posterior.moving * labelled, beside), posterior.new * ~labelled, instances
-    )
+@dataclass(frozen=True)
+class Labelling:
+    instances: Array  # uint8: each pixel's object, 0 for none
+    pending: Array  # bool: a new motion has won here, for the first time
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...]) -> Labelling:
+        return cls(np.zeros(shape, np.uint8), np.zeros(shape, bool))
+
+    def propagated(self, flow: Flow) -> Labelling:
+        instances = warp(self.instances, flow.source, cv2.INTER_NEAREST)
+        return Labelling(instances, warp(self.pending.astype(np.float32), flow.source) > 0.5)
 
 
-def _winners(posterior: Belief, propagated: Belief, scale: float, ids: InstanceIds) -> Array:
-    """New motion counts once it has won in two frames running."""
-    rival = np.maximum(posterior.background, posterior.tracked)
-    instances = posterior.instances * (posterior.tracked > posterior.background)
-    # With kappa near 0 the likelihoods tie, and rounding must not pick a winner.
-    twice = (posterior.new > rival + 1e-3) & (propagated.new > 0.5) & (instances == 0)
-    _, components = cv2.connectedComponents(twice.view(np.uint8))
-    area = np.bincount(components[twice], minlength=1) * scale**2
-    return instances + ids.allocate(area * (area > MIN_AREA))[components]
+def label(posterior: Belief, before: Labelling, flow: Flow, ids: InstanceIds) -> Labelling:
+    """A new motion becomes an object once it has won in two frames running."""
+    frame = flow.frame
+    instances, best = most_probable(posterior)
+    instances *= frame.usable
+    is_new = (posterior.new > best + TIE) & frame.usable
+    twice = is_new & before.pending
+    born = twice & (instances == 0)
+    _, blobs = cv2.connectedComponents(born.view(np.uint8))
+    area = np.bincount(blobs[born], minlength=1) * frame.scale**2
+    instances += ids.allocate(area * (area > MIN_AREA))[blobs]
+    return Labelling(ids.capped(instances, frame.scale), is_new & ~twice)
+
+
+def most_probable(belief: Belief) -> tuple[Array, Array]:
+    """Among the known components: each pixel's id, 0 for the background, and its probability."""
+    best = belief.background.copy()
+    instances = np.zeros(best.shape, np.uint8)
+    for key, component in belief.objects.items():
+        instances[component.window][component.probability > best[component.window]] = key
+        best[component.window] = np.maximum(best[component.window], component.probability)
+    return instances, best
+
+
+def surviving(posterior: Belief, instances: Array, active: list[int]) -> Belief:
+    """The components that the next frame starts from. A newborn one has the new motion's mass."""
+    objects = {}
+    for key in active:
+        own = instances == key
+        known = posterior.objects.get(key)
+        probability = known.whole(own.shape) if known else posterior.new * own
+        window = bounding_window(own, REACH)
+        objects[key] = Component(window, probability[window].copy())
+    return Belief(posterior.background, objects)

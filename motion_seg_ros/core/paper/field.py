@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from motion_seg_ros.core.common.arrays import Array, dot, length, transform
+from motion_seg_ros.core.common.arrays import Array, Window, dot, length
 from motion_seg_ros.core.flow.dense import Flow
 from motion_seg_ros.core.geometry.camera import Camera
-from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix
+from motion_seg_ros.core.geometry.motion import Motion, rotated_pixels
 
 # The step in rho over which the epipolar curve is taken to be straight.
 RHO_STEP = 0.02
@@ -22,7 +22,6 @@ class Field:
 
     flow: Flow
     motion: Motion
-    at_infinity: Array  # (2, H, W): where a point at infinity was, so rotation alone
     vectors: Array  # (2, H, W): the translational flow, in working pixels
     parallax: Array  # (2, H, W): the background's predicted flow for rho = 1
 
@@ -40,21 +39,20 @@ class Field:
         """The part of the flow that points the way the background's does."""
         return dot(self.vectors, self.parallax) / self.parallax_norm
 
-    def parallax_for(self, directions: Array) -> Array:
-        """The predicted flow for other translations, given for each pixel as (3, H, W)."""
-        return _parallax(self.flow.frame.camera, self.motion, self.at_infinity, directions)
+    def parallax_for(self, direction: Array, window: Window) -> Array:
+        """The predicted flow for another translation, within a window."""
+        camera = self.flow.frame.camera
+        rays = camera.rays[:, window[0], window[1]]
+        return _parallax(camera, rays, Motion(self.motion.rotation, direction))
 
 
 def remove_rotation(flow: Flow, motion: Motion) -> Field:
     camera = flow.frame.camera
-    rotation = rotation_matrix(motion.rotation)
-    rays = transform(rotation, camera.rays)
-    at_infinity = camera.project(rays)
-    step = (RHO_STEP * rotation @ motion.direction).astype(np.float32)[:, None, None]
-    parallax = (camera.project(rays + step) - at_infinity) / RHO_STEP
-    return Field(flow, motion, at_infinity, flow.source - at_infinity, parallax)
+    vectors = flow.source - rotated_pixels(camera, motion.rotation, camera.rays)
+    return Field(flow, motion, vectors, _parallax(camera, camera.rays, motion))
 
 
-def _parallax(camera: Camera, motion: Motion, at_infinity: Array, directions: Array) -> Array:
-    points = transform(rotation_matrix(motion.rotation), camera.rays + RHO_STEP * directions)
-    return (camera.project(points) - at_infinity) / RHO_STEP
+def _parallax(camera: Camera, rays: Array, motion: Motion) -> Array:
+    step = (RHO_STEP * motion.direction).astype(np.float32)[:, None, None]
+    near, far = (rotated_pixels(camera, motion.rotation, points) for points in (rays + step, rays))
+    return (near - far) / RHO_STEP

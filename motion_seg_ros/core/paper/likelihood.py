@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import i0e
 
 from motion_seg_ros.core.common.arrays import Array, dot, length
+from motion_seg_ros.core.paper.belief import Component
 from motion_seg_ros.core.paper.bruss_horn import best_translation
 from motion_seg_ros.core.paper.field import Field
 from motion_seg_ros.core.paper.samples import Samples
 
 MAX_KAPPA = 1e6
-OBJECT_SAMPLES = 400
+OBJECT_SAMPLES = 3000
 
 # log(I0(kappa) exp(-kappa)) at even steps of log(1 + kappa). The scaled Bessel function does not
 # overflow, and a table of it is ten times faster than calling it on every pixel.
@@ -34,23 +35,21 @@ def background_likelihood(field: Field, kappa: Array) -> Array:
     return log_von_mises(field.along / (field.magnitude + 1e-6), kappa)
 
 
-def object_likelihood(field: Field, kappa: Array, instances: Array, weights: Array) -> Array:
-    """The angle likelihood of each pixel under the translation of its own object."""
-    directions = object_translations(field, instances, weights)
-    predicted = field.parallax_for(directions.T.take(instances, axis=1))
-    cosine = dot(field.vectors, predicted) / (field.magnitude * length(predicted) + 1e-6)
-    return log_von_mises(cosine, kappa)
+def object_likelihood(field: Field, kappa: Array, component: Component) -> Array:
+    """Within the component's window, under its own translation."""
+    window = component.window
+    predicted = field.parallax_for(object_translation(field, component), window)
+    along = dot(field.vectors[:, window[0], window[1]], predicted) / (length(predicted) + 1e-6)
+    return log_von_mises(along / (field.magnitude[window] + 1e-6), kappa[window])
 
 
-def object_translations(field: Field, instances: Array, weights: Array) -> Array:
-    """(256, 3): each object's M_j by Bruss and Horn, from its pixels weighted by its prior."""
-    directions = np.zeros((256, 3), np.float32)
-    labelled = np.flatnonzero(instances)
-    labels = instances.ravel()[labelled]
-    for label in np.unique(labels):
-        index = labelled[labels == label]
-        index = index[:: 1 + len(index) // OBJECT_SAMPLES]
-        samples = Samples.at(index, field.flow.source, field.flow.frame.camera, weights)
-        old = samples.derotated(field.motion.rotation)
-        directions[label] = best_translation(samples.new, old, samples.weights)
-    return directions
+def object_translation(field: Field, component: Component) -> Array:
+    """Its M_j by Bruss and Horn, from its pixels weighted by its prior."""
+    flow = field.flow
+    weights = component.whole(flow.valid.shape) * flow.valid
+    index = np.flatnonzero(weights > 0)
+    index = index[:: 1 + len(index) // OBJECT_SAMPLES]
+    if not index.size:
+        return field.motion.direction
+    samples = Samples.at(index, flow.source, flow.frame.camera, weights)
+    return best_translation(samples.new, samples.derotated(field.motion.rotation), samples.weights)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.core.common.arrays import Array, dilate
 from motion_seg_ros.core.common.stopwatch import Stopwatch
 from motion_seg_ros.core.flow.dense import Flow, FlowFunction, dis_flow, measure_flow
 from motion_seg_ros.core.geometry.motion import Motion
 from motion_seg_ros.core.instances.ids import InstanceIds
 from motion_seg_ros.core.paper.belief import Belief, bayes, paper_prior, propagate_belief
 from motion_seg_ros.core.paper.bruss_horn import nested_search
-from motion_seg_ros.core.paper.components import label
+from motion_seg_ros.core.paper.components import Labelling, label, surviving
 from motion_seg_ros.core.paper.field import Field, remove_rotation
 from motion_seg_ros.core.paper.gyro_monitor import GyroMonitor
 from motion_seg_ros.core.paper.likelihood import (
@@ -26,7 +26,8 @@ from motion_seg_ros.core.types.model_interface import GyroState, Model
 from motion_seg_ros.core.types.segmentation import Segmentation
 from motion_seg_ros.params import Params
 
-SAMPLES = 1200
+SAMPLES = 20_000
+MASK_MARGIN = 4  # input pixels around the last mask, whose flow is partly the mover's
 
 
 class PaperModel(Model):
@@ -34,8 +35,8 @@ class PaperModel(Model):
 
     def __init__(self, params: Params, flow: FlowFunction | None) -> None:
         self._params = params
-        self._flow = flow or dis_flow(params.flow)
-        self._belief: Belief | None = None
+        self._flow = flow or dis_flow("variational" if params.flow == "smooth" else params.flow)
+        self._last: tuple[Belief, Labelling] | None = None
         self._motion = Motion()
         self._ids = InstanceIds(params.max_objects)
         self._gyro = GyroMonitor()
@@ -48,7 +49,7 @@ class PaperModel(Model):
         self._gyro = GyroMonitor()
 
     def start(self, frame: Frame, inputs: Inputs) -> None:
-        self._belief = None
+        self._last = None
         self._motion = Motion()
         self._ids = InstanceIds(self._params.max_objects)
 
@@ -58,22 +59,25 @@ class PaperModel(Model):
         gyro = self._gyro.prior(inputs)
         flow = measure_flow(self._flow, frame, frame.grey, previous.grey_like(frame), gyro)
         stopwatch.lap("flow")
-        if self._belief is None:
-            propagated = self._first_belief(flow)
+        if self._last is None:
+            known = self._first_belief(flow)
+            before = Labelling.empty(flow.valid.shape)
         else:
-            propagated = propagate_belief(self._belief, flow)
-        prior = paper_prior(propagated, len(self._ids.active))
-        stopwatch.lap("prior")
-        start = self._motion.rotation if gyro is None else gyro
-        self._motion = _fit_camera(flow, propagated.background * flow.valid, start)
+            known = propagate_belief(self._last[0], flow)
+            before = self._last[1].propagated(flow)
+            start = self._motion.rotation if gyro is None else gyro
+            self._motion = _fit_camera(flow, _outside(before.instances, flow), start)
         self._gyro.update(inputs.interval, self._motion.rotation)
-        field = remove_rotation(flow, self._motion)
         stopwatch.lap("camera")
-        posterior = bayes(prior, *self._likelihoods(field, prior))
+        prior = paper_prior(known)
+        stopwatch.lap("prior")
+        posterior = self._posterior(prior, remove_rotation(flow, self._motion))
         stopwatch.lap("likelihood")
-        self._belief = belief = label(posterior, propagated, field, self._ids)
+        labelling = label(posterior, before, flow, self._ids)
+        self._last = surviving(posterior, labelling.instances, self._ids.active), labelling
         stopwatch.lap("objects")
-        return Segmentation.of_mask(frame, self._motion, belief.moving, belief.instances)
+        moving = (1 - posterior.background).clip(0, 1) * frame.usable
+        return Segmentation.of_mask(frame, self._motion, moving, labelling.instances)
 
     def _first_belief(self, flow: Flow) -> Belief:
         if self._params.ransac_trials:
@@ -81,23 +85,23 @@ class PaperModel(Model):
         else:
             self._motion = _fit_camera(flow, flow.valid, self._motion.rotation)
         belief = split_errors(remove_rotation(flow, self._motion), self._params)
-        self._ids.adopt(belief.instances)
+        self._ids.adopt(len(belief.objects))
         return belief
 
-    def _likelihoods(self, field: Field, prior: Belief) -> tuple[Array, Array]:
-        """Of each pixel's object and of a new motion, as log ratios against the background."""
+    def _posterior(self, prior: Belief, field: Field) -> Belief:
         flow = field.flow
-        params = self._params
-        # The paper's r is in input pixels.
-        kappa = concentration(
-            field.magnitude / (1 / flow.frame.scale), params.kappa_a, params.kappa_b
-        )
-        new = -background_likelihood(field, kappa) * flow.valid
-        if not prior.instances.any():
-            return new, new
-        return new + object_likelihood(
-            field, kappa, prior.instances, prior.tracked
-        ) * flow.valid, new
+        magnitude = field.magnitude * flow.frame.scale  # the paper's r is in input pixels
+        kappa = concentration(magnitude, self._params.kappa_a, self._params.kappa_b) * flow.valid
+        objects = {
+            key: object_likelihood(field, kappa, component)
+            for key, component in prior.objects.items()
+        }
+        return bayes(prior, background_likelihood(field, kappa), objects)
+
+
+def _outside(instances: Array, flow: Flow) -> Array:
+    """A hard mask, as the authors use: under soft weights, a large mover still pulls the fit."""
+    return flow.valid & (dilate(instances, round(MASK_MARGIN / flow.frame.scale)) == 0)
 
 
 def _fit_camera(flow: Flow, weights: Array, start: Array) -> Motion:

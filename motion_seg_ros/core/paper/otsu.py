@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.common.arrays import Array, length
-from motion_seg_ros.core.paper.belief import Belief
+from motion_seg_ros.core.common.arrays import Array, bounding_window, length
+from motion_seg_ros.core.paper.belief import Belief, Component
 from motion_seg_ros.core.paper.bruss_horn import modified_error
 from motion_seg_ros.core.paper.field import Field
 from motion_seg_ros.params import Params
@@ -20,8 +18,8 @@ def split_errors(field: Field, params: Params) -> Belief:
     """One object a round, with that round's effectiveness as its prior."""
     across = length(field.vectors - field.parallax * (field.along / field.parallax_norm))
     error = modified_error(field.along, across)
-    belief = Belief.empty(error.shape)
-    tracked = belief.tracked.copy()
+    background = np.ones(error.shape, np.float32)
+    objects = {}
     remaining = field.flow.valid.copy()
     for label in range(1, min(MAX_ROUNDS, params.max_objects) + 1):
         threshold, effectiveness = otsu(error[remaining])
@@ -32,10 +30,11 @@ def split_errors(field: Field, params: Params) -> Belief:
         if effectiveness < params.otsu_effectiveness or not high.any():
             break
         component = _worst_component(high, error)
-        belief.instances[component] = label
-        tracked[component] = effectiveness
+        window = bounding_window(component, 0)
+        objects[label] = Component(window, component[window] * np.float32(effectiveness))
+        background[component] -= effectiveness
         remaining &= ~component
-    return replace(belief, tracked=tracked)
+    return Belief(background, objects)
 
 
 def otsu(values: Array) -> tuple[float, float]:
