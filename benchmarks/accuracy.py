@@ -154,9 +154,7 @@ def _report(args: argparse.Namespace, data: list[tuple[str, str, list[Recording]
         changes = {"detector": args.detector, "weights": args.weights, "sensitivity": sensitivity}
         method = replace(METHODS[name], params=Params(**METHODS[name].params.as_dict() | changes))
         sets = {
-            (half, name): scored(chosen, method, args.jobs)
-            for half, name, chosen in data
-            if chosen
+            (half, name): scored(chosen, method, args.jobs) for half, name, chosen in data if chosen
         }
         print(f"\n{method.name}, sensitivity {sensitivity:g}\n")
         _print_masks(sets)

@@ -195,16 +195,27 @@ def test_a_faulty_topic_is_named(fault, cause):
     assert any(cause in warning for warning in outcome.warnings), outcome.warnings
 
 
-def test_boxes_of_a_padded_input_are_refused_by_name():
-    def padded(messages):
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda x, y, w, h: (x, y + 40, w, h), "320x320 input, padded"),
+        (lambda x, y, w, h: (x * 3 / 4, y * 4 / 3, w, h), "width and height swapped"),
+        (lambda x, y, w, h: (x - w / 2, y - h / 2, w, h), "top left corner"),
+        (lambda x, y, w, h: (x, y, w, 0.0), "no area"),
+    ],
+)
+def test_boxes_of_another_convention_are_refused_by_name(change, cause):
+    def changed(messages):
         for role, fields in boxed(messages):
-            for one in fields.get("detections", ()):
-                one["bbox"]["center"]["position"]["y"] += 40
+            for box in (one["bbox"] for one in fields.get("detections", ())):
+                at = box["center"]["position"]
+                values = change(at["x"], at["y"], box["size_x"], box["size_y"])
+                at["x"], at["y"], box["size_x"], box["size_y"] = values
             yield role, fields
 
     clip = views("parked", 34)
     boxed = with_boxes(clip)
-    assert any("320x320 input, padded" in one for one in run(clip, padded).warnings)
+    assert any(cause in one for one in run(clip, changed).warnings)
 
 
 def test_a_bag_that_loops_gives_no_warning_of_its_boxes():

@@ -67,6 +67,13 @@ def test_it_places_a_walker_and_not_the_wall_behind(pose, nothing):
     assert not outcome.warnings
 
 
+def test_legs_behind_the_robots_own_post_are_no_fault_of_the_lidar():
+    def with_post(ranges):
+        return np.where(abs(ANGLES) < 0.3, 0.16, ranges)
+
+    assert not run(clip(), with_lidar(change=with_post), odometry=True).warnings
+
+
 @pytest.mark.parametrize(("height", "uncorrected"), [(0.4, 0.7), (0.8, 0.4)])
 def test_it_corrects_the_cameras_height(height, uncorrected):
     without, outcome = (

@@ -54,6 +54,16 @@ def test_over_a_blank_floor_a_twist_or_a_pose_gives_velocities_over_the_ground(a
     assert np.isnan(velocity(run(clip))).all()
 
 
+def test_a_twist_of_rounding_errors_leaves_it_to_the_pose():
+    def rounded(fields):
+        return {**fields, "twist": {"twist": {"linear": xyz_fields([1e-9, 0, 0])}}}
+
+    clip = views_of(blank_floor(), 16)
+    outcome = run(clip, each("odom", rounded), odometry=True)
+    assert not outcome.warnings
+    assert np.allclose(velocity(outcome), movers_in(clip[-1])[0][3:5], atol=0.3)
+
+
 @pytest.mark.parametrize("part", ["twist", "pose"])
 def test_odometry_of_the_optical_frame_is_transformed_whole(part):
     def of_camera(fields):

@@ -16,6 +16,7 @@ from motion_seg_ros.sensors.stamps import SECOND, insert_sample, stamp_of
 BUFFER = 400  # samples
 MAX_GAP = SECOND // 4  # between two of them, and past the last: wheels keep their speed that long
 MAX_SPEED = 50.0  # m/s or rad/s
+MIN_TWIST = 0.005  # m/s or rad/s: a twist that has never been more may be only rounding
 MAX_ACCELERATION = 20.0  # m/s^2 or rad/s^2: no robot's pose changes its velocity like this
 MOMENTS = np.linspace(0, 1, 8)  # of a span, at which its twist is read
 
@@ -47,7 +48,7 @@ class Odometry:
         given = message.twist.twist
         twist = np.concatenate([xyz(given.linear), xyz(given.angular)])
         usable = bool(np.abs(twist).max() < MAX_SPEED)
-        self._has_twist |= usable and bool(twist.any())
+        self._has_twist |= usable and bool(np.abs(twist).max() > MIN_TWIST)
         self.source = "twist" if usable and self._has_twist else "pose"
         chosen = twist if self.source == "twist" else self._twist_of(stamp, message.pose.pose)
         if chosen is not None:

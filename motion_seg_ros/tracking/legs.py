@@ -12,6 +12,7 @@ from motion_seg_ros.tracking.detections import Detection
 GAP = 0.2  # m between two returns of different things
 STRIDE = 0.6  # m of range over which one mover's returns may lie
 WIDE = 0.55  # m of outline: more than two legs have, but in a stride
+OWN_PARTS = 0.5  # m around the lidar
 LEG = 0.05  # m from its near side to its middle
 
 
@@ -37,6 +38,12 @@ def own_returns(
         return returns[:0]
     best = distances[within][np.argmin(abs(np.log(distances[within] / likeliest)))]
     return returns[within & (abs(distances - best) < STRIDE)]
+
+
+def is_hidden(position: complex, returns: Array) -> bool:
+    """Whether a part of the robot hides legs at this position. Both are from the lidar."""
+    in_line = abs(np.angle(returns / position)) * abs(position) < WIDE / 2
+    return bool((in_line & (abs(returns) < OWN_PARTS)).any())
 
 
 def centre_range(detection: Detection, own: Array) -> float:

@@ -40,6 +40,8 @@ SEARCH_EVERY = 4  # frames
 LOST_RATIO = 1.5  # of a fit's residuals to the last fit's, from which it searches at once
 OUTER_REGION = 0.7  # standard deviations from the centre: the outer 30% of the view
 PRIOR_SUPPORT = 0.85  # a gyro's prior is accepted with this fraction of vision's own support
+SAME_SOLUTION = 0.94  # cosine between two directions, which is 20 degrees
+RIVAL_SUPPORT = 0.8  # of the best fit's, with which another solution stays in the running
 MIN_ODOMETRY_SPEED = 0.05  # m/s
 MAX_READOUT = 0.05  # s
 MAX_SHEAR = 0.004  # rad
@@ -67,6 +69,8 @@ class EgoMotionEstimator:
         self._residual_scales: dict[int, float] = defaultdict(float)  # of each span's last fit
         self._frames = 0
         self._odometry_moves = False
+        self._rival = np.zeros(3)  # the direction of another solution that fitted almost as well
+        self._driven = np.zeros(3)  # odometry's direction, trusted or not
 
     @property
     def intervals(self) -> list[float]:
@@ -79,6 +83,7 @@ class EgoMotionEstimator:
         """The short span and the long one. `weights` is each feature's prior of being static."""
         self._frames += 1
         self._odometry_moves = (inputs.interval.step_length or 0) > MIN_ODOMETRY_SPEED * inputs.dt
+        self._driven = _odometry_direction(inputs)
         short = self._fit_short(features, weights, camera, inputs)
         self._steps = [(inputs.dt, short.fit.motion), *self._steps][: len(features.path) - 1]
         self._shear = _shear_bound(self._steps)
@@ -173,6 +178,7 @@ class EgoMotionEstimator:
         ]
         expected = max(self._residual_scales[phase], 0.5)
         lost = not fits or fits[0].residual_scale > LOST_RATIO * expected
+        fits += self._proposals(problem, fits)
         if lost or self._frames <= FULL_SEARCH_FRAMES or self._frames % SEARCH_EVERY == phase:
             fits += [
                 refine(search(problem, problem.weights * region), ANNEALING[1:])
@@ -180,11 +186,23 @@ class EgoMotionEstimator:
             ]
             best = resolve_depth_reversal(max(fits, key=lambda fit: _score(fit, gyro)))
         else:
-            best = fits[0]
+            best = max(fits, key=lambda fit: _score(fit, gyro))
+        self._rival = _rival_direction(best, fits)
         fit = translation_or_rotation(best, self._odometry_moves)
         self._direction = fit.direction if fit.direction.any() else best.direction
         self._residual_scales[phase] = best.residual_scale
         return fit
+
+    def _proposals(self, problem: Problem, fits: list[Fit]) -> list[Fit]:
+        """Rotation can stand in for sideways travel, which gives the fit a second minimum.
+
+        So it also starts from the last rival and from odometry's direction. The residuals decide.
+        """
+        return [
+            refine(search(problem, problem.weights, direction[None]), TRACKING)
+            for direction in (self._driven, self._rival)
+            if direction.any() and all(fit.direction @ direction < SAME_SOLUTION for fit in fits)
+        ]
 
     def _search_regions(self, problem: Problem, lost: bool) -> list[Array]:
         """A large mover biases a fit, but some region of the view is likely free of it.
@@ -208,6 +226,21 @@ class EgoMotionEstimator:
         gain = sheared.support() - plain.support()
         self._shear_gain += (1 - SHEAR_GAIN_DECAY) * (gain - self._shear_gain)
         return sheared if max(self._shear_gain, gain / 2) > MIN_SHEAR_GAIN else plain
+
+
+def _odometry_direction(inputs: Inputs) -> Array:
+    odometry = inputs.interval.odometry
+    if odometry is None or odometry.distance <= MIN_ODOMETRY_SPEED * inputs.dt:
+        return np.zeros(3)
+    return odometry.translation / odometry.distance
+
+
+def _rival_direction(best: Fit, fits: list[Fit]) -> Array:
+    """Of the best other solution. Zero once the data has told them apart."""
+    others = (fit for fit in fits if fit.direction @ best.direction < SAME_SOLUTION)
+    rival = max(others, key=Fit.support, default=None)
+    is_close = rival and rival.support() > RIVAL_SUPPORT * best.support()
+    return rival.direction if rival and is_close else np.zeros(3)
 
 
 def _shear_bound(steps: list[tuple[float, Motion]]) -> float:

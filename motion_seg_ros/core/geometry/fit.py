@@ -15,7 +15,13 @@ import numpy as np
 from motion_seg_ros.core.common.arrays import Array, cross, dot, length, ramp, weighted_quantile
 from motion_seg_ros.core.geometry.matches import Matches, apply
 from motion_seg_ros.core.geometry.motion import Motion, rotation_matrix, rotation_vector
-from motion_seg_ros.core.geometry.nuisance import PARAMETER_COUNT, ROTATION, NuisanceModel
+from motion_seg_ros.core.geometry.nuisance import (
+    FIXED_SIGMA,
+    LENS,
+    PARAMETER_COUNT,
+    ROTATION,
+    NuisanceModel,
+)
 
 # Scales of the robust loss, in sigmas. A fit anneals through such a sequence.
 ANNEALING = (30.0, 10.0, 4.0, 1.5)
@@ -184,28 +190,32 @@ def refine(fit: Fit, scales: tuple[float, ...], prior: RotationPrior | None = No
     return fit
 
 
-def search(problem: Problem, weights: Array) -> Fit:
-    """The best of a fixed set of directions, each with the rotation that suits it."""
-    u, v = DIRECTIONS @ problem.projection
+def search(problem: Problem, weights: Array, directions: Array = DIRECTIONS) -> Fit:
+    """The best of (K, 3) directions, each with the rotation and shear that suit it."""
+    sigmas = problem.nuisance.prior_sigmas(translating=True)
+    free = sigmas > FIXED_SIGMA
+    free[LENS] = False
+    u, v = directions.astype(np.float32) @ problem.projection
     norm = np.hypot(u, v) + 1e-3
     u, v = u / norm, v / norm
     x, y = problem.flow
-    jacobian = problem.jacobian[ROTATION]
+    jacobian = problem.jacobian[free]
     across_jacobian = u[:, None] * jacobian[:, 1] - v[:, None] * jacobian[:, 0]
     across = residual = u * y - v * x
     for scale in ANNEALING[:3]:
         robust_weights = weights * _agreement(residual * residual, scale) ** 2
         weighted = across_jacobian * robust_weights[:, None]
-        normal = weighted @ across_jacobian.transpose(0, 2, 1) + np.eye(3)
-        solution = np.linalg.solve(normal * (1 + 1e-5 * np.eye(3)), weighted @ across[:, :, None])
-        rotations = solution[:, :, 0].astype(np.float32)
-        residual = across - (rotations[:, None] @ across_jacobian)[:, 0]
-    along = u * (x - rotations @ jacobian[:, 0]) + v * (y - rotations @ jacobian[:, 1])
+        normal = weighted @ across_jacobian.transpose(0, 2, 1) + np.diag(sigmas[free] ** -2.0)
+        damped = normal * (1 + 1e-5 * np.eye(len(jacobian)))
+        values = np.linalg.solve(damped, weighted @ across[:, :, None])[:, :, 0].astype(np.float32)
+        residual = across - (values[:, None] @ across_jacobian)[:, 0]
+    along = u * (x - values @ jacobian[:, 0]) + v * (y - values @ jacobian[:, 1])
     either_sign = residual * residual + np.minimum([along, -along], 0) ** 2
     support = _agreement(either_sign, ANNEALING[3]) @ weights
-    negated, best = divmod(int(support.argmax()), len(rotations))
-    parameters = np.append(rotations[best], np.zeros(PARAMETER_COUNT - 3))
-    return Fit(problem, parameters, DIRECTIONS[best].astype(float) * (1 - 2 * negated))
+    negated, best = divmod(int(support.argmax()), len(values))
+    parameters = np.zeros(PARAMETER_COUNT)
+    parameters[free] = values[best]
+    return Fit(problem, parameters, directions[best].astype(float) * (1 - 2 * negated))
 
 
 def initial_rotation(matches: Matches, weights: Array, guesses: list[Array]) -> Array:

@@ -64,10 +64,15 @@ class GyroCalibrator:
         return self.prior(inputs, seconds)
 
     def row_rotations(self, inputs: Inputs, seconds: float) -> RowRotations | None:
+        """Also of a gyro that is not trusted, as a rolling shutter may be why they disagree.
+
+        The readout time is then fitted afresh, and a faulty gyro just gets zero.
+        """
         trace = inputs.measurements.gyro
-        if trace is None or not trace.sampled or self.prior(inputs, seconds) is None:
+        offset = self.state.offset
+        if trace is None or not trace.sampled or not _covers(trace, -seconds - offset, -offset):
             return None
-        middles = np.array([[0], [-seconds]]) - self.state.offset
+        middles = np.array([[0], [-seconds]]) - offset
         readout = self.state.readout
         readouts = np.array([readout, readout + READOUT_STEP, 0])[:, None, None]
 
@@ -95,6 +100,9 @@ class GyroCalibrator:
         self._sigma = max(float(np.median(residuals)), MIN_SIGMA) * (1 + 10 / count)
         self._monitor.reassess(residuals < TOLERANCE + RELATIVE_TOLERANCE * length(frames[2:]))
         self.state = GyroState(not self._monitor.faulty, bias, offset, self._readout(vision))
+        # Where shear is left over, the readout time has not explained the shutter.
+        if vision.problem.nuisance.shear or not self.state.trusted:
+            self.readout_sigma = INITIAL_READOUT_SIGMA
 
     def _readout(self, fit: Fit) -> float:
         if fit.problem.nuisance.row_rotations is None or fit.information is None:

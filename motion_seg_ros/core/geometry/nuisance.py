@@ -21,6 +21,7 @@ LENS = slice(8, 10)  # focal length and k1
 ZOOM = 10
 READOUT = 11
 PARAMETER_COUNT = 12
+FIXED_SIGMA = 1e-8  # of a parameter that is not fitted
 
 LENS_PRIOR = {True: (0.02, 0.02), False: (0.3, 0.1)}  # sigmas, calibrated or not
 ZOOM_RATE = 0.3  # per second, for a camera without a calibration
@@ -48,7 +49,7 @@ class NuisanceModel:
         sigmas[LENS] = LENS_PRIOR[self.calibrated]
         sigmas[ZOOM] = 0 if translating or self.calibrated else ZOOM_RATE * self.seconds
         sigmas[READOUT] = self.readout_sigma
-        return np.maximum(sigmas, 1e-8)
+        return np.maximum(sigmas, FIXED_SIGMA)
 
     def ray_shifts(
         self, new: Array, old: Array, rows: Array, rotation: Array

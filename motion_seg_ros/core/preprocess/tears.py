@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import cv2
 import numpy as np
 
@@ -17,6 +19,7 @@ BAND = 10  # rows on each side of a seam that are matched with the last frame
 SEARCH = (32, 16)  # px down and across that they may have moved
 MAX_MISMATCH_RATIO = 0.7  # of that match with the shift undone, to that without
 MAX_MISMATCH = 0.32  # one minus the correlation
+PARTS = 5  # of the width, in most of which undoing the shift must help
 MIN_PART = 0.1  # of the height
 STALE = 0.15  # fraction of its last change, below which a row has not been renewed
 CONTRAST = 3.0  # grey levels
@@ -78,11 +81,18 @@ def _is_new(new: Array, old: Array, row: int, shift: int) -> bool:
     side = min(SEARCH[1], new.shape[1] // 4)
     undone = np.vstack([band[:BAND], np.roll(band[BAND:], shift, axis=1)])
     near = old[max(row - BAND - SEARCH[0], 0) : row + BAND + SEARCH[0]]
-    uncorrected, corrected = (
-        1 - cv2.matchTemplate(near, candidate[:, side:-side], cv2.TM_CCOEFF_NORMED).max()
-        for candidate in (band, undone)
-    )
-    return bool(corrected < min(MAX_MISMATCH_RATIO * uncorrected, MAX_MISMATCH))
+
+    def mismatches(columns: slice) -> list[float]:
+        candidates = (rows[:, columns] for rows in (band, undone))
+        return [1 - cv2.matchTemplate(near, c, cv2.TM_CCOEFF_NORMED).max() for c in candidates]
+
+    uncorrected, corrected = mismatches(slice(side, -side))
+    if corrected >= min(MAX_MISMATCH_RATIO * uncorrected, MAX_MISMATCH):
+        return False
+    # A tear spans the width. The curved edges of a wide lens look sheared in one part only.
+    edges = np.linspace(side, new.shape[1] - side, PARTS + 1).astype(int)
+    gains = [np.subtract(*mismatches(slice(*ends))) for ends in pairwise(edges)]
+    return bool(np.median(gains) > 0)
 
 
 def _filled(new: Array, old: Array) -> int:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import deque
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,13 +18,12 @@ from motion_seg_ros.core.types.segmentation import FrameResult
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.sources.sensor import Feed, FrameContext, Sensor, SensorContext
+from motion_seg_ros.sensors.box_conventions import conventions, coverage
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 
 MAX_LEAD = SECOND // 200  # a message stamped this much later than a frame is still its own
 SILENCE = 2 * SECOND
 MAX_OVERHANG = 1.25  # of the image's size
-SCALES = (1.5, 2, 3, 4, 1 / 1.5, 1 / 2)  # between our image and the detector's
-SQUARES = (320, 416, 512, 640, 1280)  # px: usual inputs of a network
 WINDOW = 10  # messages with boxes
 # Boxes are of another image geometry if that covers the movers better:
 MISMATCH_RATIO = 3  # so many times more of them inside the boxes, or fewer outside,
@@ -112,10 +111,7 @@ class DetectionSensor(Sensor):
         crop = inputs.image.crop
         step = 4 * crop.width / instances.shape[1]
         points = np.array([columns, rows]).T * step + (crop.x, crop.y)
-        scales, shifts = np.stack(list(_geometries(crop.whole).values()), 1)
-        offsets = (points[:, None] * scales + shifts)[:, :, None] - self._given[:, :2]
-        boxed = ((offsets > 0) & (offsets < self._given[:, 2:])).all(axis=3).any(axis=2)
-        self._covered.append(boxed.mean(axis=0))
+        self._covered.append(coverage(self._given, points, crop.whole))
 
     def _newest(self, stamp: int, crop: Crop) -> DetectorBoxes | None:
         if stamp < self._stamp:  # a bag has looped, and those of its end are still held
@@ -152,6 +148,8 @@ class DetectionSensor(Sensor):
             extent = (boxes[:, :2] + boxes[:, 2:] * (0.5, 0.75)).max(axis=0)
             overhangs = (extent > MAX_OVERHANG * np.array(shape[::-1])).any()
             self._within_image.update(not (overhangs or (boxes[:, :2] > shape[::-1]).any()))
+            if (boxes[:, 2:] <= 0).any(axis=1).all():
+                raise MotionSegError("their boxes have no area; give size_x and size_y above 0")
             if boxes.max() < 2:
                 raise MotionSegError(f"their boxes are fractions of the image, {RESIZED}")
         if self._within_image.faulty:
@@ -165,25 +163,13 @@ class DetectionSensor(Sensor):
         best = covered.max()
         far_better = best > MISMATCH_RATIO * ours or 1 - ours > MISMATCH_RATIO * (1 - best)
         if far_better and best > max(ours + MISMATCH_MARGIN, 0.5):
-            name = list(_geometries(shape))[covered.argmax()]
-            raise MotionSegError(f"their boxes fit the movers only {name}, {RESIZED}")
+            fitting = itertools.compress(conventions(shape), covered > best - MISMATCH_MARGIN / 3)
+            raise MotionSegError(
+                f"their boxes fit the movers only {', or '.join(fitting)}; "
+                "give their centres and sizes in the image topic's pixels"
+            )
 
 
 def _centre_and_size(box: Any) -> tuple[float, ...]:
     centre = getattr(box.center, "position", box.center)  # before vision_msgs 4, it had none
     return centre.x, centre.y, box.size_x, box.size_y
-
-
-@lru_cache(maxsize=2)
-def _geometries(shape: tuple[int, int]) -> dict[str, Array]:
-    """The images that a detector may have been given, ours first: scale and shift from ours."""
-    size = np.array(shape[::-1])
-    geometries = {"": np.array([(1, 1), (0, 0)])}
-    for scale in SCALES:
-        geometries[f"at {scale:.2g} times their size"] = np.array([(1 / scale,) * 2, (0, 0)])
-    for side in SQUARES:
-        fitted = np.full(2, side / size.max())
-        name = f"in a network's {side}x{side} input"
-        geometries[f"{name}, padded"] = np.array([fitted, (side - fitted * size) / 2])
-        geometries[f"{name}, stretched"] = np.array([side / size, (0, 0)])
-    return geometries

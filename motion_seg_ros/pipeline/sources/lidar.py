@@ -22,7 +22,7 @@ from motion_seg_ros.sensors.stamps import SECOND, frame_of, stamp_of
 from motion_seg_ros.tracking.base_motion import BaseStep
 from motion_seg_ros.tracking.birth import first_ranges
 from motion_seg_ros.tracking.detections import Detection, Range
-from motion_seg_ros.tracking.legs import centre_range, own_returns
+from motion_seg_ros.tracking.legs import centre_range, is_hidden, own_returns
 
 BUFFER = 12  # scans of each lidar
 MAX_LIDARS = 4  # on one topic, told apart by their frames
@@ -55,6 +55,7 @@ class _Sweep:
     returns: Array  # complex, in the base frame of its own time
     ages: Array  # s by which each is older than the image
     revolution: float  # s
+    origin: complex  # of its beams
 
 
 class LidarSensor(Sensor):
@@ -111,7 +112,7 @@ class LidarSensor(Sensor):
         was_in_use = self.in_use
         if sweep.stamp != self._compared:
             self._compared = sweep.stamp
-            self._compare_ranges(detections, ranges, step)
+            self._compare_ranges(detections, ranges, sweep, step)
         # Its correction of the height must reach the tracks before its first range does.
         if not (was_in_use and self.in_use):
             return detections
@@ -163,12 +164,15 @@ class LidarSensor(Sensor):
         return [ratio for ratio in found if 1 / RATIO_TOLERANCE < ratio / median < RATIO_TOLERANCE]
 
     def _compare_ranges(
-        self, detections: list[Detection], ranges: list[Range | None], step: BaseStep
+        self, detections: list[Detection], ranges: list[Range | None], sweep: _Sweep, step: BaseStep
     ) -> None:
         factor = self._context.extrinsics.height_factor
         for detection, measured in zip(detections, ranges, strict=True):
             by_floor, _ = first_ranges(detection, step)
             if detection.range or detection.cut_below or by_floor >= MAX_CHECK_RANGE:
+                continue
+            position = step.eye + by_floor * detection.direction
+            if not measured and is_hidden(position - sweep.origin, sweep.returns - sweep.origin):
                 continue
             self._ratios.append(measured.metres / by_floor * factor if measured else 0)
             if measured and self.in_use:
@@ -244,7 +248,8 @@ class LidarSensor(Sensor):
             raise MotionSegError("its angles are not numbers")
         x, y, _ = pose.apply(ranges[beams] * np.array([np.cos(angles), np.sin(angles), 0 * angles]))
         ages = (stamp - stamp_of(scan)) / SECOND - _beam_time(scan) * beams
-        return _Sweep(stamp_of(scan), x + 1j * y, ages, _duration(scan) or REVOLUTION)
+        revolution = _duration(scan) or REVOLUTION
+        return _Sweep(stamp_of(scan), x + 1j * y, ages, revolution, complex(*pose.position[:2]))
 
     def _pose(self, scan: Any) -> Pose:
         base = self._context.params.base_frame

@@ -6,6 +6,7 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
@@ -27,6 +28,7 @@ RELATIVE_SPEED_TOLERANCE = 0.2  # plus this fraction of the speed
 MAX_SPEED_CHANGE = 0.4  # m/s by which hard braking leaves the speed below its recent mean
 MIN_HEADING_SPEED = 0.15  # m/s from which vision can tell the direction
 MAX_HEADING_ERROR = math.radians(30)
+SCATTER_GAIN = 3.0  # times the median angle between vision's own directions, on top of that
 WINDOW = 6  # frames
 MAX_FAILURES = 3  # among them; as many agreements are needed at the start
 SCALE_SAMPLES = (3, 60)  # frames: the least and the most from which the camera's height is checked
@@ -47,7 +49,7 @@ class OdometrySensor(Sensor):
         self._trusted = False
         self._scales: deque[float] = deque(maxlen=SCALE_SAMPLES[1])
         self._context.extrinsics.height_confirmed = False
-        self._last_fault = ""
+        self._directions: deque[Array] = deque(maxlen=2 * WINDOW)  # vision's
         self._velocities: tuple[Array, Array] | None = None  # the camera's: now, and recent mean
 
     @property
@@ -80,16 +82,15 @@ class OdometrySensor(Sensor):
         if self._velocities is None or self._context.consistency.mirrored:
             return
         self._check_height(self._velocities[1], outcome, inputs.dt)
-        fault = _disagreement(*self._velocities, outcome, inputs.dt)
-        self._last_fault = fault or self._last_fault
+        fault = self._heading_fault(self._velocities[0], outcome.motion.direction)
+        fault = fault or _speed_fault(*self._velocities, outcome, inputs.dt)
         monitor = self._monitor
         monitor.update(not fault)
         proven = monitor.checks >= MAX_FAILURES and not monitor.failures
         self._trusted = not monitor.faulty and (self._trusted or proven)
-        if monitor.failures >= MAX_FAILURES:
-            self._set_problem(
-                f"odometry not used while it disagrees with vision: {self._last_fault}"
-            )
+        # Vision's own first fits can be wrong, so it is not blamed before the window is full.
+        if fault and monitor.failures >= MAX_FAILURES and monitor.checks == WINDOW:
+            self._set_problem(f"odometry not used while it disagrees with vision: {fault}")
         elif self._trusted:
             self._set_problem("")
 
@@ -103,6 +104,22 @@ class OdometrySensor(Sensor):
     def check_rows(self, used: int, masks: int) -> Iterator[tuple[str, str]]:
         source = self._odometry.source
         yield "its odometry", f"from the {source}; trusted in {used} of {masks} frames"
+
+    def _heading_fault(self, velocity: Array, direction: Array) -> str:
+        """Vision can contradict it only as far as vision agrees with itself."""
+        speed = float(np.linalg.norm(velocity))
+        if not direction.any() or speed <= MIN_HEADING_SPEED:
+            return ""
+        self._directions.append(direction)
+        changes = [_angle(*pair) for pair in pairwise(self._directions)]
+        scatter = statistics.median_low(changes) if changes else 0
+        angle = _angle(direction, velocity / speed)
+        if angle > math.pi - MAX_HEADING_ERROR:
+            return "it says the opposite way, so its sign is wrong"
+        if angle > MAX_HEADING_ERROR + SCATTER_GAIN * scatter:
+            degrees = math.degrees(angle)
+            return f"it points {degrees:.0f} degrees off, so its twist is in another frame"
+        return ""
 
     def _check_height(self, velocity: Array, outcome: FrameResult, dt: float) -> None:
         """Without depth, vision's speed is in proportion to the camera's height."""
@@ -146,18 +163,14 @@ def _camera_velocity(twist: Array, pose: Pose) -> Array:
     return pose.rotation @ (twist[:3] + cross(twist[3:], pose.inverse().position))
 
 
-def _disagreement(velocity: Array, recent: Array, outcome: FrameResult, dt: float) -> str:
-    """How odometry's velocity, now and as a `recent` mean, contradicts vision. Empty if not."""
+def _angle(a: Array, b: Array) -> float:
+    return math.acos(np.clip(a @ b, -1, 1))
+
+
+def _speed_fault(velocity: Array, recent: Array, outcome: FrameResult, dt: float) -> str:
+    """How odometry's speed, now and as a `recent` mean, contradicts vision. Empty if not."""
     assert outcome.segmentation is not None
-    direction = outcome.motion.direction
     speed = float(np.linalg.norm(velocity))
-    if direction.any() and speed > MIN_HEADING_SPEED:
-        angle = math.acos(np.clip(direction @ velocity / speed, -1, 1))
-        if angle > math.pi - MAX_HEADING_ERROR:
-            return "it says the opposite way, so its sign is wrong"
-        if angle > MAX_HEADING_ERROR:
-            degrees = math.degrees(angle)
-            return f"it points {degrees:.0f} degrees off, so its twist is in another frame"
     if outcome.segmentation.step_length is None:
         return ""
     visual = outcome.segmentation.step_length / dt
