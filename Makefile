@@ -17,7 +17,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 ON_LOOPBACK := scripts/loopback $(BIN)/python
 
-BENCHMARKS := accuracy paper-table direction tracking instances false-positives sensors speed cluster replay-memory live closed-loop soak
+BENCHMARKS := accuracy paper-table direction slam tracking instances false-positives sensors speed cluster replay-memory live closed-loop soak
 
 .PHONY: demo train train-test test lint pytest reference $(BENCHMARKS)
 demo: $(VENV)/.installed

@@ -55,8 +55,8 @@ def _print_table(scores: dict[str, list[Score]], halves: list[str]) -> None:
             print_row(f"Published: {name}", *figures, *[None] * len(halves))
     print()
     print_row("MCC", *scores)
-    for rows in zip(*scores.values(), strict=True):
-        print_row(rows[0].sequence, *(row.scores["mcc"] for row in rows))
+    for of_video in zip(*scores.values(), strict=True):
+        print_row(of_video[0].sequence, *(row.scores["mcc"] for row in of_video))
 
 
 def main() -> None:

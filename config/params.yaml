@@ -148,6 +148,13 @@
     # from 0.05 to 20.0, m/s)
     top_speed: 1.5
 
+    # Movers are grown by this in the static mask and the static depth. (a whole number from 0 to
+    # 200, px)
+    mask_margin: 12
+
+    # The static mask is 0 on the static scene and 255 elsewhere, not the reverse. (true or false)
+    invert_static_mask: false
+
     # Reliability of the input subscriptions; auto follows each publisher. (one of auto, reliable,
     # best_effort)
     reliability: "auto"

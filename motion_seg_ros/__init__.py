@@ -15,20 +15,22 @@ if TYPE_CHECKING:
     from motion_seg_ros.core.geometry.camera import Camera
     from motion_seg_ros.core.segmenter import Segmenter
     from motion_seg_ros.core.types.result import Result, Status
+    from motion_seg_ros.offline.replay.frames import replay
 
 __version__ = "0.4.0"
-__all__ = ["Camera", "MotionSegError", "Params", "Result", "Segmenter", "Status"]
+__all__ = ["Camera", "MotionSegError", "Params", "Result", "Segmenter", "Status", "replay"]
 
 # Loaded on first use, so that `--help` does not wait for OpenCV.
 _HOMES = {
-    "Camera": "geometry.camera",
-    "Result": "types.result",
-    "Status": "types.result",
-    "Segmenter": "segmenter",
+    "Camera": "core.geometry.camera",
+    "Result": "core.types.result",
+    "Status": "core.types.result",
+    "Segmenter": "core.segmenter",
+    "replay": "offline.replay.frames",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.core.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

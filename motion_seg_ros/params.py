@@ -240,6 +240,14 @@ class Params:
         "m/s",
     )
 
+    # Static mask
+    mask_margin: int = _setting(
+        12, "Movers are grown by this in the static mask and the static depth.", (0, 200), "px"
+    )
+    invert_static_mask: bool = _setting(
+        False, "The static mask is 0 on the static scene and 255 elsewhere, not the reverse."
+    )
+
     # Node
     reliability: str = _setting(
         "auto",

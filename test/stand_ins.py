@@ -21,6 +21,7 @@ from motion_seg_ros.core.network.likelihood import (
     OCCLUSION,
 )
 from motion_seg_ros.core.network.memory import LAYERS
+from motion_seg_ros.pipeline.regions import OCCLUDERS
 from support import scene, views_of
 
 RED = (0.4, 0.4, 1.6)  # BGR gains
@@ -45,15 +46,17 @@ def red_views(name, frames=10):
     return views_of(with_red_movers(scene(name)), frames)
 
 
-def write_red_weights(path, description=DESCRIPTION, bias=-SURE, maps=FOOT_VOTES.stop):
+def write_red_weights(
+    path, description=DESCRIPTION, bias=-SURE, maps=FOOT_VOTES.stop, marks="moving"
+):
     """A likelihood file that marks what is red. Every pixel votes for a foot just below it."""
     onnx = pytest.importorskip("onnx")
     helper = onnx.helper
     red = [cue.name for cue in FINE].index("red")
     odds = np.zeros((4, len(FINE), 1, 1))
-    odds[:, red] = 2 * SURE
+    odds[:, red] = 2 * SURE * (marks == "moving")
     first_stage = np.zeros((FOOT_VOTES.stop, len(FINE), 2, 2))
-    first_stage[FIRST_STAGE, red] = SURE / 2
+    first_stage[("moving", *OCCLUDERS).index(marks), red] = SURE / 2
     offsets = np.zeros(FOOT_VOTES.stop)
     offsets[FIRST_STAGE] = offsets[OCCLUSION] = -SURE
     offsets[-1] = np.arcsinh(10 / FOOT_UNIT)

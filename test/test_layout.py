@@ -18,7 +18,7 @@ LAYERS = (
     "offline cli"
 )
 ORDER = LAYERS.split()
-OFFLINE_ORDER = ["replay", "batch", "sim", "evaluation", "harness"]
+OFFLINE_ORDER = ["review", "replay", "batch", "sim", "evaluation", "harness"]
 ROS = {"rclpy", "rcl_interfaces", "sensor_msgs", "diagnostic_msgs", "std_srvs", "cv_bridge"}
 
 

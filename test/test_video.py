@@ -82,6 +82,14 @@ def test_a_video_topic_gives_each_stamp_its_own_mask(run, tmp_path, kind, encode
     assert iou(masks[str(STAMPS[-1])], TRUTH[-1]) > 0.75
 
 
+def test_a_range_that_starts_between_keyframes_is_decoded_also_from_its_mcap(cli, tmp_path):
+    bag = write_topic(tmp_path / "bag", video_packets(scene_images(frames=10), "libx264", bf="0"))
+    start = (STAMPS[4] - STAMPS[0]) / 1e9
+    result = cli("run", bag, "--out", tmp_path / "a", "--start", start, "--bag-format", "mcap")
+    assert list(masks_in(tmp_path / "a")) == list(map(str, STAMPS[5:])), result.err
+    assert "9 masks" in cli("run", tmp_path / "a/bag", "--out", tmp_path / "b").out
+
+
 def test_a_stream_joined_late_starts_at_its_next_keyframe(run, tmp_path):
     packets = video_packets(scene_images(frames=10), "libx264", g="4")[1:]
     rows, _, warnings = run(write_topic(tmp_path / "bag", packets))

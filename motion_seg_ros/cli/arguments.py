@@ -60,6 +60,11 @@ def _check(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--frames", type=_count, default=150, metavar="N", help="how many to try (default: 150)"
     )
+    parser.add_argument("--strict", action="store_true", help="fail if there is any problem")
+    parser.add_argument(
+        "--out", type=Path, default=Path(), metavar="DIR", help="for ignore_mask.png (default: .)"
+    )
+    _time_range(parser)
 
 
 def _run(parser: argparse.ArgumentParser) -> None:
@@ -74,6 +79,21 @@ def _run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bag", action="store_true", help="also write the node's output topics to bag/"
     )
+    parser.add_argument(
+        "--bag-format",
+        choices=("sqlite3", "mcap"),
+        help="implies --bag; mcap is compressed and has the input images too (default: sqlite3)",
+    )
+    parser.add_argument("--report", action="store_true", help="also write report.html, to review")
+    parser.add_argument(
+        "--export",
+        nargs="+",
+        action="extend",
+        default=[],
+        choices=("mot", "labels"),
+        help="also write mot.txt, or each frame's ids to labels/",
+    )
+    _time_range(parser)
     _overwrite(parser)
 
 
@@ -97,6 +117,22 @@ def _eval(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="METHOD",
         help="side by side: profiles, parameter files, NAME=VALUE, homography, epipolar",
+    )
+    _time_range(parser)
+    gate = parser.add_argument_group("gates, which set the exit status")
+    gate.add_argument(
+        "--require",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="'KEY>=VALUE'",
+        help="a bound on a mean of scores.json, also with <=, > or <",
+    )
+    gate.add_argument(
+        "--baseline", type=Path, metavar="FILE", help="a scores.json that no figure may fall below"
+    )
+    gate.add_argument(
+        "--tolerance", type=float, metavar="AMOUNT", help="for --baseline (default: 0.01)"
     )
 
 
@@ -155,9 +191,19 @@ def _scoring(parser: argparse.ArgumentParser) -> None:
         help="every frame's truth is empty: count false positives",
     )
     parser.add_argument(
-        "--truth", default="", metavar="DIR_OR_TOPIC", help="default: masks/ beside the input"
+        "--truth",
+        default="",
+        metavar="TRUTH",
+        help="a folder of masks, an image topic or a boxes.csv (default: those beside the input)",
     )
     _overwrite(parser)
+
+
+def _time_range(parser: argparse.ArgumentParser) -> None:
+    for flag, default in ("--start", 0.0), ("--end", None):
+        parser.add_argument(
+            flag, type=float, default=default, metavar="S", help="seconds from the first image"
+        )
 
 
 def _overwrite(parser: argparse.ArgumentParser) -> None:

@@ -14,6 +14,7 @@ from motion_seg_ros.core.common.arrays import Array, resize
 from motion_seg_ros.core.preprocess.images import check_not_huge, checked_image
 from motion_seg_ros.offline.evaluation.table import aligned
 from motion_seg_ros.offline.evaluation.timing import REFERENCE, STEP, Timing, time_frames
+from motion_seg_ros.offline.replay.recordings import one_recording
 from motion_seg_ros.offline.replay.sources import open_source
 from motion_seg_ros.offline.sim.render import render
 from motion_seg_ros.offline.sim.scenes import make_scene
@@ -41,7 +42,7 @@ def _frames(args: Namespace, params: Params, width: int, height: int) -> Iterato
         # Its first second, to and fro: the mover keeps moving however many frames are asked for.
         indices = itertools.cycle([*range(29), *range(29, 0, -1)])
         yield from (render(scene, index).image for index in indices)
-    path = options.one_recording(args.input).frames
+    path = one_recording(args.input).frames
     with open_source(path, options.chosen_topics(args), params, options.warn) as source:
         for role, item in source.events:
             if role == "image":

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import itertools
 import math
+import shlex
 import textwrap
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from motion_seg_ros.avoidance.braking import speed_before
 from motion_seg_ros.avoidance.limit import CRAWL
 from motion_seg_ros.cli import options
-from motion_seg_ros.cli.main import printable
+from motion_seg_ros.cli.main import print_message, printable
+from motion_seg_ros.core.common.arrays import Array
+from motion_seg_ros.errors import one_line
+from motion_seg_ros.offline.replay.ignore_region import IgnoreRegion, save_beside_others
 from motion_seg_ros.offline.replay.player import play
+from motion_seg_ros.offline.replay.recordings import one_recording
 from motion_seg_ros.offline.replay.sources import Source, open_source, topic_rate
 from motion_seg_ros.offline.replay.topics import point_clouds
 from motion_seg_ros.params import Params
@@ -36,7 +42,7 @@ CALIBRATIONS = {
 
 
 def command(args: Namespace) -> int:
-    recording = options.one_recording(args.input)
+    recording = one_recording(args.input)
     problems = list[str]()
     pipeline = Pipeline(
         recording.calibrated(Params(**options.chosen_values(args))), problems.append
@@ -44,12 +50,15 @@ def command(args: Namespace) -> int:
     view: CameraView | None = None
     statuses = Counter[str]()
     counts = Counter[str]()
-    with open_source(
-        recording.frames, options.chosen_topics(args), pipeline.params, pipeline.warnings.log_event
-    ) as source:
+    region = IgnoreRegion(pipeline)
+    topics = options.chosen_topics(args)
+    part = options.chosen_part(args)
+    warn = pipeline.warnings.log_event
+    with open_source(recording.frames, topics, pipeline.params, warn, part) as source:
         for _, output in itertools.islice(play(source, pipeline), args.frames):
             statuses[str(output.result.status)] += 1
             view = output.view or view
+            region.add(output)
             counts.update(masks=output.result.mask is not None, scans=output.scan is not None)
             if output.result.mask is not None:
                 counts.update(sensor.name for sensor in pipeline.sensors if sensor.in_use)
@@ -58,6 +67,27 @@ def command(args: Namespace) -> int:
     rows += [("masks", f"{'yes' if counts['masks'] else 'NO'} ({tried})"), ("scan", _scan(counts))]
     rows += _limit(pipeline, counts)
     rows += [("problem", text) for text in problems] or [("problems", "none")]
+    rows += _ignore_mask(region.image(), args.out)
+    _print(rows)
+    if args.strict and problems:
+        print_message(f"error: --strict allows no problem, and there are {len(problems)}")
+    return int(not counts["masks"] or (args.strict and bool(problems)))
+
+
+def _ignore_mask(image: Array | None, folder: Path) -> Iterator[tuple[str, str]]:
+    if image is None:
+        return
+    try:
+        path = save_beside_others(folder, image)
+    except OSError as error:
+        yield "ignore mask", f"not written ({one_line(error)}); give another folder as --out"
+        return
+    setting = shlex.quote(f"ignore_mask={path.absolute()}")
+    fraction = np.count_nonzero(image) / image.size
+    yield "ignore mask", f"{fraction:.0%} of the image; look at it, and then use --set {setting}"
+
+
+def _print(rows: list[tuple[str, str]]) -> None:
     for label, text in rows:
         head = f"{label:<13}"
         print(
@@ -70,7 +100,6 @@ def command(args: Namespace) -> int:
                 break_long_words=False,
             )
         )
-    return int(not counts["masks"])
 
 
 def _topics(source: Source) -> Iterator[tuple[str, str]]:

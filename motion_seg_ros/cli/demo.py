@@ -14,6 +14,7 @@ from motion_seg_ros.offline.evaluation.scoring import Method, score
 from motion_seg_ros.offline.replay.bag import Bag
 from motion_seg_ros.offline.replay.files import claim_folder, write_png, write_whole
 from motion_seg_ros.offline.replay.player import play
+from motion_seg_ros.offline.replay.recordings import one_recording
 from motion_seg_ros.offline.replay.sources import open_source
 from motion_seg_ros.offline.replay.topics import TopicChoice
 from motion_seg_ros.offline.replay.video_writer import video_writer
@@ -44,7 +45,7 @@ def command(args: Namespace) -> int:
     (folder / "found").mkdir()
     (_through_node if find_spec("rclpy") else _through_replay)(folder, params, sensors.scene.rate)
     result = score(
-        options.one_recording(folder),
+        one_recording(folder),
         Method(params.profile, params, stored=folder / "found"),
         TopicChoice(),
     )

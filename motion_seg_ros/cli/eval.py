@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from motion_seg_ros.cli import options
-from motion_seg_ros.cli.main import printable
+from motion_seg_ros.cli.main import print_message, printable
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.offline.evaluation.baselines import THRESHOLDS
 from motion_seg_ros.offline.evaluation.batch import score_all
+from motion_seg_ros.offline.evaluation.gate import TOLERANCE, Requirement, StoredScores, Verdict
 from motion_seg_ros.offline.evaluation.scoring import Method, Score
 from motion_seg_ros.offline.evaluation.table import aligned, as_csv, as_json, display_tables
 from motion_seg_ros.offline.replay.files import check_folder, claim_folder, write_json, write_whole
@@ -23,7 +26,11 @@ OUTPUTS = ("scores.json", "scores.csv", "report.html")
 
 def command(args: Namespace) -> int:
     methods = _methods(args)
-    recordings = options.labelled_recordings(args)
+    part = options.chosen_part(args)
+    recordings = [replace(item, part=part) for item in options.labelled_recordings(args)]
+    requirements = [Requirement.parse(text) for text in args.require]
+    tolerance = _tolerance(args)
+    baseline = StoredScores(args.baseline) if args.baseline else None  # before --out replaces it
     if args.out:
         check_folder(args.out, OUTPUTS, args.overwrite)
     scores = score_all(recordings, methods, options.chosen_topics(args), options.workers(args))
@@ -32,7 +39,30 @@ def command(args: Namespace) -> int:
         print_scores(scores)
         if args.out:
             write_scores(args.out, scores, methods, args.overwrite)
-    return int(any(score.error for score in scores))
+    verdicts = [verdict for required in requirements for verdict in required.verdicts(scores)]
+    if baseline:
+        verdicts += baseline.verdicts(scores, tolerance)
+    if requirements or baseline:
+        _print_verdicts(verdicts)
+    return int(any(score.error for score in scores) or not all(v.passed for v in verdicts))
+
+
+def _tolerance(args: Namespace) -> float:
+    if args.tolerance is None:
+        return TOLERANCE
+    if not args.baseline:
+        raise MotionSegError("--tolerance is for --baseline; give that too")
+    if not 0 <= args.tolerance < math.inf:
+        raise MotionSegError(f"--tolerance is {args.tolerance:g}; give a number from 0 up")
+    return float(args.tolerance)
+
+
+def _print_verdicts(verdicts: list[Verdict]) -> None:
+    lines = [f"{'ok' if v.passed else 'FAIL':<6}{printable(v.text)}" for v in verdicts]
+    print("", *lines or ["ok    no figure differs from the baseline"], sep="\n")
+    if failed := [verdict.text for verdict in verdicts if not verdict.passed]:
+        more = f"; and {len(failed) - 1} more" if len(failed) > 1 else ""
+        print_message(f"error: {failed[0]}{more}")
 
 
 def print_scores(scores: list[Score]) -> None:

@@ -1,4 +1,4 @@
-"""From the flags that commands fraction to parameters, topics and recordings."""
+"""From the flags that commands share to parameters, topics and recordings."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.offline.batch.pool import Workers
 from motion_seg_ros.offline.evaluation.scoring import Score
 from motion_seg_ros.offline.replay.recordings import Recording, find_recordings
+from motion_seg_ros.offline.replay.time_range import TimeRange
 from motion_seg_ros.offline.replay.topics import TopicChoice
 from motion_seg_ros.params import SENSOR_NAMES, Params
 from motion_seg_ros.pipeline.resources import Resources
@@ -57,31 +58,28 @@ def split_assignment(text: str) -> tuple[str, str]:
 def chosen_topics(args: Namespace) -> TopicChoice:
     truth = getattr(args, "truth", "")
     named = {name: getattr(args, f"{name}_topic") for name in ("image", *SENSOR_NAMES)}
-    return TopicChoice(truth="" if Path(truth).is_dir() else truth, **named)
+    return TopicChoice(truth="" if Path(truth).exists() else truth, **named)
 
 
-def one_recording(path: Path) -> Recording:
-    first, *others = find_recordings([path])
-    if others:
-        raise MotionSegError(
-            f"{path} holds {1 + len(others)} recordings; give one, such as {first.frames}"
-        )
-    return first
+def chosen_part(args: Namespace) -> TimeRange:
+    return TimeRange(args.start, args.end)
 
 
 def labelled_recordings(args: Namespace) -> list[Recording]:
     recordings = find_recordings(args.inputs)
+    truth = Path(args.truth).absolute()
     if args.nothing_moves:
         if args.truth:
             raise MotionSegError("--nothing-moves is the truth; leave out --truth")
         return [replace(recording, nothing_moves=True) for recording in recordings]
-    if not args.truth or not Path(args.truth).is_dir():
+    if truth.is_file():
+        if len(recordings) > 1:
+            raise MotionSegError(f"{args.truth} has the boxes of one recording; give only that")
+        return [replace(recordings[0], masks=None, boxes=truth)]
+    if not args.truth or not truth.is_dir():
         return recordings
     return [
-        replace(
-            recording,
-            masks=_truth_within(Path(args.truth).absolute(), recording.name, len(recordings)),
-        )
+        replace(recording, masks=_truth_within(truth, recording.name, len(recordings)))
         for recording in recordings
     ]
 

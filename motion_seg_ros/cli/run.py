@@ -21,7 +21,7 @@ from motion_seg_ros.offline.evaluation.table import aligned
 from motion_seg_ros.offline.replay.files import check_folder, claim_folder, locked
 from motion_seg_ros.offline.replay.recordings import find_recordings, with_absolute_paths
 from motion_seg_ros.offline.replay.run_folder import (
-    OUTPUTS,
+    EXTRAS,
     Job,
     counted,
     masks_made,
@@ -44,9 +44,13 @@ def command(args: Namespace) -> int:
     recordings = find_recordings(args.inputs, args.out, keep_missing=several, taken=(summary.NAME,))
     if len(recordings) > 1 or args.scheduler:
         params = with_absolute_paths(params)
+    part = options.chosen_part(args)
+    bag = args.bag_format or ("sqlite3" if args.bag else "")
+    asked = [*args.export, *["report"] * args.report]
+    extras = tuple(name for key, name in EXTRAS.items() if key in asked)
     jobs = [
-        Job(recording, recording.calibrated(params), topics, args.video, args.bag)
-        for recording in recordings
+        Job(replace(item, part=part), item.calibrated(params), topics, args.video, bag, extras)
+        for item in recordings
     ]
     with locked(args.out, options.warn):
         table = summary.path_in(args.out)
@@ -69,13 +73,16 @@ def _one(args: Namespace, job: Job) -> int:
     if args.resume and (kept := runs.finished(job, args.out, options.warn)):
         description = kept.description
     else:
+        outputs = job.outputs_in(args.out)
         claim = partial(
-            claim_folder, args.out, OUTPUTS, args.overwrite or args.resume, job.recording.frames
+            claim_folder, args.out, outputs, args.overwrite or args.resume, job.recording.frames
         )
         description, cause = record_run(job, args.out, options.warn, claim, _until_stopped)
         if not masks_made(description):
             raise MotionSegError(no_mask_reason(description, cause))
     print(printable(f"{masks_made(description)} masks in {args.out} ({counted(description)})"))
+    if args.report:
+        print(printable(f"Report: {args.out / EXTRAS['report']}"))
     return 0
 
 
@@ -97,7 +104,8 @@ def _many(args: Namespace, jobs: dict[Path, Job], table: Path | None) -> int:
     }
     todo = {folder: jobs[folder] for folder, outcome in outcomes.items() if outcome is None}
     for folder, job in todo.items():
-        check_folder(folder, OUTPUTS, args.overwrite or args.resume, job.recording.frames)
+        outputs = job.outputs_in(folder)
+        check_folder(folder, outputs, args.overwrite or args.resume, job.recording.frames)
     with runs.scratch_in(args.out.absolute()) as scratch:
         tasks = [
             Task(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import deque
 
 import numpy as np
@@ -28,9 +29,15 @@ from motion_seg_ros.core.types.inputs import (
 from motion_seg_ros.core.types.result import Result, relabelled
 from motion_seg_ros.core.types.segmentation import FrameResult
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.params import Params
+from motion_seg_ros.params import SPECS, IdleParameterWarning, Params
 
 GYRO_HISTORY = 100  # frames
+# Parameters that only the node and `replay` read, and what a caller of this class does instead.
+UNREAD = {
+    "camera_file": "pass camera=Camera(...)",
+    "ignore_mask": "pass the image itself as ignore=",
+    **dict.fromkeys(("camera_position", "camera_rpy"), "replay() gives tracks in metres"),
+}
 
 
 class Segmenter:
@@ -52,6 +59,7 @@ class Segmenter:
     ) -> None:
         self._params = params or Params()
         self._camera = camera
+        _warn_of_unread(self._params, {"camera_file": camera, "ignore_mask": ignore})
         detector = detector_for(self._params)
         self._scheduler = KeyframeScheduler(self._params, ignore, flow, detector=detector)
         self._tracker = ImageTracker()
@@ -128,6 +136,13 @@ class Segmenter:
 def laps_of(segmenter: Segmenter) -> dict[str, float]:
     """The seconds that each stage of its last step took. It is for `bench`, and is not public."""
     return segmenter._scheduler.stopwatch.seconds
+
+
+def _warn_of_unread(params: Params, stand_ins: dict[str, object]) -> None:
+    for name, remedy in UNREAD.items():
+        if getattr(params, name) != SPECS[name].default and stand_ins.get(name) is None:
+            text = f"parameter {name!r} has no effect in a Segmenter; {remedy}"
+            warnings.warn(text, IdleParameterWarning, stacklevel=3)
 
 
 def _checked_rotation(rotation: ArrayLike | None) -> Array | None:

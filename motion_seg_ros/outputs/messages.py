@@ -9,6 +9,7 @@ import numpy as np
 from motion_seg_ros.avoidance.keep_clear import keep_clear
 from motion_seg_ros.avoidance.limit import Limit
 from motion_seg_ros.avoidance.scan import INCREMENT, RANGE_MIN, Scan
+from motion_seg_ros.core.types.result import MovingObject
 from motion_seg_ros.outputs.fields import Fields, header, image_fields, xyz_fields
 from motion_seg_ros.outputs.movers import cloud_of, marker_array, objects_cloud
 from motion_seg_ros.outputs.overlay import draw_overlay
@@ -34,6 +35,9 @@ TOPICS = {
     "mask": IMAGE,
     "background_translation": VECTOR,
     "angular_velocity": VECTOR,
+    "static_mask": IMAGE,
+    "static_depth": IMAGE,
+    "boxes": "vision_msgs/msg/Detection2DArray",
     "probability": IMAGE,
     "labels": IMAGE,
     "markers": "visualization_msgs/msg/MarkerArray",
@@ -45,7 +49,10 @@ SENSOR_TYPES = {name: feed.kind for name, feed in FEEDS.items()}
 def output_messages(
     output: Output, base_frame: str, wanted: Callable[[str], bool]
 ) -> Iterator[tuple[str, Fields]]:
-    """Each topic's fields. `wanted` is asked about the topics that are computed on demand."""
+    """Each topic's fields, but for those of a StaticScene.
+
+    `wanted` is asked about the topics that are computed on demand.
+    """
     result = output.result
     head = header(output.stamp, output.frame_id)
     base = header(output.stamp, base_frame)
@@ -66,12 +73,26 @@ def output_messages(
             "angular_velocity",
             {"header": head, "vector": xyz_fields(result.rotation / output.dt)},
         )
+        if wanted("boxes"):
+            boxes = [_detection_fields(head, item) for item in result.objects or ()]
+            yield "boxes", {"header": head, "detections": boxes}
         for topic in filter(wanted, ("probability", "labels")):
             yield topic, image_fields(head, getattr(result, topic))
     if obstacles and obstacles.scan and wanted("markers"):
         yield "markers", marker_array(base, obstacles, output.limit)
     if output.image is not None and wanted("overlay"):
         yield "overlay", image_fields(head, draw_overlay(output))
+
+
+def _detection_fields(head: Fields, item: MovingObject) -> Fields:
+    x, y, width, height = map(float, item.box)
+    centre = {"position": xyz_fields((x + width / 2, y + height / 2))}
+    return {
+        "header": head,
+        "id": str(item.id),
+        "bbox": {"center": centre, "size_x": width, "size_y": height},
+        "results": [{"hypothesis": {"class_id": "moving", "score": item.score}}],
+    }
 
 
 def limit_messages(head: Fields, limit: Limit, top_speed: float) -> Iterator[tuple[str, Fields]]:

@@ -30,7 +30,9 @@ from motion_seg_ros.pipeline.consistency import CameraConsistency
 from motion_seg_ros.pipeline.extrinsics import Extrinsics, pose_from_params
 from motion_seg_ros.pipeline.intrinsics import CameraView, Intrinsics
 from motion_seg_ros.pipeline.occlusion_monitor import OcclusionMonitor
+from motion_seg_ros.pipeline.regions import ImageRegions
 from motion_seg_ros.pipeline.resources import Resources
+from motion_seg_ros.pipeline.sources.depth import DepthImage, DepthSensor
 from motion_seg_ros.pipeline.sources.plan import PlanSensor
 from motion_seg_ros.pipeline.sources.registry import SENSORS
 from motion_seg_ros.pipeline.sources.sensor import FrameContext, SensorContext
@@ -49,6 +51,7 @@ INFRARED_DOTS = (
     "the image shows the dots of an infrared emitter, which hide small movers; "
     "turn the emitter off, or use the colour image"
 )
+NO_METRES = "no scan and no tracks in metres: "
 UNTIMED = "stamps do not advance: running in arrival order at frame_rate, without gyro or odometry"
 
 
@@ -66,6 +69,8 @@ class Output:
     limit: Limit = field(default_factory=lambda: Limit(CRAWL))
     top_speed: float = Params.top_speed  # m/s: 100 percent of the limit
     deferred: bool = False  # it was due to be a keyframe, but the node had fallen behind
+    regions: ImageRegions | None = None  # None when the mask is unknown
+    depths: tuple[DepthImage, ...] = ()  # those that came since the last frame
 
     @property
     def scan(self) -> Scan | None:
@@ -94,6 +99,7 @@ class Pipeline:
         self.sensors = [kind(self._context) for kind in SENSORS]
         self._sensor_of = {feed: sensor for sensor in self.sensors for feed in sensor.feeds}
         self._plan = next(sensor for sensor in self.sensors if isinstance(sensor, PlanSensor))
+        self._depth = next(sensor for sensor in self.sensors if isinstance(sensor, DepthSensor))
         self._executors = executors
         self._core = self._new_core(model)
         self._camera_faults = CameraFaults(self.warnings)
@@ -215,7 +221,8 @@ class Pipeline:
             return Output(sample.stamp, sample.frame_id, Result(Status.LATE), image, view)
         start = time.perf_counter()
         output = self._segment(sample, image, view)
-        return replace(output, seconds=time.perf_counter() - start)
+        seconds = time.perf_counter() - start
+        return replace(output, seconds=seconds, depths=self._depth.take_due(sample, view))
 
     def _view_of(self, image: Array, frame_id: str) -> CameraView:
         self.intrinsics.select_camera(self.topic, self.warnings)
@@ -246,6 +253,9 @@ class Pipeline:
         output = Output(sample.stamp, sample.frame_id, outcome.result, image, view, inputs.dt)
         self._camera_faults.update_status(status)
         self._occlusion.update(outcome, image, inputs.dt)
+        if found := outcome.segmentation:
+            regions = ImageRegions(found.frame.usable, found.occlusion, outcome.turns, view.crop)
+            output = replace(output, regions=regions)
         if status == Status.REPEATED and (before := self._last_output):
             result = replace(before.result, status=status)
             return replace(output, result=result, dt=before.dt, obstacles=before.obstacles)
@@ -304,7 +314,7 @@ class Pipeline:
         assert outcome.segmentation is not None
         camera = self.extrinsics.camera
         missing = self.wants_scan and camera is None and not self.extrinsics.fault
-        self.warnings.set_active("scan", f"no scan: {self.extrinsics.missing}", missing)
+        self.warnings.set_active("scan", NO_METRES + self.extrinsics.missing, missing)
         fault = self.extrinsics.fault or (self.intrinsics.fault if camera else "")
         self.warnings.set_active("implausible", f"no scan: {fault}", bool(fault))
         if fault or self._consistency.is_flipped:

@@ -26,6 +26,7 @@ from motion_seg_ros.outputs.messages import (
     limit_messages,
     output_messages,
 )
+from motion_seg_ros.outputs.static_scene import DEPTH, MASK, StaticScene
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.pipeline.resources import Resources
@@ -45,6 +46,7 @@ from motion_seg_ros.settings.param_file import NODE_NAME
 from motion_seg_ros.topics import beside
 
 IMAGE_QUEUE = 3
+QUEUES = {MASK: 30, DEPTH: 16}  # these come in a burst after a slow frame
 IMAGE_TIMEOUT = 3.0  # s without an image before the first warning
 
 
@@ -54,17 +56,19 @@ class MotionSegNode(Node):
         log = self.get_logger()
         self._settings = NodeParameters(self, param_files, self._on_params)
         self._outputs = {
-            name: self.create_publisher(message_class(kind), f"~/{name}", 5)
+            name: self.create_publisher(message_class(kind), f"~/{name}", QUEUES.get(name, 5))
             for name, kind in TOPICS.items()
             if is_installed(kind)
         }
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 5)
+        self._static = StaticScene()
         images = ImageStream(image_unpacker(lambda text: log.info(text)))
         # rclpy ties a severity to the line that logs, so each gets a line of its own.
         self._worker = Worker(
             partial(Pipeline, self._settings.params, lambda text: log.warning(text), None),
             images,
             self._publish,
+            self._publish_dropped,
             lambda text: log.error(text, throttle_duration_sec=5),
         )
         self._pipeline = self._worker.pipeline
@@ -171,12 +175,18 @@ class MotionSegNode(Node):
         return any(publisher.get_subscription_count() for publisher in publishers)
 
     def _publish(self, output: Output) -> None:
-        self._send(output_messages(output, self._pipeline.params.base_frame, self._subscribed))
+        params = self._pipeline.params
+        self._send(output_messages(output, params.base_frame, self._subscribed))
+        self._send(self._static.messages(output, params, self._subscribed))
         if output.guard and self._pipeline.supervisor.is_fresh(output.stamp):
             self._silence.restart()
         if output.scan:
             self._limits.record_scan()
         self._health.record(output, (self._now() - output.stamp) / SECOND)
+
+    def _publish_dropped(self, stamp: int, frame_id: str) -> None:
+        if self._subscribed(MASK):
+            self._send(self._static.dropped(stamp, frame_id, self._pipeline.params))
 
     def _watchdog(self) -> None:
         """Silence would let Humble's monitor drive on, so the wall stands without images too."""
@@ -208,11 +218,15 @@ class MotionSegNode(Node):
             subscription.follow("auto")
         if time.monotonic() > self._warn_at:
             self._warn_at = time.monotonic() + 1
-            self._warnings.log_event(
-                missing_type_package(self, self._image.topics)
-                or f"no image on {self._image.topic}; set image:=TOPIC. "
-                f"Image topics now: {', '.join(self._image_topics()) or 'none'}"
-            )
+            self._warnings.log_event(self._why_no_image())
+
+    def _why_no_image(self) -> str:
+        if self._worker.received:
+            return f"no image on {self._image.topic} any more: it has stopped; check its publisher"
+        return missing_type_package(self, self._image.topics) or (
+            f"no image on {self._image.topic}; set image:=TOPIC. "
+            f"Image topics now: {', '.join(self._image_topics()) or 'none'}"
+        )
 
     def _image_topics(self) -> list[str]:
         own = {publisher.topic_name for publisher in self._outputs.values()}

@@ -33,18 +33,22 @@ class Worker:
         make_pipeline: Callable[[Executors], Pipeline],
         images: ImageStream,
         deliver: Callable[[Output], None],
+        deliver_dropped: Callable[[int, str], None],
         log: Callable[[str], None],
     ) -> None:
+        """Each frame is delivered once and in order: its output, or its stamp and frame id."""
         self.received = self.dropped = self.internal_errors = 0
         self._executors = [ThreadPoolExecutor(1, name) for name in ("flow", "detector")]
         self.pipeline = make_pipeline(Executors(*self._executors))
         self._images = images
         self._deliver = deliver
+        self._deliver_dropped = deliver_dropped
         self._log = log
         self._decoding, self._segmenting, self._turnstile = (threading.Lock() for _ in range(3))
         self._inbox: deque[Callable[[], None]] = deque()
         self._messages: deque[tuple[Any, int]] = deque(maxlen=MAX_WAITING)  # and when each came
         self._newest: ImageSample | None = None
+        self._passed_over: list[tuple[int, str]] = []  # the frames before that one
         self._done = 0  # when the last frame was finished, on the clock of arrivals
         self._wake = threading.Condition()
         self._stopping = False
@@ -116,7 +120,9 @@ class Worker:
             newest = _decoded(samples[-1]) if samples else None
         if newest:
             with self._wake:
-                self.dropped += len(samples) - (self._newest is None)
+                older = list(filter(None, [self._newest, *samples[:-1]]))
+                self.dropped += len(older)
+                self._passed_over += [(sample.stamp, sample.frame_id) for sample in older]
                 self._newest = newest
                 self._wake.notify_all()
 
@@ -125,8 +131,12 @@ class Worker:
             self._wake.wait_for(lambda: self._newest or self._stopping, IDLE_TIME)
             sample = self._newest
             self._newest = None
+            passed_over = self._passed_over
+            self._passed_over = []
         with self._segmenting:
             self._empty_inbox()
+            for stamp, frame_id in passed_over:
+                self._deliver_dropped(stamp, frame_id)
             if sample is not None:
                 self._process(sample)
 
@@ -135,7 +145,12 @@ class Worker:
         while self.pipeline.awaits_sensors(sample) and time.monotonic_ns() < deadline:
             time.sleep(POLL_TIME)
             self._empty_inbox()
-        output = self.pipeline.process(replace(sample, behind=(sample.arrival or 0) < self._done))
+        behind = (sample.arrival or 0) < self._done
+        try:
+            output = self.pipeline.process(replace(sample, behind=behind))
+        except Exception:
+            self._deliver_dropped(sample.stamp, sample.frame_id)
+            raise
         self._done = time.monotonic_ns()
         self._deliver(output)
 

@@ -75,3 +75,19 @@ class Timeline:
             return Order.NEXT if gap else Order.UNTIMED
         looped = stamp == self._first
         return Order.JUMP if looped or self._late >= LATE_IN_A_ROW else Order.LATE
+
+
+class Elapsed:
+    """Seconds from a recording's first image. They never go back, even where its stamps do."""
+
+    def __init__(self, rate: float, seconds: float = 0.0) -> None:
+        self._period = round(SECOND / rate)
+        self._total = round(seconds * SECOND)
+        self._newest: int | None = None
+
+    def advance(self, stamp: int) -> float:
+        step = 0 if self._newest is None else stamp - self._newest or self._period
+        if not -SECOND < step < 0:  # else it is a late frame
+            self._total += step if step >= 0 else self._period
+            self._newest = stamp
+        return self._total / SECOND

@@ -20,11 +20,12 @@ from live import LATCHED, connect, frame, reported, send
 from motion_seg_ros.offline.harness.peer import NODE, running_node
 from motion_seg_ros.offline.sim.recording import compressed
 from motion_seg_ros.offline.sim.sensors import Sensors, camera_info, stamp_in
-from motion_seg_ros.outputs.fields import header
+from motion_seg_ros.outputs.fields import header, image_fields
 from motion_seg_ros.outputs.messages import COMPRESSED, IMAGE, SENSOR_TYPES
 from motion_seg_ros.ros.convert import message_class, to_message
 from motion_seg_ros.sensors.images import decode_image
 from motion_seg_ros.sensors.stamps import stamp_of
+from stand_ins import red_views
 from support import ROOT, scene, scene_images
 
 
@@ -87,6 +88,54 @@ def test_the_newest_frame_wins_and_drops_are_counted():
     assert dropped > 0
     assert received - dropped == len(overlays)
     assert stamp_of(masks[-1]) == stamp_of(overlays[-1])
+
+
+def test_every_image_gets_a_static_mask_in_order_though_frames_are_dropped():
+    with running_node({"profile": "paper", "ransac_trials": 1000}) as harness:
+        overlays, static = connect(harness, "static_mask")
+        send(harness, overlays, frame(0))
+        for index in range(1, 10):
+            harness.publish("image", frame(index))
+            time.sleep(0.01)
+        send(harness, overlays, frame(10))
+        harness.settle()
+        received, dropped = (harness.health[f"frames_{key}"] for key in ("received", "dropped"))
+    stamps = list(map(stamp_of, static))
+    assert int(dropped) > 0
+    assert stamps == sorted(set(stamps))
+    assert len(stamps) == int(received)
+    assert {(mask.encoding, mask.width) for mask in static} == {("mono8", 320)}
+    assert not any(static[0].data)
+    assert any(static[-1].data)
+
+
+def test_the_static_depth_and_the_boxes_leave_out_and_frame_the_same_mover(red_weights):
+    pytest.importorskip("vision_msgs")
+    clip = red_views("parked", 6)
+    with running_node({"weights": red_weights}) as harness:
+        harness.advertise("depth")
+        overlays, depths, boxes = connect(harness, "static_depth", "boxes")
+        for index, view in enumerate(clip):
+            image = frame(index, view.image)
+            harness.publish("depth", image_fields(image["header"], view.depth.astype(np.float32)))
+            send(harness, overlays, image)
+        harness.wait_for(lambda: len(depths) >= 5 and len(boxes) == 5, "depth and boxes")
+    (found,) = boxes[3].detections
+    centre = found.bbox.center.position
+    x, y, width, height = cv2.boundingRect(clip[4].mask)
+    assert (centre.x, centre.y) == pytest.approx((x + width / 2, y + height / 2), abs=4)
+    assert (found.id, found.results[0].hypothesis.score > 0.5) == ("1", True)
+    assert (stamp_of(depths[4]), depths[4].encoding) == (stamp_of(boxes[3]), "32FC1")
+    metres = np.frombuffer(depths[4].data, np.float32).reshape(240, 320)
+    assert np.isnan(metres[clip[4].mask > 0]).all()
+    assert np.isfinite(metres).mean() > 0.8
+
+
+def test_a_stream_that_stops_is_not_taken_for_a_wrong_topic():
+    with running_node({}) as harness:
+        harness.advertise("image/compressed", COMPRESSED)
+        harness.publish("image/compressed", compressed(frame(0)))
+        harness.wait_for(lambda: "it has stopped" in harness.log, "the warning")
 
 
 def test_no_sample_of_a_400_hz_imu_is_lost_while_frames_are_slow():

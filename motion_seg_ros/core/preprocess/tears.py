@@ -91,8 +91,8 @@ def _is_new(new: Array, old: Array, row: int, shift: int) -> bool:
         return False
     # A tear spans the width. The curved edges of a wide lens look sheared in one part only.
     edges = np.linspace(side, new.shape[1] - side, PARTS + 1).astype(int)
-    gains = [np.subtract(*mismatches(slice(*ends))) for ends in pairwise(edges)]
-    return bool(np.median(gains) > 0)
+    parts = [mismatches(slice(*ends)) for ends in pairwise(edges)]
+    return sum(after < before for before, after in parts) > PARTS / 2
 
 
 def _filled(new: Array, old: Array) -> int:

@@ -9,7 +9,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from motion_seg_ros.core.common.arrays import Array, dilate, resize
+from motion_seg_ros.core.common.arrays import Array, dilate, label_boxes, resize
 from motion_seg_ros.core.types.crop import Crop
 
 
@@ -30,9 +30,16 @@ class Status(str, Enum):
         return self.value
 
 
+@dataclass(frozen=True)
+class MovingObject:
+    id: int  # as in `labels`
+    box: tuple[int, int, int, int]  # x, y, width and height in pixels, from the top left
+    score: float  # its pixels' mean probability of moving, from 0.5 to 1
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Images have the input's size. They and the vectors are None when the mask is unknown."""
+    """Images have the input's size. They, the vectors and `objects` are None without a mask."""
 
     status: Status
     translation: Array | None = None  # the camera's unit direction of travel, or zero
@@ -65,6 +72,18 @@ class Result:
             return None
         grown = np.where(self._instances > 0, self._instances, dilate(self._instances, 1))
         return self._full_size(grown, cv2.INTER_NEAREST_EXACT) & self.mask
+
+    @cached_property
+    def objects(self) -> tuple[MovingObject, ...] | None:
+        """One for each id in `labels`."""
+        if self.labels is None or self.probability is None:
+            return None
+        objects = []
+        for number, (x, y, width, height) in label_boxes(self.labels).items():
+            part = np.s_[y : y + height, x : x + width]
+            level = self.probability[part][self.labels[part] == number].mean()
+            objects.append(MovingObject(number, (x, y, width, height), float(level / 255)))
+        return tuple(objects)
 
     def _full_size(self, small: Array, interpolation: int) -> Array:
         assert self._crop is not None

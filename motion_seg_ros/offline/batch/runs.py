@@ -23,6 +23,7 @@ from motion_seg_ros.offline.replay.run_folder import (
     no_mask_reason,
     record_run,
 )
+from motion_seg_ros.offline.replay.time_range import WHOLE
 from motion_seg_ros.params import Params
 
 SCRATCH = ".unfinished"
@@ -51,7 +52,7 @@ def run_into(job: Job, folder: Path, scratch: Path, replace: bool) -> Outcome:
             description, cause = record_run(job, written, warnings.append)
             if not masks_made(description):
                 raise MotionSegError(no_mask_reason(description, cause))
-            _move(written, folder, replace)
+            _move(written, folder, job, replace)
     except (MotionSegError, OSError) as error:
         return Outcome(name, "failed", warnings=warnings, error=one_line(error))
     return Outcome(name, "done", description, warnings)
@@ -64,6 +65,7 @@ def finished(job: Job, folder: Path, warn: Callable[[str], None]) -> Outcome | N
         before = {
             "input": str(Path(description["input"]).absolute()),
             "package_version": description["package_version"],
+            **{key: description.get(key, value) for key, value in asdict(WHOLE).items()},
         }
         before.update(
             {
@@ -74,7 +76,7 @@ def finished(job: Job, folder: Path, warn: Callable[[str], None]) -> Outcome | N
     except (OSError, ValueError, LookupError, TypeError):
         return None
     now = {"input": str(job.recording.frames.absolute()), "package_version": __version__}
-    now.update({**_comparable(job.params), **asdict(job.topics)})
+    now.update({**_comparable(job.params), **asdict(job.topics), **asdict(job.recording.part)})
     for key, value in now.items():
         if before.get(key) != value:
             raise MotionSegError(
@@ -92,10 +94,13 @@ def finished(job: Job, folder: Path, warn: Callable[[str], None]) -> Outcome | N
         warn(f"{job.recording.frames} has changed since it was run, so it is run again")
     optional = {"overlay.mp4": job.video, "bag": job.bag}
     wanted = [name for name in OUTPUTS if optional.get(name, True)]
+    wanted += job.extras
     whole = (
         description.get("complete")
         and masks_made(description)
         and has_all_masks(folder, description)
+        and job.bag in ("", description.get("bag_format", "sqlite3"))
+        and set(job.extras) <= set(description.get("extras", ()))
         and all((folder / name).exists() for name in wanted)
     )
     return Outcome(job.recording.name, "kept", description) if whole and not changed else None
@@ -120,14 +125,15 @@ def _comparable(params: Params) -> dict[str, Any]:
     return with_absolute_paths(params).as_dict()
 
 
-def _move(written: Path, folder: Path, replace: bool) -> None:
+def _move(written: Path, folder: Path, job: Job, replace: bool) -> None:
     if not folder.exists():
         written.rename(folder)
         return
     # The user's own files in the folder stay. Until its last step, the run is marked unfinished.
     with locked(folder):
-        claim_folder(folder, OUTPUTS, replace)
+        outputs = job.outputs_in(folder)
+        claim_folder(folder, outputs, replace)
         (folder / "run.json").write_text("{}")
-        for name in reversed(OUTPUTS):
+        for name in reversed(outputs):
             if (written / name).exists():
                 (written / name).replace(folder / name)

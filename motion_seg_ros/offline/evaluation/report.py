@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import base64
-import io
 from html import escape
 from itertools import groupby
 
@@ -14,24 +12,9 @@ from motion_seg_ros import __version__
 from motion_seg_ros.offline.evaluation.scoring import Method, Score
 from motion_seg_ros.offline.evaluation.table import display_tables, means, trade_off
 from motion_seg_ros.offline.evaluation.worst_frames import FALSE, HIT, MISS, WorstFrame
+from motion_seg_ros.offline.review import markup
+from motion_seg_ros.offline.review.markup import LINES
 
-LINES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#555555")
-STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 76rem; margin: 2rem auto; padding: 0 1rem;
-       color: #1c2330; background: #fff; overflow-wrap: anywhere }
-.wide { overflow-x: auto }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums;
-        white-space: nowrap }
-th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #e2e6ec }
-th:nth-child(-n+2), td:nth-child(-n+2) { text-align: left }
-tfoot { font-weight: 600; background: #f2f4f8 }
-h2 { margin: 2.5rem 0 0 } h3 { margin: 1rem 0 .3rem; font-size: 1rem }
-img { max-width: 100% } figure { margin: 0 } figcaption, .note { color: #566074; font-size: .87rem }
-.frames { display: grid; grid-template-columns: repeat(auto-fill, minmax(20rem, 1fr)); gap: .6rem }
-.frames img { width: 100% }
-.key { display: inline-block; width: .8em; height: .8em; margin: 0 .3em 0 .6em }
-.error { color: #b3261e }
-"""
 LEGEND = (
     "false.pos: fraction of frames with a false-positive region. found: fraction of movers that "
     "are at least half covered. large.fp: fraction of the frames without a mover in which 5% or "
@@ -51,16 +34,9 @@ def render_report(scores: list[Score], methods: list[Method]) -> str:
     sections = "\n".join(_section(number, group, keys) for number, group in enumerate(sequences))
     names = [group[0].sequence for group in sequences]
     tables = "<br>".join(_table(rows, names) for rows in display_tables(scores))
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<title>Motion segmentation scores</title><style>{STYLE}</style></head><body>
-<h1>Motion segmentation scores</h1>
-{tables}
-<p class="note">{LEGEND} motion_seg_ros {__version__}.</p>
-{_curve(scores, methods)}
-{sections}
-</body></html>
-"""
+    legend = f'<p class="note">{LEGEND} motion_seg_ros {__version__}.</p>'
+    body = "\n".join([tables, legend, _curve(scores, methods), sections])
+    return markup.document("Motion segmentation scores", body)
 
 
 def _table(table: list[list[str]], sequences: list[str]) -> str:
@@ -99,8 +75,8 @@ def _curve(scores: list[Score], methods: list[Method]) -> str:
     axes.grid(alpha=0.3)
     axes.margins(0.12)
     caption = "Means over the sequences, at each sensitivity"
-    return "<h2>False positives against misses</h2>" + _figure(
-        _svg(figure), "svg+xml", caption, caption
+    return "<h2>False positives against misses</h2>" + markup.figure(
+        markup.svg(figure), "svg+xml", caption, caption
     )
 
 
@@ -108,12 +84,12 @@ def _section(number: int, scores: list[Score], keys: str) -> str:
     parts = [f'<h2 id="s{number}">{escape(scores[0].sequence)}</h2>']
     if any(score.over_time for score in scores):
         names = "".join(_key(LINES[n % len(LINES)], score.method) for n, score in enumerate(scores))
-        parts.append(_figure(_chart(scores), "svg+xml", "J over time", names))
+        parts.append(markup.figure(_chart(scores), "svg+xml", "J over time", names))
     for score in scores:
         frames = "".join(map(_worst_frame, score.worst.frames))
         if score.from_above:
             legend = _key("#999", "true") + _key(LINES[0], "track") + _key(LINES[4], "no track")
-            frames += _figure(
+            frames += markup.figure(
                 _from_above(score), "svg+xml", "Movers from above", f"From above:{legend}"
             )
         if score.error:
@@ -140,7 +116,7 @@ def _chart(scores: list[Score]) -> bytes:
             *zip(*score.over_time, strict=True), marker=marker, color=LINES[number % len(LINES)]
         )
     axes.grid(alpha=0.3)
-    return _svg(figure)
+    return markup.svg(figure)
 
 
 def _from_above(score: Score) -> bytes:
@@ -156,24 +132,12 @@ def _from_above(score: Score) -> bytes:
     axes.plot(0, 0, "k^")
     axes.invert_xaxis()
     axes.grid(alpha=0.3)
-    return _svg(figure)
-
-
-def _svg(figure: Figure) -> bytes:
-    svg = io.BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None})
-    return svg.getvalue()
+    return markup.svg(figure)
 
 
 def _worst_frame(frame: WorstFrame) -> str:
     caption = f"{escape(frame.name)}: J {frame.iou:.3f}, {frame.wrong} wrong pixels"
-    return _figure(frame.jpeg, "jpeg", frame.name, caption)
-
-
-def _figure(data: bytes, kind: str, description: str, caption_html: str) -> str:
-    source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
-    image = f'<img alt="{escape(description)}" src="{source}">'
-    return f"<figure>{image}<figcaption>{caption_html}</figcaption></figure>"
+    return markup.figure(frame.jpeg, "jpeg", frame.name, caption)
 
 
 def _key(colour: str, text: str) -> str:

@@ -28,6 +28,7 @@ from motion_seg_ros.offline.evaluation.ranges import RangeMetrics
 from motion_seg_ros.offline.evaluation.worst_frames import ScoredFrame, WorstFrames
 from motion_seg_ros.offline.replay.recordings import Recording
 from motion_seg_ros.offline.replay.sources import Source, open_source
+from motion_seg_ros.offline.replay.time_range import WHOLE
 from motion_seg_ros.offline.replay.topics import TopicChoice
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.warning_log import WarningLog
@@ -61,7 +62,7 @@ def score(recording: Recording, method: Method, topics: TopicChoice) -> Score:
     params = recording.calibrated(method.params)
     try:
         with (
-            open_source(recording.frames, topics, params, warn) as source,
+            open_source(recording.frames, topics, params, warn, recording.part) as source,
             tempfile.TemporaryDirectory() as scratch,
         ):
             scorer = _Scorer(
@@ -91,6 +92,7 @@ class _Scorer:
     ) -> None:
         self._result = result
         self._masks = masks
+        self._is_whole = recording.part == WHOLE  # or else the truth has rows for other frames
         boxed = None if masks or recording.nothing_moves else recording.boxes
         self._tables = [
             FrameTable(path, columns, warn, may_be_empty, optional) if path else None
@@ -142,7 +144,7 @@ class _Scorer:
             raise (self._masks or labels.Labels("the truth", {})).no_match(
                 self._first.name if self._first else None
             )
-        for table in filter(None, self._tables):
+        for table in filter(None, self._tables if self._is_whole else ()):
             table.report_unmatched()
         pixels = pixel_scores(self._counts)
         self._result.from_above = self._tracks.from_above

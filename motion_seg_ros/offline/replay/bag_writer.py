@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from rosbags import interfaces
-from rosbags.rosbag2 import Writer
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from motion_seg_ros.offline.replay.bag import typestore
 from motion_seg_ros.offline.replay.names import plain_link
@@ -62,11 +62,14 @@ def _value(given: Any, form: Any, ros1: bool) -> Any:
 
 
 @contextmanager
-def bag_writer(path: Path) -> Iterator[Write]:
+def bag_writer(path: Path, storage: str = "sqlite3") -> Iterator[Write]:
     """The bag is closed whole, whatever ends the block, or else removed."""
     with plain_link(path.parent) as parent:
         # Humble has no MCAP by default, and cannot parse the QoS list of version 9.
-        writer = Writer(parent / path.name, version=8)
+        plugin = StoragePlugin[storage.upper()]
+        writer = Writer(parent / path.name, version=8, storage_plugin=plugin)
+        if plugin == StoragePlugin.MCAP:  # within its chunks, which every reader undoes by itself
+            writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
         connections = {}
 
         def write(topic: str, kind: str, time: int, fields: Fields) -> None:

@@ -124,9 +124,9 @@ def _as_text(cell: Any) -> Any:
 class CsvWriter:
     """A CSV file that grows by whole rows, also when the disk fills up."""
 
-    def __init__(self, path: Path, columns: Iterable[str]) -> None:
+    def __init__(self, path: Path, columns: Iterable[str] | None) -> None:
         self._path = path
-        write_whole(path, csv_line(columns))
+        write_whole(path, "" if columns is None else csv_line(columns))
 
     def add(self, cells: Iterable[Any]) -> None:
         line = _encoded(csv_line(cells))

@@ -6,18 +6,26 @@ import hashlib
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.offline.replay.bag import bag_files
 from motion_seg_ros.offline.replay.moseg import definition_in
 from motion_seg_ros.offline.replay.names import UniqueNames, images_in, visible
+from motion_seg_ros.offline.replay.time_range import WHOLE, TimeRange
 from motion_seg_ros.params import FILES, Params
 
 VIDEOS = (".mp4", ".avi", ".mkv", ".mov", ".webm", ".m4v", ".mpg", ".mpeg")
 DIGESTED = 1 << 15  # bytes at each end of a file
 MAX_NESTING = 4  # folders within the one given
-# In the order of a Recording's fields.
-SIDECAR_FILES = ("masks", "camera.yaml", "truth.csv", "boxes.csv", "objects.csv", "ignore.csv")
+SIDECAR_FILES = {
+    "masks": "masks",
+    "camera": "camera.yaml",
+    "motion": "truth.csv",
+    "boxes": "boxes.csv",
+    "objects": "objects.csv",
+    "ignored": "ignore.csv",
+}  # by the field of a Recording
 NOT_INPUT = ("masks", "instances", "Annotations", "GroundTruth")
 
 
@@ -32,6 +40,7 @@ class Recording:
     boxes: Path | None = None
     objects: Path | None = None
     ignored: Path | None = None  # boxes that count neither way
+    part: TimeRange = WHOLE
 
     def calibrated(self, params: Params) -> Params:
         """`params` with the calibration that lies beside the frames, unless they name one."""
@@ -108,6 +117,15 @@ def find_recordings(
     ]
 
 
+def one_recording(path: Path) -> Recording:
+    first, *others = find_recordings([path])
+    if others:
+        raise MotionSegError(
+            f"{path} holds {1 + len(others)} recordings; give one, such as {first.frames}"
+        )
+    return first
+
+
 def unusable(path: Path) -> MotionSegError:
     if path.exists():
         return MotionSegError(f"{path} holds no bag, video or images; give a folder that does")
@@ -170,7 +188,8 @@ def _beside(frames: Path, name: str, alone: bool = True) -> Recording:
 
 
 def _with_truth(name: str, frames: Path, home: Path) -> Recording:
-    return Recording(name, frames, False, *(_existing(home / file) for file in SIDECAR_FILES))
+    found: dict[str, Any] = {key: _existing(home / file) for key, file in SIDECAR_FILES.items()}
+    return Recording(name, frames, **found)
 
 
 def _existing(path: Path) -> Path | None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -12,25 +13,28 @@ from typing import Any
 import numpy as np
 
 from motion_seg_ros import __version__
-from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.types.result import Status
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.offline.replay.bag_writer import bag_writer
-from motion_seg_ros.offline.replay.files import CsvWriter, write_json, write_png
+from motion_seg_ros.offline.replay.exports import MotRows
+from motion_seg_ros.offline.replay.files import CsvWriter, write_json, write_png, write_whole
+from motion_seg_ros.offline.replay.output_bag import output_bag
 from motion_seg_ros.offline.replay.player import play
 from motion_seg_ros.offline.replay.recordings import Recording, digest
 from motion_seg_ros.offline.replay.sources import Source, open_source
 from motion_seg_ros.offline.replay.topics import TopicChoice
-from motion_seg_ros.outputs.messages import TOPICS, output_messages
 from motion_seg_ros.outputs.overlay import draw_overlay
 from motion_seg_ros.params import FILES, Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
+from motion_seg_ros.sensors.stamps import Elapsed
 from motion_seg_ros.tracking.track import Mover
 
 Frames = Iterable[tuple[str, Output]]  # each with its name
+Sink = Callable[[str, Output], None]
 
 FORMAT_VERSION = 1
 OUTPUTS = ("run.json", "masks", "motion.csv", "objects.csv", "overlay.mp4", "bag")
+# Users may keep files of these names in a run folder, so they are ours only if run.json says so.
+EXTRAS = {"report": "report.html", "mot": "mot.txt", "labels": "labels"}
 DIRECTION = ("dir_x", "dir_y", "dir_z")
 ROTATION = ("rot_x", "rot_y", "rot_z")
 COLUMNS = (
@@ -55,7 +59,18 @@ class Job:
     params: Params
     topics: TopicChoice
     video: bool = False
-    bag: bool = False
+    bag: str = ""  # its storage; empty for no bag
+    extras: tuple[str, ...] = ()  # values of EXTRAS
+
+    def outputs_in(self, folder: Path) -> tuple[str, ...]:
+        """What this job replaces or writes there. It refuses to replace what is not ours."""
+        earlier = _earlier_extras(folder)
+        for name in self.extras:
+            if name not in earlier and (folder / name).exists():
+                raise MotionSegError(
+                    f"{folder / name} is not from an earlier run; move it, or choose another --out"
+                )
+        return *OUTPUTS, *(name for name in EXTRAS.values() if name in (*earlier, *self.extras))
 
     def contents(self) -> dict[str, str]:
         """A digest of the input, and of each file that a parameter names."""
@@ -65,6 +80,13 @@ class Job:
         return {
             name: digest(path) for name, path in {"input": self.recording.frames, **named}.items()
         }
+
+
+def _earlier_extras(folder: Path) -> list[str]:
+    try:
+        return list(json.loads((folder / "run.json").read_bytes())["extras"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
 
 
 def record_run(
@@ -78,13 +100,20 @@ def record_run(
 
     `claim` is called once the recording has opened. `progress` gets the frames and their number.
     """
-    pipeline = Pipeline(job.params, warn)
-    pipeline.wants_scan = job.bag
+    unreviewed: list[str] = []
+
+    def warn_and_keep(text: str) -> None:
+        warn(text)
+        unreviewed.append(text)
+
+    pipeline = Pipeline(job.params, warn_and_keep if EXTRAS["report"] in job.extras else warn)
+    recording = job.recording
     with open_source(
-        job.recording.frames, job.topics, job.params, pipeline.warnings.log_event
+        recording.frames, job.topics, job.params, pipeline.warnings.log_event, recording.part
     ) as source:
+        pipeline.wants_scan = bool(job.bag) or source.is_of_robot
         claim()
-        description = _RunFolder(folder, job, source, pipeline).write(
+        description = _RunFolder(folder, job, source, pipeline, unreviewed).write(
             progress(play(source, pipeline), source.frames)
         )
     return description, pipeline.warnings.active.get("image")
@@ -113,7 +142,11 @@ def no_mask_reason(description: dict[str, Any], cause: str | None) -> str:
 
 
 class _RunFolder:
-    def __init__(self, folder: Path, job: Job, source: Source, pipeline: Pipeline) -> None:
+    def __init__(
+        self, folder: Path, job: Job, source: Source, pipeline: Pipeline, unreviewed: list[str]
+    ) -> None:
+        """`unreviewed` grows by each warning, if there is to be a report."""
+        self._unreviewed = unreviewed
         self._folder = folder
         self._job = job
         self._source = source
@@ -126,7 +159,7 @@ class _RunFolder:
         # Written first, because a full disk or a kill leaves no chance to do so later.
         self._describe(complete=False)
         try:
-            self._write_frames(outputs, self._job.video, self._job.bag)
+            self._write_frames(outputs)
         except BaseException:
             with suppress(OSError):
                 self._describe(complete=False)
@@ -135,33 +168,89 @@ class _RunFolder:
             raise MotionSegError(f"masks were removed from {self._folder} meanwhile; run again")
         return self._describe(complete=True)
 
-    def _write_frames(self, outputs: Frames, video: bool, bag: bool) -> None:
-        folder = self._folder
-        base_frame = self._pipeline.params.base_frame
-        (folder / "masks").mkdir()
-        table = CsvWriter(folder / "motion.csv", COLUMNS)
-        objects = CsvWriter(folder / "objects.csv", OBJECT_COLUMNS)
+    def _write_frames(self, outputs: Frames) -> None:
+        job = self._job
+        optional = {
+            self._video: job.video,
+            self._report: EXTRAS["report"] in job.extras,
+            self._mot: EXTRAS["mot"] in job.extras,
+            self._labels: EXTRAS["labels"] in job.extras,
+        }
         with ExitStack() as stack:
-            write_video = stack.enter_context(self._video_writer()) if video else None
-            record = stack.enter_context(bag_writer(folder / "bag")) if bag else None
+            writers = self._masks_and_tables, *(w for w, wanted in optional.items() if wanted)
+            sinks = [stack.enter_context(writer()) for writer in writers]
+            if job.bag:
+                bag = output_bag(self._folder / "bag", job.bag, self._source, job.params)
+                sinks.append(stack.enter_context(bag))
             for name, output in outputs:
-                if output.result.mask is not None:
-                    write_png(folder / "masks" / f"{name}.png", output.result.mask)
-                    self._seconds.append(output.seconds)
-                table.add(_row(name, output))
-                for mover in output.obstacles.movers if output.obstacles else ():
-                    objects.add([name, output.stamp, *_cells(mover)])
-                self._counts[str(output.result.status)] += 1
-                if write_video and output.image is not None:
-                    write_video(draw_overlay(output))
-                if record:
-                    for topic, fields in output_messages(output, base_frame, lambda _: True):
-                        record(f"/motion_seg/{topic}", TOPICS[topic], output.stamp, fields)
+                for sink in sinks:
+                    sink(name, output)
 
-    def _video_writer(self) -> AbstractContextManager[Callable[[Array], None]]:
+    @contextmanager
+    def _masks_and_tables(self) -> Iterator[Sink]:
+        (self._folder / "masks").mkdir()
+        table = CsvWriter(self._folder / "motion.csv", COLUMNS)
+        objects = CsvWriter(self._folder / "objects.csv", OBJECT_COLUMNS)
+
+        def add(name: str, output: Output) -> None:
+            if output.result.mask is not None:
+                write_png(self._folder / "masks" / f"{name}.png", output.result.mask)
+                self._seconds.append(output.seconds)
+            table.add(_row(name, output))
+            for mover in output.obstacles.movers if output.obstacles else ():
+                objects.add([name, output.stamp, *_cells(mover)])
+            self._counts[str(output.result.status)] += 1
+
+        yield add
+
+    @contextmanager
+    def _video(self) -> Iterator[Sink]:
         from motion_seg_ros.offline.replay.video_writer import video_writer  # only videos need PyAV
 
-        return video_writer(self._folder / "overlay.mp4", self._source.rate)
+        with video_writer(self._folder / "overlay.mp4", self._source.rate) as write:
+            yield lambda _, output: None if output.image is None else write(draw_overlay(output))
+
+    @contextmanager
+    def _labels(self) -> Iterator[Sink]:
+        folder = self._folder / EXTRAS["labels"]
+        folder.mkdir()
+
+        def add(name: str, output: Output) -> None:
+            if output.result.labels is not None:
+                write_png(folder / f"{name}.png", output.result.labels)
+
+        yield add
+
+    @contextmanager
+    def _mot(self) -> Iterator[Sink]:
+        table = CsvWriter(self._folder / EXTRAS["mot"], None)
+        rows = MotRows(self._source.skipped)
+
+        def add(_: str, output: Output) -> None:
+            for row in rows.of(output):
+                table.add(row)
+
+        yield add
+
+    @contextmanager
+    def _report(self) -> Iterator[Sink]:
+        from motion_seg_ros.offline.review.page import Review  # matplotlib is slow to import
+
+        review = Review(self._job.recording.name, Elapsed(self._source.rate, self._source.start))
+
+        def take_warnings() -> None:
+            subjects = {text: subject for subject, text in self._pipeline.warnings.active.items()}
+            while self._unreviewed:
+                text = self._unreviewed.pop(0)
+                review.add_warning(text, subjects.get(text, ""))
+
+        def add(name: str, output: Output) -> None:
+            review.add(name, output)
+            take_warnings()
+
+        yield add
+        take_warnings()
+        write_whole(self._folder / EXTRAS["report"], review.page())
 
     def _describe(self, complete: bool) -> dict[str, Any]:
         median, p95 = (
@@ -175,6 +264,9 @@ class _RunFolder:
             "input_cut_short": self._source.cut_short(),
             "contents": self._contents,
             "topics": self._source.topics,
+            **asdict(self._job.recording.part),
+            "bag_format": self._job.bag or None,
+            "extras": list(self._job.extras),
             "chosen_topics": asdict(self._job.topics),
             "calibration_source": self._pipeline.intrinsics.source,
             "parameters": self._pipeline.params.as_dict(),

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,14 +16,13 @@ from motion_seg_ros.offline.replay.bag import Bag, bag_files
 from motion_seg_ros.offline.replay.moseg import frames_in
 from motion_seg_ros.offline.replay.names import images_in
 from motion_seg_ros.offline.replay.recordings import unusable
+from motion_seg_ros.offline.replay.time_range import WHOLE, Event, TimeRange, excerpt
 from motion_seg_ros.offline.replay.topics import TopicChoice, choose_topics
 from motion_seg_ros.params import Params
 from motion_seg_ros.sensors.image_files import read_image
 from motion_seg_ros.sensors.image_samples import ImageSample, ImageStream
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 
-# A sensor and (its message, when it came), or "image" and (its name, an ImageSample).
-Event = tuple[str, Any]
 OPTICAL = "camera"  # the frame id of images that come without one
 
 
@@ -35,22 +34,44 @@ class Source:
     topics: dict[str, str] = field(default_factory=dict)
     bag: Bag | None = None
     cut_short: Callable[[], bool] = lambda: False  # or damaged, as far as it has been read
+    skipped: int = 0  # frames before the chosen range
+    start: float = 0.0  # s from the recording's first frame to the range's
+
+    @property
+    def is_of_robot(self) -> bool:
+        """It has a robot's other topics, so its user will expect tracks in metres."""
+        return bool({"camera_info", "odom", "lidar", "depth", "tf", "tf_static"} & set(self.topics))
 
 
 @contextmanager
 def open_source(
-    path: Path, choice: TopicChoice, params: Params, warn: Callable[[str], None]
+    path: Path,
+    choice: TopicChoice,
+    params: Params,
+    warn: Callable[[str], None],
+    part: TimeRange = WHOLE,
 ) -> Iterator[Source]:
     with ExitStack() as stack:
         if bag_files(path):
             bag = Bag(path, stack, warn)
-            yield _from_bag(bag, choose_topics(bag, choice, params, warn), params, warn)
+            source = _from_bag(bag, choose_topics(bag, choice, params, warn), params, warn)
         elif not path.exists() or (path.is_dir() and not images_in(path)):
             raise unusable(path)
         elif path.is_dir():
-            yield _from_folder(path, params.frame_rate)
+            source = _from_folder(path, params.frame_rate)
         else:
-            yield _from_video(path, params.frame_rate, warn)
+            source = _from_video(path, params.frame_rate, warn)
+        yield source if part == WHOLE else _within(source, part)
+
+
+def _within(source: Source, part: TimeRange) -> Source:
+    chosen = excerpt(source.events, source.rate, part)
+    frames = max(source.frames - chosen.skipped, 0)
+    if part.end is not None:
+        frames = min(frames, math.ceil((part.end - chosen.seconds) * source.rate))
+    return replace(
+        source, events=chosen.events, frames=frames, skipped=chosen.skipped, start=chosen.seconds
+    )
 
 
 def _from_folder(folder: Path, rate: float) -> Source:

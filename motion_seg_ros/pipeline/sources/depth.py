@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import statistics
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -46,6 +47,18 @@ class _Buffered:
     arrival: int | None
 
 
+Placement = tuple[Camera, Pose] | None  # of a depth camera; None if its images are registered
+
+
+@dataclass(frozen=True)
+class DepthImage:
+    """A message as it came, for the static depth."""
+
+    message: Any
+    stamp: int  # on the image's clock
+    placement: Callable[[tuple[int, ...]], Placement]  # for its shape; it fails if that is unknown
+
+
 class DepthSensor(Sensor):
     name = "depth"
     feeds: ClassVar = {
@@ -59,6 +72,8 @@ class DepthSensor(Sensor):
         self._unit = self._registration = ""
         self._buffer: deque[_Buffered] = deque(maxlen=BUFFER)
         self._used: _Buffered | None = None
+        self._untaken: deque[_Buffered] = deque(maxlen=BUFFER)
+        self._image_delay: int | None = None  # from stamp to arrival, while clocks differ
         self._monitor = ConsistencyMonitor.consecutive(MAX_REJECTED)
         self._used_floats = False
         self._scales: deque[float] = deque(maxlen=5)
@@ -71,6 +86,26 @@ class DepthSensor(Sensor):
             self._info = message
         else:
             self._buffer.append(_Buffered(message, stamp_of(message), arrival))
+            self._untaken.append(self._buffer[-1])
+
+    def take_due(self, sample: ImageSample, view: CameraView) -> tuple[DepthImage, ...]:
+        """Each depth image once, with the first frame that is not older than it."""
+        due = []
+        while self._untaken and not self._is_later(self._untaken[0], sample):
+            entry = self._untaken.popleft()
+            placement = partial(self._placement, entry.message, sample.frame_id, view)
+            due.append(DepthImage(entry.message, self._stamp(entry), placement))
+        return tuple(due)
+
+    def _is_later(self, entry: _Buffered, sample: ImageSample) -> bool:
+        """One that is far ahead is from before a jump in time, and must not hold up the rest."""
+        return MAX_LEAD < self._stamp(entry) - sample.stamp < SECOND
+
+    def _stamp(self, entry: _Buffered) -> int:
+        """On the image's clock."""
+        if self._image_delay is None:
+            return entry.stamp
+        return (entry.arrival or 0) - self._image_delay
 
     def awaited(self, stamp: int) -> bool:
         """The next depth image, at the present rate, is this frame's own or an earlier one's."""
@@ -114,6 +149,7 @@ class DepthSensor(Sensor):
         """And its age in seconds."""
         stamps = [entry.stamp for entry in self._buffer]
         newest = self._buffer[-1]
+        self._image_delay = None
         if sample.arrival is not None and newest.arrival is not None and sample.stamp not in stamps:
             delay = sample.arrival - sample.stamp
             if abs(offset := newest.arrival - newest.stamp - delay) > OTHER_CLOCK:
@@ -121,8 +157,8 @@ class DepthSensor(Sensor):
                     f"depth is stamped by a clock {-offset / SECOND:+.2f} s from the image's, so "
                     "the two are matched by arrival; synchronise them"
                 )
-                stamps = [(entry.arrival or 0) - delay for entry in self._buffer]
-        ages = [sample.stamp - stamp for stamp in stamps]
+                self._image_delay = delay
+        ages = [sample.stamp - self._stamp(entry) for entry in self._buffer]
         best = min(reversed(range(len(ages))), key=lambda n: (ages[n] < -MAX_LEAD, abs(ages[n])))
         if not -MAX_LEAD <= ages[best] <= MAX_AGE * SECOND:
             raise MotionSegError(
@@ -145,22 +181,30 @@ class DepthSensor(Sensor):
     def _registered(
         self, metres: Array, message: Any, sample: ImageSample, view: CameraView
     ) -> Array:
-        frame = frame_of(message).lstrip("/")
-        own_frame = frame in ("", sample.frame_id.lstrip("/"))
-        pose = Pose.identity() if own_frame else self._context.extrinsics.other_camera(frame)
-        depth_camera = self._depth_camera(frame, metres.shape, view)
-        displaced = pose is not None and not pose.is_near(Pose.identity(), POSE_TOLERANCE)
-        if not displaced and (depth_camera is None or _same_intrinsics(depth_camera, view.whole)):
+        placement = self._placement(message, sample.frame_id, view, metres.shape)
+        if placement is None:
             self._registration = "registered by its driver"
             return view.cut(metres)
+        self._registration = f"registered here, from {frame_of(message).lstrip('/')!r}"
+        return register(metres, *placement, view.camera)
+
+    def _placement(
+        self, message: Any, image_frame: str, view: CameraView, shape: tuple[int, ...]
+    ) -> Placement:
+        frame = frame_of(message).lstrip("/")
+        own_frame = frame in ("", image_frame.lstrip("/"))
+        pose = Pose.identity() if own_frame else self._context.extrinsics.other_camera(frame)
+        depth_camera = self._depth_camera(frame, shape, view)
+        displaced = pose is not None and not pose.is_near(Pose.identity(), POSE_TOLERANCE)
+        if not displaced and (depth_camera is None or _same_intrinsics(depth_camera, view.whole)):
+            return None
         if depth_camera is None or pose is None:
             lacking = "no CameraInfo beside it" if depth_camera is None else "no pose in tf"
             raise MotionSegError(
                 f"it is not registered to the image: it is seen from {frame!r}, with {lacking}; "
                 "publish that, or give the aligned topic (depth:= or --depth-topic)"
             )
-        self._registration = f"registered here, from {frame!r}"
-        return register(metres, depth_camera, pose, view.camera)
+        return depth_camera, pose
 
     def _depth_camera(self, frame: str, shape: tuple[int, ...], view: CameraView) -> Camera | None:
         if self._info is None or frame_of(self._info).lstrip("/") not in ("", frame):
