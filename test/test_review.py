@@ -74,6 +74,8 @@ def test_a_long_run_keeps_a_bounded_timeline_that_loses_no_extreme():
         (123.2, 0.4),
         (432.0, 0.1),
     ]
+    timeline.add(500, replace(slowed, limit=Limit(0.4, 7, "mover 7")))
+    assert timeline.reasons["mover"] == 1
     assert [b.statuses for b in timeline.bins if b.statuses] == [{"first_frame"}]
 
 

@@ -24,6 +24,7 @@ from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 from motion_seg_ros.sensors.video import codec_of
 
 FILE_IMAGES = "/camera/image/compressed"  # for an input that is no bag
+BULKY = ("overlay", "probability", "keep_clear")  # each can be as large as the input, compressed
 JPEG_QUALITY = 85
 TF_MARGIN = SECOND  # around the frames, so that a viewer can interpolate
 
@@ -63,8 +64,7 @@ class _BagRecorder:
         self._frames += 1
 
     def _is_wanted(self, topic: str) -> bool:
-        """The overlay would be a second copy of the images, and one that hardly compresses."""
-        return not (self._with_inputs and topic == "overlay")
+        return not (self._with_inputs and topic in BULKY)
 
     def copy_inputs(self) -> None:
         """On the clock of the stamps, as our own topics are."""

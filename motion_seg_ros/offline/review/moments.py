@@ -101,7 +101,7 @@ class Moments:
     def __init__(self) -> None:
         self.slowdowns = Gallery(200)
         self.largest = Gallery(6)
-        self.shortest = Gallery(12)
+        self.shortest = Gallery(6)
         self.unknown = Gallery(30)
         self.warnings = Gallery(50)
         self._slowdown: _Episode | None = None

@@ -87,7 +87,7 @@ class Review:
 
 
 def _counts(counts: Counter[str]) -> str:
-    return ", ".join(f"{count} {name}" for name, count in counts.most_common()) or "none"
+    return ", ".join(f"{name} ({count})" for name, count in counts.most_common()) or "none"
 
 
 def _gallery(heading: str, note: str, gallery: Gallery, chosen: str) -> str:

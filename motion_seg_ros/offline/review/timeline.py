@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -67,7 +68,8 @@ class RunTimeline:
 
 def _bin_of(seconds: float, output: Output) -> Bin:
     limit = output.limit
-    frame = Bin(seconds, limit=limit.speed, reason=limit.reason if limit.speed < math.inf else "")
+    reason = re.sub(r" \d+", "", limit.reason)  # without a mover's id, or each would get a row
+    frame = Bin(seconds, limit=limit.speed, reason=reason if limit.speed < math.inf else "")
     mask = output.result.mask
     if mask is None:
         frame.statuses.add(str(output.result.status))
