@@ -18,7 +18,8 @@ from motion_seg_ros.sensors.stamps import SECOND
 
 
 def _peak(bag: Path) -> float:
-    if motion_seg(["run", str(bag), "--out", f"{bag}_out", "--video", "--bag"]):
+    extras = "--video", "--bag-format", "mcap", "--report", "--export", "mot", "labels"
+    if motion_seg(["run", str(bag), "--out", f"{bag}_out", *extras]):
         raise SystemExit("the run failed")
     return memory_mb("VmHWM")
 

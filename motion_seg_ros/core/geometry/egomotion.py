@@ -42,6 +42,7 @@ OUTER_REGION = 0.7  # standard deviations from the centre: the outer 30% of the 
 PRIOR_SUPPORT = 0.85  # a gyro's prior is accepted with this fraction of vision's own support
 SAME_SOLUTION = 0.94  # cosine between two directions, which is 20 degrees
 RIVAL_SUPPORT = 0.8  # of the best fit's, with which another solution stays in the running
+DECISIVE = 0.9  # it takes over once the best fit has no more than this fraction of its own
 MIN_ODOMETRY_SPEED = 0.05  # m/s
 MAX_READOUT = 0.05  # s
 MAX_SHEAR = 0.004  # rad
@@ -178,7 +179,6 @@ class EgoMotionEstimator:
         ]
         expected = max(self._residual_scales[phase], 0.5)
         lost = not fits or fits[0].residual_scale > LOST_RATIO * expected
-        fits += self._proposals(problem, fits)
         if lost or self._frames <= FULL_SEARCH_FRAMES or self._frames % SEARCH_EVERY == phase:
             fits += [
                 refine(search(problem, problem.weights * region), ANNEALING[1:])
@@ -186,14 +186,16 @@ class EgoMotionEstimator:
             ]
             best = resolve_depth_reversal(max(fits, key=lambda fit: _score(fit, gyro)))
         else:
-            best = max(fits, key=lambda fit: _score(fit, gyro))
-        self._rival = _rival_direction(best, fits)
+            best = fits[0]
+        proposals = self._proposals(problem, best)
+        best = max([best, *proposals], key=lambda f: _score(f, gyro) * (1 if f is best else DECISIVE))
+        self._rival = _rival_direction(best, [*fits, *proposals])
         fit = translation_or_rotation(best, self._odometry_moves)
         self._direction = fit.direction if fit.direction.any() else best.direction
         self._residual_scales[phase] = best.residual_scale
         return fit
 
-    def _proposals(self, problem: Problem, fits: list[Fit]) -> list[Fit]:
+    def _proposals(self, problem: Problem, best: Fit) -> list[Fit]:
         """Rotation can stand in for sideways travel, which gives the fit a second minimum.
 
         So it also starts from the last rival and from odometry's direction. The residuals decide.
@@ -201,7 +203,7 @@ class EgoMotionEstimator:
         return [
             refine(search(problem, problem.weights, direction[None]), TRACKING)
             for direction in (self._driven, self._rival)
-            if direction.any() and all(fit.direction @ direction < SAME_SOLUTION for fit in fits)
+            if direction.any() and best.direction @ direction < SAME_SOLUTION
         ]
 
     def _search_regions(self, problem: Problem, lost: bool) -> list[Array]:
