@@ -56,7 +56,9 @@ def main() -> None:
         )
         for counted, others in cases.values()
     ]
-    table = motmetrics.metrics.create().compute_many(accumulators, metrics=METRICS, names=list(cases))
+    table = motmetrics.metrics.create().compute_many(
+        accumulators, metrics=METRICS, names=list(cases)
+    )
     print(table.round(3))
 
 

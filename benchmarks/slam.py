@@ -1,4 +1,4 @@
-"""Does the static mask help visual odometry? ORB features and a robust pose fit, on large movers."""
+"""Does the static mask help visual odometry? ORB and a robust pose fit, among large movers."""
 
 from __future__ import annotations
 

@@ -23,6 +23,13 @@
     # ONNX file of the likelihood network; empty for the shipped one. (text)
     weights: ""
 
+    # What runs the network and the detector. auto: onnxruntime where it works, else OpenCV. (one of
+    # auto, onnxruntime, opencv)
+    runtime: "auto"
+
+    # onnxruntime's execution providers, the best first. (a list of names)
+    providers: ["CPUExecutionProvider"]
+
     # a in the concentration kappa = a r^b. (a number from 0.01 to 100.0)
     # kappa_a: 1.0
 

@@ -30,7 +30,10 @@ def generate_launch_description() -> LaunchDescription:
         "cmd_vel_out": ("cmd_vel_guarded", "What the base must listen to from now on."),
         "params_file": (str(_shipped()), "The monitor's frames, zones and sources."),
         "cameras": ("", "The namespaces of several nodes, with commas between."),
-        "stamped": ("false", "true if the commands are TwistStamped, which Humble cannot take."),
+        "stamped": (
+            "",
+            "true for TwistStamped commands, false for Twist; else as the monitor has it.",
+        ),
         "namespace": ("", "The robot's namespace, which then holds its tf too."),
         "use_sim_time": ("false", "true when something publishes /clock."),
     }
@@ -56,7 +59,7 @@ def _nodes(given: dict[str, str]) -> list[Node | LogInfo]:
     clock = {"use_sim_time": is_true(given["use_sim_time"])}
     common = {"namespace": given["namespace"] or None, "output": "screen"}
     chain = {"cmd_vel_in_topic": source, "cmd_vel_out_topic": target}
-    stamps = {"enable_stamped_cmd_vel": True} if stamped else {}  # or the file says
+    stamps = {"enable_stamped_cmd_vel": stamped} if given["stamped"] else {}  # or the file says
     return [
         LogInfo(msg=f"{NAME} stops the robot only if its commands come from {target}"),
         Node(

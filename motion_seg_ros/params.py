@@ -28,10 +28,17 @@ class Spec:
     restarts: bool = True  # a change forgets the posterior
 
     @property
+    def is_names(self) -> bool:
+        """A list of any length, which may also be given as one text with commas."""
+        return isinstance(self.default, tuple) and isinstance(self.default[0], str)
+
+    @property
     def allowed(self) -> str:
         """The accepted values, in words."""
         if self.choices:
             return "one of " + ", ".join(self.choices)
+        if self.is_names:
+            return "a list of names"
         if isinstance(self.default, tuple):
             return f"a list of {len(self.default)} numbers"
         if self.limits:
@@ -40,6 +47,8 @@ class Spec:
         return "true or false" if isinstance(self.default, bool) else "text"
 
     def accepts(self, value: Any) -> bool:
+        if self.is_names:
+            return bool(_names(value)) and all(_names(value))
         if isinstance(self.default, tuple):
             listed = hasattr(value, "__len__") and not isinstance(value, (str, bytes, dict))
             return listed and len(value) == len(self.default) and all(map(_is_number, value))
@@ -47,6 +56,14 @@ class Spec:
             inside = _is_number(value) and self.limits[0] <= value <= self.limits[1]
             return inside and (isinstance(self.default, float) or value == int(value))
         return isinstance(value, type(self.default)) and value in (self.choices or (value,))
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    """An item that is no text is empty."""
+    items = value.split(",") if isinstance(value, str) else value
+    if not isinstance(items, (list, tuple)):
+        return ()
+    return tuple(item.strip() if isinstance(item, str) else "" for item in items)
 
 
 def _is_number(value: Any) -> bool:
@@ -86,8 +103,9 @@ RETIRED = (
     "edges",
     "recovery",
 )
+CPU = "CPUExecutionProvider"
 FILES = ("camera_file", "ignore_mask", "detector", "weights")
-OURS_ONLY = ("detector", "weigh_rate", "sensitivity", "weights")
+OURS_ONLY = ("detector", "weigh_rate", "sensitivity", "weights", "runtime", "providers")
 PAPERS_ONLY = ("ransac_trials", "ransac_threshold", "otsu_effectiveness", "seed")
 
 PROFILES: dict[str, dict[str, Any]] = {
@@ -132,6 +150,14 @@ class Params:
         "Hz",
     )
     weights: str = _param("", "ONNX file of the likelihood network; empty for the shipped one.")
+    runtime: str = _param(
+        "auto",
+        "What runs the network and the detector. auto: onnxruntime where it works, else OpenCV.",
+        choices=("auto", "onnxruntime", "opencv"),
+    )
+    providers: tuple[str, ...] = _param(
+        (CPU,), "onnxruntime's execution providers, the best first."
+    )
     kappa_a: float = _param(1.0, "a in the concentration kappa = a r^b.", (0.01, 100.0))
     kappa_b: float = _param(2.0, "b in kappa = a r^b; 0 makes kappa constant.", (0.0, 3.0))
     ransac_trials: int = _param(
@@ -312,6 +338,8 @@ def checked(name: str, value: Any) -> Any:
         raise MotionSegError(
             f"parameter {name!r} must be {spec.allowed}, not {reprlib.repr(value)}{remedy}"
         )
+    if spec.is_names:
+        return _names(value)
     if isinstance(spec.default, tuple):
         return tuple(float(number) for number in value)
     return type(spec.default)(value)

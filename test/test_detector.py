@@ -16,6 +16,7 @@ from motion_seg_ros import MotionSegError, Params, Segmenter
 from motion_seg_ros.core.detector.asynchronous import AsyncDetector
 from motion_seg_ros.core.detector.detector import Detector, detector_for
 from motion_seg_ros.core.flow.boxes import at_newest_frame
+from motion_seg_ros.core.network.runtimes import Runtime
 from motion_seg_ros.core.types.inputs import DetectorBoxes
 from motion_seg_ros.offline.replay.bag_writer import bag_writer
 from motion_seg_ros.offline.sim.recording import TYPES, compressed
@@ -29,7 +30,7 @@ RED = np.full((HEIGHT, WIDTH, 3), (0, 0, 255), np.uint8)
 
 
 def load(file):
-    return Detector(file, Path(file).read_bytes())
+    return Detector(file, Path(file).read_bytes(), Runtime())
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -38,7 +39,7 @@ def test_each_layout_is_told_from_its_output_and_gets_its_own_kind_of_image(
 ):
     detector = load(write_detector(tmp_path / "a.onnx", layout))
     size = np.array([SIDE, SIDE if layout == "FastestDet" else SIDE * HEIGHT / WIDTH] * 2)
-    assert (detector.layout.name, detector.runtime.name.split()[0]) == (layout, runtime)
+    assert (detector.layout.name, detector.session.name.split()[0]) == (layout, runtime)
     assert np.allclose(detector.boxes(RED), [[*BOX[:2] - BOX[2:] / 2, *BOX[2:]]] / size, atol=1e-3)
     assert not detector.boxes(RED[..., ::-1]).size
     assert not load(write_detector(tmp_path / "b.onnx", layout, CHAIR)).boxes(RED).size

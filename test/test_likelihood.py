@@ -10,7 +10,7 @@ from motion_seg_ros.core.cues.maps import COARSE, FINE
 from motion_seg_ros.core.network.likelihood import DESCRIPTION, WEIGHTS, load_network
 from motion_seg_ros.core.network.memory import LAYERS, Memory
 from motion_seg_ros.core.network.onnx_file import description
-from motion_seg_ros.core.network.runtimes import best_runtime
+from motion_seg_ros.core.network.runtimes import Runtime
 from support import ROOT
 
 
@@ -29,8 +29,8 @@ def test_the_file_is_small_and_was_trained_on_the_current_cues():
 @pytest.mark.parametrize("shape", [(120, 160), (16, 40)])
 def test_it_gives_the_outputs_that_pytorch_gave(shape, runtime):
     """Training writes them beside the weights."""
-    assert best_runtime().name.startswith(runtime)
-    run = best_runtime().load(WEIGHTS.read_bytes(), ("odds", "maps"))
+    assert Runtime().name.startswith(runtime)
+    run = Runtime().load(WEIGHTS.read_bytes(), ("odds", "maps")).run
     inputs = zip(("fine", "coarse", "memory"), waves(*shape), strict=True)
     flat = np.concatenate([one.ravel() for one in run({name: wave[None] for name, wave in inputs})])
     expected = json.loads((ROOT / "test/reference_outputs.json").read_text())[

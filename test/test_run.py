@@ -147,7 +147,7 @@ def test_a_disk_that_takes_no_more_leaves_whole_files(tmp_path, flags):
     assert_whole_but_incomplete(out)
 
 
-def test_bench_reports_each_stage_beside_the_yardstick(cli):
+def test_bench_reports_each_stage_beside_the_reference_and_recommends(cli):
     lines = cli("bench", "--sizes", "160x120", "--frames", "4").out.splitlines()
     stages = {
         line.split()[0]: float(line.split()[1])
@@ -156,6 +156,7 @@ def test_bench_reports_each_stage_beside_the_yardstick(cli):
     }
     assert {"flow", "camera", "likelihood", "step", "reference"} <= set(stages)
     assert stages["step"] > stages["flow"] > 0
+    assert lines[-1].startswith("Recommended for 160x120")
 
 
 def test_the_demo_scores_well_and_leaves_a_video_and_a_bag(tmp_path):

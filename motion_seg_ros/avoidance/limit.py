@@ -13,6 +13,7 @@ LIFTING = 1.5  # m/s^2 at which it then rises
 
 # Why the way is unknown:
 NO_IMAGE = "no image"
+PAUSED = "paused"
 STALE = "stale image"
 NO_MASK = "no mask"
 NO_EXTRINSICS = "no extrinsics"

@@ -13,7 +13,13 @@ from motion_seg_ros.cli import options
 from motion_seg_ros.core.common.arrays import Array, resize
 from motion_seg_ros.core.preprocess.images import check_not_huge, checked_image
 from motion_seg_ros.offline.evaluation.table import aligned
-from motion_seg_ros.offline.evaluation.timing import REFERENCE, STEP, Timing, time_frames
+from motion_seg_ros.offline.evaluation.timing import (
+    REFERENCE,
+    STEP,
+    Timing,
+    recommendation,
+    time_frames,
+)
 from motion_seg_ros.offline.replay.recordings import one_recording
 from motion_seg_ros.offline.replay.sources import open_source
 from motion_seg_ros.offline.sim.render import render
@@ -33,7 +39,21 @@ def command(args: Namespace) -> int:
     print(
         "The reference is cv2.DISOpticalFlow with PRESET_MEDIUM on the same full-size grey frames."
     )
+    print(_advice(args, threads[-1]))
     return 0
+
+
+def _advice(args: Namespace, threads: int) -> str:
+    width, height = args.sizes[0]
+    steps = {}
+    for profile in "default", "fast":
+        params = Params(**{**options.chosen_values(args), "profile": profile})
+        frames = itertools.islice(_frames(args, params, width, height), args.frames)
+        steps[profile] = time_frames(frames, params, [threads])[0].stages[STEP]
+    subject = f"Recommended for {width}x{height} on this machine, if nothing else keeps it busy"
+    if best := recommendation(steps):
+        return f"{subject}: profile {best[0]}, with the camera at {best[1]} Hz or less."
+    return f"{subject}: nothing keeps up at 5 Hz; try profile fast with a lower work_pixels."
 
 
 def _frames(args: Namespace, params: Params, width: int, height: int) -> Iterator[Array]:

@@ -152,9 +152,11 @@ def _sensors(pipeline: Pipeline, source: Source, counts: Counter[str]) -> Iterat
     clouds = point_clouds(source.bag) if source.bag and pipeline.params.use_lidar else []
     if clouds and "lidar" not in source.topics:
         yield "lidar", ONLY_CLOUDS.format(", ".join(clouds))
+    if pipeline.params.runtime != Params.runtime or pipeline.params.providers != Params.providers:
+        yield "runtime", pipeline.resources.runtime
     if detector := pipeline.resources.detector:
         rate = pipeline.params.detector_rate
-        yield "detector", f"{detector.layout.name}, at {rate:g} Hz, in {detector.runtime.name}"
+        yield "detector", f"{detector.layout.name}, at {rate:g} Hz, in {detector.session.name}"
 
 
 def _scan(counts: Counter[str]) -> str:

@@ -30,6 +30,7 @@ from motion_seg_ros.core.instances.posterior import QUIET_LOGIT, Posterior, prio
 from motion_seg_ros.core.network.likelihood import BLOCK, Likelihood, NetworkOutput, load_network
 from motion_seg_ros.core.network.memory import Memory
 from motion_seg_ros.core.network.occlusion import FeatureSupport, Occlusion
+from motion_seg_ros.core.network.runtimes import Runtime
 from motion_seg_ros.core.types.frame import Frame
 from motion_seg_ros.core.types.inputs import Inputs
 from motion_seg_ros.core.types.model_interface import GyroState, Model, SceneActivity
@@ -100,7 +101,7 @@ class LearnedModel(Model):
         self._params = params
         self._gyro = GyroCalibrator()
         self._flow = FlowEstimator(params.flow, flow, executor)
-        self._likelihood = likelihood or load_network(params.weights)
+        self._likelihood = likelihood or load_network(params.weights, Runtime(params))
 
     @property
     def gyro(self) -> GyroState:

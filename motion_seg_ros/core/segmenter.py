@@ -15,6 +15,8 @@ from motion_seg_ros.core.flow.dense import FlowFunction
 from motion_seg_ros.core.geometry.camera import Camera
 from motion_seg_ros.core.instances.image_tracker import ImageTracker
 from motion_seg_ros.core.keyframes import KeyframeScheduler
+from motion_seg_ros.core.network.likelihood import load_network
+from motion_seg_ros.core.network.runtimes import Runtime
 from motion_seg_ros.core.preprocess.images import checked_image
 from motion_seg_ros.core.types.crop import Crop
 from motion_seg_ros.core.types.inputs import (
@@ -61,7 +63,14 @@ class Segmenter:
         self._camera = camera
         _warn_of_unread(self._params, {"camera_file": camera, "ignore_mask": ignore})
         detector = detector_for(self._params)
-        self._scheduler = KeyframeScheduler(self._params, ignore, flow, detector=detector)
+        network = None
+        if self._params.whole_objects:
+            network = load_network(self._params.weights, Runtime(self._params))
+        for problem in {part.session.problem for part in (network, detector) if part} - {""}:
+            warnings.warn(problem, stacklevel=2)
+        self._scheduler = KeyframeScheduler(
+            self._params, ignore, flow, detector=detector, likelihood=network
+        )
         self._tracker = ImageTracker()
         self._gyro_steps: deque[Array] = deque(maxlen=GYRO_HISTORY)  # seconds and rotation vector
 

@@ -110,6 +110,7 @@ class Pipeline:
         self._camera_info: Any = None
         self._camera: Camera | None = None  # of the last image
         self._last_output: Output | None = None  # which a repeated frame gets again
+        self._report_runtime()
 
     @property
     def params(self) -> Params:
@@ -128,6 +129,7 @@ class Pipeline:
         changed = [name for name in SPECS if getattr(params, name) != getattr(self.params, name)]
         self._context.params = params
         self._context.resources = resources
+        self._report_runtime()
         if any(name.startswith("imu_") for name in changed):
             self._core.model.reset_sensors()
         if {"camera_position", "camera_rpy", "base_frame"}.intersection(changed):
@@ -139,6 +141,15 @@ class Pipeline:
             self._core.reset()  # ends its jobs
             self._core = self._new_core(None)
             self.reset()
+
+    def _report_runtime(self) -> None:
+        problem = self.resources.runtime_problem
+        self.warnings.set_active("runtime", problem, bool(problem))
+
+    def resume(self) -> None:
+        """After a pause, which is no jump of the stamps."""
+        self._timeline = Timeline()
+        self.reset()
 
     def reset(self) -> None:
         self._core.reset()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from motion_seg_ros.core.detector.detector import Detector, detector_for
 from motion_seg_ros.core.network.likelihood import LikelihoodNetwork, load_network
+from motion_seg_ros.core.network.runtimes import Runtime, Session
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
 from motion_seg_ros.pipeline.intrinsics import Intrinsics
@@ -23,5 +24,19 @@ class Resources:
         self.detector: Detector | None = detector_for(params, before.detector if before else None)
         self.network: LikelihoodNetwork | None = None
         if params.whole_objects:
-            self.network = load_network(params.weights, before.network if before else None)
+            loaded = before.network if before else None
+            self.network = load_network(params.weights, Runtime(params), loaded)
         self.intrinsics = Intrinsics(params)
+
+    @property
+    def runtime(self) -> str:
+        """What runs the network, and then the detector if that differs."""
+        return "; ".join(dict.fromkeys(session.name for session in self._sessions)) or "none"
+
+    @property
+    def runtime_problem(self) -> str:
+        return next((session.problem for session in self._sessions if session.problem), "")
+
+    @property
+    def _sessions(self) -> list[Session]:
+        return [part.session for part in (self.network, self.detector) if part]

@@ -11,6 +11,7 @@ from motion_seg_ros.avoidance.assessment import Assessor
 from motion_seg_ros.avoidance.limit import (
     NO_IMAGE,
     NO_MASK,
+    PAUSED,
     STALE,
     Limit,
     SpeedLimit,
@@ -30,6 +31,7 @@ SLOW_CAMERA = f"frames are over {SILENCE} s apart, so the robot crawls; raise th
 class Supervisor:
     def __init__(self) -> None:
         self.clock: Callable[[], int] | None = None  # the live node's, in ns. Replay has none
+        self.paused = False  # then no frame counts, not even one that was under way
         self._limit = SpeedLimit()
         self._assessor = Assessor()
         self._stamp: int | None = None  # of the last frame that was judged
@@ -50,12 +52,13 @@ class Supervisor:
         return self._rate.faulty
 
     def is_fresh(self, stamp: int) -> bool:
-        return self.clock is None or abs(self.clock() - stamp) <= MAX_AGE * SECOND
+        is_recent = self.clock is None or abs(self.clock() - stamp) <= MAX_AGE * SECOND
+        return is_recent and not self.paused
 
     def silence(self, params: Params) -> Limit:
         """No frame has come for a while. Any thread may call it."""
         reason = STALE if self.limit.reason == STALE else NO_IMAGE
-        return self._limit.withhold(reason, params.top_speed)
+        return self._limit.withhold(PAUSED if self.paused else reason, params.top_speed)
 
     def skipped(self, stamp: int, params: Params) -> Limit:
         """For a frame that is left out: the last one stands while it is fresh."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from motion_seg_ros.avoidance.limit import NO_EXTRINSICS, OUT_OF_VIEW, SHORT_VIEW
+from motion_seg_ros.avoidance.limit import NO_EXTRINSICS, OUT_OF_VIEW, PAUSED, SHORT_VIEW
 from motion_seg_ros.core.types.result import Status
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.pipeline.supervisor import SLOW_CAMERA
@@ -76,6 +76,7 @@ class Health:
             STALE_TIME, self._pipeline.params.max_gap
         )
         state = "waiting" if not recent else "stale" if silent else str(recent[-1].status)
+        state = PAUSED if self._pipeline.supervisor.paused else state
         warnings = self._pipeline.warnings.active.copy()
         scan = warnings.pop("scan", "on" if recent else "waiting")  # many users want no scan
         limit = self._pipeline.supervisor.limit
@@ -96,6 +97,7 @@ class Health:
             **{k: v for sensor in self._pipeline.sensors for k, v in sensor.diagnostics().items()},
             "rotation_source": "none" if silent else recent[-1].rotation_source,
             "calibration_source": self._pipeline.intrinsics.source,
+            "runtime": self._pipeline.resources.runtime,
             "scan": scan,
             "speed_limit": f"{limit.speed:.2f}" if limit.speed < math.inf else "none",
             "limit_reason": limit.reason,
@@ -124,6 +126,8 @@ class Health:
         self._internal_errors = internal_errors
         if failed:
             return DiagnosticStatus.ERROR, "internal error; see the log"
+        if state == PAUSED:
+            return DiagnosticStatus.OK, "paused by ~/enable, so the robot crawls"
         if state in ("waiting", "stale"):
             return (
                 DiagnosticStatus.STALE,

@@ -14,7 +14,7 @@ import cv2
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from std_srvs.srv import Trigger
+from std_srvs.srv import SetBool, Trigger
 
 from motion_seg_ros.avoidance.limit import Limit
 from motion_seg_ros.outputs.fields import Fields, header
@@ -92,6 +92,7 @@ class MotionSegNode(Node):
         self._warnings = WarningLog(lambda text: log.warning(text))
         self._warn_at = time.monotonic() + IMAGE_TIMEOUT
         self.create_service(Trigger, "~/reset", self._on_reset)
+        self.create_service(SetBool, "~/enable", self._on_enable)
         # Under use_sim_time the node's own clock stands still until a bag plays.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(0.2, self._update_subscriptions, clock=steady)
@@ -148,7 +149,10 @@ class MotionSegNode(Node):
 
     def _on_image(self, message: Any) -> None:
         self._warn_at = time.monotonic() + IMAGE_TIMEOUT + self._settings.params.max_gap
-        self._worker.offer(message)
+        if self._pipeline.supervisor.paused:
+            self._worker.pass_over(message)
+        else:
+            self._worker.offer(message)
 
     def _on_sensor(self, sensor: str, message: Any) -> None:
         self._worker.post(partial(self._pipeline.add, sensor, message, time.monotonic_ns()))
@@ -168,6 +172,16 @@ class MotionSegNode(Node):
         self._worker.post(self._pipeline.reset)
         response.success = True
         response.message = "the next frame starts afresh"
+        return response
+
+    def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        supervisor = self._pipeline.supervisor
+        if request.data and supervisor.paused:
+            self._worker.post(self._pipeline.resume)
+        supervisor.paused = not request.data
+        self._watchdog()
+        response.success = True
+        response.message = "running" if request.data else "paused, so the robot crawls"
         return response
 
     def _subscribed(self, *names: str) -> bool:
@@ -190,7 +204,7 @@ class MotionSegNode(Node):
 
     def _watchdog(self) -> None:
         """Silence would let Humble's monitor drive on, so the wall stands without images too."""
-        if self._silence.has_expired():
+        if self._silence.has_expired() or self._pipeline.supervisor.paused:
             blind = self._pipeline.without_frame(self._now())
             self._send(output_messages(blind, self._settings.params.base_frame, lambda _: True))
 
@@ -216,7 +230,7 @@ class MotionSegNode(Node):
                 self._warnings.log_event(mismatch)
         for subscription in self._transforms:
             subscription.follow("auto")
-        if time.monotonic() > self._warn_at:
+        if time.monotonic() > self._warn_at and not self._pipeline.supervisor.paused:
             self._warn_at = time.monotonic() + 1
             self._warnings.log_event(self._why_no_image())
 

@@ -20,6 +20,7 @@ from motion_seg_ros.core.common.executors import Executors
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
 from motion_seg_ros.sensors.image_samples import ImageSample, ImageStream
+from motion_seg_ros.sensors.stamps import frame_of, stamp_of
 from motion_seg_ros.sensors.video import refuse
 
 IDLE_TIME = 0.2  # s between checks of the inbox while no frame comes
@@ -65,6 +66,13 @@ class Worker:
             self.received += 1
             self.dropped += len(self._messages) == MAX_WAITING
             self._messages.append((message, time.monotonic_ns()))
+            self._wake.notify_all()
+
+    def pass_over(self, message: Any) -> None:
+        """For an image that is not to be decoded."""
+        with self._wake:
+            self.received += 1
+            self._passed_over.append((stamp_of(message), frame_of(message)))
             self._wake.notify_all()
 
     def post(self, action: Callable[[], None]) -> None:
@@ -128,7 +136,9 @@ class Worker:
 
     def _segment(self) -> None:
         with self._wake:
-            self._wake.wait_for(lambda: self._newest or self._stopping, IDLE_TIME)
+            self._wake.wait_for(
+                lambda: self._newest or self._passed_over or self._stopping, IDLE_TIME
+            )
             sample = self._newest
             self._newest = None
             passed_over = self._passed_over

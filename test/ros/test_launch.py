@@ -128,6 +128,7 @@ def test_a_wrong_params_file_ends_the_launch_with_one_line():
     ("file", "given", "written"),
     [
         (MONITOR, {"stamped": "true"}, "enable_stamped_cmd_vel: true"),
+        (MONITOR, {"stamped": "false"}, "enable_stamped_cmd_vel: false"),
         (MONITOR, {"cameras": "front, rear"}, "rear/motion_seg/keep_clear"),
         (SEG, {"detector": "1.0"}, "detector: '1.0'"),
     ],

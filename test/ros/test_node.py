@@ -14,7 +14,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from std_srvs.srv import Trigger
+from std_srvs.srv import SetBool, Trigger
 
 from live import connect, frame, reported, send
 from motion_seg_ros.offline.evaluation.metrics import direction_error
@@ -113,6 +113,28 @@ def test_a_bad_frame_a_reset_and_silence():
     expected = [stamp_of(overlays[1]), stamp_of(overlays[3])]
     assert list(map(stamp_of, masks)) == list(map(stamp_of, scans)) == expected
     assert scans[0].header.frame_id == "base_link"
+
+
+def test_paused_it_decodes_nothing_and_holds_the_robot_back_until_it_is_resumed():
+    with running_node({"camera_position": [0.2, 0, 0.6]}) as harness:
+        overlays, masks, static = connect(harness, "mask", "static_mask")
+        for index in 0, 1:
+            send(harness, overlays, frame(index))
+        assert harness.call("enable", SetBool, SetBool.Request(data=False)).success
+        harness.publish("image", {**frame(30), "step": 0})  # decoding would refuse it
+        harness.wait_for(lambda: len(static) == 3, "its static mask")
+        harness.settle()
+        health = reported(harness, "state", "paused")
+        assert (health["limit_reason"], health["frames_bad"]) == ("paused", "0")
+        assert float(health["speed_limit"]) <= 0.1
+        assert health["runtime"].startswith(("onnxruntime", "OpenCV"))
+        assert harness.call("enable", SetBool, SetBool.Request(data=True)).success
+        for index in 60, 61:
+            send(harness, overlays, frame(index))
+        harness.wait_for(lambda: len(masks) == 2, "a mask")
+        assert "jumped" not in harness.log
+    assert len(overlays) == 4
+    assert not any(static[2].data)
 
 
 def test_the_clouds_and_the_markers_hold_the_movers(red_weights):

@@ -11,7 +11,7 @@ import numpy as np
 from motion_seg_ros.core.common.arrays import Array, resize, shrink
 from motion_seg_ros.core.detector.layouts import COCO, layout_of
 from motion_seg_ros.core.network.onnx_file import class_names, input_shape, read_model
-from motion_seg_ros.core.network.runtimes import best_runtime
+from motion_seg_ros.core.network.runtimes import Runtime
 from motion_seg_ros.core.preprocess.images import to_bytes, value_range
 from motion_seg_ros.errors import MotionSegError
 from motion_seg_ros.params import Params
@@ -27,8 +27,8 @@ SUPPORTED = "give the ONNX file of FastestDet, YOLOX, or YOLOv5 to 26"
 class Detector:
     """The constructor fails with a remedy if the file is of no use. It is not thread-safe."""
 
-    def __init__(self, file: str, data: bytes) -> None:
-        self.checksum = zlib.crc32(data)
+    def __init__(self, file: str, data: bytes, runtime: Runtime) -> None:
+        self.identity = zlib.crc32(data), runtime.choice
         if not (shape := input_shape(data)):
             raise MotionSegError(
                 f"the detector {file} is not an ONNX file, or is cut short; {SUPPORTED}"
@@ -38,10 +38,9 @@ class Detector:
                 f"the detector {file} takes {shape}, not a colour image; {SUPPORTED}"
             )
         self._size = shape[2] or DEFAULT_SIDE, shape[3] or DEFAULT_SIDE
-        self.runtime = runtime = best_runtime()
         try:
-            self._run = runtime.load(data, ())
-            outputs = self._run({"": np.zeros((1, 3, *self._size), np.float32)})
+            self.session = runtime.load(data)
+            outputs = self.session.run({"": np.zeros((1, 3, *self._size), np.float32)})
         except Exception:  # onnxruntime's errors have no base class of their own
             raise MotionSegError(
                 f"{runtime.name} cannot run the detector {file}; {runtime.remedy}"
@@ -70,7 +69,8 @@ class Detector:
         )
         padded = np.full((*self._size, 3), PADDING, np.uint8)
         padded[:rows, :columns] = np.atleast_3d(to_bytes(small, *value_range(small)))
-        output = self._run({"": cv2.dnn.blobFromImage(padded, layout.scale, swapRB=layout.rgb)})
+        blob = cv2.dnn.blobFromImage(padded, layout.scale, swapRB=layout.rgb)
+        output = self.session.run({"": blob})
         boxes, scores, classes = layout.decode(output[self._output][0], self._size)
         kept = (scores > layout.threshold) & (np.isin(classes, CAN_MOVE) | (not self._coco))
         kept &= np.isfinite(boxes).all(axis=1)
@@ -84,8 +84,7 @@ def detector_for(params: Params, loaded: Detector | None = None) -> Detector | N
     if not (params.detector and params.whole_objects):
         return None
     data = read_model(Path(params.detector), "the detector", f"{SUPPORTED}, as the README shows")
-    return (
-        loaded
-        if loaded and loaded.checksum == zlib.crc32(data)
-        else Detector(params.detector, data)
-    )
+    runtime = Runtime(params)
+    if loaded and loaded.identity == (zlib.crc32(data), runtime.choice):
+        return loaded
+    return Detector(params.detector, data, runtime)

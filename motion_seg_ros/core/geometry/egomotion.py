@@ -188,7 +188,9 @@ class EgoMotionEstimator:
         else:
             best = fits[0]
         proposals = self._proposals(problem, best)
-        best = max([best, *proposals], key=lambda f: _score(f, gyro) * (1 if f is best else DECISIVE))
+        best = max(
+            [best, *proposals], key=lambda f: _score(f, gyro) * (1 if f is best else DECISIVE)
+        )
         self._rival = _rival_direction(best, [*fits, *proposals])
         fit = translation_or_rotation(best, self._odometry_moves)
         self._direction = fit.direction if fit.direction.any() else best.direction

@@ -19,7 +19,7 @@ from motion_seg_ros.core.common.arrays import Array
 from motion_seg_ros.core.cues.maps import COARSE, FINE, Cues
 from motion_seg_ros.core.network.memory import LAYERS, Memory
 from motion_seg_ros.core.network.onnx_file import description, input_shape, read_model
-from motion_seg_ros.core.network.runtimes import best_runtime
+from motion_seg_ros.core.network.runtimes import Runtime
 from motion_seg_ros.errors import MotionSegError
 
 WEIGHTS = Path(__file__).with_name("likelihood.onnx")
@@ -49,13 +49,12 @@ Likelihood = Callable[[Cues, Memory], NetworkOutput]
 class LikelihoodNetwork:
     """The constructor fails with a clear message if the file is of no use. Not thread-safe."""
 
-    def __init__(self, file: Path, data: bytes) -> None:
-        self.checksum = zlib.crc32(data)
+    def __init__(self, file: Path, data: bytes, runtime: Runtime) -> None:
+        self.identity = zlib.crc32(data), runtime.choice
         _check_cues(file, data)
-        runtime = best_runtime()
         try:
-            self._run = runtime.load(data, ("odds", "maps"))
-            outputs = self._run(_blank_inputs())
+            self.session = runtime.load(data, ("odds", "maps"))
+            outputs = self.session.run(_blank_inputs())
         except Exception:  # onnxruntime's errors have no base class of their own
             raise MotionSegError(
                 f"{runtime.name} cannot run the weights file {file}; {REMEDY}"
@@ -64,18 +63,23 @@ class LikelihoodNetwork:
 
     def __call__(self, cues: Cues, memory: Memory) -> NetworkOutput:
         inputs = {"fine": cues.fine, "coarse": cues.coarse, "memory": memory.layers}
-        (logits,), (maps,) = self._run({name: layers[None] for name, layers in inputs.items()})
+        (logits,), (maps,) = self.session.run(
+            {name: layers[None] for name, layers in inputs.items()}
+        )
         foot_votes = FOOT_UNIT * np.sinh(maps[FOOT_VOTES].clip(-8, 8))
         return NetworkOutput(_pixel_shuffle(logits), maps[FIRST_STAGE], maps[OCCLUSION], foot_votes)
 
 
-def load_network(weights: str = "", loaded: LikelihoodNetwork | None = None) -> LikelihoodNetwork:
+def load_network(
+    weights: str = "", runtime: Runtime | None = None, loaded: LikelihoodNetwork | None = None
+) -> LikelihoodNetwork:
     """Of this file, or else the shipped one. The `loaded` network is kept if it is the same."""
     file = Path(weights or WEIGHTS)
     data = read_model(file, "the weights file", REMEDY)
-    if loaded and loaded.checksum == zlib.crc32(data):
+    runtime = runtime or Runtime()
+    if loaded and loaded.identity == (zlib.crc32(data), runtime.choice):
         return loaded
-    return LikelihoodNetwork(file, data)
+    return LikelihoodNetwork(file, data, runtime)
 
 
 def _check_cues(file: Path, data: bytes) -> None:

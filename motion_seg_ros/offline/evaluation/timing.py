@@ -24,6 +24,9 @@ from motion_seg_ros.params import Params
 
 STEP = "step"
 REFERENCE = "reference"
+# The best first. The default profile at half the rate finds more than the fast one at the full.
+SETTINGS = (("default", 30), ("default", 15), ("fast", 30), ("fast", 15), ("fast", 10), ("fast", 5))
+LOAD = 0.7  # of a frame's period; decoding, tracking and publishing take the rest
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,20 @@ def time_frames(frames: Iterable[Array], params: Params, threads: list[int]) -> 
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                 timings.append(pool.submit(_measure, files, params, count).result())
         return timings
+
+
+def recommendation(steps: dict[str, list[float]]) -> tuple[str, int] | None:
+    """A profile and a rate in Hz that keep up, from each profile's ms for frames of 30 Hz.
+
+    At a lower rate nearly every frame is a keyframe, so it costs what the slow ones do here.
+    """
+    for profile, rate in SETTINGS:
+        ms = (
+            np.mean(steps[profile]) if rate == SETTINGS[0][1] else np.percentile(steps[profile], 90)
+        )
+        if ms < LOAD * 1000 / rate:
+            return profile, rate
+    return None
 
 
 class ReferenceTiming:
