@@ -12,7 +12,7 @@ from rosbags.highlevel import AnyReader
 from billboard import DT
 from motion_seg_ros import Camera, MotionSegError, Params, Segmenter, replay
 from motion_seg_ros.offline.replay.bag_writer import bag_writer
-from motion_seg_ros.offline.replay.exports import MotRows
+from motion_seg_ros.offline.replay.mot import MotRows
 from motion_seg_ros.offline.sim.recording import NAMES, TYPES, compressed
 from motion_seg_ros.offline.sim.sensors import Sensors
 from motion_seg_ros.sensors.stamps import SECOND, Elapsed

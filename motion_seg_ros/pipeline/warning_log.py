@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 import time
+from collections import deque
 from collections.abc import Callable
 
 REPEAT_TIME = 30.0  # s before a problem that went and came back is logged again
@@ -16,6 +17,7 @@ MAX_REMEMBERED = 256
 class WarningLog:
     def __init__(self, warn: Callable[[str], None]) -> None:
         self.active: dict[str, str] = {}
+        self.unread: deque[str] = deque(maxlen=MAX_REMEMBERED)  # logged, for a report to take
         self._warn = warn
         self._logged: dict[str, float] = {}
 
@@ -40,6 +42,7 @@ class WarningLog:
         self._logged = {key: when for key, when in self._logged.items() if now - when < REPEAT_TIME}
         if _without_numbers(text) not in self._logged and len(self._logged) < MAX_REMEMBERED:
             self._logged[_without_numbers(text)] = now
+            self.unread.append(text)
             self._warn(text)
 
 

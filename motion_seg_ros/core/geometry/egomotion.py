@@ -188,9 +188,9 @@ class EgoMotionEstimator:
         else:
             best = fits[0]
         proposals = self._proposals(problem, best)
-        best = max(
-            [best, *proposals], key=lambda f: _score(f, gyro) * (1 if f is best else DECISIVE)
-        )
+        for proposal in proposals:
+            if DECISIVE * _score(proposal, gyro) > _score(best, gyro):
+                best = proposal
         self._rival = _rival_direction(best, [*fits, *proposals])
         fit = translation_or_rotation(best, self._odometry_moves)
         self._direction = fit.direction if fit.direction.any() else best.direction
@@ -243,8 +243,9 @@ def _rival_direction(best: Fit, fits: list[Fit]) -> Array:
     """Of the best other solution. Zero once the data has told them apart."""
     others = (fit for fit in fits if fit.direction @ best.direction < SAME_SOLUTION)
     rival = max(others, key=Fit.support, default=None)
-    is_close = rival and rival.support() > RIVAL_SUPPORT * best.support()
-    return rival.direction if rival and is_close else np.zeros(3)
+    if rival is None or rival.support() <= RIVAL_SUPPORT * best.support():
+        return np.zeros(3)
+    return rival.direction
 
 
 def _shear_bound(steps: list[tuple[float, Motion]]) -> float:

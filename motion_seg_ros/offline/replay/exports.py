@@ -1,42 +1,63 @@
-"""Tracks in the MOTChallenge format."""
+"""The optional files of a run. Each function gives a sink for the frames, and ends its file."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
+from motion_seg_ros.offline.replay.files import CsvWriter, write_png, write_whole
+from motion_seg_ros.offline.replay.mot import MotRows
+from motion_seg_ros.offline.replay.sources import Source
+from motion_seg_ros.outputs.overlay import draw_overlay
 from motion_seg_ros.pipeline.pipeline import Output
+from motion_seg_ros.pipeline.warning_log import WarningLog
+from motion_seg_ros.sensors.stamps import Elapsed
 
-REUSED_AFTER = 2.0  # s without a track: no tracker here keeps an id that long
-IDS = 255
+Sink = Callable[[str, Output], None]  # for each frame's name and output, in order
 
 
-class MotRows:
-    """Rows of frame, id, left, top, width, height, score, and -1 for x, y and z.
+@contextmanager
+def overlay_video(path: Path, source: Source) -> Iterator[Sink]:
+    from motion_seg_ros.offline.replay.video_writer import video_writer  # only videos need PyAV
 
-    Frames and pixels count from 1. Our ids come round again, and the format's may not, so an id
-    that another object takes over is 255 higher.
-    """
+    with video_writer(path, source.rate) as write:
+        yield lambda _, output: None if output.image is None else write(draw_overlay(output))
 
-    def __init__(self, skipped: int) -> None:
-        self._frame = skipped
-        self._clock = 0.0  # s of frames with a mask, since tracks do not age through others
-        self._last_seen: dict[int, float] = {}
-        self._uses: dict[int, int] = {}
 
-    def of(self, output: Output) -> Iterator[list[float]]:
-        """For every frame, in order."""
-        self._frame += 1
-        if output.result.objects is None or output.obstacles is None:
-            return
-        self._clock += output.dt
-        obstacles = output.obstacles
-        movers = *obstacles.movers, *obstacles.settled, *obstacles.unlisted
-        for number in {item.id for item in output.result.objects} | {mover.id for mover in movers}:
-            is_new = self._clock - self._last_seen.get(number, self._clock) > REUSED_AFTER
-            self._uses[number] = self._uses.get(number, 0) + is_new
-            self._last_seen[number] = self._clock
-        for item in output.result.objects:
-            x, y, width, height = item.box
-            number = item.id + IDS * self._uses[item.id]
-            score = round(item.score, 3)
-            yield [self._frame, number, x + 1, y + 1, width, height, score, -1, -1, -1]
+@contextmanager
+def label_images(folder: Path) -> Iterator[Sink]:
+    folder.mkdir()
+
+    def add(name: str, output: Output) -> None:
+        if output.result.labels is not None:
+            write_png(folder / f"{name}.png", output.result.labels)
+
+    yield add
+
+
+@contextmanager
+def mot_file(path: Path, source: Source) -> Iterator[Sink]:
+    table = CsvWriter(path, None)
+    rows = MotRows(source.skipped)
+
+    def add(_: str, output: Output) -> None:
+        for row in rows.of(output):
+            table.add(row)
+
+    yield add
+
+
+@contextmanager
+def review_page(path: Path, title: str, source: Source, warnings: WarningLog) -> Iterator[Sink]:
+    from motion_seg_ros.offline.review.page import Review  # matplotlib is slow to import
+
+    review = Review(title, Elapsed(source.rate, source.start))
+
+    def add(name: str, output: Output) -> None:
+        review.add(name, output)
+        review.take_warnings(warnings)
+
+    yield add
+    review.take_warnings(warnings)  # of a recording that ends in damage
+    write_whole(path, review.page())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 
 from motion_seg_ros.offline.replay.bag import Bag
 from motion_seg_ros.offline.replay.bag_writer import Write, bag_writer
+from motion_seg_ros.offline.replay.exports import Sink
 from motion_seg_ros.offline.replay.sources import Source
 from motion_seg_ros.outputs.fields import header
 from motion_seg_ros.outputs.messages import COMPRESSED, TOPICS, output_messages
@@ -30,9 +31,7 @@ TF_MARGIN = SECOND  # around the frames, so that a viewer can interpolate
 
 
 @contextmanager
-def output_bag(
-    path: Path, storage: str, source: Source, params: Params
-) -> Iterator[Callable[[str, Output], None]]:
+def output_bag(path: Path, storage: str, source: Source, params: Params) -> Iterator[Sink]:
     with bag_writer(path, storage) as write:
         recorder = _BagRecorder(write, source, params, with_inputs=storage == "mcap")
         yield recorder.add

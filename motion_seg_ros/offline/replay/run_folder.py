@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -15,21 +15,19 @@ import numpy as np
 from motion_seg_ros import __version__
 from motion_seg_ros.core.types.result import Status
 from motion_seg_ros.errors import MotionSegError
-from motion_seg_ros.offline.replay.exports import MotRows
-from motion_seg_ros.offline.replay.files import CsvWriter, write_json, write_png, write_whole
+from motion_seg_ros.offline.replay import exports
+from motion_seg_ros.offline.replay.exports import Sink
+from motion_seg_ros.offline.replay.files import CsvWriter, write_json, write_png
 from motion_seg_ros.offline.replay.output_bag import output_bag
 from motion_seg_ros.offline.replay.player import play
 from motion_seg_ros.offline.replay.recordings import Recording, digest
 from motion_seg_ros.offline.replay.sources import Source, open_source
 from motion_seg_ros.offline.replay.topics import TopicChoice
-from motion_seg_ros.outputs.overlay import draw_overlay
 from motion_seg_ros.params import FILES, Params
 from motion_seg_ros.pipeline.pipeline import Output, Pipeline
-from motion_seg_ros.sensors.stamps import Elapsed
 from motion_seg_ros.tracking.track import Mover
 
 Frames = Iterable[tuple[str, Output]]  # each with its name
-Sink = Callable[[str, Output], None]
 
 FORMAT_VERSION = 1
 OUTPUTS = ("run.json", "masks", "motion.csv", "objects.csv", "overlay.mp4", "bag")
@@ -100,20 +98,14 @@ def record_run(
 
     `claim` is called once the recording has opened. `progress` gets the frames and their number.
     """
-    unreviewed: list[str] = []
-
-    def warn_and_keep(text: str) -> None:
-        warn(text)
-        unreviewed.append(text)
-
-    pipeline = Pipeline(job.params, warn_and_keep if EXTRAS["report"] in job.extras else warn)
+    pipeline = Pipeline(job.params, warn)
     recording = job.recording
     with open_source(
         recording.frames, job.topics, job.params, pipeline.warnings.log_event, recording.part
     ) as source:
         pipeline.wants_scan = bool(job.bag) or source.is_of_robot
         claim()
-        description = _RunFolder(folder, job, source, pipeline, unreviewed).write(
+        description = _RunFolder(folder, job, source, pipeline).write(
             progress(play(source, pipeline), source.frames)
         )
     return description, pipeline.warnings.active.get("image")
@@ -142,11 +134,7 @@ def no_mask_reason(description: dict[str, Any], cause: str | None) -> str:
 
 
 class _RunFolder:
-    def __init__(
-        self, folder: Path, job: Job, source: Source, pipeline: Pipeline, unreviewed: list[str]
-    ) -> None:
-        """`unreviewed` grows by each warning, if there is to be a report."""
-        self._unreviewed = unreviewed
+    def __init__(self, folder: Path, job: Job, source: Source, pipeline: Pipeline) -> None:
         self._folder = folder
         self._job = job
         self._source = source
@@ -169,22 +157,28 @@ class _RunFolder:
         return self._describe(complete=True)
 
     def _write_frames(self, outputs: Frames) -> None:
-        job = self._job
-        optional = {
-            self._video: job.video,
-            self._report: EXTRAS["report"] in job.extras,
-            self._mot: EXTRAS["mot"] in job.extras,
-            self._labels: EXTRAS["labels"] in job.extras,
-        }
         with ExitStack() as stack:
-            writers = self._masks_and_tables, *(w for w, wanted in optional.items() if wanted)
-            sinks = [stack.enter_context(writer()) for writer in writers]
-            if job.bag:
-                bag = output_bag(self._folder / "bag", job.bag, self._source, job.params)
-                sinks.append(stack.enter_context(bag))
+            sinks = [stack.enter_context(writer) for writer in self._writers()]
             for name, output in outputs:
                 for sink in sinks:
                     sink(name, output)
+
+    def _writers(self) -> Iterator[AbstractContextManager[Sink]]:
+        job = self._job
+        folder = self._folder
+        source = self._source
+        yield self._masks_and_tables()
+        if job.video:
+            yield exports.overlay_video(folder / "overlay.mp4", source)
+        if (name := EXTRAS["labels"]) in job.extras:
+            yield exports.label_images(folder / name)
+        if (name := EXTRAS["mot"]) in job.extras:
+            yield exports.mot_file(folder / name, source)
+        if (name := EXTRAS["report"]) in job.extras:
+            warnings = self._pipeline.warnings
+            yield exports.review_page(folder / name, job.recording.name, source, warnings)
+        if job.bag:
+            yield output_bag(folder / "bag", job.bag, source, job.params)
 
     @contextmanager
     def _masks_and_tables(self) -> Iterator[Sink]:
@@ -202,55 +196,6 @@ class _RunFolder:
             self._counts[str(output.result.status)] += 1
 
         yield add
-
-    @contextmanager
-    def _video(self) -> Iterator[Sink]:
-        from motion_seg_ros.offline.replay.video_writer import video_writer  # only videos need PyAV
-
-        with video_writer(self._folder / "overlay.mp4", self._source.rate) as write:
-            yield lambda _, output: None if output.image is None else write(draw_overlay(output))
-
-    @contextmanager
-    def _labels(self) -> Iterator[Sink]:
-        folder = self._folder / EXTRAS["labels"]
-        folder.mkdir()
-
-        def add(name: str, output: Output) -> None:
-            if output.result.labels is not None:
-                write_png(folder / f"{name}.png", output.result.labels)
-
-        yield add
-
-    @contextmanager
-    def _mot(self) -> Iterator[Sink]:
-        table = CsvWriter(self._folder / EXTRAS["mot"], None)
-        rows = MotRows(self._source.skipped)
-
-        def add(_: str, output: Output) -> None:
-            for row in rows.of(output):
-                table.add(row)
-
-        yield add
-
-    @contextmanager
-    def _report(self) -> Iterator[Sink]:
-        from motion_seg_ros.offline.review.page import Review  # matplotlib is slow to import
-
-        review = Review(self._job.recording.name, Elapsed(self._source.rate, self._source.start))
-
-        def take_warnings() -> None:
-            subjects = {text: subject for subject, text in self._pipeline.warnings.active.items()}
-            while self._unreviewed:
-                text = self._unreviewed.pop(0)
-                review.add_warning(text, subjects.get(text, ""))
-
-        def add(name: str, output: Output) -> None:
-            review.add(name, output)
-            take_warnings()
-
-        yield add
-        take_warnings()
-        write_whole(self._folder / EXTRAS["report"], review.page())
 
     def _describe(self, complete: bool) -> dict[str, Any]:
         median, p95 = (

@@ -11,6 +11,7 @@ from motion_seg_ros.offline.review.markup import document, figure
 from motion_seg_ros.offline.review.moments import Gallery, Moment, Moments, NamedFrame
 from motion_seg_ros.offline.review.timeline import RunTimeline
 from motion_seg_ros.pipeline.pipeline import Output
+from motion_seg_ros.pipeline.warning_log import WarningLog
 from motion_seg_ros.sensors.stamps import Elapsed
 
 NOT_ACCURACY = (
@@ -40,10 +41,12 @@ class Review:
         self._timeline.add(self._last.seconds, output)
         self._moments.add(self._last)
 
-    def add_warning(self, text: str, subject: str) -> None:
-        """Of the last frame."""
-        if self._last:
-            self._moments.add_warning(self._last, text, subject)
+    def take_warnings(self, log: WarningLog) -> None:
+        """Those logged since the last call, as the last frame's."""
+        subjects = {text: subject for subject, text in log.active.items()}
+        while self._last and log.unread:
+            text = log.unread.popleft()
+            self._moments.add_warning(self._last, text, subjects.get(text, ""))
 
     def page(self) -> str:
         """It ends the review."""
