@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import cv2
+import numpy as np
 
 from benchmarks.data import print_row
 from motion_seg_ros.core.preprocess.images import to_grey
@@ -27,6 +28,7 @@ from motion_seg_ros.process import keep_freed_memory
 
 ROUNDS = 3  # in which the runs take turns, so that a busy machine slows them alike
 WARM = 4  # frames that are not timed, since they build the lens's tables
+SENSOR_NOISE = 2.0  # grey levels
 EXTRAS = {"probability", "labels", "markers", "overlay", "keep_clear"}
 Event = tuple[str, Any]
 
@@ -46,6 +48,18 @@ def _frames(path: Path, every: int) -> list[list[Event]]:
         if role == "image":
             frames.append([])
     return frames[:-1]
+
+
+def _parked(frames: list[list[Event]]) -> list[list[Event]]:
+    """The first image at every stamp, each time with new noise, and no other sensor."""
+    random = np.random.default_rng(0)
+    first = frames[0][-1][1].decode()
+    parked = []
+    for *others, (_, sample) in frames:
+        noisy = cv2.convertScaleAbs(first + random.normal(0, SENSOR_NOISE, first.shape))
+        calibration = [event for event in others if event[0] == "camera_info"]
+        parked.append([*calibration, ("image", replace(sample, decode=noisy.view))])
+    return parked
 
 
 def _ours(params: Params, everything: bool) -> Callable[[list[Event]], object]:
@@ -72,8 +86,7 @@ def _seconds(step: Callable[[Any], object], frames: list[Any]) -> float:
     return (time.process_time() - start) / len(frames[WARM:]) / ROUNDS
 
 
-def measure(path: Path, detector: str, every: int) -> dict[str, float]:
-    frames = _frames(path, every)
+def measure(frames: list[list[Event]], detector: str) -> dict[str, float]:
     spent = Counter[str]()
     reference = ReferenceTiming()
     pairs = list(itertools.pairwise(to_grey(events[-1][1].decode()) for events in frames))
@@ -94,11 +107,13 @@ def main() -> None:
     parser.add_argument("bags", type=Path, nargs="+", help="of 640x480 frames at 30 Hz")
     parser.add_argument("--detector", default="", metavar="FILE")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth frame")
+    parser.add_argument("--parked", action="store_true", help="hold each bag's first image")
     args = parser.parse_args()
     cv2.setNumThreads(1)
     keep_freed_memory()  # as the node does; the reference gains by it too
     for path in args.bags:
-        seconds = measure(path, args.detector, args.every)
+        frames = _frames(path, args.every)
+        seconds = measure(_parked(frames) if args.parked else frames, args.detector)
         reference = seconds.pop("reference")
         if path == args.bags[0]:
             print_row("", "reference, ms", *seconds)

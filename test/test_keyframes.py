@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 
 from motion_seg_ros import Params
+from motion_seg_ros.core import keyframes as scheduler
 from motion_seg_ros.core.common.executors import Executors
 from motion_seg_ros.core.flow import pair, propagation
 from motion_seg_ros.core.instances import posterior
 from motion_seg_ros.core.model import LearnedModel
 from motion_seg_ros.offline.sim.scenes import crate, weaving
+from motion_seg_ros.offline.sim.world import fixed
 from motion_seg_ros.pipeline.pipeline import Pipeline
 from motion_seg_ros.sensors.image_samples import ImageSample
 from motion_seg_ros.sensors.stamps import SECOND
@@ -71,6 +73,48 @@ def test_what_sets_off_in_a_quiet_scene_is_found_at_once(start, keyframes, monke
     assert max(keyframes) == pytest.approx(0.1)
     assert not before.mask.any()
     assert iou(now.mask, clip[-1].mask) > 0.5
+
+
+def parked(frames, *movers, **changes):
+    world = scene("empty", rate=30)
+    boxes = [*world.boxes, *movers]
+    return views_of(replace(world, robot=fixed(0, 0, 0), shake=0, boxes=boxes, **changes), frames)
+
+
+def first_mask(clip):
+    return next(n for n, result in enumerate(segment(clip)) if n and result.mask.any())
+
+
+def test_a_parked_camera_whose_image_does_not_change_takes_two_keyframes_a_second(keyframes):
+    results = segment(parked(40), lambda image, n: cv2.convertScaleAbs(image, alpha=1 - n % 2 / 50))
+    assert keyframes[3:] == pytest.approx([0.5, 0.5], abs=0.04)
+    for result in results[1:]:
+        assert result.status == "ok"
+        assert not result.mask.any()
+        assert not result.translation.any()
+
+
+@pytest.mark.parametrize(("start", "speed", "size"), [(9, 1, 0.9), (16, 1, 0.25), (14, 0.15, 0.9)])
+def test_a_parked_camera_finds_a_newcomer_at_most_one_frame_later(start, speed, size, monkeypatch):
+    def path(time):
+        return 3.5, 1 - speed * max(time - start / 30, 0)
+
+    clip = parked(start + 12, crate(path, (size, size, size), np.random.default_rng(0)))
+    found = first_mask(clip)
+    monkeypatch.setattr(scheduler, "MAX_IDLE_INTERVAL", 0)
+    assert start < found <= first_mask(clip) + 1
+
+
+def test_the_first_step_of_a_parked_robot_has_its_own_rotation_and_direction():
+    def path(time):
+        moving = max(time - 12 / 30, 0)
+        return 0.8 * moving, 0, 0.3 * moving
+
+    clip = views_of(replace(scene("empty", rate=30), robot=path, shake=0), 16)
+    for result, view in zip(segment(clip)[13:], clip[13:], strict=True):
+        assert np.allclose(result.rotation, view.rotation, atol=5e-4)
+        assert result.translation @ view.direction > 0.99
+        assert not result.mask.any()
 
 
 def test_the_nodes_second_core_changes_no_mask(monkeypatch):

@@ -2,8 +2,9 @@
 
 Frames that follow closely share their errors, so the model runs only on keyframes. For the others,
 ego-motion is fitted to a few features and the posterior is propagated along the flow, as in the
-paper. Only stamps and images decide, so a replay is deterministic. A live node that falls behind
-takes fewer keyframes, which is better than dropping frames.
+paper. A parked camera whose image has not changed needs neither. Only stamps and images decide, so
+a replay is deterministic. A live node that falls behind takes fewer keyframes, which is better than
+dropping frames.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ from motion_seg_ros.core.geometry.quarter_turns import QuarterTurns
 from motion_seg_ros.core.model import LearnedModel
 from motion_seg_ros.core.network.likelihood import Likelihood
 from motion_seg_ros.core.paper.model import PaperModel
+from motion_seg_ros.core.preprocess.change import is_unchanged
 from motion_seg_ros.core.preprocess.photometric import match_exposure
 from motion_seg_ros.core.preprocess.preprocessor import Preprocessor
 from motion_seg_ros.core.types.crop import Crop
@@ -46,6 +48,7 @@ QUIET_DUE_PERIODS = 1.35
 QUIET_DUE_SPEED = 90.0  # px/s
 SLOW_CAMERA_PERIODS = 1.6  # in a quiet scene, a camera this slow still gets a propagated frame
 MAX_KEYFRAME_INTERVAL = 0.21  # s, even when behind
+MAX_IDLE_INTERVAL = 0.5  # s, while nothing changes: the occlusion and the gyro's bias still age
 
 
 @dataclass(frozen=True)
@@ -199,6 +202,9 @@ class KeyframeScheduler:
         keyframe = self.history.keyframe
         earlier = self.history.since_keyframe
         total = earlier.inputs.then(inputs) if earlier else inputs
+        if keyframe and _is_idle(keyframe, frame, total):
+            repeated = self._repeat(keyframe, frame, total)
+            return _last_step_of(repeated, earlier, inputs.dt, total.dt), False
         if keyframe and keyframe.activity:
             due = self._is_due(keyframe.activity, total.dt, first=earlier is None)
             can_defer = inputs.behind and total.dt + inputs.dt < MAX_KEYFRAME_INTERVAL
@@ -243,6 +249,13 @@ class KeyframeScheduler:
         self.stopwatch.lap("objects")
         return before.propagated(frame, motion, step_length, maps)
 
+    def _repeat(self, keyframe: _Keyframe, frame: Frame, total: Inputs) -> Segmentation:
+        before = keyframe.segmentation
+        motion = Motion(np.zeros(3), np.zeros(3), before.motion.source)
+        self.history.since_keyframe = _SinceKeyframe(total, motion)
+        self.stopwatch.lap("camera")
+        return before.propagated(frame, motion, before.step_length and 0.0, before.maps)
+
     def _upright_inputs(self, inputs: Inputs) -> Inputs:
         """With our own detector's boxes, which are upright already."""
         boxes = self.detector.collect(inputs.dt) if self.detector else None
@@ -262,6 +275,18 @@ def _model_for(
     if params.whole_objects:
         return LearnedModel(params, flow, likelihood, executors.flow)
     return PaperModel(params, flow)
+
+
+def _is_idle(keyframe: _Keyframe, frame: Frame, total: Inputs) -> bool:
+    """Whether the camera is parked, nothing moved in the keyframe, and nothing has since."""
+    before = keyframe.segmentation
+    return (
+        keyframe.activity is not None
+        and keyframe.activity.quiet
+        and total.dt < MAX_IDLE_INTERVAL
+        and not before.motion.direction.any()
+        and is_unchanged(frame.grey, before.frame.grey_like(frame), frame.usable)
+    )
 
 
 def _last_step_of(
