@@ -22,6 +22,7 @@ from motion_seg_ros.process import quieten_libraries
 # The first frame of each, and how many. A crate, a wall of cargo, and ten people.
 SCENES = {"large": (0, 30), "filled": (8, 24), "crowd": (0, 16)}
 FEATURES = 1000
+FAST_RADIUS = 3  # px, at a feature's own level of the pyramid
 RANSAC_THRESHOLD = 2.0  # px
 MIN_MATCHES = 10
 FAILED = 0.02  # m of error in one step, of which the robot's own are 0.007 to 0.02
@@ -32,23 +33,41 @@ class _Tally:
     """For one kind of mask."""
 
     errors: list[float] = field(default_factory=list)  # m, of each step
-    counts: Array = field(default_factory=lambda: np.zeros((2, 2)))  # by on a mover, and kept
+    counts: Array = field(default_factory=lambda: np.zeros((3, 2)))  # by `_classes`, and kept
 
     def add(self, views: list[View], masks: list[Array]) -> None:
         found = [_features(view, mask) for view, mask in zip(views, masks, strict=True)]
         self.errors += [_step_error(*a, *b) for a, b in pairwise(found)]
         for view, mask in zip(views, masks, strict=True):
-            _, points, _ = _features(view, None)
-            on_mover, kept = (1 * (sample(image, points) > 0) for image in (view.mask, mask))
-            np.add.at(self.counts, (on_mover, kept), 1)
+            points, classes = _classes(view)
+            np.add.at(self.counts, (classes, 1 * (sample(mask, points) > 0)), 1)
 
     def row(self) -> list[float]:
-        (lost, _), (_, through) = self.counts / self.counts.sum(axis=1, keepdims=True)
-        failed = np.mean(np.array(self.errors) > FAILED)
-        return [float(v) for v in (through, lost, 1000 * np.median(self.errors), failed)]
+        static, outline, inside = self.counts
+        by_circle = _kept(outline + inside), 1 - _kept(static)
+        by_centre = _kept(inside), 1 - _kept(static + outline)
+        failed = float(np.mean(np.array(self.errors) > FAILED))
+        return [*by_circle, *by_centre, 1000 * float(np.median(self.errors)), failed]
 
 
-def _features(view: View, mask: Array | None) -> tuple[View, Array, Array]:
+def _kept(counts: Array) -> float:
+    return float(counts[1] / counts.sum())
+
+
+def _classes(view: View) -> tuple[Array, Array]:
+    """(2, N) features: 0 if static, 1 if their FAST circle touches a mover, 2 if their centre does.
+
+    A mover's outline makes corners with whatever is behind it, and these move with it.
+    """
+    orb = cv2.ORB.create(FEATURES)
+    keys = orb.detect(to_grey(view.image))
+    points = np.reshape([key.pt for key in keys], (-1, 2)).T
+    radii = FAST_RADIUS * orb.getScaleFactor() ** np.array([key.octave for key in keys])
+    distances = sample(cv2.distanceTransform(~view.mask, cv2.DIST_L2, 0), points)
+    return points, 1 * (distances <= radii) + (distances == 0)
+
+
+def _features(view: View, mask: Array) -> tuple[View, Array, Array]:
     """With (2, N) pixels and their descriptors."""
     keys, descriptors = cv2.ORB.create(FEATURES).detectAndCompute(to_grey(view.image), mask)
     return view, np.reshape([key.pt for key in keys], (-1, 2)).T, descriptors
@@ -104,7 +123,8 @@ def main() -> None:
         pooled = tallies.setdefault(("all", kind), _Tally())
         pooled.errors += tally.errors
         pooled.counts += tally.counts
-    print_row("scene", "mask", "movers' kept", "static lost", "median error, mm", "failed steps")
+    features = [f"{name}, by {rule}" for rule in ("circle", "centre") for name in ("kept", "lost")]
+    print_row("scene", "mask", *features, "median error, mm", "failed steps")
     for names, tally in tallies.items():
         print_row(*names, *tally.row())
 

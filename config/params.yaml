@@ -157,7 +157,7 @@
 
     # Movers are grown by this in the static mask and the static depth. (a whole number from 0 to
     # 200, px)
-    mask_margin: 12
+    mask_margin: 6
 
     # The static mask is 0 on the static scene and 255 elsewhere, not the reverse. (true or false)
     invert_static_mask: false

@@ -268,7 +268,7 @@ class Params:
 
     # Static mask
     mask_margin: int = _setting(
-        12, "Movers are grown by this in the static mask and the static depth.", (0, 200), "px"
+        6, "Movers are grown by this in the static mask and the static depth.", (0, 200), "px"
     )
     invert_static_mask: bool = _setting(
         False, "The static mask is 0 on the static scene and 255 elsewhere, not the reverse."

@@ -73,6 +73,8 @@ def erode(image: Array, radius: int) -> Array:
 
 def label_boxes(labels: Array) -> dict[int, Sequence[int]]:
     """The x, y, width and height of each label above 0, in a uint8 map."""
+    if not labels.any():
+        return {}
     counts = cv2.calcHist([labels], [0], None, [255], [1, 256])
     numbers = (np.flatnonzero(counts) + 1).tolist()
     return {number: cv2.boundingRect((labels == number).view(np.uint8)) for number in numbers}
