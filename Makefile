@@ -48,6 +48,9 @@ train-test: .venv-train/.installed
 reference: $(VENV)/.installed
 	$(BIN)/python scripts/write_reference.py
 
+# It listens to ~/boxes and sends tf, whose messages come with the test tools.
+soak: $(VENV)/.testers
+
 $(BENCHMARKS): $(VENV)/.installed
 	$(ON_LOOPBACK) -m benchmarks.$(subst -,_,$@) $(ARGS)
 

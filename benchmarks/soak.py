@@ -1,4 +1,4 @@
-"""A long live run with faults and parameter changes. It fails on a crash, on growth or on drift."""
+"""A long live run with faults, pauses and new parameters. It fails on an error, growth or drift."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from rclpy.qos import qos_profile_sensor_data
+from std_srvs.srv import SetBool
 
 from benchmarks import lidar
 from benchmarks.data import print_row
@@ -23,9 +24,9 @@ from motion_seg_ros.offline.evaluation.timing import memory_mb
 from motion_seg_ros.offline.harness.peer import Harness, running_node
 from motion_seg_ros.offline.sim.render import render
 from motion_seg_ros.offline.sim.scenes import make_scene
-from motion_seg_ros.offline.sim.sensors import BASE, OPTICAL, Message, Sensors, link, stamp_in
+from motion_seg_ros.offline.sim.sensors import BASE, OPTICAL, Message, Sensors, link, path, stamp_in
 from motion_seg_ros.offline.sim.world import MOUNT
-from motion_seg_ros.outputs.fields import Fields
+from motion_seg_ros.outputs.fields import Fields, header
 from motion_seg_ros.sensors.stamps import SECOND, stamp_of
 
 RATE = 30  # Hz, of the stamps; frames are sent as fast as they are processed
@@ -34,6 +35,10 @@ MAX_GROWTH = 1.05  # from the end of the first third
 MAX_SLOWING = 1.25
 FROZEN = render(make_scene("crossing", 0, 160, 120, RATE), 9).image
 TOPICS = {"tf": "/tf", "tf_static": "/tf_static"}
+INPUTS = "image", "camera_info", "imu", "odom", "depth", "lidar", "plan", *TOPICS.values()
+OUTPUTS = "forecast", "markers", "keep_clear", "static_mask", "static_depth", "boxes"
+PLAN = np.array([0, 2, 2 + 3j])  # m, in the base frame
+PAUSED_FRAMES = 10
 
 
 def _camera_link(change: Callable[[Fields], Fields]) -> Alter:
@@ -58,6 +63,9 @@ FAULTS: list[Alter] = [
     pixels(lambda image, n: np.vstack([image[:64], np.roll(image[64:], 16 * (n % 3 == 0), 1)])),
     pixels(lambda image, n: image[::-1] if n % 2 else image),
     pixels(lambda image, n: image if n % EPISODE < 10 else FROZEN),
+    pixels(lambda _, n: FROZEN ^ np.random.default_rng(n).integers(0, 4, FROZEN.shape, np.uint8)),
+    each("plan", lambda message: path(message["header"], PLAN * np.nan)),
+    each("plan", lambda message: path({**message["header"], "frame_id": "elsewhere"}, PLAN)),
     each(
         "image",
         lambda message: {
@@ -85,6 +93,8 @@ def _messages(sensors: Sensors, number: int) -> list[Message]:
     *others, image = sensors.messages(number, view, depth=True)
     if number == 0:
         others.append(("tf_static", {"transforms": [link(BASE, lidar.FRAME, lidar.LEVEL)]}))
+    if number % RATE == 0:
+        others.append(("plan", path(header(sensors.stamp(number), BASE), PLAN)))
     if number % 3 == 0:
         others.append(("lidar", lidar.sweep(sensors.stamp(number), lidar.ranges_of(view))))
     return [*others, image]
@@ -99,14 +109,12 @@ class Soak:
         self._shift = 0
         self._episodes = 0
         self.ids = set[int]()
-        for topic in "image", "camera_info", "imu", "odom", "depth", "lidar", *TOPICS.values():
+        for topic in INPUTS:
             harness.advertise(topic)
         self._overlays = harness.listen("overlay", stamp_of)
         self._masks = harness.listen("mask", stamp_of)
-        self._others = [
-            harness.listen(name, lambda _: None) for name in ("forecast", "markers", "keep_clear")
-        ]
-        self._others.append(harness.listen("objects", self._note_ids))
+        self._others = {name: harness.listen(name, lambda _: None) for name in OUTPUTS}
+        self._others["objects"] = harness.listen("objects", self._note_ids)
         harness.settle()
 
     def round(self) -> float:
@@ -117,6 +125,7 @@ class Soak:
         self._set(profile="fast", max_objects=4)
         self._play()
         self._set(profile="default", max_objects=16)
+        self._pause()
         self._shift = 0  # the bag loops
         for _ in range(17):
             self._episodes += 1
@@ -124,18 +133,24 @@ class Soak:
             self._set(threads=1 + phase, sensitivity=0.5 + phase / 10, detector_rate=7.5 + phase)
             self._play(FAULTS[self._episodes % len(FAULTS)])
         latency = self._play()
-        if len(self._masks) < EPISODE / 2:
-            raise SystemExit(
-                f"only {len(self._masks)} masks for {EPISODE} frames\n{self._harness.log}"
-            )
+        for name, received in {"mask": self._masks, **self._others}.items():
+            if len(received) < EPISODE / 2:
+                raise SystemExit(
+                    f"only {len(received)} of {EPISODE} frames got ~/{name}\n{self._harness.log}"
+                )
         return latency
 
-    def _play(self, alter: Alter = iter) -> float:
+    def _pause(self) -> None:
+        self._harness.call("enable", SetBool, SetBool.Request(data=False))
+        self._play(frames=PAUSED_FRAMES)
+        self._harness.call("enable", SetBool, SetBool.Request(data=True))
+
+    def _play(self, alter: Alter = iter, frames: int = EPISODE) -> float:
         """Each episode follows the last without a gap in time, so tracks meet a cut."""
         latencies = []
-        for received in self._overlays, self._masks, *self._others:
+        for received in self._overlays, self._masks, *self._others.values():
             received.clear()
-        for messages in self._frames:
+        for messages in self._frames[:frames]:
             for role, fields in alter(iter(messages)):
                 self._harness.publish(TOPICS.get(role, role), restamped(fields, self._shift))
             sent = time.monotonic()
@@ -167,12 +182,13 @@ def main() -> None:
     memory = []
     with running_node({"detector": args.detector}) as harness:
         soak = Soak(harness)
-        print_row("frames", "latency ms", "memory MB", "ids so far", "internal errors")
+        print_row("frames", "latency ms", "memory MB", "ids so far", "plan", "internal errors")
         for done in range(1, args.rounds + 1):
             latencies.append(soak.round())
             memory.append(memory_mb("VmRSS", harness.process.pid))
             costs = f"{latencies[-1]:.1f}", f"{memory[-1]:.1f}"
-            print_row(1000 * done, *costs, len(soak.ids), harness.health["internal_errors"])
+            health = (harness.health[key] for key in ("plan", "internal_errors"))
+            print_row(1000 * done, *costs, len(soak.ids), *health)
         harness.settle()
         errors = int(harness.health["internal_errors"])
         log = harness.log

@@ -119,3 +119,16 @@ def test_the_names_that_release_0_3_0_added_still_work(cli, recording, tmp_path)
     for view in clip:
         result = segmenter.step(view.image, dt=1 / 15, boxes=[cv2.boundingRect(view.mask)])
     assert iou(result.mask, clip[-1].mask) > 0.7
+
+
+def test_the_names_that_release_0_4_0_added_still_work(cli, recording, tmp_path):
+    values = "sensitivity=0.6", "image_up=auto", "use_lidar=true", "braking=1", "top_speed=0.5"
+    settings = [word for value in values for word in ("--set", value)]
+    flags = "--no-lidar", "--lidar-topic", "", "--bag"
+    assert not cli("run", recording, "--out", tmp_path / "run", *flags, *settings).status
+    topics = (tmp_path / "run/bag/metadata.yaml").read_text().split()
+    assert {"/motion_seg/speed_limit", "/motion_seg/keep_clear"} <= set(topics)
+    scene = STORED.with_name("0.4.0") / "scene"
+    files = "--out", tmp_path / "tuned.yaml", "--report", tmp_path / "curve"
+    assert not cli("tune", scene, "--grid", "sensitivity=0.4,0.6", *files).status
+    assert "sensitivity" in (tmp_path / "tuned.yaml").read_text()
