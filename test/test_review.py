@@ -83,10 +83,10 @@ def test_the_galleries_are_bounded_so_that_the_page_stays_under_20_mb():
     unknown, empty, *_ = frames()
     noise = np.random.default_rng(0).integers(0, 256, (960, 960, 3), np.uint8)
     page = page_of([replace(unknown, image=noise), empty] * 35)
-    pictures = re.findall(r"jpeg;base64,([^\"]*)", page)
-    assert len(pictures) == 30
+    thumbnails = re.findall(r"jpeg;base64,([^\"]*)", page)
+    assert len(thumbnails) == 30
     assert "the 30 longest of 35" in page
-    assert max(len(base64.b64decode(picture)) for picture in pictures) <= MAX_JPEG
+    assert max(len(base64.b64decode(thumbnail)) for thumbnail in thumbnails) <= MAX_JPEG
     capacity = sum(getattr(gallery, "capacity", 0) for gallery in vars(Moments()).values())
     assert capacity * MAX_JPEG * 4 / 3 < 19e6
 

@@ -1,4 +1,4 @@
-"""The moments of a run that are worth a look. Each kind keeps a bounded number of pictures."""
+"""The moments of a run that are worth a look. Each kind keeps a bounded number of thumbnails."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from motion_seg_ros.outputs.overlay import RED, draw_overlay
 from motion_seg_ros.pipeline.pipeline import Output
 from motion_seg_ros.pipeline.regions import OCCLUDERS
 
-PICTURE_SIDE = 480  # px
+THUMBNAIL_SIDE = 480  # px
 MAX_JPEG = 45_000  # bytes, so that all the galleries together stay under 20 MB
 JPEG_QUALITIES = (75, 50, 25, 10)
 GONE = 1.0  # s out of the mask, after which a detection has ended
@@ -172,7 +172,7 @@ class Moments:
 
 
 def _jpeg(canvas: Array) -> bytes:
-    scale = min(PICTURE_SIDE / max(canvas.shape[:2]), 1)
+    scale = min(THUMBNAIL_SIDE / max(canvas.shape[:2]), 1)
     shape = tuple(max(round(side * scale), 1) for side in canvas.shape[:2])
     small = resize(canvas, shape, cv2.INTER_AREA)
     for quality in JPEG_QUALITIES:

@@ -16,7 +16,7 @@ from motion_seg_ros.sensors.stamps import Elapsed
 
 NOT_ACCURACY = (
     "<b>No figure on this page is an accuracy.</b> There are no labels, so a mover that was missed "
-    "appears nowhere, and a false positive counts as a mover. Judge the pictures by eye. To score "
+    "appears nowhere, and a false positive counts as a mover. Judge the images by eye. To score "
     "a recording, use <code>motion-seg eval</code> with <code>--truth</code> or "
     "<code>--nothing-moves</code>."
 )
@@ -98,11 +98,11 @@ def _gallery(heading: str, note: str, gallery: Gallery, chosen: str) -> str:
         note = "None."
     elif gallery.offered > gallery.capacity:
         note += f" These are the {gallery.capacity} {chosen} of {gallery.offered}."
-    pictures = "".join(map(_picture, gallery.moments))
-    return f'<h2>{heading}</h2><p class="note">{note}</p><div class="frames">{pictures}</div>'
+    thumbnails = "".join(map(_thumbnail, gallery.moments))
+    return f'<h2>{heading}</h2><p class="note">{note}</p><div class="frames">{thumbnails}</div>'
 
 
-def _picture(moment: Moment) -> str:
+def _thumbnail(moment: Moment) -> str:
     caption = f"<b>{moment.seconds:.2f} s</b> {escape(moment.text)}<br>frame {escape(moment.frame)}"
     if not moment.jpeg:
         return f"<figure><figcaption>{caption}: no image</figcaption></figure>"
