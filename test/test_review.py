@@ -4,14 +4,14 @@ import base64
 import math
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import cv2
 import numpy as np
 
 from motion_seg_ros.avoidance.limit import Limit
 from motion_seg_ros.offline.replay.ignore_region import save_beside_others
-from motion_seg_ros.offline.review.moments import MAX_JPEG, Moments
+from motion_seg_ros.offline.review.moments import MAX_JPEG, Gallery, Moment, Moments
 from motion_seg_ros.offline.review.page import Review
 from motion_seg_ros.offline.review.timeline import MAX_BINS, RunTimeline
 from motion_seg_ros.sensors.stamps import SECOND, Elapsed
@@ -44,7 +44,7 @@ def captions(page, heading):
     return re.findall("<figcaption>(.*?)</figcaption>", section)
 
 
-def test_each_moment_has_its_picture_and_its_time():
+def test_each_moment_has_its_thumbnail_and_its_time():
     unknown, empty, mover, slowed = frames()
     page = page_of([unknown, empty, slowed, slowed, mover, *[empty] * 15, slowed, unknown, unknown])
     first, second = captions(page, "Slowdowns")
@@ -89,6 +89,13 @@ def test_the_galleries_are_bounded_so_that_the_page_stays_under_20_mb():
     assert max(len(base64.b64decode(thumbnail)) for thumbnail in thumbnails) <= MAX_JPEG
     capacity = sum(getattr(gallery, "capacity", 0) for gallery in vars(Moments()).values())
     assert capacity * MAX_JPEG * 4 / 3 < 19e6
+
+
+def test_a_full_gallery_drops_its_lowest_rank_and_keeps_the_order_of_time():
+    gallery = Gallery(2)
+    for seconds, rank in enumerate((1, 2, 3, 0, 4)):
+        gallery.offer(rank, partial(Moment, seconds, "", "", b""))
+    assert [moment.seconds for moment in gallery.moments] == [2, 4]
 
 
 def test_a_run_without_extrinsics_or_masks_has_a_report_too(cli, tmp_path):
