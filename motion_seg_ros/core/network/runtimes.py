@@ -82,7 +82,6 @@ class Runtime:
 
     def _import(self, is_required: bool) -> None:
         try:
-            _refuse_version_that_crashes()
             self._onnxruntime = _import_without_telemetry()
         except Exception as error:  # a build for another system fails in many ways
             is_absent = isinstance(error, ModuleNotFoundError) and error.name == "onnxruntime"
@@ -114,6 +113,7 @@ def _refuse_version_that_crashes() -> None:
 def _import_without_telemetry() -> Any:
     """From 1.29 on, importing it stores a device id in ~/.cache and starts to send telemetry."""
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    _refuse_version_that_crashes()
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()  # in case the caller's program imported it first
