@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import pytest
 
 from benchmarks.direction import corner_views
 from benchmarks.faults import odometry
@@ -27,12 +26,15 @@ def errors(outcome, clip):
     return [direction_error(output.result.translation, view.direction) for output, view in pairs]
 
 
-@pytest.mark.parametrize("seed", [0, 6])
-def test_a_gyro_explains_a_rolling_shutter_from_the_first_frame(seed):
-    outcome = run(shaken(seed), odometry=True)
-    assert max(errors(outcome, shaken(seed))) < 8
-    assert np.median(errors(outcome, shaken(seed))) < 2
-    assert not outcome.warnings
+def test_a_gyro_explains_a_rolling_shutter_from_the_first_frame():
+    """Pooled over seeds, as a single frame's error differs by degrees between OpenCV's versions."""
+    outcomes = [run(shaken(seed), odometry=True) for seed in range(7)]
+    degrees = np.array([errors(outcome, shaken(seed)) for seed, outcome in enumerate(outcomes)])
+    assert degrees[:, 0].max() < 5
+    assert np.median(degrees) < 2
+    assert np.quantile(degrees, 0.95) < 8
+    assert degrees.max() < 20
+    assert not [outcome.warnings for outcome in outcomes if outcome.warnings]
 
 
 def test_odometry_is_not_blamed_while_vision_itself_is_unsteady():
