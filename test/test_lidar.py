@@ -235,6 +235,20 @@ def test_it_never_overrules_a_height_that_the_odometry_confirms():
     assert not any("odometry not used" in text for text in outcome.warnings)
 
 
+def test_the_odometry_confirms_no_new_height_by_what_it_saw_of_the_old():
+    pipeline = Pipeline(Params(), lambda _: None, TrueMaskModel(clip(), StandIn()))
+    sensors = Sensors(clip()[0].scene, with_odometry=True)
+    too_high = Params(**sensors.extrinsics() | {"camera_position": [0.2, 0.0, 0.9]})
+    confirmed = []
+    for number, view in enumerate(clip()):
+        if number == 16:
+            pipeline.configure(too_high, pipeline.resources)
+        list(feed(pipeline, iter(sensors.messages(number, view))))
+        confirmed.append(pipeline.extrinsics.height_confirmed)
+    assert confirmed[15]
+    assert not any(confirmed[16:])
+
+
 @cache
 def oncoming():
     return with_walkers(straight((5.5, 0.2), (-1.2, 0)), frames=27)

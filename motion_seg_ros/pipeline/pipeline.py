@@ -134,8 +134,8 @@ class Pipeline:
             self._core.model.reset_sensors()
         if {"camera_position", "camera_rpy", "base_frame"}.intersection(changed):
             self.extrinsics.tilt.reset()
-            self._sensor_of["lidar"].reset()  # its correction was of the old height
-            self.extrinsics.height_confirmed = False
+            self._sensor_of["lidar"].reset()  # it corrected the old height
+            self._sensor_of["odom"].reset()  # it confirmed the old height
             self._tracker.remount()
         if any(SPECS[name].restarts for name in changed):
             self._core.reset()  # ends its jobs
