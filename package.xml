@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>motion_seg_ros</name>
-  <version>0.4.0</version>
+  <version>0.5.0</version>
   <description>Tells a moving robot, from one camera, which pixels move by themselves.</description>
   <maintainer email="motion_seg_ros@example.invalid">The motion_seg_ros project</maintainer>
   <license>Apache-2.0</license>

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from motion_seg_ros.core.types.result import Result, Status
     from motion_seg_ros.offline.replay.frames import replay
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = ["Camera", "MotionSegError", "Params", "Result", "Segmenter", "Status", "replay"]
 
 # Loaded on first use, so that `--help` does not wait for OpenCV.

@@ -83,7 +83,8 @@ def test_what_the_baseline_has_may_not_go_missing_or_rise(gate, tmp_path, change
 @pytest.mark.parametrize("release", sorted((ROOT / "test/stored").iterdir()), ids=lambda p: p.name)
 def test_any_releases_scores_serve_as_a_baseline(cli, release):
     (file,) = release.glob("**/scores.json")
-    result = cli("eval", release / "scene", "--baseline", file, "--tolerance", 1000)
+    other = "--set", "sensitivity=0.9"  # so that the newest release's figures differ too
+    result = cli("eval", release / "scene", *other, "--baseline", file, "--tolerance", 1000)
     assert " was " in result.out
 
 

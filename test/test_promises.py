@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 import pytest
 
-from motion_seg_ros import Camera, MotionSegError, Params, Result, Segmenter, Status
+from motion_seg_ros import Camera, MotionSegError, Params, Result, Segmenter, Status, replay
 from motion_seg_ros.outputs.messages import TOPICS
 from motion_seg_ros.params import RETIRED
 from support import ROOT, iou, views
@@ -132,3 +132,28 @@ def test_the_names_that_release_0_4_0_added_still_work(cli, recording, tmp_path)
     files = "--out", tmp_path / "tuned.yaml", "--report", tmp_path / "curve"
     assert not cli("tune", scene, "--grid", "sensitivity=0.4,0.6", *files).status
     assert "sensitivity" in (tmp_path / "tuned.yaml").read_text()
+
+
+def test_the_flags_and_topics_that_release_0_5_0_added_still_work(cli, tmp_path):
+    stored = STORED.with_name("0.5.0")
+    values = "use_plan=false", "mask_margin=4", "invert_static_mask=true", "runtime=opencv"
+    settings = [word for value in values for word in ("--set", value)]
+    inputs = "--no-plan", "--plan-topic", "", "--start", 0, "--end", 1
+    outputs = "--out", tmp_path, "--report", "--export", "mot", "labels", "--bag-format", "mcap"
+    assert not cli("run", stored / "scene", *inputs, *outputs, *settings).status
+    assert {"report.html", "mot.txt", "labels", "bag"} <= {path.name for path in tmp_path.iterdir()}
+    gate = "--require", "mcc>=0.1", "--baseline", stored / "scores.json", "--tolerance", 0.01
+    assert not cli("eval", stored / "scene", "--masks", stored / "run", *gate).status
+    assert {"speed_limit_percent", "static_mask", "static_depth", "boxes"} <= set(TOPICS)
+
+
+def test_the_python_names_that_release_0_5_0_added_still_work(recording):
+    params = Params(weights="", runtime="auto", providers=["CPUExecutionProvider"])
+    *_, frame = replay(path=recording, params=params, start=0, end=None, topics={"imu": ""})
+    assert frame.name == str(frame.stamp_ns)
+    assert frame.static_mask.shape == frame.image.shape[:2] == frame.result.mask.shape
+    assert frame.speed_limit >= 0
+    assert isinstance(frame.limit_reason, str)
+    assert all(hasattr(frame.result.objects[0], name) for name in ("id", "box", "score"))
+    fields = "id", "position", "velocity", "radius", "time_to_contact", "range_source", "box"
+    assert all(hasattr(frame.tracks[0], name) for name in fields)

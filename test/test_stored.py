@@ -24,3 +24,10 @@ def test_a_stored_run_of_a_stored_bag_scores_as_its_report_says(cli, stored, tmp
     then, now = (json.loads((at / "scores.json").read_text()) for at in (stored, tmp_path))
     for key, value in then["sequences"][0].items():
         assert key == "method" or now["sequences"][0][key] == pytest.approx(value)
+
+
+def test_a_stored_mcap_bag_replays(cli, tmp_path):
+    run = ROOT / "test/stored/0.5.0/run"
+    assert not cli("run", run / "bag", "--out", tmp_path).status
+    then, now = ({path.name for path in (at / "masks").iterdir()} for at in (run, tmp_path))
+    assert now == then
