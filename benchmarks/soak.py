@@ -109,6 +109,7 @@ class Soak:
         self._shift = 0
         self._episodes = 0
         self.ids = set[int]()
+        self.shortfalls = list[str]()
         for topic in INPUTS:
             harness.advertise(topic)
         self._overlays = harness.listen("overlay", stamp_of)
@@ -118,7 +119,7 @@ class Soak:
         harness.settle()
 
     def round(self) -> float:
-        """Nineteen episodes with faults, and then the median latency in ms of one without."""
+        """Disturbs the node, and then gives the median latency in ms of a clean episode."""
         self._harness.advertise("image", qos=qos_profile_sensor_data)  # the camera restarts
         self._play()
         self._harness.advertise("image")
@@ -127,17 +128,17 @@ class Soak:
         self._set(profile="default", max_objects=16)
         self._pause()
         self._shift = 0  # the bag loops
-        for _ in range(17):
+        for _ in range(16):
             self._episodes += 1
             phase = self._episodes % 2
             self._set(threads=1 + phase, sensitivity=0.5 + phase / 10, detector_rate=7.5 + phase)
             self._play(FAULTS[self._episodes % len(FAULTS)])
+        self._play()  # a faulty camera is trusted again only after a whole window of good frames
         latency = self._play()
         for name, received in {"mask": self._masks, **self._others}.items():
             if len(received) < EPISODE / 2:
-                raise SystemExit(
-                    f"only {len(received)} of {EPISODE} frames got ~/{name}\n{self._harness.log}"
-                )
+                count = f"only {len(received)} of {EPISODE} frames got ~/{name}"
+                self.shortfalls.append(f"{count} after fault {self._episodes % len(FAULTS)}")
         return latency
 
     def _pause(self) -> None:
@@ -196,7 +197,9 @@ def main() -> None:
     growth = max(settled) / settled[0]
     slowing = median(latencies[-3:]) / median(latencies[:3])
     print(f"memory x{growth:.3f} at most, latency x{slowing:.2f}, {errors} internal errors")
-    if errors or growth > MAX_GROWTH or slowing > MAX_SLOWING:
+    for shortfall in soak.shortfalls:
+        print(shortfall)
+    if errors or soak.shortfalls or growth > MAX_GROWTH or slowing > MAX_SLOWING:
         raise SystemExit(f"the soak failed\n{log[log.find('internal error') :][:3000]}")
 
 
