@@ -36,6 +36,7 @@ def played(
 ) -> Iterator[tuple[Output, Array]]:
     """Each output after the first that has a guard, and the (N, 2) true places of the movers."""
     table = FrameTable(recording.objects, TRUTH, print, True) if recording.objects else None
+    params = recording.calibrated(params)
     with open_source(recording.frames, TopicChoice(), params, print) as source:
         for name, output in islice(play(source, Pipeline(params, warn)), 1, None):
             rows = table.rows(name) if table else None
