@@ -138,7 +138,8 @@ class Soak:
         for name, received in {"mask": self._masks, **self._others}.items():
             if len(received) < EPISODE / 2:
                 count = f"only {len(received)} of {EPISODE} frames got ~/{name}"
-                self.shortfalls.append(f"{count} after fault {self._episodes % len(FAULTS)}")
+                fault = self._episodes % len(FAULTS)
+                self.shortfalls.append(f"{count} after fault {fault}\n{self._harness.log[-3000:]}")
         return latency
 
     def _pause(self) -> None:
